@@ -31,6 +31,10 @@ class Budget:
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
+
     def sums_in_time(self, *shares: float) -> list[float]:
         """`team.sums`, with the processes agreeing on the time limit in the same exchange."""
         late, *totals = self.team.sums(float(time.perf_counter() > self._deadline), *shares)

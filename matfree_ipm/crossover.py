@@ -2,74 +2,105 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
+from matfree_ipm.budget import Budget
 from matfree_ipm.highs import new_highs
+from matfree_ipm.model import Model
 from matfree_ipm.problem import Problem
-from matfree_ipm.result import Basis, Result
+from matfree_ipm.result import Basis
+from matfree_ipm.verify.optimality import Assessment
+from matfree_ipm.verify.sizes import Balance, nearer
 from matfree_operators.adapters import adapt
-from matfree_operators.base import Vector
+from matfree_operators.base import Matrix, Vector
 
 __all__ = ["check_supported", "to_vertex"]
+
+# The least that HiGHS accepts. Its tolerances are absolute, so the LP is first given unit size.
+TOLERANCE = 1e-10
+
+
+class Vertex(NamedTuple):
+    """x and y of the model. `pivots` counts the simplex steps that followed crossover."""
+
+    x: Vector
+    y: Vector
+    basis: Basis
+    pivots: int
+
+
+class _Lp(NamedTuple):
+    c: Vector
+    A: Any
+    bounds: tuple[Vector, Vector]
+    sides: tuple[Vector, Vector]
 
 
 def check_supported(problem: Problem) -> None:
     """Raise ValueError unless the problem is an LP whose entries are in memory."""
-    _stored_matrix(problem)
+    if not problem.is_linear or problem.domain != "real":
+        raise ValueError("basis=True needs a linear program: no Q, C, l1, l2 or separable term")
+    if problem.A is not None:
+        entries = adapt(problem.A, "A").stored()
+        if entries is None or entries.shape != problem.shape:
+            raise ValueError(
+                "basis=True needs the entries of A: pass a real array or sparse matrix"
+            )
 
 
-def to_vertex(problem: Problem, result: Result) -> Result:
-    """`result` moved to an optimal vertex, with its basis and sensitivity ranges.
+def to_vertex(
+    model: Model, balance: Balance | None, point: Assessment, sign: float, budget: Budget
+) -> Vertex:
+    """An optimal vertex with its basis and ranges, for the user's costs `sign` c.
 
-    Crossover starts from `result`'s point. As that is optimal only to a tolerance, simplex pivots
-    from crossover's basis remove what error is left; the message counts them. The residuals are
-    still those of `result`, for the caller to recompute. Raises RuntimeError on failure.
+    Crossover starts from the point. As that is optimal only to a tolerance, simplex pivots from
+    crossover's basis remove what error is left. Raises RuntimeError on failure.
     """
     import highspy
 
-    A = _stored_matrix(problem)
-    highs = _load(
-        problem.c, A, (problem.lower, problem.upper), (problem.row_lower, problem.row_upper)
-    )
-    if problem.maximize:
-        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    rows, columns, cost = _scales(model, balance, point, budget)
+    A = sp.diags_array(rows) @ sp.csc_array(model.A.stored()) @ sp.diags_array(columns)
+    bounds = model.lower / columns, model.upper / columns
+    sides = model.row_lower * rows, model.row_upper * rows
+    lp = _Lp(model.c * columns / cost, sp.csc_array(A), bounds, sides)
+    start = point.x / columns, point.y / (rows * cost), point.z * columns / cost
     # Without rows there is nothing to cross over: each column goes to its better bound.
-    if A.shape[0] and highs.setBasis(_cross_over(problem, A, result)) == highspy.HighsStatus.kError:
+    basis = _cross_over(lp, *start, budget) if rows.size else None
+    highs = _load(lp, budget)
+    if basis is not None and highs.setBasis(basis) == highspy.HighsStatus.kError:
         raise RuntimeError("crossover failed: HiGHS did not accept its basis")
     highs.run()
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        _check_time(budget)
         raise RuntimeError(
             f"crossover failed: HiGHS ended with {highs.modelStatusToString(status)!r}"
         )
     vertex, pivots = highs.getSolution(), max(highs.getInfo().simplex_iteration_count, 0)
-    x = np.clip(vertex.col_value, problem.lower, problem.upper)
-    return replace(
-        result,
-        x=x.reshape(np.shape(result.x)),
-        y=np.reshape(vertex.row_dual, np.shape(result.y)),
-        z=np.reshape(vertex.col_dual, np.shape(result.z)),
-        objective=float(problem.c @ x + problem.offset),
-        message=f"{result.message.rstrip('.')}, at a vertex (crossover, then {pivots} pivots).",
-        basis=_describe_basis(highs, problem),
-    )
+    x = np.clip(columns * vertex.col_value, model.lower, model.upper)
+    basis = _describe_basis(highs, lp, sign * cost / columns, 1 / rows)
+    return Vertex(x, cost * rows * vertex.row_dual, basis, pivots)
 
 
-def _stored_matrix(problem: Problem) -> Any:
-    if not problem.is_linear or problem.domain != "real":
-        raise ValueError("basis=True needs a linear program: no Q, C, l1, l2 or separable term")
-    if problem.A is None:
-        return sp.csc_array(problem.shape)
-    entries = adapt(problem.A, "A").stored()
-    if entries is None or entries.shape != problem.shape:
-        raise ValueError("basis=True needs the entries of A: pass a real array or sparse matrix")
-    return sp.csc_array(entries)
+def _scales(
+    model: Model, balance: Balance | None, point: Assessment, budget: Budget
+) -> tuple[Vector, Vector, float]:
+    """Powers of two, which round nothing, for the rows, the columns and the costs."""
+    rows, columns = balance[:2] if balance else (0 * point.y, 0 * point.x)
+    rows, columns = (np.where(scales > 0, scales, 1.0) for scales in (rows, columns))
+    inside = np.abs(point.x / columns)[np.abs(point.z) <= np.abs(model.c) / 2]
+    length = budget.team.quantile(0.75, inside) or 1.0
+    cost = budget.team.quantile(0.25, np.abs(model.c) * columns * length) or 1.0
+    return _power_of_two(rows / length), _power_of_two(columns * length), _power_of_two(cost)
 
 
-def _cross_over(problem: Problem, A: Any, result: Result) -> Any:
+def _power_of_two(v: Any) -> Any:
+    return np.exp2(np.round(np.log2(v)))
+
+
+def _cross_over(lp: _Lp, x: Vector, y: Vector, z: Vector, budget: Budget) -> Any:
     """The basis that crossover reaches.
 
     HiGHS takes a starting point only for a minimization with equality rows, so it is given
@@ -77,17 +108,17 @@ def _cross_over(problem: Problem, A: Any, result: Result) -> Any:
     """
     import highspy
 
-    m, n = A.shape
-    sign = -1.0 if problem.maximize else 1.0
-    x, y, z = np.ravel(result.x), sign * np.ravel(result.y), sign * np.ravel(result.z)
-    bounds = np.r_[problem.lower, problem.row_lower], np.r_[problem.upper, problem.row_upper]
+    A, (m, n) = lp.A, lp.A.shape
+    bounds = np.r_[lp.bounds[0], lp.sides[0]], np.r_[lp.bounds[1], lp.sides[1]]
     start = highspy.HighsSolution()
     start.col_value, start.col_dual = _complementary(np.r_[x, A @ x], np.r_[z, y], *bounds)
     start.row_value, start.row_dual = np.zeros(m), y
     start.value_valid = start.dual_valid = True
     lifted = sp.hstack([A, -sp.eye_array(m)], format="csc")
-    highs = _load(np.r_[sign * problem.c, np.zeros(m)], lifted, bounds, (np.zeros(m), np.zeros(m)))
-    if highs.crossover(start) == highspy.HighsStatus.kError or not highs.getBasis().valid:
+    highs = _load(_Lp(np.r_[lp.c, np.zeros(m)], lifted, bounds, (np.zeros(m), np.zeros(m))), budget)
+    failed = highs.crossover(start) == highspy.HighsStatus.kError or not highs.getBasis().valid
+    _check_time(budget)
+    if failed:
         raise RuntimeError("crossover failed: HiGHS found no basis from the interior solution")
     basis, basic = highs.getBasis(), highspy.HighsBasisStatus.kBasic
     columns, rows = basis.col_status, basis.row_status
@@ -106,25 +137,39 @@ def _complementary(x: Vector, z: Vector, lower: Vector, upper: Vector) -> tuple[
     return np.where(active, side, x), np.where(active, z, 0.0)
 
 
-def _load(c: Vector, A: Any, bounds: tuple[Vector, Vector], sides: tuple[Vector, Vector]) -> Any:
+def _check_time(budget: Budget) -> None:
+    if budget.seconds_left <= 0:
+        raise RuntimeError("time_limit ran out before crossover ended")
+
+
+def _load(given: _Lp, budget: Budget) -> Any:
     import highspy
 
+    _check_time(budget)
+    c, A, bounds, sides = given
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = A.shape
     lp.col_cost_ = c
     lp.col_lower_, lp.col_upper_ = bounds
     lp.row_lower_, lp.row_upper_ = sides
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
-    highs = new_highs(output_flag=False, solver="simplex", presolve="off")
+    highs = new_highs(
+        output_flag=False,
+        solver="simplex",
+        presolve="off",
+        primal_feasibility_tolerance=TOLERANCE,
+        dual_feasibility_tolerance=TOLERANCE,
+        time_limit=max(budget.seconds_left, 0.0),
+    )
     if highs.passModel(lp) == highspy.HighsStatus.kError:
         raise RuntimeError("crossover failed: HiGHS did not accept the problem")
     return highs
 
 
-def _describe_basis(highs: Any, problem: Problem) -> Basis:
+def _describe_basis(highs: Any, lp: _Lp, cost_units: Vector, row_units: Vector) -> Basis:
     import highspy
 
-    m, n = problem.shape
+    m, n = lp.A.shape
     basis = highs.getBasis()
     columns, rows = (
         np.array([status.name.removeprefix("k").lower() for status in statuses], dtype=str)
@@ -135,4 +180,17 @@ def _describe_basis(highs: Any, problem: Problem) -> Basis:
         return Basis(columns, rows)
     cost_ranges = np.c_[ranging.col_cost_dn.value_[:n], ranging.col_cost_up.value_[:n]]
     row_ranges = np.c_[ranging.row_bound_dn.value_[:m], ranging.row_bound_up.value_[:m]]
-    return Basis(columns, rows, cost_ranges, row_ranges)
+    slack = rows == "basic"
+    row_ranges[slack] = _slack_ranges(np.array(highs.getSolution().row_value), *lp.sides)[slack]
+    cost_ranges = np.sort(cost_ranges * cost_units[:, None]) + 0.0  # maximizing turns them round
+    return Basis(columns, rows, cost_ranges, row_ranges * row_units[:, None])
+
+
+def _slack_ranges(activity: Vector, lower: Vector, upper: Vector) -> Matrix:
+    """The nearer side of a slack row may move anywhere short of its activity.
+
+    HiGHS gives another range for such a row: that over which its activity could be forced.
+    """
+    side = nearer(activity, lower, upper)
+    low = np.where((side == upper) & np.isfinite(side), activity, -np.inf)
+    return np.c_[low, np.where((side == lower) & np.isfinite(side), activity, np.inf)]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from matfree_ipm.reductions import Reductions
 from matfree_ipm.separable import Derivatives
 from matfree_operators.base import Operator, Vector
 
@@ -16,12 +17,13 @@ from matfree_operators.base import Operator, Vector
 @dataclass(frozen=True)
 class Smooth:
     """The separable term. `blocks_rays` marks where it may outgrow a falling linear cost, and an
-    `entropic` term has the gradient log x plus a constant."""
+    `entropic` term has the gradient log x plus a constant. `logarithms` weighs its −log x."""
 
     evaluate: Callable[[Vector], Derivatives]
     conjugate: Callable[[Vector], float] | None = None
     blocks_rays: Any = True
     entropic: bool = False
+    logarithms: Any = 0.0
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,11 @@ class Model:
 
     When `paired`, entries 2j and 2j + 1 are the parts of one complex unknown, whose weights `l1`
     and `l2` stand twice. `Q_diagonal` is exact where `Q_is_diagonal`, and else may be an estimate.
-    The flags describe the whole model, of which a process may hold only a share.
+    With a `radius`, the rows ask for ‖Ax − row_lower‖ ≤ radius; only the verifier takes that.
+
+    The flags describe the whole model, of which a process may hold only a share. It
+    `is_nonnegative` if its objective has only Q, C, l1 and l2, and `is_regression` if it is C, d, a
+    positive l1 or l2 on every unknown, and at most x ≥ 0.
     """
 
     c: Vector
@@ -48,10 +54,36 @@ class Model:
     l2: Vector | None = None
     smooth: Smooth | None = None
     offset: float = 0.0
+    radius: float = 0.0
     paired: bool = False
     has_rows: bool = False
     has_fit: bool = False
+    is_nonnegative: bool = False
     is_regression: bool = False
+
+    @property
+    def has_objective(self) -> bool:
+        terms = self.Q, self.l1, self.l2
+        return not self.is_nonnegative or self.has_fit or any(it is not None for it in terms)
+
+    def classified(self, team: Reductions) -> Model:
+        """With the flags that its vectors decide."""
+        nonnegative = self.smooth is None and not team.any(self.c.any())
+        penalties = [weights for weights in (self.l1, self.l2) if weights is not None]
+        regression = nonnegative and self.has_fit and not (self.has_rows or self.Q or not penalties)
+        if regression:
+            plain = (self.upper == np.inf) & ((self.lower == 0) | (self.lower == -np.inf))
+            regression = not team.any(not plain.all() or not np.all(sum(penalties) > 0))
+        return replace(self, is_nonnegative=nonnegative, is_regression=regression)
+
+    def smooth_gradient(self, x: Vector) -> Vector:
+        """The gradient of every term but l1."""
+        gradient = self.gradient_at_zero + (0.0 if self.l2 is None else self.l2 * x)
+        if self.Q is not None:
+            gradient += self.Q.matvec(x)
+        if self.has_fit:
+            gradient += self.C.rmatvec(self.C.matvec(x))
+        return gradient if self.smooth is None else gradient + self.smooth.evaluate(x)[1]
 
     @cached_property
     def gradient_at_zero(self) -> Vector:

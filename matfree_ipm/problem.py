@@ -72,7 +72,8 @@ class Problem:
         self.c, self.l1, self.l2, self.lower, self.upper = (
             vectors.flat(array, key, self.model_shape, owner) for key, array in given.items()
         )
-        vectors.refuse(self.lower > self.upper, "the bounds are crossed: lower exceeds upper")
+        self.allowances: tuple[str, ...] = ()  # what rounding in the data was allowed for
+        self.lower, self.upper = self._uncrossed(self.lower, self.upper, "bounds", "")
         self.d = self._data(d)
         self.row_lower, self.row_upper = self._row_sides(b, row_lower, row_upper)
         self.shape = self.row_lower.size, self.c.size
@@ -115,6 +116,24 @@ class Problem:
         the best, and does not claim `optimal` until it is close to the objective.
         """
         return None
+
+    def as_stated(self) -> Problem:
+        """The problem that claims are checked on, with the same unknowns and rows.
+
+        A subclass that is only a convenient form of another, such as a compressed one, names that.
+        """
+        return self
+
+    def restate(self, x: Vector, w: Vector | None) -> tuple[Vector, Vector | None]:
+        """The solver's flat x, and its estimate of the optimal misfit, for the stated problem."""
+        return x, w
+
+    def row_label(self, index: int) -> str:
+        """How a message refers to a row."""
+        return f"row {index if self.row_names is None else repr(self.row_names[index])}"
+
+    def column_label(self, index: int) -> str:
+        return f"column {index if self.column_names is None else repr(self.column_names[index])}"
 
     def __repr__(self) -> str:
         rows, columns = self.shape
@@ -160,7 +179,18 @@ class Problem:
             return b, b
         lower = vectors.flat(vectors.side(lower, "row_lower", -math.inf), "row_lower", *like)
         upper = vectors.flat(vectors.side(upper, "row_upper", math.inf), "row_upper", *like)
-        vectors.refuse(lower > upper, "the row sides are crossed: row_lower exceeds row_upper")
+        return self._uncrossed(lower, upper, "row sides", "row_")
+
+    def _uncrossed(
+        self, lower: Vector, upper: Vector, what: str, prefix: str
+    ) -> tuple[Vector, Vector]:
+        complaint = f"the {what} are crossed: {prefix}lower exceeds {prefix}upper"
+        vectors.refuse(vectors.crossed(lower, upper), complaint)
+        if not (touching := lower > upper).any():
+            return lower, upper
+        self.allowances += (f"{what.capitalize()} that cross only by rounding were made equal.",)
+        lower = np.where(touching, upper, lower)
+        lower.flags.writeable = False
         return lower, upper
 
     def _check_combination(self) -> None:
@@ -175,6 +205,8 @@ class Problem:
         if isinstance(self.separable, Separable):
             outside = self.upper < self.separable.domain_lower(self.model_shape)
             vectors.refuse(outside, "upper lies below the domain of separable, x ≥ 0,")
+            outside = self.lower > self.separable.domain_upper(self.model_shape)
+            vectors.refuse(outside, "lower lies above the domain of separable")
 
 
 class Shared(Problem, ABC):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,16 @@ from matfree_operators.base import Matrix, Vector
 from matfree_operators.jit import kernel
 
 # Plain signs would cancel too often on a row such as (1, −1).
-_SIGNS = np.outer([-1, 1], np.linspace(0.6, 1.35, 128)).ravel()
+LARGEST_SIGN = 1.35
+_SIGNS = np.outer([-1, 1], np.linspace(0.6, LARGEST_SIGN, 128)).ravel()
+_EXPONENTS = 1075  # no double has a binary exponent of this magnitude
+
+
+class Place(NamedTuple):
+    """An entry of one process's share."""
+
+    position: int
+    rank: int
 
 
 class Reductions:
@@ -74,9 +84,35 @@ class Reductions:
         """The largest magnitude in the parts."""
         return self.max(max(np.abs(part).max(initial=0.0) for part in parts))
 
-    def signs(self, length: int) -> Vector:
+    def argmax(self, v: Vector) -> tuple[float, Place]:
+        """The largest entry and where it is. A NaN is larger than any number."""
+        index = int(v.argmax()) if v.size else 0
+        share = float(v[index]) if v.size else -math.inf
+        share = math.inf if math.isnan(share) else share
+        mine = self.holds_max(share)
+        index_sum, rank_sum = self.sums(float(mine * index), float(mine * self.rank))
+        return self.max(share), Place(round(index_sum), round(rank_sum))
+
+    def quantile(self, share: float, *parts: Vector) -> float:
+        """A quantile of the positive finite entries, to a factor of √2; 0 if there are none.
+
+        Between two entries it is the lower, so the largest of several never decides it.
+        """
+        counts = np.zeros(2 * _EXPONENTS)
+        for part in parts:
+            exponents = np.frexp(part[(part > 0) & (part < np.inf)])[1]
+            counts += np.bincount(exponents + _EXPONENTS, minlength=counts.size)
+        below = np.cumsum(self.sum_array(counts))
+        if below[-1] == 0:
+            return 0.0
+        return math.ldexp(
+            0.5**0.5, int(np.searchsorted(below, 1 + int(share * (below[-1] - 1)))) - _EXPONENTS
+        )
+
+    def signs(self, length: int, random: np.random.Generator | None = None) -> Vector:
         """This process's share of a vector of random signs, of uneven size and unit variance."""
-        return _SIGNS.take(self.random.integers(_SIGNS.size, size=length, dtype=np.uint8))
+        random = random or self.random
+        return _SIGNS.take(random.integers(_SIGNS.size, size=length, dtype=np.uint8))
 
 
 @kernel

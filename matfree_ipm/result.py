@@ -34,7 +34,8 @@ class Certificate:
 
     Infeasible: A'y + z = 0, while the sides that y and z push on sum to `value` > 0.
     Unbounded: every constraint allows the direction x, and it improves the objective at the rate
-    `value` > 0. `violation` is the norm of what is left of those equations.
+    `value` > 0, or by `value` log t at a distance t if only a logarithm falls. `violation` is the
+    norm of what is left of those equations.
     """
 
     value: float
@@ -89,7 +90,8 @@ class Result:
 
     The multipliers satisfy gradient = A'y + z. They are positive at a lower side and negative at
     an upper side, and the reverse when maximizing. `bound` is the best rigorous bound on the
-    optimum, for problems that can give one.
+    optimum, for problems that can give one. `subgradients` are the multipliers of the objective's
+    own operators, which let a warm start from this result be verified at once.
     """
 
     status: Status
@@ -109,6 +111,7 @@ class Result:
     bound: float | None = None
     polished: bool = False
     basis: Basis | None = field(default=None, repr=False)
+    subgradients: Any = field(default=None, repr=False)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -37,27 +37,42 @@ class Separable(ABC):
     def blocks_rays(self) -> Any:
         """For each variable, whether φ grows faster than any linear cost can fall."""
 
+    def domain_upper(self, shape: tuple[int, ...]) -> Vector:
+        """The flat upper end of the domain."""
+        return np.full(shape, np.inf).ravel()
+
+    def logarithms(self) -> Any:
+        """For each variable, the w with which φ falls like −w log x as x grows."""
+        return 0.0
+
 
 class RelativeEntropy(Separable):
-    """Σ x log(x / prior) − x + prior, the Kullback–Leibler divergence. Least at x = prior."""
+    """Σ x log(x / prior) − x + prior, the Kullback–Leibler divergence. Least at x = prior.
+
+    A variable whose prior is 0 is fixed at 0.
+    """
 
     entropic = True
 
     def __init__(self, prior: Any) -> None:
         self._given = vectors.finite(prior, "prior")
-        vectors.refuse(self._given <= 0, "prior must be positive, but is not")
+        vectors.refuse(self._given < 0, "prior must be positive or 0, but is negative")
         self._prior = self._given.ravel()
+        self._log_prior = np.log(np.where(self._prior > 0, self._prior, _TINY))
 
     def __call__(self, x: Vector) -> Derivatives:
-        x = np.maximum(x, _TINY)
-        logs = np.log(x / self._prior)
-        return float((x * (logs - 1) + self._prior).sum()), logs, 1 / x
+        inside = np.maximum(x, _TINY)
+        logs = np.log(inside) - self._log_prior  # the quotient could overflow
+        return float((x * (logs - 1) + self._prior).sum()), logs, 1 / inside
 
     def conjugate(self, w: Vector) -> float:
         return float((self._prior * np.expm1(w)).sum())
 
     def domain_lower(self, shape: tuple[int, ...]) -> Vector:
         return np.zeros(vectors.flat(self._given, "prior", shape, "x").size)
+
+    def domain_upper(self, shape: tuple[int, ...]) -> Vector:
+        return np.where(vectors.flat(self._given, "prior", shape, "x") > 0, np.inf, 0.0)
 
     def blocks_rays(self) -> bool:
         return True
@@ -105,3 +120,6 @@ class NegativeLog(Separable):
 
     def blocks_rays(self) -> bool:
         return False
+
+    def logarithms(self) -> Vector:
+        return self._weights

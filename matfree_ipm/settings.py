@@ -11,10 +11,11 @@ from numbers import Integral, Real
 from typing import Any
 
 from matfree_ipm.files import PathLike
-from matfree_ipm.result import State
+from matfree_ipm.result import Residuals, State
 
 LINEAR_SOLVERS = ("auto", "cg", "minres", "lsmr", "direct")
 PRECONDITIONERS = ("auto", "partial_cholesky", "diagonal", "none")
+_OWN_TOLERANCES = ("primal_tol", "dual_tol", "gap_tol")
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,9 @@ class Settings:
     """The keywords of `solve`, described in docs/solving.md."""
 
     tol: float = 1e-6
+    primal_tol: float | None = None
+    dual_tol: float | None = None
+    gap_tol: float | None = None
     max_iter: int = 200
     time_limit: float | None = None
     linear_solver: str = "auto"
@@ -47,8 +51,14 @@ class Settings:
             raise TypeError(f"there is no setting {unknown}: {hint}")
         return cls(**keywords)
 
+    @property
+    def tolerances(self) -> Residuals:
+        return Residuals(*(getattr(self, name) or self.tol for name in _OWN_TOLERANCES))
+
     def __post_init__(self) -> None:
-        self._require("tol", _real(self.tol) and 0 < self.tol < 1, "a number between 0 and 1")
+        for name in ("tol", *(it for it in _OWN_TOLERANCES if getattr(self, it) is not None)):
+            tol = getattr(self, name)
+            self._require(name, _real(tol) and 0 < tol < 1, "a number between 0 and 1")
         self._require("max_iter", _count(self.max_iter), "a whole number, 0 or more")
         timed = self.time_limit is None or _real(self.time_limit)
         self._require("time_limit", timed, "None or a number of seconds, 0 or more")

@@ -29,7 +29,10 @@ def solve(problem: Problem, **settings: Any) -> Result:
     Parameters
     ----------
     tol : float, default 1e-6
-        The bound on the relative primal residual, dual residual and duality gap.
+        The bound on the relative primal residual, dual residual and duality gap. Each row, each
+        column and the objective are also held to it in their own units.
+    primal_tol, dual_tol, gap_tol : float, optional
+        In place of `tol`, for one of the three and the tests that go with it.
     max_iter : int, default 200
     time_limit : float, optional
         Seconds.
@@ -101,9 +104,8 @@ def _outcome(journal: Journal) -> Result:
         except OutOfTime:
             raise Ended(Status.TIME_LIMIT) from None
     except Ended as end:
-        if journal.best.error == np.inf:
-            journal.judge(journal.best.x, journal.best.y)
         if not journal.verified:
+            journal.conclude()
             return journal.result(end.status, end.certificate)
     except KeyboardInterrupt:
         journal.reconcile()
@@ -111,19 +113,21 @@ def _outcome(journal: Journal) -> Result:
     except OperatorError as error:
         error.result = replace(journal.result(Status.INTERRUPTED), message=f"{error}.")
         raise
-    result = journal.result(Status.OPTIMAL)
-    return _vertex(result, journal) if journal.settings.basis else result
+    return _vertex(journal) if journal.settings.basis else journal.result(Status.OPTIMAL)
 
 
-def _vertex(result: Result, journal: Journal) -> Result:
+def _vertex(journal: Journal) -> Result:
     """The vertex, if it passes the same tests. Otherwise the interior solution stands."""
-    intake = journal.intake
+    verifier = journal.verifier
     try:
-        vertex = crossover.to_vertex(intake.problem, result)
-        point = journal.judge(intake.flat_x(vertex.x.ravel()), intake.sign * vertex.y)
-        if not journal.passes(point):
-            raise RuntimeError(f"crossover's vertex has an error of {point.error:.1e}")
+        vertex = crossover.to_vertex(
+            verifier.model, verifier.balance, journal.best, journal.intake.sign, journal.budget
+        )
+        point = journal.judge(vertex.x, vertex.y)
+        if not point.passes:
+            raise RuntimeError(f"crossover's vertex fails the {point.verdict.test.value}")
     except RuntimeError as error:
-        return replace(result, message=f"{result.message[:-1]}, but there is no basis: {error}.")
+        return journal.result(Status.OPTIMAL, remark=f", but there is no basis: {error}")
     journal.accept(point, exact=True)
-    return replace(journal.result(Status.OPTIMAL), message=vertex.message, basis=vertex.basis)
+    remark = f", at a vertex (crossover, then {vertex.pivots} pivots)"
+    return replace(journal.result(Status.OPTIMAL, remark=remark), basis=vertex.basis)

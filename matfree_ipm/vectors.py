@@ -9,10 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from matfree_operators.arrays import in_double
 from matfree_operators.layout import is_distributed
 
 # A bound of this magnitude or more stands for infinity.
 INFINITE_BOUND = 1e20
+# Numbers that once were in single precision may differ by this share and still mean the same.
+DATA_ROUNDING = float(np.finfo(np.float32).eps)
 
 
 def numbers(value: Any, name: str, *, allow_complex: bool = False) -> NDArray[Any]:
@@ -22,7 +25,7 @@ def numbers(value: Any, name: str, *, allow_complex: bool = False) -> NDArray[An
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: fill them or leave them out")
     try:
-        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        array = np.asarray(in_double(value).toarray() if sp.issparse(value) else value)
         if array.dtype.kind in "US":
             raise TypeError("it holds text")
         array = array.astype(complex if array.dtype.kind == "c" else float)
@@ -56,6 +59,15 @@ def side(value: Any, name: str, infinity: float) -> NDArray[Any]:
     array = np.where(np.abs(array) >= INFINITE_BOUND, np.copysign(np.inf, array), array)
     refuse(array == -infinity, f"{name} cannot be met: it is {-infinity:+}")
     return array
+
+
+def crossed(lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[np.bool_]:
+    """Where lower exceeds upper by more than rounding explains. Whole numbers count as exact."""
+    wrong = np.array(lower > upper)
+    low, high = (np.broadcast_to(side, wrong.shape)[wrong] for side in (lower, upper))
+    whole = (low == low.round()) & (high == high.round())
+    wrong[wrong] = whole | (low - high > DATA_ROUNDING * np.minimum(np.abs(low), np.abs(high)))
+    return wrong
 
 
 def flat(array: NDArray[Any], name: str, shape: tuple[int, ...], owner: str) -> NDArray[Any]:

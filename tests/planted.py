@@ -12,7 +12,10 @@ from experiments.black_box import products_only
 from experiments.checks import Program, optimality_error
 from matfree_ipm.budget import Budget
 from matfree_ipm.prepare.intake import Intake
+from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.reductions import Reductions
+from matfree_ipm.result import Residuals
+from matfree_ipm.verify.optimality import Verifier
 
 INF = np.inf
 
@@ -32,6 +35,14 @@ def budget(**limits):
 
 def model_of(**keywords):
     return Intake(mf.Problem(**keywords), budget()).model
+
+
+def verifier_of(tol=1e-6, **keywords):
+    """With the floors that a solve would give it."""
+    model = model_of(**keywords)
+    verifier = Verifier(model, Residuals(tol, tol, tol), np.finfo(float).eps, Reductions())
+    verifier.balance = Prepared(model, budget()).balance(budget())
+    return verifier
 
 
 def sparse_normal(rng, m, n, density=0.3):

@@ -141,7 +141,9 @@ def test_a_faulty_term_is_named(term, complaint):
 
 def test_parameters_outside_the_domain_are_refused():
     with pytest.raises(ValueError, match=r"prior must be positive.*index 1"):
-        mf.RelativeEntropy([1, 0])
+        mf.RelativeEntropy([1, -1])
+    with pytest.raises(ValueError, match=r"above the domain.*index 1"):
+        mf.Problem(separable=mf.RelativeEntropy([1, 0]), lower=[0, 1])
     with pytest.raises(ValueError, match=r"weights.*negative.*index 0"):
         mf.NegativeLog([-1, 1])
     with pytest.raises(ValueError, match=r"below the domain.*index 1"):

@@ -14,7 +14,7 @@ from matfree_ipm.settings import Settings
 from matfree_ipm.solver import solve_with
 
 # These steer each rank directly. The others either go through a reduction or concern one rank.
-_SAME_VALUE = "tol max_iter linear_solver rank memory_limit first_order polish basis"
+_SAME_VALUE = "tolerances max_iter linear_solver rank memory_limit first_order polish basis"
 _SAME_PRESENCE = "warm_start checkpoint"
 
 

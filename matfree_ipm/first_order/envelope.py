@@ -12,7 +12,8 @@ from matfree_ipm.budget import Budget
 from matfree_ipm.first_order.kernels import Penalty, move_in_plane, plane_derivatives, proximal_step
 from matfree_ipm.model import Model
 from matfree_ipm.reductions import dot
-from matfree_ipm.verify.regression import regression_gap
+from matfree_ipm.verify.point import regression_gap
+from matfree_ipm.verify.unknowns import Unknowns
 from matfree_operators.base import Vector
 
 # The envelope is convex for steps below 1 / ‖C‖², and that norm is estimated from below.
@@ -45,8 +46,10 @@ def envelope_steps(model: Model, start: Vector, budget: Budget) -> Iterator[tupl
         x = x.view(float)
         misfit = model.d - C.matvec(x)
         pull = C.rmatvec(misfit)
-        (objective,) = budget.sums_in_time(share + dot(misfit, misfit) / 2)
-        yield x, regression_gap(model, misfit, pull, objective + model.offset, team)
+        penalties, fit = budget.sums_in_time(share, dot(misfit, misfit) / 2)
+        objective = penalties + fit
+        gap = regression_gap(Unknowns(model, x, team), -pull, fit, team)
+        yield x, gap / (objective + max(model.offset, 0.0)) if gap else 0.0
 
         points = tuple(map(unknowns, (y, g, w, Hw, x, pull)))
         *plane, curvature, squares = team.sums(*plane_derivatives(points, a, b, t, penalty))

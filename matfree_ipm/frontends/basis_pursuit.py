@@ -10,20 +10,27 @@ import numpy as np
 from numpy.linalg import norm
 
 from matfree_ipm import vectors
-from matfree_ipm.frontends.lifting import interleaved
+from matfree_ipm.budget import Budget
 from matfree_ipm.frontends.pareto import Denoising, Secant, Trial
 from matfree_ipm.frontends.series import Series, translating_stops
+from matfree_ipm.phases.refinement import Refinement
+from matfree_ipm.prepare.intake import Intake
 from matfree_ipm.problem import Problem, Shared
-from matfree_ipm.result import Certificate, Residuals, Result, Status
+from matfree_ipm.reductions import Reductions
+from matfree_ipm.result import Residuals, Result, Status
 from matfree_ipm.solver import solve
-from matfree_operators.adapters import adapt
+from matfree_ipm.verify.optimality import Assessment, Verifier
+from matfree_ipm.verify.rays import farkas_cone, farkas_ray
+from matfree_ipm.verify.sizes import term_sizes
+from matfree_operators.base import Vector
+from matfree_operators.compose import scaled
 
 MOST_SOLVES = 40  # the secant needs about six, and bisection under thirty
 LOOSEST_TOL = 1e-3  # enough for a lasso solve that only has to point the way
 GAP_SHARE = 0.3  # of `tol`, for the last lasso solve. The rest is for missing sigma.
 # If the misfit still seems unable to reach sigma this far below the largest weight, ask whether
-# least squares can. Its misfit counts as a ray if it rules out every x up to 1 / RAY_TOL its size.
-DOUBTFUL_WEIGHT, LEAST_SQUARES_TOL, RAY_TOL = 1e-4, 1e-12, 1e-6
+# least squares can. If not, its misfit is a ray.
+DOUBTFUL_WEIGHT = 1e-4
 NO_SOLVE = Result(Status.OPTIMAL, "", None, None, None, 0, Residuals(0, 0, 0), 0, 0, 0, 0, "none")
 
 
@@ -69,28 +76,36 @@ class _Search:
 
     def __init__(self, exact: Problem, sigma: float, series: Series) -> None:
         series.refuse_checkpoint("basis_pursuit with sigma > 0")
-        self._series, self._tol, self._sigma = series, series.settings.tol, sigma
-        self._paired, self._l1 = exact.domain == "complex", exact.l1.reshape(exact.model_shape)
-        b = exact.row_lower
-        self._A = adapt(exact.A, "A", complex_domain=self._paired, complex_range=np.iscomplexobj(b))
-        self._lasso = Problem(C=exact.A, d=b, domain=exact.domain)
-        self._goal = Denoising(self._A, interleaved(b, self._A.complex_range), sigma, exact.l1)
-        self._origin = self._best = self._goal.trial(np.zeros(self._A.shape[1]))
+        settings = series.settings
+        self._series, self._tol, self._sigma = series, min(settings.tolerances), sigma
+        self._l1, self._budget = exact.l1.reshape(exact.model_shape), Budget(Reductions())
+        self._intake = intake = Intake(exact, self._budget)
+        model = replace(intake.stated, radius=sigma)
+        self._verifier = Verifier(model, settings.tolerances, intake.epsilon, self._budget.team)
+        self._lasso = Problem(C=exact.A, d=exact.row_lower, domain=exact.domain)
+        self._goal = Denoising(model.A, model.row_lower, sigma, exact.l1)
+        self._origin = self._best = self._goal.trial(np.zeros(model.c.size))
         self._polished = False
+        self._judged: tuple[Trial, Assessment] | None = None
 
     def run(self) -> Result:
         goal, largest = self._goal, self._goal.weight(self._origin)
         if norm(goal.b) <= self._sigma or largest == 0:
-            if self._solved:
+            found = self._optimal(NO_SOLVE) if self._solved else self._infeasible(NO_SOLVE, goal.b)
+            return found or self._stalled(NO_SOLVE, "A'b is zero, but b is no proof")
+
+        if (start := self._series.settings.warm_start) is not None:
+            self._best = goal.trial(self._intake.warm_point(start).x)
+            if self._solved and not self._series.settings.polish:
                 return self._optimal(NO_SOLVE)
-            return self._infeasible(NO_SOLVE, self._origin)
+            self._best = self._origin
 
         secant = Secant(self._sigma, largest, float(norm(goal.b)))
-        last, start, may_be_infeasible = self._origin, self._series.settings.warm_start, True
+        last, may_be_infeasible = self._origin, True
         tol = max(LOOSEST_TOL, self._tol)
         for _ in range(MOST_SOLVES):
             lasso = self._lasso.replace(l1=secant.weight * self._l1)
-            start = result = self._series.solve(lasso, tol=tol, warm_start=start)
+            start = result = self._series.solve(lasso, **_all(tol), warm_start=start)
             earlier, last = last, self._trial(result)
             self._consider(last, earlier, result.polished)
             if self._solved:
@@ -106,42 +121,55 @@ class _Search:
             stuck = secant.levels_off and secant.weight < DOUBTFUL_WEIGHT * largest
             if stuck and may_be_infeasible:
                 may_be_infeasible = False
-                result = self._series.solve(self._lasso, tol=LEAST_SQUARES_TOL, warm_start=None)
-                if self._is_ray(ray := self._trial(result)):
-                    return self._infeasible(result, ray)
+                result = self._series.solve(self._lasso, **_all(self._tol), warm_start=None)
+                if found := self._infeasible(result, self._trial(result).misfit):
+                    return found
                 if result.status in (Status.STOPPED, Status.TIME_LIMIT):
                     return self.stopped(result)
-        message = f"No lasso weight met sigma in {MOST_SOLVES} solves: try a larger tol or sigma."
-        return self.stopped(replace(result, status=Status.STALLED, message=message))
+        return self._stalled(result, f"No lasso weight met sigma in {MOST_SOLVES} solves")
 
     def stopped(self, result: Result) -> Result:
         """The best point so far, with the status and the costs of `result`."""
-        goal, best = self._goal, self._best
-        (excess, gap), weight = goal.errors(best), goal.weight(best)
-        x = (best.x.view(complex) if self._paired else best.x).reshape(self._l1.shape)
-        y = best.misfit / weight if weight and best.x.any() else np.zeros_like(best.misfit)
+        goal, best, intake = self._goal, self._best, self._intake
+        (excess, gap), x = goal.errors(best), intake.users_x(best.x)
         return replace(
             result,
             x=x,
-            y=self._users_y(y),
+            y=intake.users_y(goal.multipliers(best)),
             z=np.zeros_like(x),
             objective=goal.objective(best),
             bound=goal.bound(best),
             residuals=Residuals(excess, 0.0, gap),
-            products=result.products + self._A.products,
+            products=result.products + intake.products,
             seconds=self._series.seconds,
             polished=self._polished,
+            subgradients=None,
         )
 
     @property
     def _solved(self) -> bool:
-        return self._error(self._best) <= self._tol
+        """The search's own estimate is free, so the verifier is asked only when that passes."""
+        primal, _, gap = self._series.settings.tolerances
+        errors = self._goal.errors(self._best)
+        return errors[0] <= primal and errors[1] <= gap and self._assessment().passes
+
+    def _assessment(self) -> Assessment:
+        best = self._best
+        if self._judged is None or self._judged[0] is not best:
+            self._judged = best, self._verifier.judge(best.x, self._goal.multipliers(best))
+        return self._judged[1]
+
+    def _stalled(self, result: Result, event: str) -> Result:
+        verdict = self._assessment().verdict
+        message = f"{event}, and the {verdict.test.value} stays at {verdict.error:.1e}"
+        message += ": try a larger tol or sigma."
+        return self.stopped(replace(result, status=Status.STALLED, message=message))
 
     def _error(self, trial: Trial) -> float:
         return max(self._goal.errors(trial))
 
     def _trial(self, result: Result) -> Trial:
-        return self._goal.trial(interleaved(result.x, self._paired))
+        return self._goal.trial(self._intake.flat_x(result.x.ravel()))
 
     def _consider(self, last: Trial, earlier: Trial, polished: bool) -> None:
         if self._best is self._origin or self._error(last) < self._error(self._best):
@@ -160,22 +188,29 @@ class _Search:
         miss = abs(float(norm(last.misfit)) / self._sigma - 1)
         return max(final, LOOSEST_TOL * min(miss, 1.0) ** 2)
 
-    def _is_ray(self, trial: Trial) -> bool:
-        """Whether the misfit shows that a feasible x would be vastly larger than this best fit."""
-        return bool(RAY_TOL * self._goal.reach(trial) > norm(trial.pull) * norm(trial.x))
-
     def _optimal(self, result: Result) -> Result:
         excess, gap = self._goal.errors(self._best)
         message = f"Optimal: the misfit is within sigma to {excess:.1e}, and the gap is {gap:.1e}."
         return self.stopped(replace(result, status=Status.OPTIMAL, message=message))
 
-    def _infeasible(self, result: Result, ray: Trial) -> Result:
-        self._best, self._polished, scale = ray, False, np.abs(self._users_y(ray.misfit)).max()
-        message = f"No x comes within sigma of b: the least misfit is {norm(ray.misfit):.6g}."
-        result = self.stopped(replace(result, status=Status.INFEASIBLE, message=message))
-        value, violation = self._goal.reach(ray) / scale, float(norm(ray.pull)) / scale
-        y = self._users_y(ray.misfit / scale)
-        return replace(result, certificate=Certificate(value, violation, y=y, z=result.z))
+    def _infeasible(self, result: Result, misfit: Vector) -> Result | None:
+        """The result with a proof, if the least misfit gives one."""
+        model, budget, epsilon = self._verifier.model, self._budget, self._intake.epsilon
+        if norm(misfit) <= self._sigma:
+            return None
+        cone = farkas_cone(model)
+        norms = term_sizes(cone.op, np.ones(misfit.size), budget.team)
+        cone = cone._replace(op=scaled(cone.op, 1 / np.where(norms > 0, norms, 1.0), None))
+        for y in Refinement(cone, epsilon, self._series.settings, budget).exact(misfit):
+            if proof := farkas_ray(model, y, epsilon, budget.team):
+                self._best = self._origin if result is NO_SOLVE else self._trial(result)
+                self._polished, status = False, Status.INFEASIBLE
+                message = f"No x comes within sigma of b: the least misfit is {norm(misfit):.6g}."
+                result = self.stopped(replace(result, status=status, message=message))
+                return replace(result, certificate=self._intake.users_certificate(proof))
+        return None
 
-    def _users_y(self, y: Any) -> Any:
-        return y.view(complex) if self._A.complex_range else y
+
+def _all(tol: float) -> dict[str, Any]:
+    """Settings that give every test this tolerance."""
+    return {"tol": tol, "primal_tol": None, "dual_tol": None, "gap_tol": None}

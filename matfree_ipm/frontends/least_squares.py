@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from matfree_ipm import vectors
 from matfree_ipm.frontends.lifting import Lifting
-from matfree_ipm.frontends.series import Series, translating_stops
+from matfree_ipm.frontends.series import translating_stops
 from matfree_ipm.problem import Problem, Shared
-from matfree_ipm.result import Result, Status
+from matfree_ipm.result import Result
+from matfree_ipm.settings import Settings
 from matfree_ipm.solver import solve
 from matfree_operators.base import Vector
 from matfree_operators.layout import describe
 
 LOSSES = ("l2", "l1", "linf")
-# Errors in many new rows can add up to more than `tol` in the objective. The solve is then
-# continued, with its tolerance cut by this much more than the shortfall, at most so many times.
-TIGHTENING, MOST_SOLVES = 0.2, 3
 
 
 def least_squares(
@@ -75,8 +72,7 @@ def least_squares(
         problem.weigh_fit(weights)
         return solve(problem, **settings)
 
-    series = Series(settings)
-    if series.settings.basis:
+    if Settings.from_keywords(settings).basis:
         raise ValueError("basis is not available with weights, loss or D")
     weights = row_weights(1 if weights is None else weights, "weights", C, "C")
     if D is not None:
@@ -86,7 +82,7 @@ def least_squares(
             raise ValueError(f"the operators must have equally many columns, but {shapes}")
         if len(layout.model_shape) > len(problem.model_shape):
             problem.model_shape = layout.model_shape
-    return _solve_lifted(Lifting(problem, loss, weights, D, l1_D), series)
+    return _solve_lifted(Lifting(problem, loss, weights, D, l1_D), settings)
 
 
 def row_weights(values: Any, name: str, op: Any, owner: str) -> Vector:
@@ -96,29 +92,11 @@ def row_weights(values: Any, name: str, op: Any, owner: str) -> Vector:
     return np.array(vectors.flat(vectors.weights(values, name), name, *like))
 
 
-def _solve_lifted(lifting: Lifting, series: Series) -> Result:
-    settings, changes = series.settings, dict[str, Any]()
-    if (callback := settings.callback) is not None:
-        changes["callback"] = lambda state: callback(lifting.project(state))
-
-    def projected(result: Result) -> Result:
-        return replace(lifting.project(result), products=lifting.products)
-
-    start = None if settings.warm_start is None else lifting.lift(settings.warm_start)
-    tol = settings.tol
-    for _ in range(MOST_SOLVES):
-        with translating_stops(projected):
-            start = series.solve(lifting.problem, tol=tol, warm_start=start, **changes)
-        result = _at_x_alone(start, lifting)
-        if result.status != Status.OPTIMAL or result.residuals.gap <= settings.tol:
-            return projected(result)
-        tol *= TIGHTENING * settings.tol / result.residuals.gap
-    message = f"The gap at x stays at {result.residuals.gap:.1e}: try a larger tol."
-    return projected(replace(result, status=Status.STALLED, message=message))
-
-
-def _at_x_alone(result: Result, lifting: Lifting) -> Result:
-    """The objective and the gap of the problem as stated, which has no new unknowns."""
-    objective, drift = lifting.judge(result.x)
-    gap = result.residuals.gap + abs(drift) / (1 + 2 * abs(objective))
-    return replace(result, objective=objective, residuals=result.residuals._replace(gap=gap))
+def _solve_lifted(lifting: Lifting, settings: dict[str, Any]) -> Result:
+    if (callback := settings.get("callback")) is not None:
+        settings["callback"] = lambda state: callback(lifting.project(state))
+    if (start := settings.get("warm_start")) is not None:
+        settings["warm_start"] = lifting.lift(start)
+    with translating_stops(lifting.project):
+        result = solve(lifting.problem, **settings)
+    return lifting.project(result)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ import scipy.sparse as sp
 
 from matfree_ipm import vectors
 from matfree_ipm.problem import Problem
+from matfree_ipm.reductions import Reductions
 from matfree_ipm.result import Certificate, Result, State
 from matfree_operators.adapters import Adapter, adapt
 from matfree_operators.assembled import Assembled
@@ -40,11 +42,54 @@ class _Rows(NamedTuple):
 
 
 class _Magnitudes(NamedTuple):
-    """Σ weights |op x − target|."""
+    """Σ weights |op x − target|, or the largest of them, with new unknowns in units of `unit`."""
 
     op: Operator
     target: Vector
     weights: Vector
+    unit: float
+
+
+class _Terms(NamedTuple):
+    """The operators of a regression, and their data."""
+
+    rows: _Rows | None
+    sums: list[_Magnitudes]
+    peak: _Magnitudes | None
+    fit: tuple[Operator, Vector] | None
+
+    def exact(self, x: Vector) -> Vector:
+        """A flat x with the new unknowns that belong to it."""
+        parts = [x, *((it.op.matvec(x) - it.target) / it.unit for it in self.sums)]
+        if (peak := self.peak) is not None:
+            largest = np.abs(peak.op.matvec(x) - peak.target).max(initial=0, keepdims=True)
+            parts.append(largest / peak.unit)
+        return np.concatenate(parts)
+
+
+class _Lifted(Problem):
+    """Judged at x alone: the new unknowns are given their exact values first."""
+
+    def __init__(self, base: Problem, stated: _Terms, other: Problem | None, **given: Any) -> None:
+        super().__init__(**given)
+        self._base, self._terms, self._other = base, stated, other
+
+    def as_stated(self) -> Problem:
+        return self._other or self
+
+    def restate(self, x: Vector, w: Vector | None) -> tuple[Vector, Vector | None]:
+        size = self._base.shape[1] * (2 if self.domain == "complex" else 1)
+        return self._terms.exact(x[:size]), w
+
+    def row_label(self, index: int) -> str:
+        rows = 0 if self._terms.rows is None else self._terms.rows.lower.size
+        if index < rows:
+            return self._base.row_label(index * self._base.shape[0] // rows)
+        return "a row of D or of the loss"
+
+    def column_label(self, index: int) -> str:
+        own = index < self._base.shape[1]
+        return self._base.column_label(index) if own else "a row of D or of the loss"
 
 
 class Lifting:
@@ -56,50 +101,40 @@ class Lifting:
 
     def __init__(self, base: Problem, loss: str, weights: Vector, D: Any, l1_D: Vector) -> None:
         self._base, self._paired = base, base.domain == "complex"
-        self._adapters: list[Adapter] = []
-        self._sums: list[_Magnitudes] = []
-        self._fit: tuple[Operator, Vector] | None = None
-        self._peak: tuple[Operator, Vector] | None = None
-        self._complex_rows = False
+        self._loss, self._weights, self._l1_D = loss, weights, l1_D
+        sources = {"A": (base.A, base.row_lower), "D": (D, l1_D), "C": (base.C, base.d)}
+        self._adapters = {
+            name: adapt(op, name, complex_domain=self._paired, complex_range=np.iscomplexobj(side))
+            for name, (op, side) in sources.items()
+            if op is not None
+        }
+        self._complex_rows = "A" in self._adapters and self._adapters["A"].complex_range
+        self._units: dict[str, float] = {}
 
-        rows = [] if base.A is None else [self._own_rows()]
-        if D is not None:
-            self._add_sum(self._adapt(D, "D", l1_D), np.zeros(l1_D.size), l1_D, "D")
-        self._add_loss(loss, weights)
-        for op, target, _ in self._sums:
-            rows.append(_Rows(op, diagonal(np.full(target.size, -1.0)), target, target))
-        if self._peak is not None:
-            rows.append(_within_peak(*self._peak))
-        self.problem = self._assemble(rows)
+        terms = self._terms(self._adapters)
+        given = {name: op.as_given() for name, op in self._adapters.items()}
+        self._stated = self._terms(given) if given != self._adapters else terms
+        # Rows of C beside those of D would make the normal equations far harder to precondition.
+        squared = bool(terms.fit and terms.sums and not sp.issparse(terms.fit[0].stored()))
+        other = self._assemble(self._stated) if squared or self._stated is not terms else None
+        self.problem = self._assemble(terms, squared, other)
 
     @property
     def products(self) -> int:
-        return sum(adapter.products for adapter in self._adapters)
+        return sum(adapter.products for adapter in self._adapters.values())
 
     def lift(self, start: Any) -> Any:
-        """A user's x, or that of a result, with the new unknowns that belong to it."""
-        base = self._base
+        """A user's x, or the point of a result, with the new unknowns and multipliers."""
+        base, y = self._base, getattr(start, "y", None)
         x = vectors.finite(getattr(start, "x", start), "warm_start", allow_complex=self._paired)
         x = vectors.flat(x, "warm_start", base.model_shape, "the problem")
-        flat = interleaved(x, self._paired)
-        parts = [flat, *(op.matvec(flat) - target for op, target, _ in self._sums)]
-        if self._peak is not None:
-            op, target = self._peak
-            parts.append(np.abs(op.matvec(flat) - target).max(initial=0, keepdims=True))
-        return np.concatenate(parts).view(complex if self._paired else float)
-
-    def judge(self, lifted: Any) -> tuple[float, float]:
-        """The objective at x alone, and how much of it the new unknowns' errors had hidden."""
-        x, problem = lifted[: self._base.shape[1]], self.problem
-        exact = self.lift(x)
-        objective = problem.l1 @ abs(exact) + self._base.l2 @ abs(x) ** 2 / 2
-        drift = problem.l1 @ (abs(exact) - abs(lifted))
-        if self._peak is not None:
-            objective, drift = objective + exact[-1], drift + exact[-1] - lifted[-1]
-        if self._fit is not None:
-            misfit = self._fit[0].matvec(interleaved(x, self._paired)) - self._fit[1]
-            objective += misfit @ misfit / 2
-        return float(objective), float(drift)
+        x = self._stated.exact(interleaved(x, self._paired))
+        x = x.view(complex if self._paired else float)
+        if (others := getattr(start, "subgradients", None)) is None or y is None:
+            return x
+        rows = self.problem.shape[0]
+        duals = np.concatenate((interleaved(y, self._complex_rows), others))
+        return SimpleNamespace(x=x, y=duals[:rows], subgradients=duals[rows:])
 
     def project(self, point: Point) -> Point:
         """A result, a state or a certificate without the new unknowns and rows."""
@@ -108,80 +143,83 @@ class Lifting:
             if (vector := getattr(point, name, None)) is not None:
                 changes[name] = vector[:n].reshape(self._base.model_shape).copy()
         if point.y is not None:
-            y = point.y[: m * (1 + self._complex_rows)].copy()
+            y, new = np.split(point.y.copy(), [m * (1 + self._complex_rows)])
             changes["y"] = y.view(complex) if self._complex_rows else y
-        if (certificate := getattr(point, "certificate", None)) is not None:
-            changes["certificate"] = self.project(certificate)
+        if isinstance(point, Result):
+            w = () if point.subgradients is None else point.subgradients
+            changes |= {"subgradients": np.concatenate((new, w)), "products": self.products}
+            changes["certificate"] = point.certificate and self.project(point.certificate)
         return replace(point, **changes)
 
-    def _adapt(self, source: Any, name: str, side: Any) -> Adapter:
-        adapter = adapt(
-            source, name, complex_domain=self._paired, complex_range=np.iscomplexobj(side)
-        )
-        self._adapters.append(adapter)
-        return adapter
+    def _terms(self, ops: dict[str, Adapter]) -> _Terms:
+        base, weights, C = self._base, self._weights, ops["C"]
+        rows, peak, fit = self._own_rows(ops["A"]) if "A" in ops else None, None, None
+        sums = [self._sum(ops["D"], 0 * self._l1_D, self._l1_D, "D")] if "D" in ops else []
+        d = interleaved(base.d, C.complex_range)
+        if self._loss == "l1":
+            sums.append(self._sum(C, base.d, weights, 'loss="l1"'))
+        elif self._loss == "linf":
+            if C.complex_range or self._paired:
+                raise ValueError('loss="linf" needs real data and a real unknown')
+            weighted = scaled(C, weights, None)
+            peak = _Magnitudes(weighted, weights * d, np.ones(1), self._unit(weighted, "peak"))
+        else:
+            roots = np.repeat(np.sqrt(weights), 1 + C.complex_range)
+            fit = (C, d) if (roots == 1).all() else (scaled(C, roots, None), roots * d)
+        return _Terms(rows, sums, peak, fit)
 
-    def _own_rows(self) -> _Rows:
+    def _own_rows(self, A: Adapter) -> _Rows:
         lower, upper = self._base.row_lower, self._base.row_upper
-        A = self._adapt(self._base.A, "A", lower)
-        self._complex_rows = A.complex_range
         if A.complex_range:
             vectors.refuse(lower != upper, "A gives complex values, which need b, but has a range")
         sides = (interleaved(side, A.complex_range) for side in (lower, upper))
         return _Rows(A, zero(A.shape[0], 0), *sides)
 
-    def _add_loss(self, loss: str, weights: Vector) -> None:
-        C = self._adapt(self._base.C, "C", self._base.d)
-        d = interleaved(self._base.d, C.complex_range)
-        if loss == "l1":
-            self._add_sum(C, self._base.d, weights, 'loss="l1"')
-        elif loss == "linf":
-            if C.complex_range or self._paired:
-                raise ValueError('loss="linf" needs real data and a real unknown')
-            self._peak = scaled(C, weights, None), weights * d
-        else:
-            roots = np.repeat(np.sqrt(weights), 1 + C.complex_range)
-            self._fit = (C, d) if (roots == 1).all() else (scaled(C, roots, None), roots * d)
-
-    def _add_sum(self, op: Adapter, target: Any, weights: Vector, label: str) -> None:
+    def _sum(self, op: Adapter, target: Any, weights: Vector, label: str) -> _Magnitudes:
         if op.complex_range and not self._paired:
             raise ValueError(f'{label} sums moduli of complex values, which needs domain="complex"')
         if self._paired and not op.complex_range:
             raise ValueError(f'{label} needs an operator with complex values in domain="complex"')
-        self._sums.append(_Magnitudes(op, interleaved(target, self._paired), weights))
+        return _Magnitudes(op, interleaved(target, self._paired), weights, self._unit(op, label))
 
-    def _assemble(self, rows: list[_Rows]) -> Problem:
-        base, peaks = self._base, int(self._peak is not None)
-        l1 = np.concatenate((base.l1, *(term.weights for term in self._sums), np.zeros(peaks)))
+    def _unit(self, op: Operator, label: str) -> float:
+        """A power of two near the norm of a row, which puts the new unknowns in the units of x."""
+        if label not in self._units:
+            image = op.matvec(Reductions().signs(op.shape[1]))
+            size = np.linalg.norm(image) / math.sqrt(max(image.size, 1))
+            self._units[label] = 2.0 ** math.floor(math.log2(size)) if size else 1.0
+        return self._units[label]
+
+    def _assemble(self, terms: _Terms, squared: bool = False, other: Any = None) -> Problem:
+        base, peaks = self._base, [terms.peak] if terms.peak else []
+        rows = [terms.rows] if terms.rows else []
+        for op, target, _, unit in terms.sums:
+            rows.append(_Rows(op, diagonal(np.full(target.size, -unit)), target, target))
+        rows += map(_within_peak, peaks)
+        l1 = np.concatenate((base.l1, *(it.weights * it.unit for it in terms.sums + peaks)))
         new, width = l1.size - base.shape[1], sum(block.extra.shape[1] for block in rows)
-        c = np.zeros(l1.size)
-        c[l1.size - peaks :] = 1
-        terms: dict[str, Any] = {
-            "c": c,
+        given: dict[str, Any] = {
             "l2": np.pad(base.l2, (0, new)),
             "lower": np.pad(base.lower, (0, new), constant_values=-math.inf),
             "upper": np.pad(base.upper, (0, new), constant_values=math.inf),
         }
-        terms["lower"][l1.size - peaks :] = 0
-        if self._fit is not None:
-            C, d = self._fit
-            terms |= self._fit_terms(hstack([C, zero(d.size, width)]), d)
+        given["lower"][l1.size - len(peaks) :] = 0
+        if terms.fit is not None:
+            C, d = hstack([terms.fit[0], zero(terms.fit[1].size, width)]), terms.fit[1]
+            given |= self._squared(C, d) if squared else {"C": self._assembled(C), "d": d}
         if rows:
             own, extra = vstack([it.op for it in rows]), block_diagonal([it.extra for it in rows])
-            terms["A"] = self._assembled(hstack([own, extra]))
-            terms["row_lower"] = np.concatenate([block.lower for block in rows])
-            terms["row_upper"] = np.concatenate([block.upper for block in rows])
-        return Problem(l1=l1, domain=base.domain, **terms)
+            given["A"] = self._assembled(hstack([own, extra]))
+            given["row_lower"] = np.concatenate([block.lower for block in rows])
+            given["row_upper"] = np.concatenate([block.upper for block in rows])
+        return _Lifted(base, self._stated, other, l1=l1, domain=base.domain, **given)
 
-    def _fit_terms(self, C: Operator, d: Vector) -> dict[str, Any]:
-        if not self._sums or sp.issparse(C.stored()):
-            return {"C": self._assembled(C), "d": d}
-        # Rows of C beside those of D would make the normal equations far harder to precondition.
+    def _squared(self, C: Operator, d: Vector) -> dict[str, Any]:
         c = -C.rmatvec(d).view(complex if self._paired else float)
         return {"Q": self._assembled(Normal(C), symmetric=True), "c": c, "offset": d @ d / 2}
 
     def _assembled(self, op: Operator, symmetric: bool = False) -> Assembled:
-        epsilon = max(adapter.epsilon for adapter in self._adapters)
+        epsilon = max(adapter.epsilon for adapter in self._adapters.values())
         return Assembled(op, self._paired, epsilon, symmetric)
 
 
@@ -190,9 +228,10 @@ def interleaved(vector: Any, complex_entries: bool) -> Vector:
     return np.array(vector, complex if complex_entries else float).ravel().view(float)
 
 
-def _within_peak(op: Operator, target: Vector) -> _Rows:
+def _within_peak(peak: _Magnitudes) -> _Rows:
     """−t ≤ op x − target ≤ t. Repeating the rows by selection keeps it to one product."""
+    op, target, _, unit = peak
     m = target.size
     twice, open_side = selected(op, np.tile(np.arange(m), 2), None), np.full(m, math.inf)
-    signs = from_matrix(np.repeat([[-1.0], [1.0]], m, axis=0))
+    signs = from_matrix(np.repeat([[-unit], [unit]], m, axis=0))
     return _Rows(twice, signs, np.r_[-open_side, target], np.r_[target, open_side])

@@ -20,7 +20,8 @@ from matfree_operators.compose import vstack
 
 __all__ = ["linprog"]
 
-_TOLERANCE = 1e-8  # that of SciPy's interior-point methods
+# That of SciPy's interior-point methods. The rows get HiGHS's, which lets float32 data agree.
+_TOLERANCE, _PRIMAL_TOLERANCE = 1e-8, 1e-7
 _SOLVED, _LIMIT, _INFEASIBLE, _UNBOUNDED, _DIFFICULTIES = range(5)
 _CODES = {
     Status.OPTIMAL: _SOLVED,
@@ -30,12 +31,14 @@ _CODES = {
 }
 _SIMPLEX_METHODS = ("highs-ds", "simplex", "revised simplex")
 _METHODS = ("highs", "highs-ipm", "interior-point", *_SIMPLEX_METHODS)
-_SETTINGS = {"maxiter": "max_iter", "disp": "verbose", "time_limit": "time_limit"}
-_TOLERANCES = {
-    "tol",
-    "primal_feasibility_tolerance",
-    "dual_feasibility_tolerance",
-    "ipm_optimality_tolerance",
+_SETTINGS = {
+    "maxiter": "max_iter",
+    "disp": "verbose",
+    "time_limit": "time_limit",
+    "tol": "tol",
+    "primal_feasibility_tolerance": "primal_tol",
+    "dual_feasibility_tolerance": "dual_tol",
+    "ipm_optimality_tolerance": "gap_tol",
 }
 
 
@@ -68,7 +71,9 @@ def linprog(
     ub, eq = _Rows(A_ub, b_ub, "ub", cost.size), _Rows(A_eq, b_eq, "eq", cost.size)
     lower, upper = _bounds(bounds, cost.size)
     settings = _settings(method, options or {}) | {"warm_start": x0} | settings
-    if (empty := (lower > upper) | np.isposinf(lower) | np.isneginf(upper)).any():
+    if "tol" not in settings:
+        settings = {"tol": _TOLERANCE, "primal_tol": _PRIMAL_TOLERANCE} | settings
+    if (empty := vectors.crossed(lower, upper) | np.isposinf(lower) | np.isneginf(upper)).any():
         return _without_point(_INFEASIBLE, f"No value meets the bounds of x[{empty.argmax()}].")
 
     def report(state: State) -> None:
@@ -127,11 +132,10 @@ def _settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(method, str) or method.lower() not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
     given = {key: value for key, value in options.items() if value is not None}
-    if unused := sorted(given.keys() - _SETTINGS.keys() - _TOLERANCES):
+    if unused := sorted(given.keys() - _SETTINGS.keys()):
         message = f"these options have no effect: {', '.join(unused)}"
         warnings.warn(message, OptimizeWarning, stacklevel=3)
     return {
-        "tol": min((given[key] for key in _TOLERANCES & given.keys()), default=_TOLERANCE),
         "basis": method.lower() in _SIMPLEX_METHODS,
         **{name: given[key] for key, name in _SETTINGS.items() if key in given},
     }

@@ -6,6 +6,7 @@ import re
 import warnings
 from pathlib import Path
 
+from matfree_ipm import vectors
 from matfree_ipm.files import PathLike
 from matfree_ipm.frontends.mps_lp_format import parse_lp
 from matfree_ipm.frontends.mps_model import FileModel
@@ -52,7 +53,7 @@ def _problem(model: FileModel, relax: bool, file_name: str) -> Problem:
         )
     for j in model.semicontinuous:  # such a column may also be zero
         lower[j], upper[j] = min(lower[j], 0), max(upper[j], 0)
-    if (crossed := lower > upper).any():
+    if (crossed := vectors.crossed(lower, upper)).any():
         j = int(crossed.argmax())
         raise ValueError(
             f"the bounds of {names[j]!r} are crossed: lower {lower[j]} exceeds upper {upper[j]}"

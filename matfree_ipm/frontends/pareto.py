@@ -40,14 +40,15 @@ class Denoising:
         """The lasso weight that the point belongs to: misfit / weight is dual feasible."""
         return float((self._moduli(trial.pull) / self._l1).max(initial=0))
 
-    def reach(self, trial: Trial) -> float:
-        """The least value of pull · x over all feasible x."""
-        return float(trial.misfit @ self.b - self.sigma * norm(trial.misfit))
+    def multipliers(self, trial: Trial) -> Vector:
+        weight = self.weight(trial)
+        return trial.misfit / weight if weight and trial.x.any() else np.zeros_like(trial.misfit)
 
     def bound(self, trial: Trial) -> float:
         """A lower bound on the optimum."""
-        weight = self.weight(trial)
-        return max(self.reach(trial) / weight, 0.0) if weight else 0.0
+        weight, misfit = self.weight(trial), trial.misfit
+        value = float(misfit @ self.b - self.sigma * norm(misfit))
+        return max(value / weight, 0.0) if weight else 0.0
 
     def errors(self, trial: Trial) -> tuple[float, float]:
         """The misfit's relative excess over sigma, and the relative duality gap."""

@@ -23,6 +23,7 @@ __all__ = ["PdcoResult", "pdco"]
 _SOLVED, _LIMIT, _NO_DESCENT, _SHORT_STEPS = range(4)
 _SHORT_STEP = 1e-3  # a thousand such steps would be needed to remove the infeasibility
 _OPTIONS = ("maxiter", "featol", "opttol", "print", "method")
+_TOLERANCES = {"primal_tol": "featol", "dual_tol": "featol", "gap_tol": "opttol"}
 _METHODS = {
     0: "auto",
     **dict.fromkeys((1, 2, 11, 12, 21, 22), "direct"),
@@ -120,7 +121,8 @@ def _problem(objective: Any, A: Operator, b: Any, bl: Any, bu: Any, d1: Any, d2:
     upper = _along(A, 1, vectors.side(bu, "bu", np.inf), "bu")
     if isinstance(objective, Separable):
         lower = np.maximum(lower, objective.domain_lower((n,)))
-    vectors.refuse(lower > upper, "the bounds are crossed: bl exceeds bu")
+        upper = np.minimum(upper, objective.domain_upper((n,)))
+    vectors.refuse(vectors.crossed(lower, upper), "the bounds are crossed: bl exceeds bu")
     d1 = _along(A, 1, vectors.finite(d1, "d1"), "d1")
     d2 = _along(A, 0, vectors.finite(d2, "d2"), "d2")
 
@@ -158,9 +160,7 @@ def _settings(options: Any) -> dict[str, Any]:
     settings = {"linear_solver": _METHODS[method], "verbose": bool(given.get("print"))}
     if "maxiter" in given:
         settings["max_iter"] = int(given["maxiter"])  # MATLAB's numbers are all floats
-    if tolerances := [given[key] for key in ("featol", "opttol") if key in given]:
-        settings["tol"] = min(tolerances)
-    return settings
+    return settings | {name: given[key] for name, key in _TOLERANCES.items() if key in given}
 
 
 def _inform(result: Result) -> int:

@@ -26,7 +26,7 @@ class Form:
 
     K stacks A on C. The rows of C are soft (E > 0): there y is the misfit. Only an inequality has
     a slack s. With `elastic`, the rows of A are soft as well, which minimizes their violation.
-    The terms act on v = (x, s).
+    The terms act on v = (x, s). An entropy is its `own_barrier` unless that is turned off.
     """
 
     def __init__(
@@ -39,8 +39,8 @@ class Form:
         self.curvature = fit_curvature + sum(self.team.mean(v) for v in diagonals)
 
         # The rows of C are scaled into the units of x, as those of A already are.
-        self._fit_scale = 1 / math.sqrt(fit_curvature or 1.0)
-        fit_scales = np.full(model.d.size, self._fit_scale)
+        self.fit_scale = 1 / math.sqrt(fit_curvature or 1.0)
+        fit_scales = np.full(model.d.size, self.fit_scale)
         C = scaled(model.C, fit_scales, None)
         both = model.has_rows and model.has_fit
         self.K = vstack([model.A, C]) if both else C if model.has_fit else model.A
@@ -62,6 +62,7 @@ class Form:
             self.c, self.l1 = model.c + signs * model.l1, np.where(signs == 0, model.l1, 0.0)
         curved = model.Q is not None or model.l2 is not None or model.smooth is not None
         self.is_linear = not (curved or model.has_fit or elastic)
+        self.own_barrier = model.smooth is not None and model.smooth.entropic
         self._frame = Frame(self.n // 2) if model.paired and model.l1 is not None else None
 
     def quadratic_gradient(self, x: Vector) -> Vector:
@@ -70,7 +71,7 @@ class Form:
 
     def misfit_multipliers(self, x: Vector) -> Vector:
         """The y that satisfies the rows of C."""
-        return (self.model.d - self.model.C.matvec(x)) / self._fit_scale
+        return (self.model.d - self.model.C.matvec(x)) / self.fit_scale
 
     def make_terms(self) -> list[Term]:
         """Bounds come last, so that they have the last word on a starting point."""
@@ -83,7 +84,7 @@ class Form:
             elif self.team.any(index.size):
                 terms.append(Absolute(index, weights[index]))
         lower, sides = self.lower, list[Bounds]()
-        if self.model.smooth is not None and self.model.smooth.entropic:
+        if self.own_barrier:
             at_zero = (lower == 0) & (np.arange(lower.size) < self.n)
             sides.append(Entropic(np.where(at_zero, 0.0, -np.inf), self.upper, 1.0))
             lower = np.where(at_zero, -np.inf, lower)

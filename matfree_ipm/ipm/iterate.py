@@ -12,8 +12,14 @@ from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.terms.term import Lengths, Move, Term
 from matfree_ipm.newton.system import Step
 from matfree_ipm.reductions import dot
-from matfree_ipm.verify.optimality import Units
 from matfree_operators.base import Vector
+
+
+class Units(NamedTuple):
+    """The size of one entry of x, and of one entry of the gradient, at the start of a run."""
+
+    primal: float
+    dual: float
 
 
 class Direction(NamedTuple):
@@ -66,6 +72,10 @@ class Iterate:
             y[form.slack_rows] = -self._terms_gradient()[form.n :]
         return y
 
+    def misfit(self) -> Vector | None:
+        """The multipliers of the rows of C, which estimate d − Cx at the optimum."""
+        return self.form.fit_scale * self.y[self.form.m :] if self.form.model.has_fit else None
+
     def mu(self, direction: Direction | None = None, lengths: Lengths | None = None) -> float:
         """The mean complementarity product, now or after a step."""
         moves = direction.moves if direction else [None] * len(self.terms)
@@ -98,10 +108,22 @@ class Iterate:
 
     def advance(self, direction: Direction, lengths: Lengths, keep: float) -> None:
         step = self.bent_step(direction, lengths.primal, keep)
+        error = self._nonlinearity(step)
         self.v += step
         self.y += lengths.dual * direction.step.dy
         for term, move in zip(self.terms, direction.moves, strict=True):
             term.advance(move, lengths, step, keep)
+            if error is not None:
+                term.absorb(error)
+
+    def _nonlinearity(self, step: Vector) -> Vector | None:
+        """What a step adds to the separable term's gradient beyond the Newton model."""
+        if (smooth := self.form.model.smooth) is None or not self.degree:
+            return None
+        dx, error = step[: self.form.n], np.zeros_like(step)
+        _, gradient, curvature = smooth.evaluate(self.x)
+        error[: dx.size] = smooth.evaluate(self.x + dx)[1] - gradient - curvature * dx
+        return error
 
     def _terms_gradient(self) -> Vector:
         gradient = np.zeros_like(self.v)

@@ -42,7 +42,7 @@ def _iteration(iterate: Iterate, newton: NewtonSystem, steering: Steering) -> Pr
     gear, tolerance, steps = steering.gear, steering.tolerance(defects), budget.krylov_steps
 
     predictor, predicted = None, 0.0
-    if mu > 0 and gear.predictor:
+    if mu > 0 and gear.predictor and steering.dual_excess <= 1:
         predictor = equations.towards(0.0, steering.tolerance(defects, predictor=True))
         predicted = iterate.mu(predictor, straight_lengths(iterate, predictor)) / mu
     target = mu * steering.sigma(iterate, defects, predicted) if mu > 0 else 0.0

@@ -7,12 +7,11 @@ import math
 import numpy as np
 
 from matfree_ipm.ipm.form import Form
-from matfree_ipm.ipm.iterate import Iterate, equations
+from matfree_ipm.ipm.iterate import Iterate, Units, equations
 from matfree_ipm.ipm.linearization import SlackSystem
 from matfree_ipm.ipm.terms.bounds import Bounds
 from matfree_ipm.ipm.terms.term import Term
 from matfree_ipm.newton.system import NewtonSystem, Tolerance
-from matfree_ipm.verify.optimality import Units
 from matfree_operators.base import Vector
 
 # The least-squares estimates only set scales, so they need few digits.
@@ -28,6 +27,9 @@ LEAST_PULL = 1e-6
 LONGEST_DESCENT = 10.0
 # The dual residual of a start may be this many times its multipliers.
 MOST_EXCESS = 2.0
+# Where log x must move by more than this, an entropy is all but an LP, and needs a central path.
+# On transport problems both ways take some 15 iterations here, and far beyond only that one ends.
+SHARP = 50.0
 # A run has outgrown its start by this factor, and then gets one this much larger than it became.
 OUTGROWN, ENLARGEMENT = 100.0, 1000.0
 
@@ -68,6 +70,9 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
             v += dv * min(1.0, LONGEST_DESCENT * scale / (_typical(dv, form) or 1.0) or 1.0)
         gradient = _gradient(form, _inside(form, terms, v, scale or 1.0), y)
 
+    if form.own_barrier and _is_sharp(form, _inside(form, terms, v, scale or 1.0), gradient):
+        form.own_barrier = False
+        terms = form.make_terms()
     primal, dual = _shifts(form, terms, v, gradient, loose)
     scale = _typical(v, form)
     if form.l1 is not None:
@@ -157,6 +162,13 @@ def _inside(form: Form, terms: list[Term], v: Vector, margin: float) -> Vector:
             if isinstance(term, Bounds):
                 term.move_inside(v, v, 0.0, margin)
     return v
+
+
+def _is_sharp(form: Form, v: Vector, gradient: Vector) -> bool:
+    """The gradient over x φ'' is the change in log x that it asks for."""
+    assert form.model.smooth is not None
+    x = v[: form.n]
+    return _typical(gradient[: form.n] / (x * form.model.smooth.evaluate(x)[2]), form) > SHARP
 
 
 def _gradient(form: Form, v: Vector, y: Vector) -> Vector:

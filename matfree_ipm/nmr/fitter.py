@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from matfree_ipm.nmr.system import System
+from matfree_ipm.problem import Problem
 from matfree_ipm.result import Interrupted, Result, Status
 from matfree_ipm.settings import Settings
 from matfree_ipm.solver import solve
 from matfree_operators.base import Matrix
 
-# Shares of the tolerance for the compressed solve: the first leaves room for the compression, and
-# the second is tried if the gap on the uncompressed data still does not hold.
-TOLERANCE_SHARES = (0.5, 1e-2)
 _FINAL_ONLY = ("callback", "checkpoint", "polish", "verbose", "warm_start")
 
 
@@ -40,7 +37,7 @@ class Fitter:
     def __init__(self, settings: dict[str, Any]) -> None:
         checked = Settings.from_keywords(settings)
         self.solves = self.iterations = 0
-        self._tol, self._time_limit = checked.tol, checked.time_limit
+        self._tol, self._time_limit = min(checked.tolerances), checked.time_limit
         self._settings, self._started = settings, time.perf_counter()
 
     def trial(self, system: System, signal: Matrix, l2: float, near: Fit | None = None) -> Fit:
@@ -58,25 +55,14 @@ class Fitter:
         )
 
     def _fit(self, system: System, signal: Matrix, l2: float, settings: dict[str, Any]) -> Fit:
-        for share in TOLERANCE_SHARES:
-            tol = share * self._tol
-            result = self._solve(system, signal, l2, settings | {"tol": tol})
-            F = result.x.reshape(system.shape)
-            residuals = system.residuals(signal, F)
-            if system.is_empty(signal, residuals):  # or the iterate's dust would count as peaks
-                F, residuals = np.zeros_like(F), system.weighting.apply(signal)
-            gap = system.gap(signal, F, residuals, l2, self._tol)
-            if gap <= self._tol or result.status != Status.OPTIMAL:
-                return Fit(l2, F, residuals, gap, result)
-            settings = settings | {"warm_start": result.x, "checkpoint": None}
-        message = (
-            f"The gap on the uncompressed data stays at {gap:.1e}, above tol: "
-            "try a larger l2 or a larger tol."
-        )
-        return Fit(l2, F, residuals, gap, replace(result, status=Status.STALLED, message=message))
+        result = self._solve(system.problem(signal, l2, self._tol), settings)
+        F, gap = result.x.reshape(system.shape), result.residuals.gap
+        residuals = system.residuals(signal, F)
+        if system.is_empty(signal, residuals):  # or the iterate's dust would count as peaks
+            F, residuals, gap = np.zeros_like(F), system.weighting.apply(signal), 0.0
+        return Fit(l2, F, residuals, gap, result)
 
-    def _solve(self, system: System, signal: Matrix, l2: float, settings: dict[str, Any]) -> Result:
-        problem = system.problem(signal, l2, settings["tol"])
+    def _solve(self, problem: Problem, settings: dict[str, Any]) -> Result:
         if self._time_limit is not None:
             spent = time.perf_counter() - self._started
             settings = settings | {"time_limit": max(self._time_limit - spent, 0.0)}

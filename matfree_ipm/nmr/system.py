@@ -1,4 +1,4 @@
-"""The inversion as a `Problem` on compressed kernels, and its gap on the uncompressed ones.
+"""The inversion as a `Problem` on compressed kernels, whose claims are checked on the whole ones.
 
     minimize  ‖T(S − K1 F K2')‖²/2 + l1 Σ|F| + l2 ‖F‖²/2,   with F ≥ 0 unless it is signed
 
@@ -18,13 +18,13 @@ from numpy.linalg import multi_dot, norm
 from matfree_ipm.nmr.spectrum import Spectrum, decompose
 from matfree_ipm.nmr.weighting import Mixed, Weighting
 from matfree_ipm.problem import Problem
-from matfree_operators.base import Matrix, Operator
+from matfree_operators.base import Matrix, Operator, Vector
 from matfree_operators.kronecker import kronecker
 from matfree_operators.stored import from_matrix
 
 # Dropping singular values below σ moves the relative gap by at most σ²/l2. This is its share of
 # the tolerance.
-COMPRESSION_SHARE = 0.05
+COMPRESSION_SHARE = 0.025
 # Uneven weights couple what is dropped to what is kept, by about the signal-to-noise ratio.
 WEIGHTED_MARGIN = 1e-3
 # A singular value below this share of √l2 adds less than its square to the degrees of freedom.
@@ -86,27 +86,9 @@ class System:
             d = scipy.linalg.solve_triangular(triangle, d.ravel()[order], trans="T")
             C = Mixed(triangle[:, np.argsort(order)], C)
             aside = max(norm(signal) ** 2 - d @ d, 0.0)
-        lower = -math.inf if self.signed else 0.0
-        return Problem(C=C, d=d.ravel(), l1=self.l1, l2=l2, lower=lower, offset=aside / 2)
-
-    def gap(self, signal: Matrix, F: Matrix, residuals: Matrix, l2: float, tol: float) -> float:
-        """The duality gap relative to the objective, with the residuals as the dual point."""
-        pull, l1 = self.pull(residuals), self.l1
-        sizes = np.abs(pull) if self.signed else np.maximum(pull, 0)
-        misfit, along = np.vdot(residuals, residuals) / 2, np.vdot(pull, F)
-        penalty = l1 * np.abs(F).sum() + l2 * np.vdot(F, F) / 2
-        if misfit + penalty == 0:
-            return 0.0
-        if l2 > 0:
-            gap = penalty - along + norm(np.maximum(sizes - l1, 0)) ** 2 / (2 * l2)
-        elif l1 > 0:
-            shrink = l1 / max(l1, sizes.max())
-            gap = penalty - shrink * along + (1 - shrink) ** 2 * misfit
-        else:  # no dual point follows from F, so its infeasibility counts too
-            signal = self.weighting.apply(signal)
-            infeasibility = norm(sizes) / (norm(self.pull(signal)) or 1.0)
-            return float(max(infeasibility, abs(along) / (misfit + tol * norm(signal) ** 2)))
-        return float(max(gap, 0.0) / (misfit + penalty))
+        terms: dict[str, Any] = {"l1": self.l1, "l2": l2, "lower": -math.inf if self.signed else 0}
+        whole = Problem(C=_Whole(self, signal.shape), d=signal.ravel(), **terms)
+        return _Compressed(whole, C=C, d=d.ravel(), offset=aside / 2, **terms)
 
     def directions(self, l2: float) -> float:
         """The degrees of freedom that the fit would have without its bounds."""
@@ -131,6 +113,33 @@ class System:
         return [
             spectrum.above(least * spectrum.values[0] / self.norm) for spectrum in self._spectra
         ]
+
+
+class _Whole(Operator):
+    """F ↦ T(K1 F K2'), flat."""
+
+    def __init__(self, system: System, data_shape: tuple[int, ...]) -> None:
+        self._system, self._data_shape = system, data_shape
+        self.shape = math.prod(data_shape), math.prod(system.shape)
+
+    def matvec(self, x: Vector) -> Vector:
+        system = self._system
+        return system.weighting.apply(system.predict(x.reshape(system.shape))).ravel()
+
+    def rmatvec(self, y: Vector) -> Vector:
+        return self._system.pull(y.reshape(self._data_shape)).ravel()
+
+
+class _Compressed(Problem):
+    def __init__(self, whole: Problem, **given: Any) -> None:
+        super().__init__(**given)
+        self._whole = whole
+
+    def as_stated(self) -> Problem:
+        return self._whole
+
+    def restate(self, x: Vector, w: Vector | None) -> tuple[Vector, Vector | None]:
+        return x, None
 
 
 def _product(left: Spectrum, right: Spectrum) -> Operator:

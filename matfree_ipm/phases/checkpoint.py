@@ -12,11 +12,11 @@ import numpy as np
 
 from matfree_ipm.files import PathLike, load_archive, save_archive
 from matfree_ipm.ipm.form import Form
-from matfree_ipm.ipm.iterate import Iterate
+from matfree_ipm.ipm.iterate import Iterate, Units
 from matfree_ipm.ipm.steering import Steering
 from matfree_ipm.model import Model
 from matfree_ipm.phases.journal import Journal
-from matfree_ipm.verify.optimality import Units
+from matfree_ipm.prepare.intake import Start
 from matfree_operators.base import Vector
 
 KIND, VERSION = "matfree-ipm checkpoint", 1
@@ -48,14 +48,14 @@ class Checkpoint:
                 )
         self.has_state = not team.any("scaled" not in self._saved)
 
-    def best_point(self) -> tuple[Vector, Vector] | None:
+    def best_point(self) -> Start | None:
         """Take up the saved point and bound, if there is a file."""
         if not self._saved:
             return None
         team, saved = self._journal.budget.team, self._saved
         self._journal.resume(int(team.min(saved["iterations"])), team.min(saved["bound"]))
         self._journal.judge(saved["best_x"], saved["best_y"])
-        return saved["best_x"], saved["best_y"]
+        return Start(saved["best_x"], saved["best_y"])
 
     def state(self, form: Form, steering: Steering) -> Iterate | None:
         """The saved iterate, if it fits this form and every process saved the same one."""
@@ -63,6 +63,7 @@ class Checkpoint:
         self._saved, fits = {}, self._matches("scaled", self._print(form))
         if team.any(not fits) or team.max(saved["iterations"]) > team.min(saved["iterations"]):
             return None
+        form.own_barrier = bool(saved.get("own_barrier", form.own_barrier))
         terms = form.make_terms()
         for number, term in enumerate(terms):
             term.t, term.z = saved[f"t{number}"], saved[f"z{number}"]
@@ -79,6 +80,7 @@ class Checkpoint:
             for number, term in enumerate(iterate.terms):
                 state |= {f"t{number}": term.t, f"z{number}": term.z}
             state |= {"v": iterate.v, "y": iterate.y, "units": iterate.units}
+            state["own_barrier"] = iterate.form.own_barrier
             self._save(state | {"scaled": self._print(iterate.form)})
             self.has_state = True
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -14,59 +15,96 @@ from matfree_ipm.ipm.start import cold_start
 from matfree_ipm.ipm.steering import Steering
 from matfree_ipm.model import Model
 from matfree_ipm.phases.journal import Ended, Journal
+from matfree_ipm.phases.refinement import Refinement
 from matfree_ipm.phases.watch import Watch
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.result import Certificate, Status
-from matfree_ipm.verify.optimality import Assessment, Units, violation
-from matfree_ipm.verify.rays import curved, descent_ray, farkas_ray, recession
+from matfree_ipm.vectors import DATA_ROUNDING
+from matfree_ipm.verify import rays
+from matfree_ipm.verify.optimality import Assessment
+from matfree_ipm.verify.parts import supported
 from matfree_operators.base import Vector
-from matfree_operators.compose import vstack, zero
+from matfree_operators.compose import zero
 
 # Errors below this are rounding.
 ROUNDING = 1e-15
+# A rough ray is worth refining if its value is this many times what its errors could explain.
+PROMISE = 3.0
+# A rough direction may be level if its cost cancels to this share.
+NEARLY_LEVEL = 1e-4
+
+
+class SidesMoved(Exception):
+    """The rows conflicted by rounding alone, and the journal now has sides that agree."""
 
 
 class Diagnosis:
-    """Ends the solve with a proof. A ray must pass in both the user's units and the solver's."""
+    """Ends the solve with a proof. Rays are refined in the solver's units, and checked in the
+    user's."""
 
     def __init__(self, prepared: Prepared, journal: Journal) -> None:
         self._prepared, self._journal, self._team = prepared, journal, journal.budget.team
         self._feasible: Assessment | None = None
+        self._untested: dict[str, Assessment] = {}
         self._ray: Certificate | None = None
-        self._unit = np.inf
+        self._conflict: Certificate | None = None
         self._sought: set[str] = set()
+        self._refinements: dict[str, Refinement] = {}
 
-    def note(self, point: Assessment, iterate: Iterate) -> None:
-        """Keep the first feasible point: `unbounded` needs one."""
-        self._unit, tol = min(self._unit, iterate.units.primal), self._journal.settings.tol
-        if self._feasible is None and point.residuals.primal <= tol and self.is_feasible(iterate.x):
-            self._feasible = point
+    def note(self, point: Assessment) -> None:
+        """`unbounded` needs a feasible point. The test takes products, so it waits for the need."""
+        if self._feasible is None and point.residuals.primal <= self._primal_tol:
+            self._untested["latest" if self._untested else "first"] = point
 
-    def is_feasible(self, x: Vector) -> bool:
-        """By the strict test, in the smallest units that any run has had."""
-        model = self._prepared.model
-        return violation(model, x, self._team, self._unit) <= self._journal.settings.tol
+    def try_farkas(self, iterate: Iterate, point: Assessment, *candidates: Vector) -> None:
+        model, team = self._prepared.model, self._team
+        size = np.abs(iterate.x) + (team.quantile(0.5, np.abs(iterate.x)) or iterate.units.primal)
 
-    def try_farkas(self, iterate: Iterate, *candidates: Vector) -> None:
-        prepared, team = self._prepared, self._team
-        size = np.abs(iterate.x) + iterate.units.primal
-        for y in candidates if prepared.model.has_rows else ():
-            if ray := farkas_ray(prepared.model, y[: iterate.form.m], team, team.norm(size)):
-                y, reach = prepared.restore_dual_ray(ray.y), prepared.restore_primal_ray(size)
-                if proof := farkas_ray(prepared.original, y, team, team.norm(reach)):
-                    raise Ended(Status.INFEASIBLE, proof)
+        def promising(y: Vector, adjoint: Vector) -> bool:
+            z = supported(-adjoint, model.lower, model.upper)
+            doubt = team.dot(np.abs(adjoint + z), size)
+            return rays.farkas_value(model, y, z, team)[0] > PROMISE * doubt
 
-    def try_descent(self, units: Units, *candidates: Vector) -> None:
-        prepared, team = self._prepared, self._team
-        for x in candidates if self._ray is None else ():
-            size = max(team.norm(prepared.model.c), units.dual)
-            if ray := descent_ray(prepared.model, x, team, size):
-                x, size = prepared.restore_primal_ray(ray.x), team.norm(prepared.original.c)
-                self._ray = self._ray or descent_ray(prepared.original, x, team, size)
+        for rough in candidates if model.has_rows else ():
+            for y in self._refinement(rays.farkas_cone).exact(rough[: iterate.form.m], promising):
+                self.offer_farkas(y, point)
+
+    def offer_farkas(self, y: Vector, point: Assessment) -> None:
+        """End the solve if y proves it infeasible, unless rounding in the data explains that."""
+        journal, team, model = self._journal, self._team, self._journal.verifier.stated
+        y = self._prepared.restore_dual_ray(y)
+        if not (proof := rays.farkas_ray(model, y, journal.intake.epsilon, team)):
+            return
+        share = proof.value / rays.farkas_value(model, proof.y, proof.z, team)[1]
+        if share > min(DATA_ROUNDING, self._primal_tol) or self._is_exact(proof):
+            raise Ended(Status.INFEASIBLE, proof)
+        self._conflict = proof
+        if not journal.sides_moved and journal.verifier.is_feasible(point):
+            activity, equal = model.A.matvec(point.x), model.row_lower == model.row_upper
+            lower = np.where(equal, activity, np.minimum(model.row_lower, activity))
+            upper = np.where(equal, activity, np.maximum(model.row_upper, activity))
+            journal.move_sides(lower, upper, share)
+            raise SidesMoved
+
+    def try_descent(self, rough: Vector) -> None:
+        prepared, journal, team = self._prepared, self._journal, self._team
+        model = prepared.model
+
+        def promising(x: Vector, image: Vector) -> bool:
+            value, magnitude = rays.descent_value(model, x, team)
+            falls = team.any(rays.logarithms(model)[x > 0].any())
+            return value > 0 or (falls and value >= -NEARLY_LEVEL * magnitude)
+
+        if self._ray is None:
+            for x in self._refinement(rays.descent_cone).exact(rough, promising):
+                x, epsilon = prepared.restore_primal_ray(x), journal.intake.epsilon
+                if ray := rays.descent_ray(journal.verifier.stated, x, epsilon, team):
+                    self._ray = ray
+                    break
         if self._ray is not None:
             self.seek_feasibility()
             if self._feasible is not None:
-                self._journal.best = self._feasible
+                journal.best = self._feasible
                 raise Ended(Status.UNBOUNDED, self._ray)
 
     def seek_feasibility(self) -> None:
@@ -74,30 +112,66 @@ class Diagnosis:
 
         The objective plays no part, so neither does its scale.
         """
-        if self._feasible is not None:
+        if self._is_feasible():
             return
         model = _without_objective(self._prepared.model)
         for iterate, _, point in self._run("feasibility", model, elastic=True):
-            self.note(point, iterate)
-            if self._feasible is not None:
+            self.note(point)
+            if self._is_feasible():
                 return
-            self.try_farkas(iterate, iterate.y, iterate.row_multipliers())
+            self.try_farkas(iterate, point, iterate.y, iterate.row_multipliers())
 
     def seek_ray(self) -> None:
-        """Minimize the linear cost over the directions in the unit box that nothing stops."""
-        if self._feasible is None:
+        """Minimize the linear cost over the directions in the unit box that nothing stops.
+
+        If that gives 0, the method ends amid the level directions, where a logarithm may fall.
+        """
+        if not self._is_feasible():
             return
         directions = _directions(self._prepared.model)
         c, lower, upper = directions.c, directions.lower, directions.upper
-        if not self._team.any((c * np.where(c > 0, lower, upper) < 0).any()):
+        falling = c * np.where(c > 0, lower, upper) < 0
+        falling |= upper * rays.logarithms(self._prepared.model) > 0
+        if not self._team.any(falling.any()):
             return
         cone = Prepared(directions, self._journal.budget)
         if not self._team.any(cone.model.c.size):
-            return
+            return self.try_descent(cone.restore(np.empty(0), cone.model.row_lower * 0)[0])
         for iterate, progress, _ in self._run("ray", cone.model, elastic=False):
-            self.try_descent(iterate.units, cone.restore(iterate.x, iterate.y[: iterate.form.m])[0])
+            self.try_descent(cone.restore(iterate.x, iterate.y[: iterate.form.m])[0])
             if max(progress.primal, progress.dual, progress.complementarity) < 1e-12:
                 return
+
+    def give_up(self) -> NoReturn:
+        """A conflict of the size of rounding is still a proof, once no point has met `tol`."""
+        if self._conflict is not None and not self._is_feasible():
+            raise Ended(Status.INFEASIBLE, self._conflict)
+        raise Ended(Status.STALLED)
+
+    @property
+    def _primal_tol(self) -> float:
+        return self._journal.settings.tolerances.primal
+
+    def _is_feasible(self) -> bool:
+        points, self._untested = self._untested.values(), {}
+        if self._feasible is None:
+            self._feasible = next(filter(self._journal.verifier.is_feasible, points), None)
+        return self._feasible is not None
+
+    def _is_exact(self, proof: Certificate) -> bool:
+        """Whether the sides in a proof are whole numbers, which nobody has rounded."""
+        model = self._journal.verifier.stated
+        sides = np.where(proof.y > 0, model.row_lower, model.row_upper)[proof.y != 0]
+        bounds = np.where(proof.z > 0, model.lower, model.upper)[proof.z != 0]
+        return not self._team.any(any((v != v.round()).any() for v in (sides, bounds)))
+
+    def _refinement(self, cone_of: Callable[[Model], rays.Cone]) -> Refinement:
+        if cone_of.__name__ not in self._refinements:
+            journal, cone = self._journal, cone_of(self._prepared.model)
+            self._refinements[cone_of.__name__] = Refinement(
+                cone, journal.intake.epsilon, journal.settings, journal.budget
+            )
+        return self._refinements[cone_of.__name__]
 
     def _run(
         self, phase: str, model: Model, elastic: bool
@@ -142,26 +216,17 @@ def _without_objective(model: Model) -> Model:
 
 
 def _directions(model: Model) -> Model:
-    """Along a ray, Q x and C x must vanish like any equality row."""
-    lower, upper = (
-        np.where(curved(model), 0.0, np.clip(side, -1, 1))
-        for side in recession(model.lower, model.upper)
-    )
-    blocks = [model.A] if model.has_rows else []
-    blocks += [model.C] if model.has_fit else []
-    blocks += [model.Q] if model.Q and not model.Q_is_diagonal else []
-    A = vstack(blocks) if blocks else model.A
-    vanishing = np.zeros(A.shape[0] - model.row_lower.size)
-    row_lower, row_upper = recession(model.row_lower, model.row_upper)
+    """The descent cone within the unit box."""
+    op, signs, (row_lower, row_upper) = rays.descent_cone(model)
     return replace(
         _without_objective(model),
         c=model.c,
         l1=model.l1,
         paired=model.paired,
-        lower=lower,
-        upper=upper,
-        A=A,
-        row_lower=np.concatenate((row_lower, vanishing)),
-        row_upper=np.concatenate((row_upper, vanishing)),
-        has_rows=bool(blocks),
+        lower=np.clip(signs[0], -1, 1),
+        upper=np.clip(signs[1], -1, 1),
+        A=op,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        has_rows=op is not model.A or model.has_rows,
     )

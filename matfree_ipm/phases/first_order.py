@@ -8,7 +8,8 @@ from itertools import islice
 import numpy as np
 
 from matfree_ipm.first_order.envelope import envelope_steps
-from matfree_ipm.phases.journal import MARGIN, Journal
+from matfree_ipm.phases.journal import Journal
+from matfree_ipm.verify.optimality import MARGIN
 from matfree_operators.base import Vector
 
 # Steps in a round, which is one line of the history.
@@ -28,7 +29,7 @@ def applies(journal: Journal) -> bool:
 
 def first_order(journal: Journal, start: Vector) -> bool:
     """True at a verified optimum. False once the pace shows that `PATIENCE` steps will not do."""
-    tol, errors, support = MARGIN * journal.settings.tol, [math.inf], 0
+    tol, errors, support = MARGIN * journal.settings.tolerances.gap, [math.inf], 0
     steps, enough = envelope_steps(journal.intake.model, start, journal.budget), tol
     while True:
         journal.begin_iteration()
@@ -41,7 +42,7 @@ def first_order(journal: Journal, start: Vector) -> bool:
                 break
         point = journal.judge(best, np.empty(0))
         journal.end_iteration("first order", point)
-        if journal.passes(point):
+        if point.passes:
             journal.accept(point, exact=True)
             return True
         if least == math.inf or not point.error < math.inf:

@@ -4,21 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-
-import numpy as np
+from dataclasses import replace
+from typing import Any
 
 from matfree_ipm.budget import Budget
 from matfree_ipm.phases import messages
 from matfree_ipm.prepare.intake import Intake
-from matfree_ipm.result import Certificate, Record, Residuals, Result, State, Status
+from matfree_ipm.result import Certificate, Record, Result, State, Status
 from matfree_ipm.settings import Settings
-from matfree_ipm.verify.optimality import Assessment, assess
+from matfree_ipm.verify.optimality import Assessment, Verifier
 from matfree_operators.base import Vector
-
-# A problem's own rigorous bound must come within this many tolerances of the objective.
-BOUND_TOLERANCES = 5
-# A claim must survive a check by someone who adds the same numbers in another order.
-MARGIN = 0.98
 
 
 class Ended(Exception):
@@ -37,22 +32,52 @@ class Journal:
         self.iterations = 0
         self.bound: float | None = None
         self.linear_solver = "none"
-        self.verified = self.polished = False
+        self.verified = self.polished = self.sides_moved = False
         self._last_iteration, self._stop = settings.max_iter, False
         self.show: Callable[[Record], None] = lambda record: None
-        model = intake.model
-        x, y, unknown = model.nearest_origin(), np.zeros(model.row_lower.size), math.inf
-        self.best = Assessment(x, y, 0 * x, 0 * x, math.nan, Residuals(unknown, unknown, unknown))
+        self.allowances = list(intake.problem.allowances)
+        self._begin()
 
-    def judge(self, x: Vector, y: Vector) -> Assessment:
+    def _begin(self) -> None:
+        intake, tolerances = self.intake, self.settings.tolerances
+        self.best = Assessment.unknown(intake.model)
+        self.verifier = Verifier(
+            intake.model,
+            tolerances,
+            intake.epsilon,
+            self.budget.team,
+            intake.stated,
+            intake.problem.restate,
+        )
+
+    def judge(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
         """Assess a point of the user's model, and keep it if it is the best so far."""
-        point = assess(self.intake.model, x, y, self.budget.team)
+        point = self.verifier.judge(x, y, w)
         bound = self.intake.problem.dual_bound(point.y, point.adjoint)
         if bound is not None and (self.bound is None or bound > self.bound):
             self.bound = bound
-        if point.error <= self.best.error and not self.verified:
+        if point.passes and self.bound is not None:
+            point = self.verifier.against_bound(point, self.bound)
+        if point.is_better_than(self.best) and not self.verified:
             self.best = point
         return point
+
+    def move_sides(self, lower: Vector, upper: Vector, share: float) -> None:
+        """Start again with row sides that differ from the user's by rounding."""
+        intake, sides = self.intake, dict[str, Any](row_lower=lower, row_upper=upper)
+        model = replace(intake.model, **sides)
+        intake.stated = model if intake.stated is intake.model else replace(intake.stated, **sides)
+        intake.model, self.sides_moved = model, True
+        self.allowances.append(
+            f"The rows agree only to rounding ({share:.0e} of their sides), and were made to meet."
+        )
+        self._begin()
+
+    def conclude(self) -> None:
+        """Give the best point the figures of the stated problem, if it has none or others."""
+        best, verifier = self.best, self.verifier
+        if best.error == math.inf or not (best.examined or verifier.stated is verifier.model):
+            self.best = verifier.judge_as_stated(best.x, best.y, best.w)
 
     def reconcile(self) -> None:
         """An interruption may have caught some processes before they kept the latest point."""
@@ -60,14 +85,7 @@ class Journal:
         bound = team.max(-math.inf if self.bound is None else self.bound)
         self.bound = bound if bound > -math.inf else None
         if team.max(best.error) > team.min(best.error):
-            self.best = assess(self.intake.model, best.x, best.y, team)
-
-    def passes(self, point: Assessment) -> bool:
-        tol = self.settings.tol
-        slack = BOUND_TOLERANCES * tol * (1 + abs(point.objective))
-        return point.error <= MARGIN * tol and (
-            self.bound is None or point.objective - self.bound <= slack
-        )
+            self.best = self.verifier.judge_as_stated(best.x, best.y)
 
     def accept(self, point: Assessment, exact: bool = False) -> None:
         """From now on the solve is `optimal`, however it ends. An `exact` point is on its face."""
@@ -115,13 +133,13 @@ class Journal:
             stop = bool(callback(State(**vars(record), x=x, y=y)))
         self._stop = budget.team.any(stop)
 
-    def result(self, status: Status, certificate: Certificate | None = None) -> Result:
+    def result(
+        self, status: Status, certificate: Certificate | None = None, remark: str = ""
+    ) -> Result:
         intake, best = self.intake, self.best
         return Result(
             status=status,
-            message=messages.explain(
-                status, best.residuals, self.settings, intake.epsilon, self.polished
-            ),
+            message=" ".join([f"{self._explain(status)}{remark}.", *self.allowances]),
             x=intake.users_x(best.x),
             y=intake.users_y(intake.sign * best.y),
             z=intake.users_x(intake.sign * best.z),
@@ -136,4 +154,12 @@ class Journal:
             certificate=certificate and intake.users_certificate(certificate),
             bound=self.bound,
             polished=self.polished,
+            subgradients=best.w,
         )
+
+    def _explain(self, status: Status) -> str:
+        if status is Status.OPTIMAL:
+            return messages.optimal(self.settings, self.polished)
+        intake, verdict = self.intake, self.best.verdict
+        place = messages.place(verdict, intake, self.budget.team.ranks)
+        return messages.explain(status, verdict, place, self.settings, intake.epsilon)

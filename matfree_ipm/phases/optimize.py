@@ -11,12 +11,11 @@ from matfree_ipm.ipm.start import cold_start, enlarged_start, warm_start
 from matfree_ipm.ipm.steering import Steering
 from matfree_ipm.phases import first_order
 from matfree_ipm.phases.checkpoint import Checkpoint
-from matfree_ipm.phases.journal import Ended, Journal
+from matfree_ipm.phases.diagnosis import Diagnosis, SidesMoved
+from matfree_ipm.phases.journal import Journal
 from matfree_ipm.phases.run import Runner
+from matfree_ipm.prepare.intake import Start
 from matfree_ipm.prepare.prepared import Prepared
-from matfree_ipm.result import Status
-from matfree_ipm.verify.rays import farkas_ray
-from matfree_operators.base import Vector
 
 OUTGROWN_RESTARTS = 2
 # A stalled run is restarted from the best point, this far (relatively) into the interior.
@@ -29,33 +28,39 @@ NEAR = 1e-2
 # Errors overstate the distance to the path. This power of them took the fewest iterations.
 WARM_POWER = 1.5
 
-Start = tuple[Vector, Vector | None]
-
 
 def optimize(journal: Journal) -> None:
     """Returns once the journal holds a verified optimum. Every other end is raised as `Ended`."""
     intake, settings = journal.intake, journal.settings
     start = None if settings.warm_start is None else intake.warm_point(settings.warm_start)
-    if settings.checkpoint is None:
-        return _phases(journal, start, None)
-    checkpoint = Checkpoint(settings.checkpoint, journal)
-    with checkpoint.saving_at_the_end():
-        return _phases(journal, checkpoint.best_point() or start, checkpoint)
+    try:
+        if settings.checkpoint is None:
+            return _phases(journal, start, None)
+        checkpoint = Checkpoint(settings.checkpoint, journal)
+        with checkpoint.saving_at_the_end():
+            return _phases(journal, checkpoint.best_point() or start, checkpoint)
+    except SidesMoved:
+        return _phases(journal, None, None)
 
 
 def _phases(journal: Journal, start: Start | None, checkpoint: Checkpoint | None) -> None:
     model, budget = journal.intake.model, journal.budget
     if not model.has_rows and not start:  # the origin may be exact, and then nothing has a scale
         origin = journal.judge(model.nearest_origin(), np.empty(0))
-        if origin.error == 0:
+        if origin.passes and origin.error == 0:
             return journal.accept(origin, exact=True)
     if first_order.applies(journal) and not (checkpoint and checkpoint.has_state):
-        if first_order.first_order(journal, start[0] if start else model.nearest_origin()):
+        if start and _verifies(start, journal):
             return
-        start = (journal.best.x, journal.best.y) if journal.best.error <= NEAR else None
+        if first_order.first_order(journal, start.x if start else model.nearest_origin()):
+            return
+        start = Start(journal.best.x, journal.best.y) if journal.best.error <= NEAR else None
     prepared = Prepared(model, budget)
+    journal.verifier.balance = prepared.balance(budget)
     if not budget.team.any(prepared.model.c.size):
         return _conclude_presolve(prepared, journal)
+    if start and _verifies(start, journal):
+        return
     runner, steering = Runner(prepared, journal, checkpoint), Steering()
     if checkpoint and runner.converges(checkpoint.state(runner.form, steering), steering):
         return
@@ -66,8 +71,22 @@ def _phases(journal: Journal, start: Start | None, checkpoint: Checkpoint | None
         return
     runner.diagnosis.seek_feasibility()
     runner.diagnosis.seek_ray()
+    if runner.form.own_barrier:
+        runner.form.own_barrier = False
+        if runner.converges(iterate := cold_start(runner.form, runner.newton)):
+            return
     if not any(map(runner.converges, _restarts(iterate, prepared, journal))):
-        raise Ended(Status.STALLED)
+        runner.diagnosis.give_up()
+
+
+def _verifies(start: Start, journal: Journal) -> bool:
+    """Whether the start is optimal as it is. One that is to be polished must first be centred."""
+    model = journal.intake.model
+    y = np.zeros(model.row_lower.size) if start.y is None else start.y
+    point = journal.judge(np.clip(start.x, model.lower, model.upper), y, start.w)
+    if point.passes and not journal.settings.polish:
+        journal.accept(point)
+    return journal.verified
 
 
 def _restarts(stalled: Iterate, prepared: Prepared, journal: Journal) -> Iterator[Iterate | None]:
@@ -83,21 +102,19 @@ def _restarts(stalled: Iterate, prepared: Prepared, journal: Journal) -> Iterato
 
 def _near(start: Start, prepared: Prepared, runner: Runner, journal: Journal) -> Iterate | None:
     """A central point about as far from `start` as that is from optimal; None if it is too far."""
-    x, y = prepared.reduce(*start)
+    x, y = prepared.reduce(start.x, start.y)
     point = journal.judge(*prepared.restore(x, np.zeros(runner.form.m) if y is None else y))
     if point.residuals.primal > FAR:
         return None
-    distance = min(max(point.error, journal.settings.tol) ** WARM_POWER, NEAR)
+    distance = min(max(point.error, journal.settings.tolerances.gap) ** WARM_POWER, NEAR)
     return warm_start(runner.form, x, y, distance)
 
 
 def _conclude_presolve(prepared: Prepared, journal: Journal) -> None:
     """No unknown is left, so any row that is left is violated."""
-    model, team = prepared.model, journal.budget.team
+    model, diagnosis = prepared.model, Diagnosis(prepared, journal)
     point = journal.judge(*prepared.restore(np.empty(0), np.zeros(model.row_lower.size)))
-    y = prepared.restore_dual_ray(np.clip(0.0, model.row_lower, model.row_upper))
-    if proof := farkas_ray(prepared.original, y, team, team.norm(point.x)):
-        raise Ended(Status.INFEASIBLE, proof)
-    if not journal.passes(point):
-        raise Ended(Status.STALLED)
+    diagnosis.offer_farkas(np.clip(0.0, model.row_lower, model.row_upper), point)
+    if not point.passes:
+        diagnosis.give_up()
     journal.accept(point, exact=True)

@@ -20,9 +20,11 @@ from matfree_operators.base import Vector
 # Each gains about two digits on the face.
 NEWTON_STEPS = 4
 
+Candidate = tuple[Vector, Vector, Vector | None]  # x, y and the multipliers of the fit
 
-def polished_points(iterate: Iterate, settings: Settings) -> Iterator[tuple[Vector, Vector]]:
-    """Candidates (x, y) on the guessed face: the iterate moved onto it, then better ones."""
+
+def polished_points(iterate: Iterate, settings: Settings) -> Iterator[Candidate]:
+    """Candidates on the guessed face: the iterate moved onto it, then better ones."""
     form, (face, x) = iterate.form, _face(iterate)
     presolve = Presolve(face, form.budget, stored_rules=False)
     active = np.where(face.row_lower == face.row_upper, iterate.row_multipliers(), 0.0)
@@ -30,7 +32,7 @@ def polished_points(iterate: Iterate, settings: Settings) -> Iterator[tuple[Vect
     assert y is not None
     # A row of pinned variables alone drops out of the face, but they still need its multiplier.
     dropped = active - presolve.restore_y(y, None)
-    yield presolve.restore_x(x), active
+    yield presolve.restore_x(x), active, iterate.misfit()
     if not form.team.any(x.size):
         return
     on_face = Form(presolve.reduced, form.fit_curvature, form.budget)
@@ -40,7 +42,7 @@ def polished_points(iterate: Iterate, settings: Settings) -> Iterator[tuple[Vect
         steps = interior_point(point, on_face.make_system(settings), Steering())
         for _ in islice(steps, NEWTON_STEPS):
             y = presolve.restore_y(point.row_multipliers(), None)
-            yield presolve.restore_x(point.x), y + dropped
+            yield presolve.restore_x(point.x), y + dropped, point.misfit()
     except FloatingPointError:
         return
 
@@ -55,6 +57,6 @@ def _face(iterate: Iterate) -> tuple[Model, Vector]:
     lower, upper = np.where(pinned, v, -np.inf), np.where(pinned, v, np.inf)
     row_lower, row_upper = model.row_lower.copy(), model.row_upper.copy()
     row_lower[form.slack_rows], row_upper[form.slack_rows] = lower[n:], upper[n:]
-    face = replace(model, c=form.c + slope[:n], l1=None, is_regression=False)
+    face = replace(model, c=form.c + slope[:n], l1=None)
     face = replace(face, lower=lower[:n], upper=upper[:n], row_lower=row_lower, row_upper=row_upper)
     return face, v[:n]

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.loop import Progress, interior_point
@@ -16,18 +14,21 @@ from matfree_ipm.phases.journal import Journal
 from matfree_ipm.phases.polish import polished_points
 from matfree_ipm.phases.watch import Watch
 from matfree_ipm.prepare.prepared import Prepared
-from matfree_ipm.result import Residuals
-from matfree_ipm.verify.optimality import Units, assess
-from matfree_operators.base import Vector
+from matfree_ipm.verify.optimality import Assessment
+from matfree_ipm.verify.verdict import Test
 
 # Iterations without a better primal residual, after which feasibility itself is in doubt.
 DOUBT = 10
+# A residual that is idle for this many iterations is suspect, however large the complementarity.
+SUSPICION = 3
 # Inexact solves leave residuals of up to this many times the complementarity.
 LAG = 3.0
 # An error this far below the tolerance has nothing left to gain.
 NEGLIGIBLE = 1e-3
 # Iterations past a verified optimum: to sharpen the active set, or to let x settle.
 POLISH_ITERATIONS, SETTLING_ITERATIONS = 4, 2
+# An objective that already passes as zero is followed until it is idle for this many iterations.
+VANISHING_PATIENCE = 4
 
 
 class Runner:
@@ -46,7 +47,8 @@ class Runner:
             return False
         journal, newton, settings = self._journal, self.newton, self._journal.settings
         steering = steering or Steering()
-        steps, watch = interior_point(iterate, newton, steering), Watch(NEGLIGIBLE * settings.tol)
+        steps = interior_point(iterate, newton, steering)
+        watch = Watch(NEGLIGIBLE * min(settings.tolerances))
         extras = iter(range(POLISH_ITERATIONS if settings.polish else SETTLING_ITERATIONS))
         while True:
             journal.begin_iteration()
@@ -54,9 +56,9 @@ class Runner:
                 progress = next(steps)
             except FloatingPointError:
                 return journal.verified
-            y = iterate.row_multipliers()
-            point = journal.judge(*self._prepared.restore(iterate.x, y))
-            steering.dual_room = settings.tol / (point.residuals.dual or settings.tol)
+            x, y = self._prepared.restore(iterate.x, iterate.row_multipliers())
+            point = journal.judge(x, y, iterate.misfit())
+            self._steer(steering, point)
             journal.linear_solver = newton.name
             journal.end_iteration(
                 "interior point", point, progress.mu, progress.length, newton.rank
@@ -64,18 +66,27 @@ class Runner:
             if self._checkpoint is not None:
                 self._checkpoint.offer(iterate, steering)
 
-            self.diagnosis.note(point, iterate)
-            if journal.passes(point) and self.diagnosis.is_feasible(iterate.x):
-                normalized = self._normalized(iterate.x, y, iterate.units)
-                if max(normalized) <= settings.tol:
-                    journal.accept(point)
-                    if self._is_final(iterate, progress) or next(extras, None) is None:
+            self.diagnosis.note(point)
+            _follow(watch, point, progress)
+            if point.passes:
+                journal.accept(point)
+                if point.vanishing:
+                    if watch.idle("objective") >= VANISHING_PATIENCE:
                         return True
-                steering.dual_room = settings.tol / max(normalized.dual, settings.tol)
-            watch.note(**point.residuals._asdict(), products=progress.complementarity)
-            self._look_for_rays(iterate, progress, point.residuals, watch)
+                elif self._is_final(iterate, progress) or next(extras, None) is None:
+                    return True
+            if not journal.verified:
+                self._look_for_rays(iterate, progress, point, watch)
             if watch.stalled:
                 return journal.verified
+
+    def _steer(self, steering: Steering, point: Assessment) -> None:
+        """Tell the method how much the dual residual matters to the tests that still fail."""
+        tol, verdict = self._journal.settings.tolerances.dual, point.verdict
+        steering.dual_room = tol / (point.residuals.dual or tol)
+        if point.examined:
+            steering.dual_room = min(steering.dual_room, 1 / max(verdict.excess, 1.0))
+        steering.dual_excess = verdict.excess if verdict.test is Test.DUAL_POINT else 0.0
 
     def _is_final(self, iterate: Iterate, progress: Progress) -> bool:
         """Under curvature, x is good to only the square root of the gap. Where iterations are
@@ -85,33 +96,45 @@ class Runner:
             return self._polish(iterate)
         if self.form.is_linear or not self.newton.factored:
             return True
-        return 2 * team.norm(progress.step.dx) <= math.sqrt(settings.tol) * team.norm(iterate.x)
+        settled = math.sqrt(settings.tolerances.gap) * team.norm(iterate.x)
+        return 2 * team.norm(progress.step.dx) <= settled
 
     def _look_for_rays(
-        self, iterate: Iterate, progress: Progress, residuals: Residuals, watch: Watch
+        self, iterate: Iterate, progress: Progress, point: Assessment, watch: Watch
     ) -> None:
         """Where there is no solution, the proximal steps line up with a ray that proves it."""
-        tol = self._journal.settings.tol
-        explained = LAG * progress.complementarity
-        if watch.idle("primal") and residuals.primal > tol and progress.primal > explained:
-            self.diagnosis.try_farkas(iterate, iterate.row_multipliers(), progress.step.dy)
-            if watch.idle("primal") >= DOUBT:
-                self.diagnosis.seek_feasibility()
-        if watch.idle("dual") and residuals.dual > tol and progress.dual > explained:
-            self.diagnosis.try_descent(iterate.units, progress.step.dx)
+        tolerances, explained = self._journal.settings.tolerances, LAG * progress.complementarity
 
-    def _normalized(self, x: Vector, y: Vector, units: Units) -> Residuals:
-        """The same tests in the solver's units, where "1 +" cannot hide a problem in tiny ones."""
-        model = self.form.model
-        x = np.clip(x, model.lower, model.upper)
-        return assess(model, x, y, self.form.team, units).residuals
+        def suspect(name: str) -> bool:
+            """One large entry can keep a residual within its tolerance, but then the gap sticks."""
+            fails = getattr(point.residuals, name) > getattr(tolerances, name)
+            idle = watch.idle(name)
+            if fails or point.examined:
+                return idle >= (1 if getattr(progress, name) > explained else SUSPICION)
+            return min(idle, watch.idle("gap")) >= SUSPICION
+
+        if suspect("primal"):
+            self.diagnosis.try_farkas(iterate, point, iterate.row_multipliers(), progress.step.dy)
+            if watch.idle("primal") >= DOUBT and progress.primal > explained:
+                self.diagnosis.seek_feasibility()
+        if suspect("dual"):
+            self.diagnosis.try_descent(progress.step.dx)
 
     def _polish(self, iterate: Iterate) -> bool:
-        journal, least = self._journal, np.inf
-        for x, y in polished_points(iterate, journal.settings):
-            point = journal.judge(*self._prepared.restore(x, y))
-            better = journal.passes(point) and point.error < least
-            if better and max(self._normalized(x, y, iterate.units)) <= journal.settings.tol:
+        journal, least = self._journal, math.inf
+        for x, y, w in polished_points(iterate, journal.settings):
+            point = journal.judge(*self._prepared.restore(x, y), w)
+            if point.passes and point.error < least:
                 journal.accept(point, exact=True)
                 least = point.error
         return journal.polished
+
+
+def _follow(watch: Watch, point: Assessment, progress: Progress) -> None:
+    """Once the residuals pass, their floor says nothing: other tests may need many more digits."""
+    errors = point.residuals._asdict()
+    if point.examined:
+        errors |= {"primal": progress.primal, "dual": progress.dual, "objective": point.gap}
+    # μ can always fall, but far below the residuals that gains nothing.
+    products = max(progress.complementarity, NEGLIGIBLE * max(progress.primal, progress.dual))
+    watch.note(**errors, products=products, strictly=point.examined)

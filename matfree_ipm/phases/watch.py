@@ -8,6 +8,7 @@ import math
 IMPROVEMENT = 0.7
 # Iterations without any improvement, after which a run has stalled.
 PATIENCE = 12
+ROUNDING = 1e-300
 
 
 class Watch:
@@ -18,12 +19,16 @@ class Watch:
         self._marks: dict[str, float] = {}
         self._idle: dict[str, int] = {}
 
-    def note(self, **errors: float) -> None:
+    def note(self, strictly: bool = False, **errors: float) -> None:
+        """From the first time that they are noted `strictly`, only rounding is a floor."""
+        if strictly and self._floor > ROUNDING:
+            self._floor, self._marks = ROUNDING, {}
+        for name in self._idle:
+            self._idle[name] += 1
         for name, error in errors.items():
-            improved = error < IMPROVEMENT * self._marks.get(name, math.inf)
-            if improved:
-                self._marks[name] = error if error > self._floor else 0.0
-            self._idle[name] = 0 if improved else self._idle.get(name, 0) + 1
+            self._idle.setdefault(name, 1)
+            if error < IMPROVEMENT * self._marks.get(name, math.inf):
+                self._marks[name], self._idle[name] = error if error > self._floor else 0.0, 0
 
     def idle(self, name: str) -> int:
         """The iterations since this error last improved."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,14 +16,25 @@ from matfree_ipm.prepare.smooth import guard
 from matfree_ipm.problem import Problem
 from matfree_ipm.result import Certificate
 from matfree_ipm.separable import Separable
-from matfree_ipm.verify.regression import is_regression
 from matfree_operators.adapters import Adapter, adapt
 from matfree_operators.base import Operator, Vector
 from matfree_operators.compose import scaled, zero
 
 
+class Start(NamedTuple):
+    """x, with the multipliers y of the rows and w of the fit where they are known."""
+
+    x: Vector
+    y: Vector | None = None
+    w: Vector | None = None
+
+
 class Intake:
-    """Checks the operators, which costs a few products, and counts all products from then on."""
+    """Checks the operators, which costs a few products, and counts all products from then on.
+
+    The method works on `model`, and claims are checked on `stated`. They are one object unless an
+    operator was rebuilt from its parts, or the problem stands for another.
+    """
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.problem = problem
@@ -32,10 +43,12 @@ class Intake:
         self._adapters: list[Adapter] = []
         team = budget.team
 
-        c, lower, parts = self.sign * self.flat_x(problem.c), problem.lower, 1 + self._paired
+        c, lower, upper = self.sign * self.flat_x(problem.c), problem.lower, problem.upper
         if isinstance(problem.separable, Separable):
             lower = np.maximum(lower, problem.separable.domain_lower(problem.model_shape))
-        lower, upper = np.repeat(lower, parts), np.repeat(problem.upper, parts)
+            upper = np.minimum(upper, problem.separable.domain_upper(problem.model_shape))
+        parts = 1 + self._paired
+        lower, upper = np.repeat(lower, parts), np.repeat(upper, parts)
         l1, l2 = (
             np.repeat(weights, parts) if team.any(weights.any()) else None
             for weights in (problem.l1, problem.l2)
@@ -48,13 +61,11 @@ class Intake:
         C, complex_data = self._adapt(problem.C, "C", c.size, problem.d)
         Q, diagonal, is_diagonal = None, None, False
         if problem.Q is not None:
-            self._adapters.append(
-                adapt(problem.Q, "Q", complex_domain=self._paired, symmetric=True)
+            Q = adapt(problem.Q, "Q", complex_domain=self._paired, symmetric=True)
+            self._adapters.append(Q)
+            diagonal, is_diagonal = inspect_quadratic(
+                self._minimized(Q), self.epsilon, problem.maximize, budget
             )
-            Q = scaled(
-                self._adapters[-1], np.full(c.size, -1.0) if problem.maximize else None, None
-            )
-            diagonal, is_diagonal = inspect_quadratic(Q, self.epsilon, problem.maximize, budget)
 
         model = Model(
             c=c,
@@ -65,7 +76,7 @@ class Intake:
             row_upper=self.flat_y(problem.row_upper),
             C=C,
             d=_real(problem.d, complex_data),
-            Q=Q,
+            Q=Q and self._minimized(Q),
             Q_diagonal=diagonal,
             Q_is_diagonal=is_diagonal and not self._paired,
             l1=l1,
@@ -76,7 +87,13 @@ class Intake:
             has_rows=team.any(A.shape[0]),
             has_fit=team.any(C.shape[0]),
         )
-        self.model = replace(model, is_regression=is_regression(model, team))
+        self.model = self.stated = model.classified(team)
+        if (stated := problem.as_stated()) is not problem:
+            other = Intake(stated, budget)
+            self.stated, self._adapters = other.stated, self._adapters + other._adapters
+        elif any(adapter.as_given() is not adapter for adapter in self._adapters):
+            A, C = (op.as_given() if isinstance(op, Adapter) else op for op in (A, C))
+            self.stated = replace(self.model, A=A, C=C, Q=Q and self._minimized(Q.as_given()))
 
     @property
     def products(self) -> int:
@@ -99,20 +116,38 @@ class Intake:
     def users_y(self, y: Vector) -> NDArray[Any]:
         return (y.view(complex) if self._complex_rows else y).copy()
 
+    def users_row(self, index: int) -> int:
+        return index // (1 + self._complex_rows)
+
+    def users_column(self, index: int) -> int:
+        """Under l1 the verifier already counts a complex unknown as one column."""
+        return index // (1 + (self._paired and self.stated.l1 is None))
+
     def users_certificate(self, ray: Certificate) -> Certificate:
         if ray.x is not None:
             return replace(ray, x=self.users_x(ray.x))
         return replace(ray, y=self.users_y(ray.y), z=self.users_x(ray.z))
 
-    def warm_point(self, start: Any) -> tuple[Vector, Vector | None]:
-        """x and y of an earlier result, or of a bare x."""
-        problem, y = self.problem, getattr(start, "y", None)
+    def warm_point(self, start: Any) -> Start:
+        """The point of an earlier result, or a bare x."""
+        problem, y, w = (
+            self.problem,
+            getattr(start, "y", None),
+            getattr(start, "subgradients", None),
+        )
         x = vectors.finite(getattr(start, "x", start), "warm_start", allow_complex=self._paired)
         x = self.flat_x(vectors.flat(x, "warm_start", problem.model_shape, "the problem"))
+        if w is not None and np.size(w) == self.model.d.size:
+            w = vectors.finite(w, "warm_start.subgradients")
+        else:
+            w = None
         if y is None or np.size(y) != problem.shape[0]:
-            return x, None
+            return Start(x, None, w)
         y = vectors.finite(y, "warm_start.y", allow_complex=self._complex_rows)
-        return x, self.sign * self.flat_y(y.ravel())
+        return Start(x, self.sign * self.flat_y(y.ravel()), w)
+
+    def _minimized(self, Q: Operator) -> Operator:
+        return scaled(Q, np.full(Q.shape[0], -1.0) if self.problem.maximize else None, None)
 
     def _adapt(self, source: Any, name: str, n: int, side: NDArray[Any]) -> tuple[Operator, bool]:
         if source is None:

@@ -8,6 +8,7 @@ from matfree_ipm.budget import Budget
 from matfree_ipm.model import Model
 from matfree_ipm.prepare.presolve import Presolve
 from matfree_ipm.prepare.scaling import Scaling
+from matfree_ipm.verify.sizes import Balance, term_sizes
 from matfree_operators.base import Vector
 
 
@@ -19,6 +20,19 @@ class Prepared:
         self._scaling = Scaling(self._presolve.reduced, budget)
         self.original, self.model = original, self._scaling.scaled
         self.fit_curvature = self._scaling.fit_curvature
+
+    def balance(self, budget: Budget) -> Balance:
+        """The scales in the rows and columns of the original model."""
+        presolve, scaling, A = self._presolve, self._scaling, self.original.A
+        columns = presolve.restore_x(scaling.columns, ray=True)
+        rows = presolve.all_rows(scaling.rows)
+        if presolve.absorbed_rows:  # they need a size too, and their entries are known
+            norms = term_sizes(A, columns, budget.team)
+            rows = np.divide(1.0, norms, out=rows.copy(), where=(rows == 0) & (norms > 0))
+        curvature = scaling.curvature
+        if np.ndim(curvature):
+            curvature = presolve.restore_x(curvature, ray=True)
+        return Balance(rows, columns, presolve.fixed_activity, curvature)
 
     def reduce(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
         x, y = self._presolve.reduce(x, y)

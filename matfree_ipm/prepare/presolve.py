@@ -10,9 +10,9 @@ from matfree_ipm.budget import Budget
 from matfree_ipm.model import Model, Smooth
 from matfree_ipm.prepare.stored_rules import CONSISTENT, StoredRules
 from matfree_ipm.separable import Derivatives
-from matfree_ipm.verify.optimality import smooth_gradient
 from matfree_operators.base import Indices, Vector
 from matfree_operators.compose import selected
+from matfree_operators.views import spread
 
 
 class Presolve:
@@ -22,6 +22,7 @@ class Presolve:
         self._model, team = model, budget.team
         stored_rules = stored_rules and team.ranks == 1 and StoredRules.apply_to(model)
         self._rules = StoredRules(model) if stored_rules else None
+        self.absorbed_rows = self._rules is not None and self._rules.moves_multipliers
         tight = self._rules.tightened if self._rules else model
         fixed = tight.lower == tight.upper
         self._values = np.where(fixed, tight.lower, 0.0) if team.any(fixed.any()) else None
@@ -35,6 +36,7 @@ class Presolve:
             miss = np.abs(activity - np.clip(activity, tight.row_lower, tight.row_upper))
             empty = model.A.matvec(team.random.standard_normal(fixed.size) * ~fixed) == 0
             needed &= ~(empty & (miss <= CONSISTENT * (magnitude + np.abs(activity))))
+        self.fixed_activity = 0.0 if self._values is None else activity
         self._rows = None if not team.any(not needed.all()) else np.flatnonzero(needed)
         self._columns = None if self._values is None else np.flatnonzero(~fixed)
         self.reduced = replace(
@@ -57,14 +59,16 @@ class Presolve:
         full[self._columns] = x
         return full
 
+    def all_rows(self, kept: Vector) -> Vector:
+        """With zeros for the rows that were removed."""
+        return spread(kept, self._rows, self._model.row_lower.size)
+
     def restore_y(self, y: Vector, x: Vector | None) -> Vector:
         """The multipliers of all rows at the restored x, or those of a ray if x is None."""
-        if self._rows is not None:
-            y, kept = np.zeros(self._model.row_lower.size), y
-            y[self._rows] = kept
-        if self._rules is None or not self._rules.moves_multipliers:
+        y = self.all_rows(y)
+        if self._rules is None or not self.absorbed_rows:
             return y
-        gradient = np.zeros_like(self._model.c) if x is None else smooth_gradient(self._model, x)
+        gradient = np.zeros_like(self._model.c) if x is None else self._model.smooth_gradient(x)
         return self._rules.restore(y, gradient)
 
     def _without_fixed(self, model: Model) -> Model:
@@ -87,8 +91,11 @@ class Presolve:
         )
 
     def _smooth_without_fixed(self, smooth: Smooth) -> Smooth:
-        blocks_rays = np.broadcast_to(smooth.blocks_rays, self._model.c.shape)[self._columns]
-        return Smooth(self._evaluate_smooth, None, blocks_rays, smooth.entropic)
+        blocks_rays, logarithms = (
+            np.broadcast_to(v, self._model.c.shape)[self._columns]
+            for v in (smooth.blocks_rays, smooth.logarithms)
+        )
+        return Smooth(self._evaluate_smooth, None, blocks_rays, smooth.entropic, logarithms)
 
     def _evaluate_smooth(self, x: Vector) -> Derivatives:
         assert self._model.smooth is not None

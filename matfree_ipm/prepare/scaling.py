@@ -4,23 +4,32 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from matfree_ipm.budget import Budget
 from matfree_ipm.model import Model
+from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
+from matfree_ipm.prepare.logarithmic import column_scales
 from matfree_ipm.reductions import Reductions
 from matfree_ipm.separable import Derivatives
 from matfree_operators.base import Vector
 from matfree_operators.compose import scaled, transposed
+from matfree_operators.stored import from_matrix
 
 # Most sparse matrices have no exact equilibrium, and further passes only drive the scales apart.
 MAX_PASSES = 4
 # Columns are in balance once none moves by more than this factor, which covers a sketch's noise.
 BALANCED = 3.0
-# No column is stretched or shrunk more than this: a faint one may be faint for a reason.
-MAX_STRETCH = 1e3
+# Columns whose scales differ by more than this came in units of their own. On a sparse matrix,
+# Sinkhorn's iteration would need a pass for each factor of 2 or so that is left between its blocks.
+FAR_APART = 1e5
+# A black box is then read if that takes no more products than this: a few long Krylov solves.
+MOST_READ = 3000
+# If it cannot be read, it gets this many more passes.
+FURTHER_PASSES = 30
 
 
 class Scaling:
@@ -36,6 +45,7 @@ class Scaling:
             fit = gram_diagonal(transposed(model.C), np.ones(model.d.size), budget)
         curvature = fit + sum(v for v in (model.Q_diagonal, model.l2) if v is not None)
         self.rows, self.columns = _equilibrate(model, curvature, budget)
+        self.curvature: Any = curvature if team.any(curvature.any()) else 0.0
         self.fit_curvature = team.mean(fit * self.columns**2)
         self._smooth = model.smooth
 
@@ -64,16 +74,36 @@ class Scaling:
 
 
 def _equilibrate(model: Model, curvature: Vector, budget: Budget) -> tuple[Vector, Vector]:
+    team, A, columns = budget.team, model.A, np.ones(model.c.size)
+    if not model.has_rows:
+        return np.ones(model.row_lower.size), _without_rows(model, curvature, team)
+    # An entropy gives each variable its own scale, x itself, unless their units differ.
+    if model.smooth is not None and model.smooth.entropic:
+        rows = _inverse_root(gram_diagonal(A, columns, budget))
+        norms = gram_diagonal(transposed(A), rows**2, budget)
+        if not _far_apart(_balance(norms, model.paired, team), team):
+            return rows, columns
+    rows, columns = _sinkhorn(model, curvature, columns, MAX_PASSES, budget)
+    if not _far_apart(columns, team):
+        return rows, columns
+    readable = team.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
+    if not readable or (entries := probing.entries(A, budget)) is None:
+        return _sinkhorn(model, curvature, columns, FURTHER_PASSES, budget)
+    columns = column_scales(entries, model, curvature)
+    return _sinkhorn(replace(model, A=from_matrix(entries)), curvature, columns, MAX_PASSES, budget)
+
+
+def _far_apart(scales: Vector, team: Reductions) -> bool:
+    return team.largest(scales) * team.largest(1 / scales) > FAR_APART
+
+
+def _sinkhorn(
+    model: Model, curvature: Vector, columns: Vector, passes: int, budget: Budget
+) -> tuple[Vector, Vector]:
     """Sinkhorn's iteration on the squared entries of A. The objective's curvature counts as one
     more row, so that a stiff variable is shortened too."""
-    team, columns = budget.team, np.ones(model.c.size)
-    if not model.has_rows:
-        if model.l1 is None:  # otherwise the weights say what a unit of each variable is worth
-            floor = team.largest(curvature) / MAX_STRETCH**2
-            columns = _balance(np.maximum(curvature, floor), model.paired, team)
-        return np.ones(model.row_lower.size), columns
-    # An entropy gives each variable its own scale, x itself.
-    for _ in range(0 if model.smooth and model.smooth.entropic else MAX_PASSES):
+    team = budget.team
+    for _ in range(passes):
         rows = _inverse_root(gram_diagonal(model.A, columns**2, budget))
         norms = columns**2 * gram_diagonal(transposed(model.A), rows**2, budget)
         if team.any((curved := curvature > 0).any()):
@@ -84,10 +114,23 @@ def _equilibrate(model: Model, curvature: Vector, budget: Budget) -> tuple[Vecto
         spread = team.largest(np.log(change))
         if spread < math.log(1.2):
             return rows, columns
-        columns = np.clip(columns * change, 1 / MAX_STRETCH, MAX_STRETCH)
+        columns = columns * change
         if spread < math.log(BALANCED):
             break
     return _inverse_root(gram_diagonal(model.A, columns**2, budget)), columns
+
+
+def _without_rows(model: Model, curvature: Vector, team: Reductions) -> Vector:
+    """An l1 weight says what a unit of its variable is worth. Failing that the curvature does, and
+    failing that the cost."""
+    squares = np.zeros(curvature.size) if model.l1 is None else model.l1**2
+    for measure in (curvature, np.square(model.gradient_at_zero)):
+        known = squares > 0
+        both = known & (measure > 0)
+        ratio = _geometric_mean(squares[both] / measure[both], team)
+        squares = np.where(known, squares, ratio * measure)
+    columns = _balance(squares, model.paired, team)
+    return columns if team.largest(np.log(columns)) > 1e-9 else np.ones(columns.size)
 
 
 def _balance(squares: Vector, paired: bool, team: Reductions) -> Vector:

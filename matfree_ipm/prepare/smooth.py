@@ -23,6 +23,7 @@ def guard(term: Any, shape: tuple[int, ...], lower: Vector, upper: Vector) -> Sm
             term.conjugate,
             term.blocks_rays(),
             term.entropic,
+            term.logarithms(),
         )
 
     def evaluate(x: Vector) -> Derivatives:

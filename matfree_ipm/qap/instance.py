@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from matfree_ipm.files import PathLike
 from matfree_ipm.text import read_text
+from matfree_operators.arrays import in_double
 from matfree_operators.base import Indices, Matrix, Vector
 
 # QAPLIB's largest instance has n = 256, in less than 1 MB.
@@ -63,7 +64,7 @@ def assignment_cost(flow: Matrix, distance: Matrix, permutation: Indices) -> flo
 
 def _square_matrix(name: str, given: Any) -> Matrix:
     try:
-        matrix = np.asarray(given.toarray() if sp.issparse(given) else given)
+        matrix = np.asarray(in_double(given).toarray() if sp.issparse(given) else given)
     except ValueError as error:
         raise ValueError(f"{name} must be a square matrix, but its rows differ") from error
     if matrix.dtype.kind not in "biuf":

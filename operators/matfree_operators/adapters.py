@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from matfree_operators.arrays import in_double
 from matfree_operators.assembled import Assembled
 from matfree_operators.base import Indices, Matrix, Operator, Product, SelfAdapting, Vector
 from matfree_operators.black_box import BlackBox
@@ -44,6 +46,11 @@ class Adapter(Operator):
     ) -> None:
         self._op, self._calls, self._tally, self.shape = op, calls, _Tally(), op.shape
         self.complex_range, self.epsilon, self.collective = complex_range, epsilon, op.collective
+        self._given: Operator | None = None
+
+    def as_given(self) -> Adapter:
+        """The user's own products, where this adapter has an equal rebuilt from their parts."""
+        return self if self._given is None else self._view(self._given)
 
     @property
     def products(self) -> int:
@@ -105,7 +112,7 @@ class Adapter(Operator):
 
     def _view(self, op: Operator) -> Adapter:
         view = copy(self)
-        view._op, view.shape = op, op.shape
+        view._op, view.shape, view._given = op, op.shape, None
         return view
 
 
@@ -159,6 +166,7 @@ def _adapt_matrix(
     require_finite(matrix, name)
     parts = [matrix]
     if matrix.dtype.kind == "c":
+        matrix = in_double(matrix) if sp.issparse(matrix) else matrix
         complex_range = complex_range or not symmetric
         parts = [matrix.real, matrix.imag, *([-matrix.imag] if complex_domain else [])]
     complex_range = complex_range or complex_domain
@@ -180,10 +188,15 @@ def _adapt_products(
     rng = np.random.default_rng(PROBE_SEED)
     box = BlackBox(source, name, describe(source, name).shape, complex_domain, symmetric, rng)
     op = _with_abilities(source, box, name, rng)
-    if box.complex_output:
-        adapter = Adapter(op, complex_range=True)
-    else:
-        adapter = _widened(op, complex_domain and not box.complex_input, complex_range)
+
+    def adapted(products: Operator) -> Adapter:
+        if box.complex_output:
+            return Adapter(products, complex_range=True)
+        return _widened(products, complex_domain and not box.complex_input, complex_range)
+
+    adapter = adapted(op)
+    if not isinstance(op, BlackBox | Offered) and (squared := op.squared()) is not None:
+        adapter._given = adapted(box.with_squared(squared))._op
     adapter.products, adapter.epsilon = box.setup_products, box.epsilon
     return adapter
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numba
+import numpy as np
+import scipy.sparse as sp
 
 from matfree_operators.base import Indices
 
@@ -14,6 +16,18 @@ THREADED_ENTRIES = 400_000  # with fewer, waking the threads costs about as much
 def take(matrix: Any, rows: Indices | None, columns: Indices | None) -> Any:
     matrix = matrix if rows is None else matrix[rows]
     return matrix if columns is None else matrix[:, columns]
+
+
+def in_double(matrix: Any) -> Any:
+    """A sparse matrix in float64 or complex128, with the entries that `matrix @ x` applies.
+
+    SciPy's own conversions add repeated entries in the old dtype, where they may overflow or round.
+    """
+    dtype = np.complex128 if matrix.dtype.kind == "c" else np.float64
+    if matrix.dtype == dtype:
+        return matrix
+    entries = matrix.tocoo()
+    return sp.coo_array((entries.data.astype(dtype), entries.coords), shape=matrix.shape)
 
 
 def thread_count(entries: int) -> int:

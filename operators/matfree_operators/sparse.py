@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_operators import sparse_kernels
-from matfree_operators.arrays import read_only, take, thread_count
+from matfree_operators.arrays import in_double, read_only, take, thread_count
 from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Product, Vector
 
 
 def from_sparse(matrix: Any) -> Sparse:
-    by_rows = sp.csr_array(matrix, dtype=np.float64)
+    by_rows = sp.csr_array(in_double(matrix))
     by_rows.check_format(full_check=True)  # the kernels do not check their indices
     if not by_rows.has_canonical_format:  # squaring needs repeated entries summed first
         by_rows = by_rows.copy()

@@ -146,7 +146,7 @@ def test_callbacks_warm_starts_and_ctrl_c_see_only_x(fit):
     terms = {"loss": "l1", "D": DIFFERENCE, "l1_D": 1}
     first, shapes = mf.least_squares(*fit, **terms), set()
     again = mf.least_squares(
-        *fit, **terms, warm_start=first, callback=lambda state: shapes.add(state.x.shape)
+        *fit, **terms, warm_start=1.01 * first.x, callback=lambda state: shapes.add(state.x.shape)
     )
     assert shapes == {(N,)}
     assert norm(again.x - first.x) <= 1e-3

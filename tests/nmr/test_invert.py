@@ -111,7 +111,7 @@ def test_too_much_compression_is_never_optimal(monkeypatch):
     monkeypatch.setattr(system, "COMPRESSION_SHARE", 1e12)
     found = nmr.invert(small(), grids=GRIDS, l2=0.01, inversion_factor=2)
     assert found.status == found.result.status == "stalled"
-    assert found.gap > 1e-6 and "uncompressed" in found.message
+    assert found.gap > 1e-6 and "duality gap" in found.message
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])

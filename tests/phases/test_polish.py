@@ -28,7 +28,7 @@ def test_a_lasso_gets_exact_zeros(rng, domain, first_order):
 
 def test_a_point_that_does_not_verify_is_not_returned(rng, monkeypatch):
     def wrong(iterate, settings):
-        yield np.zeros(iterate.form.n), np.zeros(iterate.form.m)
+        yield np.zeros(iterate.form.n), np.zeros(iterate.form.m), None
 
     monkeypatch.setattr("matfree_ipm.phases.run.polished_points", wrong)
     keywords = plant(rng).keywords

@@ -4,10 +4,7 @@ import pytest
 import matfree_ipm as mf
 from experiments.black_box import products_only
 from experiments.checks import lasso_gap, ridge_gap
-from matfree_ipm.reductions import Reductions
-from matfree_ipm.verify.multipliers import split_gradient
-from matfree_ipm.verify.optimality import assess
-from matfree_ipm.verify.regression import dual_excess
+from matfree_ipm.verify import verdict
 from tests import planted
 
 INF = np.inf
@@ -15,16 +12,14 @@ mixes = pytest.mark.parametrize("terms", ["", "Q", "C", "l1", "diagonal C l1 l2"
 
 
 def assessed(keywords, x, y=()):
-    return assess(
-        planted.model_of(**keywords), np.array(x, float), np.array(y, float), Reductions()
-    )
+    return planted.verifier_of(**keywords).judge(np.array(x, float), np.array(y, float))
 
 
 @mixes
 def test_a_planted_optimum_has_no_error(terms, rng):
     keywords, x, y, z = planted.plant(rng, terms.split())
     found = assessed(keywords, x, y)
-    assert found.error < 1e-13
+    assert found.error < 1e-13 and found.passes
     assert found.objective == pytest.approx(planted.objective(keywords, x))
     assert found.z[x != 0] == pytest.approx(z[x != 0], abs=1e-12)
 
@@ -67,24 +62,83 @@ def test_the_gap_of_entropy_comes_from_its_conjugate():
     assert found.error >= (value - bound) / (1 + abs(value) + abs(bound)) * (1 - 1e-12)
 
 
-@pytest.mark.parametrize("penalized", [False, True])
-def test_split_gradient_matches_numpy(penalized, rng):
-    x, reduced = rng.standard_normal((2, 60))
-    lower, upper, _ = planted.sides_around(rng, x)
-    upper[upper == INF] = rng.choice([INF, 1e12], (upper == INF).sum())
-    w, z = rng.random(60) * penalized, np.empty(60)
-    u = np.select([lower >= 0, upper <= 0], [w, -w], np.clip(-reduced, -w, w))
-    side = np.where(reduced + u > 0, lower, upper)
-    near = np.abs(x - side) <= np.abs(x) + 1
-    sums = split_gradient(x, reduced, lower, upper, w if penalized else np.empty(0), 1.0, z)
-    assert z == pytest.approx(near * (reduced + u))
-    left = reduced + u - z
-    assert sums == pytest.approx((left @ left, u @ u, w @ np.abs(x), z[near] @ side[near]))
+# Each point is wrong, and passes the three residuals: the problem, x, y, the test and its place.
+WRONG = {
+    "a large side hides a small row": (
+        {"A": np.eye(2), "b": [1e9, 1]},
+        *([1e9, 1.1], [0, 0], "ROWS", ("row", 1)),
+    ),
+    "a large side hides a row with the side 0": (
+        {"A": [[1, 0, 0], [0, 1, -1]], "b": [1e9, 0], "lower": [0, 1, 0], "upper": [INF, 2, 0.5]},
+        *([1e9, 1, 0.5], [0, 0], "ROWS", ("row", 1)),
+    ),
+    "x has run along a free ray": (
+        {"A": [[1, -1], [1, -1], [1, 1]], "row_lower": [1, -INF, 0], "row_upper": [INF, 0, INF]},
+        *([1e9 + 1, 1e9], [0, 0, 0], "ROWS", ("row", 1)),
+    ),
+    "a large cost hides a ray": (
+        {"c": [1e9, -1], "lower": [1, 0]},
+        *([1, 0], [], "COLUMNS", ("column", 1)),
+    ),
+    "a large cost hides a slack bound": (
+        {"c": [1e9, 1], "lower": [1, 0]},
+        *([1, 5], [], "COMPLEMENTARITY", ("column", 1)),
+    ),
+    "a large cost hides a slack row": (
+        {"c": [1e9, 1, 1], "A": [[0, 1, 1]], "row_lower": 1, "lower": [1, -INF, -INF]},
+        *([1, 2, 2], [1], "COMPLEMENTARITY", ("row", 0)),
+    ),
+    "an offset hides the gap": (
+        {"c": [1, 2], "A": [[1, 1]], "b": 1, "lower": 0, "offset": 1e9},
+        *([0.5, 0.5], [1], "OBJECTIVE", ("column", 1)),
+    ),
+    "a fixed variable hides the gap": (
+        {"c": [1e9, 1, 2], "A": [[0, 1, 1]], "b": 1, "lower": [1, 0, 0], "upper": [1, INF, INF]},
+        *([1, 0.5, 0.5], [1], "OBJECTIVE", ("column", 2)),
+    ),
+    "the parts of the gap cancel": (
+        {"c": [1, 2, 0], "A": [[1, 1, 0], [0, 0, 1]], "b": [1, 1e9], "lower": 0},
+        *([0.8, 0.1, 1e9], [1, 0], "OBJECTIVE", None),
+    ),
+    "everything is tiny": (
+        {"c": [1e-9, 2e-9], "A": [[1, 1]], "b": 1, "lower": 0},
+        *([0.5, 0.5], [1e-9], "OBJECTIVE", ("column", 1)),
+    ),
+    "a precise fit is not finished": (
+        {"C": [[1], [1]], "d": [1 - 1e-7, 1 + 1e-7], "lower": 0},
+        *([1 + 1e-7], [], "OBJECTIVE", ("column", 0)),
+    ),
+    "a faint column is not fitted": (
+        {"C": [[1, 0], [0, 1e-9]], "d": [1, 1]},
+        *([1, 0], [], "DUAL_POINT", ("column", 1)),
+    ),
+    "a weak direction is not fitted": (
+        {"C": [[1, 1], [1, 1 + 1e-8]], "d": [0, 1]},
+        *([0.5, 0], [], "DUAL_POINT", None),
+    ),
+}
 
 
-def test_dual_excess_matches_numpy(rng):
-    pull, lower = 3 * rng.standard_normal(50), rng.choice([0, -INF], 50)
-    l1, l2 = rng.uniform(0.5, 1, 50), rng.choice([0.0, 2.0], 50)
-    size = 0.9 * np.where(lower == 0, pull, np.abs(pull))
-    expected = (size / l1)[l2 == 0].max(), (np.maximum(size - l1, 0)[l2 > 0] ** 2).sum() / 4
-    assert dual_excess(pull, lower, l1, l2, 0.9) == pytest.approx(expected)
+@pytest.mark.parametrize("show", [np.array, products_only])
+@pytest.mark.parametrize("case", WRONG)
+def test_a_wrong_point_is_caught_in_its_own_units(case, show):
+    keywords, x, y, test, place = WRONG[case]
+    shown = {key: show(np.array(keywords[key], float)) for key in "AC" if key in keywords}
+    found = assessed(keywords | shown, x, y)
+    assert found.examined and not found.passes
+    assert found.verdict.test is verdict.Test[test]
+    if place:
+        assert getattr(found.verdict, place[0]).position == place[1]
+
+
+def test_a_row_whose_terms_all_vanish_has_a_floor():
+    keywords = {"c": [1, 1, 1], "A": [[1, 1, 0], [0, 0, 1]], "b": [0, 1], "lower": 0}
+    keywords["A"] = products_only(np.array(keywords["A"], float))
+    assert assessed(keywords, [1e-9, 1e-9, 1], [0, 1]).passes
+
+
+def test_each_tolerance_governs_its_own_tests():
+    verifier = planted.verifier_of(c=[1, 2], A=[[1, 1]], b=1, lower=0)
+    verifier.tolerances = verifier.tolerances._replace(gap=1e-2)
+    assert verifier.judge(np.array([0.999, 0.001]), np.ones(1)).passes
+    assert not verifier.judge(np.array([0.999, 0.0]), np.ones(1)).passes

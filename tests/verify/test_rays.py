@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
 from matfree_ipm.reductions import Reductions
 from matfree_ipm.verify.rays import descent_ray, farkas_ray
-from tests.planted import model_of
+from tests.planted import model_of, products_only
 
 # x₀ − x₁ ≥ 2 and x₀ − x₁ ≤ 1.
 CONFLICT = {"A": [[1, -1], [1, -1]], "row_lower": [2, None], "row_upper": [None, 1]}
@@ -13,7 +14,7 @@ CHANNEL = {"c": [-1, -1], "A": [[1, -1]], "b": 1, "lower": 0}
 
 
 def checked(test, keywords, ray):
-    return test(model_of(**keywords), np.array(ray, float), Reductions(), 1.0)
+    return test(model_of(**keywords), np.array(ray, float), np.finfo(float).eps, Reductions())
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1, 1e100])
@@ -39,7 +40,7 @@ def test_bounds_take_part_in_a_proof_of_infeasibility():
         ({}, [np.inf, -1]),
         ({"row_upper": [None, 2]}, [1, -1]),
         ({"row_lower": [0.1 + 0.2, None], "row_upper": [None, 0.3]}, [1, -1]),
-        ({"A": [[1, -1], [1, -1.00001]]}, [1, -1]),
+        ({"A": [[1, -1], [1, -1 - 1e-12]]}, [1, -1]),
     ],
     ids=["zero", "wrong sign", "inexact", "NaN", "infinite", "touching", "rounding", "far point"],
 )
@@ -47,10 +48,40 @@ def test_false_proofs_of_infeasibility_are_rejected(changes, y):
     assert checked(farkas_ray, CONFLICT | changes, y) is None
 
 
+@pytest.mark.parametrize("n", [4, 12, 30])
+@pytest.mark.parametrize("show", [np.array, products_only])
+def test_a_chain_with_a_large_solution_has_no_ray(n, show):
+    """Only the last column misses, by 10⁻ⁿ of the largest entry and by all of its own terms."""
+    chain = {"A": show(np.eye(n)[1:] - 10 * np.eye(n)[:-1]), "row_lower": 0, "lower": np.eye(n)[0]}
+    assert checked(farkas_ray, chain, 0.1 ** np.arange(n - 1)) is None
+
+
+def test_the_rounding_of_a_transform_is_allowed_for():
+    """The differences of a constant are zero, but not to the last digit by the FFT."""
+    response = np.fft.rfft(np.r_[1, -1, np.zeros(95)])
+
+    def filtered(spectrum):
+        return lambda v: np.fft.irfft(spectrum * np.fft.rfft(v), 97)
+
+    A = LinearOperator((97, 97), filtered(response), filtered(response.conj()), dtype=float)
+    step = np.r_[np.ones(40), np.zeros(57)]
+    sides = np.where(np.isin(np.arange(97), (0, 40)), np.inf, 0)
+    keywords = {"c": -step, "A": A, "row_lower": -sides, "row_upper": sides}
+    assert checked(descent_ray, keywords, step).value == pytest.approx(40)
+
+
+def test_a_logarithm_falls_along_a_level_direction():
+    level = CHANNEL | {"c": [1, -1], "separable": mf.NegativeLog([2, 0.5])}
+    assert checked(descent_ray, level, [1, 1]).value == 2.5
+    assert checked(descent_ray, level | {"c": [1 + 1e-12, -1]}, [1, 1]) is None
+
+
 @pytest.mark.parametrize(
     "changes",
     [
         {"c": [1, -1]},
+        {"A": [[1, -1 - 1e-12]]},
+        {"Q": [[1, -1], [-1, 1 + 1e-12]]},
         {"upper": [1e15, None]},
         {"A": [[1, -1.001]]},
         {"l1": 1},

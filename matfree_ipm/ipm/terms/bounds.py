@@ -54,6 +54,13 @@ class Bounds(OrthantTerm):
     def advance(self, move: Move, lengths: Lengths, step: Vector, keep: float) -> None:
         advance_bounds(self.index, self.sign, self.t, self.z, step, lengths.dual, move.dz, keep)
 
+    def absorb(self, error: Vector) -> None:
+        """Near its bound x falls with μ, and log x would leave a residual at every step."""
+        change = self.sign * error[self.index]
+        taken = np.abs(change) <= self.z / 2
+        self.z[taken] += change[taken]
+        error[self.index[taken]] = 0.0
+
     def pin(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         nearer = self.t < np.abs(self._opposite[self.index] - v[self.index])
         active = self.index[(self.t < ratio * self.z) & nearer]

@@ -59,6 +59,9 @@ class Entropic(Bounds):
     def advance(self, move: Move, lengths: Lengths, step: Vector, keep: float) -> None:
         self.t += step[self.index]
 
+    def absorb(self, error: Vector) -> None:
+        pass
+
     def pin(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         return self.index[:0]
 

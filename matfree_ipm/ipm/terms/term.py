@@ -87,6 +87,9 @@ class Term(ABC):
     def bend(self, step: Vector, keep: float) -> None:  # noqa: B027
         """Shorten the entries of a step of v that would cross the term's boundary."""
 
+    def absorb(self, error: Vector) -> None:  # noqa: B027
+        """Take an error of the gradient into the multipliers that are large beside it."""
+
     def advance(self, move: Move, lengths: Lengths, step: Vector, keep: float) -> None:
         """Move with v's `step`, leaving each variable at least `keep` times its value."""
         self.t += lengths.primal * move.dt

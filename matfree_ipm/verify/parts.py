@@ -1,0 +1,206 @@
+"""The part that each term f(op x) of a problem plays in the tests of `optimal`.
+
+With a multiplier u for each term, the duality gap is the sum of the terms' Fenchel–Young gaps
+f(op x) + f*(u) − u'op x, plus x' times what the gradients op'u leave of stationarity.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from matfree_ipm.model import Model
+from matfree_ipm.reductions import Reductions, dot
+from matfree_ipm.verify.sizes import nearer, term_sizes
+from matfree_operators.base import Vector
+from matfree_operators.jit import kernel
+from matfree_operators.views import transposed
+
+
+class Gap(NamedTuple):
+    """`complementarity` is never negative. `infeasibility` is a multiplier times a violation."""
+
+    complementarity: float = 0.0
+    infeasibility: float = 0.0
+
+
+class Part(ABC):
+    """A term at one point, with its multiplier. Numbers are sums over all processes.
+
+    `magnitude` is the size of `value` without constants and without cancellation.
+    """
+
+    value = magnitude = 0.0
+    gradient: Vector
+
+    def gap(self, shrink: float) -> Gap:
+        """The Fenchel–Young gap for the multiplier `shrink` u."""
+        return Gap()
+
+    @abstractmethod
+    def column_sizes(self) -> Vector:
+        """The size of the terms op_ij u_i in each column j. It may take products."""
+
+    def resolution(self, precision: float) -> float:
+        """The least `value` that data of this relative precision can tell from zero."""
+        return 0.0
+
+
+class Linear(Part):
+    """c'x."""
+
+    def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
+        self.gradient = model.c
+        self.value, self.magnitude = team.sums(*_cost(model.c, x, model.lower, model.upper))
+
+    def column_sizes(self) -> Vector:
+        return np.abs(self.gradient)
+
+
+class Quadratic(Part):
+    """x'Qx / 2."""
+
+    def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
+        assert model.Q is not None
+        self._Q, self._x, self._team = model.Q, x, team
+        self.gradient = model.Q.matvec(x)
+        self.value = team.dot(x, self.gradient) / 2
+        self.magnitude = abs(self.value)
+
+    def gap(self, shrink: float) -> Gap:
+        return Gap((1 - shrink) ** 2 * self.magnitude)
+
+    def column_sizes(self) -> Vector:
+        return term_sizes(self._Q, self._x, self._team)
+
+
+class Fit(Part):
+    """‖Cx − d‖² / 2, with the multiplier −w. Unless it is given, w is the misfit d − Cx."""
+
+    def __init__(
+        self, model: Model, misfit: Vector, team: Reductions, w: Vector | None = None
+    ) -> None:
+        self._model, self._team, self.misfit = model, team, misfit
+        self._w = misfit if w is None else w
+        self.gradient = model.C.rmatvec(-self._w)
+        self.value = self.magnitude = team.dot(misfit, misfit) / 2
+
+    def gap(self, shrink: float) -> Gap:
+        if self._w is self.misfit:
+            return Gap((1 - shrink) ** 2 * self.value)
+        return Gap(self._team.norm(self.misfit - shrink * self._w) ** 2 / 2)
+
+    def column_sizes(self) -> Vector:
+        return term_sizes(transposed(self._model.C), self._w, self._team)
+
+    def resolution(self, precision: float) -> float:
+        return (precision * self._team.norm(self._model.d)) ** 2 / 2
+
+
+class Separable(Part):
+    """Σ φ_j(x_j)."""
+
+    def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
+        assert model.smooth is not None
+        self._smooth, self._x, self._team = model.smooth, x, team
+        self._share, self.gradient, self._curvature = model.smooth.evaluate(x)
+        terms = np.abs(x) * self.column_sizes() * (model.lower < model.upper)
+        self.value, self.magnitude = team.sums(self._share, float(terms.sum()))
+
+    def column_sizes(self) -> Vector:
+        """A gradient such as log x + 1 is itself a sum, and x φ'' is the size of its terms."""
+        return np.abs(self.gradient) + np.abs(self._x) * self._curvature
+
+    def taking_up(self, residual: Vector) -> float | None:
+        """The gap if its multiplier takes up a residual of stationarity; None if not known."""
+        smooth, x = self._smooth, self._x
+        if smooth.entropic:  # in a form without cancellation
+            terms = np.where(x > 0, x * (np.expm1(-residual) + residual), 0.0)
+            return self._team.sum(float(terms.sum()))
+        if smooth.conjugate is None:
+            return None
+        u = self.gradient - residual
+        return abs(self._team.sum(self._share + smooth.conjugate(u) - dot(u, x)))
+
+
+class Rows(Part):
+    """row_lower ≤ Ax ≤ row_upper, with the multiplier −y. `met` is the nearest Ax within them."""
+
+    def __init__(self, model: Model, x: Vector, y: Vector, team: Reductions) -> None:
+        self._model, self._x, self._team = model, x, team
+        self.y = self._supported(y)
+        self.activity, self.adjoint = model.A.matvec(x), model.A.rmatvec(self.y)
+        self.met, self.gradient = self._nearest(), -self.adjoint
+        self.violation = self.activity - self.met
+
+    def gap(self, shrink: float) -> Gap:
+        sums = self._team.sums(dot(np.abs(self.y), self.slack()), dot(self.y, self.violation))
+        return Gap(shrink * sums[0], shrink * sums[1])
+
+    def column_sizes(self) -> Vector:
+        return term_sizes(transposed(self._model.A), self.y, self._team)
+
+    def row_sizes(self) -> Vector:
+        """The size of the terms A_ij x_j in each row i. It may take products."""
+        return term_sizes(self._model.A, self._x, self._team)
+
+    def sides(self) -> Vector:
+        """The magnitude of the side that each row is closer to."""
+        sides = nearer(self.met, self._model.row_lower, self._model.row_upper)
+        return np.where(np.isfinite(sides), np.abs(sides), 0.0)
+
+    def slack(self) -> Vector:
+        """The distance to the side that each multiplier pushes on."""
+        side = np.where(self.y > 0, self._model.row_lower, self._model.row_upper)
+        return np.where(self.y != 0, np.abs(self.met - side), 0.0)
+
+    def gap_by_row(self) -> Vector:
+        return np.abs(self.y) * (self.slack() + np.abs(self.violation))
+
+    def primal_residual(self) -> float:
+        return self._team.norm(self.violation) / (1 + self._team.norm(self.met))
+
+    def _supported(self, y: Vector) -> Vector:
+        return supported(y, self._model.row_lower, self._model.row_upper)
+
+    def _nearest(self) -> Vector:
+        return np.clip(self.activity, self._model.row_lower, self._model.row_upper)
+
+
+class Ball(Rows):
+    """‖Ax − b‖ ≤ radius, where b stands in both sides of the rows."""
+
+    def gap(self, shrink: float) -> Gap:
+        team, y = self._team, shrink * self.y
+        inside = self._model.radius * team.norm(y) + team.dot(y, self.met - self._model.row_lower)
+        return Gap(abs(inside), team.dot(y, self.violation))
+
+    def primal_residual(self) -> float:
+        return self._team.norm(self.violation) / self._model.radius
+
+    def _supported(self, y: Vector) -> Vector:
+        return y
+
+    def _nearest(self) -> Vector:
+        away = self.activity - self._model.row_lower
+        distance = self._team.norm(away)
+        if distance <= self._model.radius:
+            return self.activity
+        return self._model.row_lower + away * (self._model.radius / distance)
+
+
+def supported(v: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Multipliers, less those that push on an infinite side."""
+    return np.where(np.isfinite(np.where(v > 0, lower, upper)), v, 0.0)
+
+
+@kernel
+def _cost(c: Vector, x: Vector, lower: Vector, upper: Vector) -> tuple[float, float]:
+    """c'x, and Σ |c x| over the variables that are not fixed."""
+    value = magnitude = 0.0
+    for j in range(x.size):
+        value += c[j] * x[j]
+        magnitude += abs(c[j] * x[j]) if lower[j] < upper[j] else 0.0
+    return value, magnitude

@@ -1,0 +1,93 @@
+"""A model's terms at one point, and the three relative errors that a result reports."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from matfree_ipm.model import Model
+from matfree_ipm.reductions import Reductions
+from matfree_ipm.result import Residuals
+from matfree_ipm.verify.parts import Ball, Fit, Gap, Linear, Part, Quadratic, Rows, Separable
+from matfree_ipm.verify.unknowns import Split, Unknowns
+from matfree_operators.base import Vector
+
+
+class Point:
+    """Computed afresh from products, for an x within its bounds and any y."""
+
+    def __init__(self, model: Model, x: Vector, y: Vector, team: Reductions) -> None:
+        self.model, self.x, self.team = model, x, team
+        self.rows = (Ball if model.radius else Rows)(model, x, y, team)
+        self.fit = Fit(model, model.d - model.C.matvec(x), team) if model.has_fit else None
+        self.separable = model.smooth and Separable(model, x, team)
+        terms = Linear(model, x, team), model.Q and Quadratic(model, x, team), self.fit
+        self.parts: list[Part] = [it for it in (*terms, self.separable, self.rows) if it]
+        self.unknowns = Unknowns(model, x, team)
+        self.value = sum(part.value for part in self.parts) + self.unknowns.value
+        self.magnitude = sum(part.magnitude for part in self.parts) + self.unknowns.magnitude
+        self.objective = self.value + model.offset
+
+        self.gradient = gradient_of(self.parts)
+        if self.unknowns.gradient is not None:
+            self.gradient += self.unknowns.gradient
+        self.split = self.unknowns.split(self.gradient, 1.0)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        gap = sum(map(sum, self.gaps(self.split)))
+        gap = abs(gap) / (1 + abs(self.objective) + abs(self.objective - gap))
+        if self.model.is_regression:
+            # A positive offset is misfit that was set aside. A negative one must not cancel.
+            scale = self.value + max(self.model.offset, 0.0)
+            gap = max(gap, self.regression_gap / scale if scale else 0.0)
+        dual = self.team.norm(self.split.residual) / (1 + self._largest_gradient())
+        errors = self.rows.primal_residual(), dual, gap
+        return Residuals(*(math.inf if math.isnan(error) else error for error in errors))
+
+    @cached_property
+    def regression_gap(self) -> float:
+        assert self.fit is not None
+        return regression_gap(self.unknowns, self.fit.gradient, self.fit.value, self.team)
+
+    def gaps(self, split: Split) -> list[Gap]:
+        """Each term's part of the duality gap."""
+        own = Gap(self.team.sum(float(split.complementarity.sum())), split.x_times_residual)
+        if self.separable and (taken := self.separable.taking_up(split.residual)) is not None:
+            own = Gap(own.complementarity + taken)
+        return [own, *(part.gap(1.0) for part in self.parts)]
+
+    def gap_by_entry(self, split: Split) -> tuple[Vector, Vector]:
+        """What each row and each column adds to the gap, in magnitude."""
+        drift = self.unknowns.by_column(self.x) * np.abs(split.residual)
+        return self.rows.gap_by_row(), split.complementarity + drift
+
+    def _largest_gradient(self) -> float:
+        """The largest norm among the constant, the linear and the other parts of the gradient."""
+        model, team = self.model, self.team
+        sizes = [team.norm(model.gradient_at_zero), self.split.subgradient_norm]
+        slope: Any = self.separable.gradient if self.separable else 0.0
+        if self.separable:
+            sizes.append(team.norm(slope))
+        if model.Q or model.has_fit or model.l2 is not None:
+            smooth = self.gradient + self.rows.adjoint - slope
+            sizes.append(team.norm(smooth - model.gradient_at_zero))
+        return max(sizes)
+
+
+def gradient_of(parts: list[Part]) -> Vector:
+    """A new vector. Every point has the parts `Linear` and `Rows` at least."""
+    total = parts[0].gradient + parts[1].gradient
+    for part in parts[2:]:
+        total += part.gradient
+    return total
+
+
+def regression_gap(unknowns: Unknowns, gradient: Vector, fit: float, team: Reductions) -> float:
+    """The gap of a regression from x alone, given the value and the gradient of its fit."""
+    shrink = unknowns.shrink(gradient)
+    shares, _, remote = unknowns.conjugate(gradient, shrink)
+    return max(team.sum(float(shares.sum() + remote.sum())) + (1 - shrink) ** 2 * fit, 0.0)
