@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +13,19 @@ from matfree_ipm.highs import new_highs
 from matfree_ipm.model import Model
 from matfree_ipm.problem import Problem
 from matfree_ipm.result import Basis
+from matfree_ipm.verify.floors import Balance
 from matfree_ipm.verify.optimality import Assessment
-from matfree_ipm.verify.sizes import Balance, nearer
+from matfree_ipm.verify.sizes import nearer
 from matfree_operators.adapters import adapt
 from matfree_operators.base import Matrix, Vector
 
-__all__ = ["check_supported", "to_vertex"]
+__all__ = ["check_supported", "vertices"]
 
-# The least that HiGHS accepts. Its tolerances are absolute, so the LP is first given unit size.
-TOLERANCE = 1e-10
+# HiGHS's default, and then the least that it accepts, at which degenerate LPs take many pivots.
+# They are absolute, so the LP is first given unit size.
+TOLERANCES = 1e-7, 1e-10
+# Pivots for each row and column. The simplex method seldom needs more from no basis at all.
+MOST_PIVOTS = 3
 
 
 class Vertex(NamedTuple):
@@ -51,10 +56,10 @@ def check_supported(problem: Problem) -> None:
             )
 
 
-def to_vertex(
+def vertices(
     model: Model, balance: Balance | None, point: Assessment, sign: float, budget: Budget
-) -> Vertex:
-    """An optimal vertex with its basis and ranges, for the user's costs `sign` c.
+) -> Iterator[Vertex]:
+    """Optimal vertices to ever tighter tolerances, with their ranges for the user's costs `sign` c.
 
     Crossover starts from the point. As that is optimal only to a tolerance, simplex pivots from
     crossover's basis remove what error is left. Raises RuntimeError on failure.
@@ -72,27 +77,40 @@ def to_vertex(
     highs = _load(lp, budget)
     if basis is not None and highs.setBasis(basis) == highspy.HighsStatus.kError:
         raise RuntimeError("crossover failed: HiGHS did not accept its basis")
-    highs.run()
-    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-        _check_time(budget)
-        raise RuntimeError(
-            f"crossover failed: HiGHS ended with {highs.modelStatusToString(status)!r}"
-        )
-    vertex, pivots = highs.getSolution(), max(highs.getInfo().simplex_iteration_count, 0)
-    x = np.clip(columns * vertex.col_value, model.lower, model.upper)
-    basis = _describe_basis(highs, lp, sign * cost / columns, 1 / rows)
-    return Vertex(x, cost * rows * vertex.row_dual, basis, pivots)
+    pivots = 0
+    for tolerance in TOLERANCES:
+        highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+        highs.setOptionValue("dual_feasibility_tolerance", tolerance)
+        highs.run()
+        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            _check_time(budget)
+            ending = highs.modelStatusToString(status)
+            raise RuntimeError(f"crossover failed: HiGHS ended with {ending!r}")
+        vertex = highs.getSolution()
+        pivots += max(highs.getInfo().simplex_iteration_count, 0)
+        x = np.clip(columns * vertex.col_value, model.lower, model.upper)
+        basis = _describe_basis(highs, lp, sign * cost / columns, 1 / rows)
+        yield Vertex(x, cost * rows * vertex.row_dual, basis, pivots)
 
 
 def _scales(
     model: Model, balance: Balance | None, point: Assessment, budget: Budget
 ) -> tuple[Vector, Vector, float]:
-    """Powers of two, which round nothing, for the rows, the columns and the costs."""
+    """Powers of two, which round nothing, for the rows, the columns and the costs.
+
+    The median of the active sides, and that of the costs, come out near 1.
+    """
     rows, columns = balance[:2] if balance else (0 * point.y, 0 * point.x)
     rows, columns = (np.where(scales > 0, scales, 1.0) for scales in (rows, columns))
-    inside = np.abs(point.x / columns)[np.abs(point.z) <= np.abs(model.c) / 2]
-    length = budget.team.quantile(0.75, inside) or 1.0
-    cost = budget.team.quantile(0.25, np.abs(model.c) * columns * length) or 1.0
+    activity, sizes = model.A.matvec(point.x), []
+    for v, lower, upper, scale in (
+        (activity, model.row_lower, model.row_upper, rows),
+        (point.x, model.lower, model.upper, 1 / columns),
+    ):
+        side = np.abs(nearer(v, lower, upper))
+        sizes.append((side * scale)[np.abs(v) >= side / 2])
+    length = budget.team.median(np.concatenate(sizes)) or 1.0
+    cost = budget.team.median(np.abs(model.c) * columns * length) or 1.0
     return _power_of_two(rows / length), _power_of_two(columns * length), _power_of_two(cost)
 
 
@@ -157,8 +175,7 @@ def _load(given: _Lp, budget: Budget) -> Any:
         output_flag=False,
         solver="simplex",
         presolve="off",
-        primal_feasibility_tolerance=TOLERANCE,
-        dual_feasibility_tolerance=TOLERANCE,
+        simplex_iteration_limit=1000 + MOST_PIVOTS * sum(A.shape),
         time_limit=max(budget.seconds_left, 0.0),
     )
     if highs.passModel(lp) == highspy.HighsStatus.kError:

@@ -35,8 +35,9 @@ class Model:
     With a `radius`, the rows ask for ‖Ax − row_lower‖ ≤ radius; only the verifier takes that.
 
     The flags describe the whole model, of which a process may hold only a share. It
-    `is_nonnegative` if its objective has only Q, C, l1 and l2, and `is_regression` if it is C, d, a
-    positive l1 or l2 on every unknown, and at most x ≥ 0.
+    `is_nonnegative` if no term but the offset can be negative within the bounds, and `is_fit` if
+    it has only Q, C, l1 and l2. It `is_regression` if it is C, d, a positive l1 or l2 on every
+    unknown, and at most x ≥ 0.
     """
 
     c: Vector
@@ -59,22 +60,26 @@ class Model:
     has_rows: bool = False
     has_fit: bool = False
     is_nonnegative: bool = False
+    is_fit: bool = False
     is_regression: bool = False
 
     @property
     def has_objective(self) -> bool:
         terms = self.Q, self.l1, self.l2
-        return not self.is_nonnegative or self.has_fit or any(it is not None for it in terms)
+        return not self.is_fit or self.has_fit or any(it is not None for it in terms)
 
     def classified(self, team: Reductions) -> Model:
         """With the flags that its vectors decide."""
-        nonnegative = self.smooth is None and not team.any(self.c.any())
+        c, lower, upper = self.c, self.lower, self.upper
+        signed = (c != 0) & np.where(c > 0, lower < 0, upper > 0)
+        nonnegative = self.smooth is None and not team.any(signed.any())
+        fit = nonnegative and not team.any(c.any())
         penalties = [weights for weights in (self.l1, self.l2) if weights is not None]
-        regression = nonnegative and self.has_fit and not (self.has_rows or self.Q or not penalties)
+        regression = fit and self.has_fit and not (self.has_rows or self.Q or not penalties)
         if regression:
-            plain = (self.upper == np.inf) & ((self.lower == 0) | (self.lower == -np.inf))
+            plain = (upper == np.inf) & ((lower == 0) | (lower == -np.inf))
             regression = not team.any(not plain.all() or not np.all(sum(penalties) > 0))
-        return replace(self, is_nonnegative=nonnegative, is_regression=regression)
+        return replace(self, is_nonnegative=nonnegative, is_fit=fit, is_regression=regression)
 
     def smooth_gradient(self, x: Vector) -> Vector:
         """The gradient of every term but l1."""

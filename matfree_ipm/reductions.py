@@ -24,6 +24,24 @@ class Place(NamedTuple):
     rank: int
 
 
+class Histogram(NamedTuple):
+    """How many numbers have each binary exponent. Unlike a sort, processes can add it up."""
+
+    counts: Vector
+
+    def quantile(self, share: float, above: float = 0.0) -> float:
+        """Of the numbers `above` a size, to a factor of √2; 0 if there are none.
+
+        Between two numbers it is the lower, so the largest of several never decides it.
+        """
+        first = math.frexp(above)[1] + _EXPONENTS if above else 0
+        below = np.cumsum(self.counts[first:])
+        if below[-1] == 0:
+            return 0.0
+        found = int(np.searchsorted(below, 1 + int(share * (below[-1] - 1))))
+        return math.ldexp(0.5**0.5, first + found - _EXPONENTS)
+
+
 class Reductions:
     """The reductions of one process, which holds every vector whole.
 
@@ -93,21 +111,16 @@ class Reductions:
         index_sum, rank_sum = self.sums(float(mine * index), float(mine * self.rank))
         return self.max(share), Place(round(index_sum), round(rank_sum))
 
-    def quantile(self, share: float, *parts: Vector) -> float:
-        """A quantile of the positive finite entries, to a factor of √2; 0 if there are none.
-
-        Between two entries it is the lower, so the largest of several never decides it.
-        """
+    def histogram(self, *parts: Vector) -> Histogram:
+        """Of the positive finite entries."""
         counts = np.zeros(2 * _EXPONENTS)
         for part in parts:
-            exponents = np.frexp(part[(part > 0) & (part < np.inf)])[1]
-            counts += np.bincount(exponents + _EXPONENTS, minlength=counts.size)
-        below = np.cumsum(self.sum_array(counts))
-        if below[-1] == 0:
-            return 0.0
-        return math.ldexp(
-            0.5**0.5, int(np.searchsorted(below, 1 + int(share * (below[-1] - 1)))) - _EXPONENTS
-        )
+            count_exponents(part, counts)
+        return Histogram(self.sum_array(counts))
+
+    def median(self, v: Vector) -> float:
+        """Of the positive finite entries, to a factor of √2; 0 if there are none."""
+        return self.histogram(v).quantile(0.5)
 
     def signs(self, length: int, random: np.random.Generator | None = None) -> Vector:
         """This process's share of a vector of random signs, of uneven size and unit variance."""
@@ -122,3 +135,10 @@ def dot(u: Vector, v: Vector) -> float:
     for i in range(u.size):
         total += u[i] * v[i]
     return total
+
+
+@kernel
+def count_exponents(v: Vector, counts: Vector) -> None:
+    for entry in v:
+        if 0 < entry < np.inf:
+            counts[math.frexp(entry)[1] + _EXPONENTS] += 1

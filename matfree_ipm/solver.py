@@ -104,7 +104,9 @@ def _outcome(journal: Journal) -> Result:
         except OutOfTime:
             raise Ended(Status.TIME_LIMIT) from None
     except Ended as end:
-        if not journal.verified:
+        if journal.best.passes and end.certificate is None:
+            journal.accept(journal.best, exact=journal.polished)
+        else:
             journal.conclude()
             return journal.result(end.status, end.certificate)
     except KeyboardInterrupt:
@@ -117,17 +119,15 @@ def _outcome(journal: Journal) -> Result:
 
 
 def _vertex(journal: Journal) -> Result:
-    """The vertex, if it passes the same tests. Otherwise the interior solution stands."""
-    verifier = journal.verifier
+    """The first vertex that passes the same tests. Otherwise the interior solution stands."""
+    model, balance, sign = journal.verifier.model, journal.verifier.balance, journal.intake.sign
     try:
-        vertex = crossover.to_vertex(
-            verifier.model, verifier.balance, journal.best, journal.intake.sign, journal.budget
-        )
-        point = journal.judge(vertex.x, vertex.y)
-        if not point.passes:
-            raise RuntimeError(f"crossover's vertex fails the {point.verdict.test.value}")
+        for vertex in crossover.vertices(model, balance, journal.best, sign, journal.budget):
+            if (point := journal.judge(vertex.x, vertex.y)).passes:
+                journal.accept(point, exact=True)
+                remark = f", at a vertex (crossover, then {vertex.pivots} pivots)"
+                return replace(journal.result(Status.OPTIMAL, remark=remark), basis=vertex.basis)
+        cause = f"crossover's vertex fails the {point.verdict.test.value}"
     except RuntimeError as error:
-        return journal.result(Status.OPTIMAL, remark=f", but there is no basis: {error}")
-    journal.accept(point, exact=True)
-    remark = f", at a vertex (crossover, then {vertex.pivots} pivots)"
-    return replace(journal.result(Status.OPTIMAL, remark=remark), basis=vertex.basis)
+        cause = str(error)
+    return journal.result(Status.OPTIMAL, remark=f", but there is no basis: {cause}")

@@ -49,6 +49,12 @@ def sparse_normal(rng, m, n, density=0.3):
     return rng.standard_normal((m, n)) * (rng.random((m, n)) < density)
 
 
+def marginals(n):
+    """The sums of the rows, and then of the columns, of an n × n plan."""
+    ones, unit = np.ones((1, n)), sp.eye_array(n)
+    return sp.vstack([sp.kron(unit, ones), sp.kron(ones, unit)], format="csr")
+
+
 def sides_around(rng, values):
     """Every kind of side in turn, and multipliers that are complementary at the values."""
     kinds = np.array(
@@ -131,6 +137,23 @@ def plant_unbounded(rng, terms=()):
         keywords["C"] = keywords["C"] @ across
     slope = 1 + np.sum(keywords.get("l1", 0) * np.abs(ray))
     return keywords | {"A": sp.csr_array(A), "c": across @ keywords["c"] - slope * ray}
+
+
+def rescaled(keywords, rows=1.0, columns=1.0, objective=1.0):
+    """The same problem in other units, in which the solution is x / columns."""
+    m, n = keywords["A"].shape
+    R, S = sp.diags_array(np.broadcast_to(rows, m)), sp.diags_array(np.broadcast_to(columns, n))
+    changes = {
+        "A": lambda A: sp.csr_array(R @ A @ S),
+        "Q": lambda Q: objective * (S @ Q @ S),
+        "C": lambda C: objective**0.5 * C * columns,
+        "d": lambda d: objective**0.5 * d,
+        "l2": lambda l2: objective * columns**2 * l2,
+        **dict.fromkeys(("c", "l1"), lambda v: objective * columns * v),
+        **dict.fromkeys(("lower", "upper"), lambda v: v / columns),
+        **dict.fromkeys(("row_lower", "row_upper"), lambda v: v * rows),
+    }
+    return {key: changes[key](value) for key, value in keywords.items()}
 
 
 def directions(keywords, prefix):

@@ -54,3 +54,33 @@ def test_a_problem_without_rows():
 def test_what_has_no_basis_is_refused(change, cause):
     with pytest.raises(ValueError, match=cause):
         mf.solve(mf.Problem(**{"c": [1, 1], "A": np.eye(2), "b": 1} | change), basis=True)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_side_of_a_slack_row_may_move_up_to_its_activity(sign):
+    sides = {"row_upper" if sign > 0 else "row_lower": sign * np.array([4, 12, 18])}
+    A = sign * np.array([[1, 0], [0, 2], [3, 2]])
+    result = mf.solve(mf.Problem(c=[3, 5], A=A, lower=0, maximize=True, **sides), basis=True)
+    assert result.basis.row_ranges[0] == pytest.approx(sorted([2 * sign, np.inf * sign]))
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_ranges_come_in_the_users_units(unit):
+    problem = mf.read_mps(WORKSHOP)
+    result = mf.solve(problem.replace(c=unit * problem.c), basis=True)
+    assert result.x == pytest.approx([2, 6], abs=1e-12)
+    assert result.basis.cost_ranges / unit == pytest.approx(np.array([[0, 7.5], [2, np.inf]]))
+
+
+def test_nearly_tied_costs_at_a_tight_tolerance(rng):
+    A, extra = np.r_[rng.random((10, 25)), np.ones((1, 25))], rng.random(25)
+    rows = {"A": A, "b": A.mean(axis=1), "lower": 0}
+    tied = mf.solve(mf.Problem(c=1 + 1e-7 * extra, **rows), tol=1e-11, basis=True)
+    assert tied.x == pytest.approx(mf.solve(mf.Problem(c=extra, **rows), basis=True).x, abs=1e-9)
+
+
+def test_the_time_limit_covers_crossover():
+    problem = mf.read_mps(WORKSHOP)
+    result = mf.solve(problem, warm_start=mf.solve(problem), basis=True, time_limit=0)
+    assert (result.status, result.basis) == ("optimal", None)
+    assert "time_limit" in result.message

@@ -5,7 +5,14 @@ import pytest
 import scipy.sparse as sp
 
 from tests import planted
-from tests.planted import assert_infeasible, assert_optimal, assert_unbounded, plant, solve
+from tests.planted import (
+    assert_infeasible,
+    assert_optimal,
+    assert_unbounded,
+    plant,
+    rescaled,
+    solve,
+)
 
 pytestmark = pytest.mark.parametrize("access", ["stored", "products"])
 
@@ -19,19 +26,6 @@ def each(name, values):
 
 def generator(seed, *labels):
     return np.random.default_rng([seed, *"".join(labels).encode()])
-
-
-def rescaled(keywords, rows=1.0, columns=1.0, objective=1.0):
-    """The same problem in other units, in which the solution is x / columns."""
-    m, n = keywords["A"].shape
-    R, S = sp.diags_array(np.broadcast_to(rows, m)), sp.diags_array(np.broadcast_to(columns, n))
-    changed = {
-        "A": R @ keywords["A"] @ S,
-        "c": objective * columns * keywords["c"],
-        **{side: keywords[side] / columns for side in ("lower", "upper")},
-        **{side: keywords[side] * rows for side in ("row_lower", "row_upper")},
-    }
-    return changed | ({"Q": objective * (S @ keywords["Q"] @ S)} if "Q" in keywords else {})
 
 
 def units(rng, kind, shape):

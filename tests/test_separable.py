@@ -148,3 +148,48 @@ def test_parameters_outside_the_domain_are_refused():
         mf.NegativeLog([-1, 1])
     with pytest.raises(ValueError, match=r"below the domain.*index 1"):
         mf.Problem(separable=mf.Entropy(), upper=[1, -1])
+
+
+@pytest.mark.parametrize("access", ["stored", "products"])
+@pytest.mark.parametrize("width", [0.05, 1], ids=["tails of 1e-43", "broad"])
+@pytest.mark.parametrize("regularization", [1e-2, 1e-5])
+def test_transport_of_any_sharpness(regularization, width, access):
+    t = np.linspace(0, 1, 20)
+    b = softmax(-((t - [[0.3], [0.7]]) ** 2) / (2 * width**2), axis=1).ravel()
+    c, A = ((t[:, None] - t) ** 2).ravel() / regularization, planted.marginals(20)
+    result = planted.solve({"separable": mf.Entropy(), "c": c, "A": A, "b": b}, access)
+    assert result.status == "optimal", result.message
+    assert A @ result.x == pytest.approx(b, rel=2e-4, abs=1e-13)
+    bound = b @ result.y - np.exp(A.T @ result.y - c - 1).sum()
+    assert result.objective == pytest.approx(bound, rel=1e-5)
+
+
+@pytest.mark.parametrize("spread", [1e3, 1e9])
+def test_a_softmax_of_large_costs(spread, rng):
+    c = spread * rng.random(50)
+    result = mf.solve(mf.Problem(c=c, separable=mf.Entropy(), A=np.ones((1, 50)), b=1))
+    assert result.status == "optimal", result.message
+    assert result.x == pytest.approx(softmax(-c), abs=1e-5)
+
+
+@pytest.mark.parametrize("decades", [(-100, -99), (99, 100), (-300, 0)], ids=str)
+def test_a_prior_far_from_the_answer_or_zero(decades, rng):
+    prior = np.r_[0, 10 ** rng.uniform(*decades, 29)]
+    result = mf.solve(mf.Problem(separable=mf.RelativeEntropy(prior), A=np.ones((1, 30)), b=1))
+    assert result.status == "optimal", result.message
+    assert result.x[0] == 0 and result.x == pytest.approx(prior / prior.sum(), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"c": [1, 0]},
+        {"c": [1, -1], "A": [[1, -1]], "b": 2},
+        {"c": [1, -1], "A": [[-1, 1]], "row_upper": 2},
+    ],
+    ids=["free", "equality", "inequality"],
+)
+def test_a_logarithm_that_falls_for_ever_is_unbounded(keywords):
+    result = mf.solve(mf.Problem(separable=mf.NegativeLog(), **keywords))
+    assert result.status == "unbounded", result.message
+    assert keywords["c"] @ result.certificate.x == pytest.approx(0, abs=1e-14)

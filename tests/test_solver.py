@@ -5,6 +5,7 @@ import sys
 import tracemalloc
 
 import numpy as np
+import pylops
 import pytest
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
@@ -143,6 +144,30 @@ def test_a_warm_start_saves_iterations(rng, keywords, access):
     assert warm.iterations < cold.iterations
 
 
+@pytest.mark.parametrize("access", ["stored", "products"])
+@pytest.mark.parametrize("mix", ["", "Q", "C l1"])
+def test_a_warm_start_that_verifies_takes_no_iteration(rng, access, mix):
+    keywords = plant(rng, mix.split()).keywords
+    first = solve(keywords, access)
+    again = solve(keywords, access, warm_start=first)
+    assert (again.status, again.iterations) == ("optimal", 0)
+    np.testing.assert_array_equal(again.x, first.x)
+
+
+def test_claims_are_checked_with_the_operator_that_was_passed(rng, monkeypatch):
+    """Its parts are recognized and rebuilt, and then its own products turn out to differ."""
+    C = pylops.MatrixMult(rng.standard_normal((30, 10))) @ pylops.Diagonal(np.full(10, 2.0))
+    d, forward = rng.standard_normal(30), C.matvec
+    for weights in (None, 2):
+        assert mf.least_squares(C, d, weights=weights).status == "optimal"
+        calls = []
+        monkeypatch.setattr(
+            C, "matvec", lambda v, n=calls: n.append(1) or forward(v) + (len(n) > 2)
+        )
+        assert mf.least_squares(C, d, weights=weights).status != "optimal"
+        monkeypatch.undo()
+
+
 def test_a_useless_warm_start_does_no_harm(keywords):
     assert_optimal(keywords, solve(keywords, warm_start=np.full(90, 1e6)))
 
@@ -167,9 +192,9 @@ def test_a_large_diagonal_preconditioner_survives_its_use(rng):
 def test_memory_follows_the_formula(rng, m, n, rank):
     A = sp.random_array((m, n), density=4 / m, rng=rng, format="csr") + sp.eye_array(m, n)
     problem = mf.Problem(c=rng.random(n), A=products_only(A), b=A @ rng.random(n), lower=0)
-    mf.solve(problem, rank=rank, max_iter=8)  # compile first
+    mf.solve(problem, rank=rank, max_iter=8, tol=0.3)  # compile first
     tracemalloc.start()
-    mf.solve(problem, rank=rank, max_iter=8)
+    assert mf.solve(problem, rank=rank, tol=0.01).status == "optimal"
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert memory.solve_bytes(m, n, rank) / 2 < peak <= memory.solve_bytes(m, n, rank)

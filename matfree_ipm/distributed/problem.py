@@ -111,10 +111,10 @@ class DistributedProblem(Shared):
         """The settings with a warm start and a callback that speak of shares."""
         if (start := settings.warm_start) is not None:
             x, y = getattr(start, "x", start), getattr(start, "y", None)
-            w = getattr(start, "subgradients", None)  # each rank keeps its own
-            w = w if all(self._channel.everyones(w is not None)) else None
             y = self.A.rows.share_of(y, "warm_start.y") if self.A else None
-            start = SimpleNamespace(x=self.columns.share_of(x, "warm_start"), y=y, subgradients=w)
+            x = self.columns.share_of(x, "warm_start")
+            is_result = isinstance(start, Result)  # whose subgradients are this rank's already
+            start = dataclasses.replace(start, x=x, y=y) if is_result else SimpleNamespace(x=x, y=y)
         callback = settings.callback or (lambda state: False)
         wanted = any(self._channel.everyones(settings.callback is not None))
         on_all_ranks = (lambda state: callback(self._for_user(state))) if wanted else None

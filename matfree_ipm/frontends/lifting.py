@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -73,6 +72,7 @@ class _Lifted(Problem):
     def __init__(self, base: Problem, stated: _Terms, other: Problem | None, **given: Any) -> None:
         super().__init__(**given)
         self._base, self._terms, self._other = base, stated, other
+        self.allowances = base.allowances
 
     def as_stated(self) -> Problem:
         return self._other or self
@@ -125,16 +125,16 @@ class Lifting:
 
     def lift(self, start: Any) -> Any:
         """A user's x, or the point of a result, with the new unknowns and multipliers."""
-        base, y = self._base, getattr(start, "y", None)
+        base = self._base
         x = vectors.finite(getattr(start, "x", start), "warm_start", allow_complex=self._paired)
         x = vectors.flat(x, "warm_start", base.model_shape, "the problem")
         x = self._stated.exact(interleaved(x, self._paired))
         x = x.view(complex if self._paired else float)
-        if (others := getattr(start, "subgradients", None)) is None or y is None:
+        if not isinstance(start, Result) or start.subgradients is None:
             return x
-        rows = self.problem.shape[0]
-        duals = np.concatenate((interleaved(y, self._complex_rows), others))
-        return SimpleNamespace(x=x, y=duals[:rows], subgradients=duals[rows:])
+        rows, y = self.problem.shape[0], interleaved(start.y, np.iscomplexobj(start.y))
+        duals = np.concatenate((y, start.subgradients))
+        return replace(start, x=x, y=duals[:rows], subgradients=duals[rows:])
 
     def project(self, point: Point) -> Point:
         """A result, a state or a certificate without the new unknowns and rows."""

@@ -26,9 +26,6 @@ PREDICTOR_SLACK = 3.0
 MOST_SIGMA = 0.8
 # A separable term's gradient is not linear, so even exact solves need μ to wait for it.
 SMOOTH_LAG = 10.0
-# A step that serves the dual residual alone aims this much below what is needed, and at no more
-# than this fall at once.
-DUAL_MARGIN, MOST_DUAL_GAIN = 4.0, 1e8
 # Keeps a tolerance positive at an exact point.
 TINY = 1e-19
 
@@ -38,14 +35,14 @@ class Steering:
     """Everything that the method carries from one iteration to the next, beside the iterate.
 
     `dual_room` is the factor by which the dual residual could grow and still be optimal.
-    `dual_excess` is that by which it must fall when nothing else is missing, and otherwise 0.
+    A `dual_gain` above 1 asks for a step that cuts it by that factor, and leaves μ as it is.
     """
 
     rho: float = FIRST_RHO
     delta: float = FIRST_DELTA
     gear_name: str = "short"
     dual_room: float = 0.0
-    dual_excess: float = 0.0
+    dual_gain: float = 1.0
     iterations: int = 0
 
     @property
@@ -64,8 +61,8 @@ class Steering:
             self.gear_name = "factored"
         elif not factored and self.gear_name == "factored":
             self.gear_name = "short"
-        if self.dual_excess > 1:
-            self.rho = max(self.rho / min(DUAL_MARGIN * self.dual_excess, MOST_DUAL_GAIN), LEAST)
+        # The step leaves the residual ρ dx, but each digit of ρ lengthens a Krylov solve.
+        self.rho = max(self.rho / self.dual_gain ** (1 if factored else 0.5), LEAST)
         self.iterations += 1
         return self._in_units(iterate)
 
@@ -74,23 +71,23 @@ class Steering:
         gear, slack = self.gear, PREDICTOR_SLACK if predictor else 1.0
         level = gear.inexactness * defects.complementarity
         level = level or gear.forcing**2 * max(defects.primal, defects.dual) or TINY
-        dual = max(gear.forcing * defects.dual, level)
-        if self.dual_excess > 1:
-            gain = min(DUAL_MARGIN * self.dual_excess, MOST_DUAL_GAIN)
-            dual = min(dual, defects.dual / gain)
         return Tolerance(
-            slack * defects.dual_norm * max(dual, TINY),
+            slack * defects.dual_norm * max(gear.forcing * defects.dual, level, TINY),
             slack * defects.primal_norm * max(gear.forcing * defects.primal, level, TINY),
         )
 
+    def dual_tolerance(self, defects: Defects, rho: float) -> Tolerance:
+        """For a step with a `dual_gain`. An error in the rows moves x, and so leaves ρ times it."""
+        usual = self.tolerance(defects)
+        columns = defects.dual_norm * max(defects.dual / self.dual_gain, TINY)
+        return Tolerance(min(usual.columns, columns), min(usual.rows, columns / rho))
+
     def bending(self, defects: Defects) -> Tolerance:
-        level = 0.0 if self.dual_excess > 1 else self.gear.bending * defects.complementarity
+        level = self.gear.bending * defects.complementarity
         return Tolerance(level * defects.dual_norm, level * defects.primal_norm)
 
     def sigma(self, iterate: Iterate, defects: Defects, predicted: float) -> float:
         """Mehrotra's rule, except that μ must not run ahead of the infeasibility."""
-        if self.dual_excess > 1:  # a step that keeps μ is a full one, and leaves no residual
-            return 1.0
         lag = min(self.gear.lag, SMOOTH_LAG if iterate.form.model.smooth else math.inf)
         behind = max(defects.primal, defects.dual) / (lag * defects.complementarity)
         return max(min(predicted, 1.0) ** 3, self.gear.least_sigma, min(behind, MOST_SIGMA))
@@ -116,7 +113,7 @@ class Steering:
 
     def _stabilize(self, rho_is_binding: bool, delta_is_binding: bool) -> None:
         """Stability depends on the product ρ δ, so the one that binds may go on shrinking."""
-        shift = REGROWTH ** (2 * (rho_is_binding - delta_is_binding))
+        shift = REGROWTH ** (2 * (int(rho_is_binding) - int(delta_is_binding)))
         self.rho = min(max(self.rho * REGROWTH / shift, LEAST), MOST_REGROWN)
         self.delta = min(max(self.delta * REGROWTH * shift, LEAST), MOST_REGROWN)
 

@@ -16,7 +16,7 @@ from matfree_ipm.ipm.steering import Steering
 from matfree_ipm.model import Model
 from matfree_ipm.phases.journal import Ended, Journal
 from matfree_ipm.phases.refinement import Refinement
-from matfree_ipm.phases.watch import Watch
+from matfree_ipm.phases.watch import PATIENCE, Watch
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.result import Certificate, Status
 from matfree_ipm.vectors import DATA_ROUNDING
@@ -38,27 +38,34 @@ class SidesMoved(Exception):
     """The rows conflicted by rounding alone, and the journal now has sides that agree."""
 
 
+class Rescaled(Exception):
+    """A run is in trouble, and the problem has a balance that has not been tried."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        self.prepared = prepared
+
+
 class Diagnosis:
     """Ends the solve with a proof. Rays are refined in the solver's units, and checked in the
     user's."""
 
     def __init__(self, prepared: Prepared, journal: Journal) -> None:
         self._prepared, self._journal, self._team = prepared, journal, journal.budget.team
-        self._feasible: Assessment | None = None
-        self._untested: dict[str, Assessment] = {}
+        self._feasible: Vector | None = None
+        self._untested: dict[str, Vector] = {}
         self._ray: Certificate | None = None
-        self._conflict: Certificate | None = None
-        self._sought: set[str] = set()
+        self._conflict: tuple[Certificate, float] | None = None
+        self._sought: set[tuple[str, bool]] = set()
         self._refinements: dict[str, Refinement] = {}
 
     def note(self, point: Assessment) -> None:
         """`unbounded` needs a feasible point. The test takes products, so it waits for the need."""
         if self._feasible is None and point.residuals.primal <= self._primal_tol:
-            self._untested["latest" if self._untested else "first"] = point
+            self._untested["latest" if self._untested else "first"] = point.x
 
     def try_farkas(self, iterate: Iterate, point: Assessment, *candidates: Vector) -> None:
         model, team = self._prepared.model, self._team
-        size = np.abs(iterate.x) + (team.quantile(0.5, np.abs(iterate.x)) or iterate.units.primal)
+        size = np.abs(iterate.x) + (team.median(np.abs(iterate.x)) or iterate.units.primal)
 
         def promising(y: Vector, adjoint: Vector) -> bool:
             z = supported(-adjoint, model.lower, model.upper)
@@ -78,13 +85,21 @@ class Diagnosis:
         share = proof.value / rays.farkas_value(model, proof.y, proof.z, team)[1]
         if share > min(DATA_ROUNDING, self._primal_tol) or self._is_exact(proof):
             raise Ended(Status.INFEASIBLE, proof)
-        self._conflict = proof
-        if not journal.sides_moved and journal.verifier.is_feasible(point):
-            activity, equal = model.A.matvec(point.x), model.row_lower == model.row_upper
-            lower = np.where(equal, activity, np.minimum(model.row_lower, activity))
-            upper = np.where(equal, activity, np.maximum(model.row_upper, activity))
-            journal.move_sides(lower, upper, share)
-            raise SidesMoved
+        self._conflict = proof, share
+        self._untested["latest"] = point.x
+        self.allow_for_rounding()
+
+    def allow_for_rounding(self) -> None:
+        """Where the rows conflict by rounding, move their sides to a point that passes."""
+        journal, model = self._journal, self._journal.verifier.stated
+        if self._conflict is None or journal.sides_moved or not self._is_feasible():
+            return
+        assert self._feasible is not None
+        activity, equal = model.A.matvec(self._feasible), model.row_lower == model.row_upper
+        lower = np.where(equal, activity, np.minimum(model.row_lower, activity))
+        upper = np.where(equal, activity, np.maximum(model.row_upper, activity))
+        journal.move_sides(lower, upper, self._conflict[1])
+        raise SidesMoved
 
     def try_descent(self, rough: Vector) -> None:
         prepared, journal, team = self._prepared, self._journal, self._team
@@ -102,24 +117,30 @@ class Diagnosis:
                     self._ray = ray
                     break
         if self._ray is not None:
-            self.seek_feasibility()
+            self.seek_feasibility(likely=True)
             if self._feasible is not None:
-                journal.best = self._feasible
+                journal.best = journal.verifier.judge_as_stated(self._feasible, 0 * journal.best.y)
                 raise Ended(Status.UNBOUNDED, self._ray)
 
-    def seek_feasibility(self) -> None:
-        """Minimize the squared violation of the rows. What is left of it is a Farkas ray.
+    def suspect_units(self) -> None:
+        if other := self._prepared.rescaled(self._journal.budget):
+            raise Rescaled(other)
 
-        The objective plays no part, so neither does its scale.
+    def seek_feasibility(self, likely: bool = False) -> None:
+        """Solve the rows without the objective, whose scale then plays no part.
+
+        Minimizing their squared violation leaves a Farkas ray if there is one, but is slow to reach
+        a feasible point. So where one is `likely`, the rows are first taken as they are.
         """
-        if self._is_feasible():
-            return
         model = _without_objective(self._prepared.model)
-        for iterate, _, point in self._run("feasibility", model, elastic=True):
-            self.note(point)
+        for elastic in (not likely, likely):
             if self._is_feasible():
                 return
-            self.try_farkas(iterate, point, iterate.y, iterate.row_multipliers())
+            for iterate, _, point in self._run("feasibility", model, elastic):
+                self.note(point)
+                if self._is_feasible():
+                    return self.allow_for_rounding()
+                self.try_farkas(iterate, point, iterate.y, iterate.row_multipliers())
 
     def seek_ray(self) -> None:
         """Minimize the linear cost over the directions in the unit box that nothing stops.
@@ -145,7 +166,7 @@ class Diagnosis:
     def give_up(self) -> NoReturn:
         """A conflict of the size of rounding is still a proof, once no point has met `tol`."""
         if self._conflict is not None and not self._is_feasible():
-            raise Ended(Status.INFEASIBLE, self._conflict)
+            raise Ended(Status.INFEASIBLE, self._conflict[0])
         raise Ended(Status.STALLED)
 
     @property
@@ -177,9 +198,9 @@ class Diagnosis:
         self, phase: str, model: Model, elastic: bool
     ) -> Iterator[tuple[Iterate, Progress, Assessment]]:
         """The method on an auxiliary problem until it stalls. Each problem is tried only once."""
-        if phase in self._sought:
+        if (phase, elastic) in self._sought:
             return
-        self._sought.add(phase)
+        self._sought.add((phase, elastic))
         journal, watch = self._journal, Watch(ROUNDING)
         form = Form(model, 0.0, journal.budget, elastic)
         newton = form.make_system(journal.settings)
@@ -188,12 +209,14 @@ class Diagnosis:
             iterate = cold_start(form, newton)
             for progress in interior_point(iterate, newton, Steering()):
                 point = journal.best
-                if elastic:
+                if phase == "feasibility":
                     point = journal.judge(*self._prepared.restore(iterate.x, np.zeros(form.m)))
                 journal.end_iteration(phase, point, progress.mu, progress.length, newton.rank)
                 yield iterate, progress, point
-                watch.note(dual=progress.dual, gap=progress.complementarity, primal=progress.primal)
-                if watch.stalled:
+                watch.note(
+                    dual=progress.dual, gap=progress.useful_complementarity, primal=progress.primal
+                )
+                if watch.idle() >= PATIENCE:
                     return
                 journal.begin_iteration()
         except FloatingPointError:

@@ -11,7 +11,7 @@ from matfree_ipm.ipm.start import cold_start, enlarged_start, warm_start
 from matfree_ipm.ipm.steering import Steering
 from matfree_ipm.phases import first_order
 from matfree_ipm.phases.checkpoint import Checkpoint
-from matfree_ipm.phases.diagnosis import Diagnosis, SidesMoved
+from matfree_ipm.phases.diagnosis import Diagnosis, Rescaled, SidesMoved
 from matfree_ipm.phases.journal import Journal
 from matfree_ipm.phases.run import Runner
 from matfree_ipm.prepare.intake import Start
@@ -55,7 +55,17 @@ def _phases(journal: Journal, start: Start | None, checkpoint: Checkpoint | None
         if first_order.first_order(journal, start.x if start else model.nearest_origin()):
             return
         start = Start(journal.best.x, journal.best.y) if journal.best.error <= NEAR else None
-    prepared = Prepared(model, budget)
+    try:
+        return _interior_point(Prepared(model, budget), journal, start, checkpoint)
+    except Rescaled as again:
+        prepared = again.prepared
+    return _interior_point(prepared, journal, None, checkpoint)
+
+
+def _interior_point(
+    prepared: Prepared, journal: Journal, start: Start | None, checkpoint: Checkpoint | None
+) -> None:
+    budget = journal.budget
     journal.verifier.balance = prepared.balance(budget)
     if not budget.team.any(prepared.model.c.size):
         return _conclude_presolve(prepared, journal)
@@ -69,6 +79,7 @@ def _phases(journal: Journal, start: Start | None, checkpoint: Checkpoint | None
     iterate = cold_start(runner.form, runner.newton)
     if runner.converges(iterate):
         return
+    runner.diagnosis.suspect_units()
     runner.diagnosis.seek_feasibility()
     runner.diagnosis.seek_ray()
     if runner.form.own_barrier:
@@ -80,12 +91,13 @@ def _phases(journal: Journal, start: Start | None, checkpoint: Checkpoint | None
 
 
 def _verifies(start: Start, journal: Journal) -> bool:
-    """Whether the start is optimal as it is. One that is to be polished must first be centred."""
+    """Whether the start is optimal as it is, with nothing left that a run would add."""
     model = journal.intake.model
     y = np.zeros(model.row_lower.size) if start.y is None else start.y
     point = journal.judge(np.clip(start.x, model.lower, model.upper), y, start.w)
-    if point.passes and not journal.settings.polish:
-        journal.accept(point)
+    finished = start.polished or not journal.settings.polish
+    if point.passes and finished and (start.claimed or not point.improvable):
+        journal.accept(point, exact=True)
     return journal.verified
 
 

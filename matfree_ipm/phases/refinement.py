@@ -27,6 +27,8 @@ ROUNDS, REDUCTION = 12, 1e-6
 REGULARIZATION = 1e-11
 # An entry that a projection shrinks to this share of itself was on its way to zero.
 VANISHED = 1e-3
+# Along singular values from 1e-9 to 1e-6 this leaves more than rounding, beyond any projection.
+DISTURBANCE = 1e-5
 
 
 class Refinement:
@@ -59,8 +61,17 @@ class Refinement:
             counts.add(count)
             if promising(guess, cone.op.matvec(guess)):
                 self._roughest = RETRY * noise
-                if (ray := self._projected(guess)) is not None:
+                if (ray := self._projected(guess)) is not None and self._is_isolated(ray):
                     yield ray
+
+    def _is_isolated(self, ray: Vector) -> bool:
+        """Whether a disturbed ray can be projected back.
+
+        Singular values that fall steadily to rounding, as a Hilbert matrix's do, give a vector that
+        looks like a ray, though the solution is merely large. The disturbance stays in the others.
+        """
+        disturbed = ray * (1 + DISTURBANCE * self._team.signs(ray.size))
+        return self._projected(disturbed) is not None
 
     def _projected(self, v: Vector) -> Vector | None:
         cone, team = self._cone, self._team

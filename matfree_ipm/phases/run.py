@@ -10,10 +10,12 @@ from matfree_ipm.ipm.loop import Progress, interior_point
 from matfree_ipm.ipm.steering import Steering
 from matfree_ipm.phases.checkpoint import Checkpoint
 from matfree_ipm.phases.diagnosis import Diagnosis
+from matfree_ipm.phases.dual_steps import DualSteps
 from matfree_ipm.phases.journal import Journal
 from matfree_ipm.phases.polish import polished_points
-from matfree_ipm.phases.watch import Watch
+from matfree_ipm.phases.watch import PATIENCE, Watch
 from matfree_ipm.prepare.prepared import Prepared
+from matfree_ipm.settings import Settings
 from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.verdict import Test
 
@@ -25,10 +27,12 @@ SUSPICION = 3
 LAG = 3.0
 # An error this far below the tolerance has nothing left to gain.
 NEGLIGIBLE = 1e-3
-# Iterations past a verified optimum: to sharpen the active set, or to let x settle.
-POLISH_ITERATIONS, SETTLING_ITERATIONS = 4, 2
-# An objective that already passes as zero is followed until it is idle for this many iterations.
-VANISHING_PATIENCE = 4
+# Iterations past a verified optimum: for crossover, to sharpen the active set, or to let x settle.
+CROSSOVER_ITERATIONS, POLISH_ITERATIONS, SETTLING_ITERATIONS = 10, 4, 2
+# From 1e-6, crossover may misjudge the face of a degenerate LP, and thousands of pivots follow.
+CROSSOVER_ERROR = 1e-9
+# A verified point that can be improved is followed until it is idle for this many iterations.
+IMPROVING_PATIENCE = 4
 
 
 class Runner:
@@ -40,6 +44,7 @@ class Runner:
         self.diagnosis = Diagnosis(prepared, journal)
         self._prepared, self._journal, self._checkpoint = prepared, journal, checkpoint
         journal.linear_solver = self.newton.name
+        self._dual_steps = DualSteps(prepared.model, journal.verifier, self.form.team)
 
     def converges(self, iterate: Iterate | None, steering: Steering | None = None) -> bool:
         """True at a verified optimum, and False if the run stalls or has no start."""
@@ -49,44 +54,60 @@ class Runner:
         steering = steering or Steering()
         steps = interior_point(iterate, newton, steering)
         watch = Watch(NEGLIGIBLE * min(settings.tolerances))
-        extras = iter(range(POLISH_ITERATIONS if settings.polish else SETTLING_ITERATIONS))
+        extras = iter(range(_extra_iterations(settings)))
         while True:
             journal.begin_iteration()
             try:
                 progress = next(steps)
             except FloatingPointError:
-                return journal.verified
-            x, y = self._prepared.restore(iterate.x, iterate.row_multipliers())
-            point = journal.judge(x, y, iterate.misfit())
-            self._steer(steering, point)
-            journal.linear_solver = newton.name
-            journal.end_iteration(
-                "interior point", point, progress.mu, progress.length, newton.rank
-            )
-            if self._checkpoint is not None:
-                self._checkpoint.offer(iterate, steering)
+                return self._settles()
+            if self._review(iterate, steering, progress, watch) and (
+                self._is_final(iterate, progress) or next(extras, None) is None
+            ):
+                return True
+            if watch.idle() >= (IMPROVING_PATIENCE if journal.best.passes else PATIENCE):
+                return self._settles()
 
-            self.diagnosis.note(point)
-            _follow(watch, point, progress)
-            if point.passes:
-                journal.accept(point)
-                if point.vanishing:
-                    if watch.idle("objective") >= VANISHING_PATIENCE:
-                        return True
-                elif self._is_final(iterate, progress) or next(extras, None) is None:
-                    return True
-            if not journal.verified:
-                self._look_for_rays(iterate, progress, point, watch)
-            if watch.stalled:
-                return journal.verified
+    def _review(
+        self, iterate: Iterate, steering: Steering, progress: Progress, watch: Watch
+    ) -> bool:
+        """Judge and record an iteration. True if its point was accepted."""
+        journal, newton = self._journal, self.newton
+        x, y = self._prepared.restore(iterate.x, iterate.row_multipliers())
+        point = journal.judge(x, y, iterate.misfit())
+        self._steer(steering, iterate, point, progress)
+        journal.linear_solver = newton.name
+        journal.end_iteration("interior point", point, progress.mu, progress.length, newton.rank)
+        if self._checkpoint is not None:
+            self._checkpoint.offer(iterate, steering)
 
-    def _steer(self, steering: Steering, point: Assessment) -> None:
+        self.diagnosis.note(point)
+        _follow(watch, point, progress)
+        if accepted := point.passes and not point.improvable:
+            journal.accept(point)
+        elif not journal.verified:
+            self._look_for_rays(iterate, progress, point, watch)
+        return accepted
+
+    def _settles(self) -> bool:
+        """Whether a run that has ended leaves an optimum. Rows that hold only beside far larger
+        ones may just be in the wrong units."""
+        journal = self._journal
+        if journal.best.passes and not journal.verified:
+            if journal.best.verdict.test in (Test.ROWS, Test.COMPLEMENTARITY):
+                self.diagnosis.suspect_units()
+            journal.accept(journal.best)
+        return journal.verified
+
+    def _steer(
+        self, steering: Steering, iterate: Iterate, point: Assessment, progress: Progress
+    ) -> None:
         """Tell the method how much the dual residual matters to the tests that still fail."""
-        tol, verdict = self._journal.settings.tolerances.dual, point.verdict
+        tol = self._journal.settings.tolerances.dual
         steering.dual_room = tol / (point.residuals.dual or tol)
         if point.examined:
-            steering.dual_room = min(steering.dual_room, 1 / max(verdict.excess, 1.0))
-        steering.dual_excess = verdict.excess if verdict.test is Test.DUAL_POINT else 0.0
+            steering.dual_room = min(steering.dual_room, 1 / max(point.verdict.excess, 1.0))
+        steering.dual_gain = self._dual_steps.gain(point, iterate.degree, progress.mu)
 
     def _is_final(self, iterate: Iterate, progress: Progress) -> bool:
         """Under curvature, x is good to only the square root of the gap. Where iterations are
@@ -94,6 +115,8 @@ class Runner:
         settings, team = self._journal.settings, self.form.team
         if settings.polish:
             return self._polish(iterate)
+        if settings.basis:
+            return self._journal.best.error <= CROSSOVER_ERROR
         if self.form.is_linear or not self.newton.factored:
             return True
         settled = math.sqrt(settings.tolerances.gap) * team.norm(iterate.x)
@@ -116,6 +139,7 @@ class Runner:
         if suspect("primal"):
             self.diagnosis.try_farkas(iterate, point, iterate.row_multipliers(), progress.step.dy)
             if watch.idle("primal") >= DOUBT and progress.primal > explained:
+                self.diagnosis.suspect_units()
                 self.diagnosis.seek_feasibility()
         if suspect("dual"):
             self.diagnosis.try_descent(progress.step.dx)
@@ -130,11 +154,15 @@ class Runner:
         return journal.polished
 
 
+def _extra_iterations(settings: Settings) -> int:
+    if settings.basis:
+        return CROSSOVER_ITERATIONS
+    return POLISH_ITERATIONS if settings.polish else SETTLING_ITERATIONS
+
+
 def _follow(watch: Watch, point: Assessment, progress: Progress) -> None:
     """Once the residuals pass, their floor says nothing: other tests may need many more digits."""
     errors = point.residuals._asdict()
     if point.examined:
         errors |= {"primal": progress.primal, "dual": progress.dual, "objective": point.gap}
-    # μ can always fall, but far below the residuals that gains nothing.
-    products = max(progress.complementarity, NEGLIGIBLE * max(progress.primal, progress.dual))
-    watch.note(**errors, products=products, strictly=point.examined)
+    watch.note(**errors, products=progress.useful_complementarity, strictly=point.examined)

@@ -8,7 +8,6 @@ import math
 IMPROVEMENT = 0.7
 # Iterations without any improvement, after which a run has stalled.
 PATIENCE = 12
-ROUNDING = 1e-300
 
 
 class Watch:
@@ -20,9 +19,9 @@ class Watch:
         self._idle: dict[str, int] = {}
 
     def note(self, strictly: bool = False, **errors: float) -> None:
-        """From the first time that they are noted `strictly`, only rounding is a floor."""
-        if strictly and self._floor > ROUNDING:
-            self._floor, self._marks = ROUNDING, {}
+        """From the first time that they are noted `strictly`, there is no floor."""
+        if strictly and self._floor:
+            self._floor, self._marks = 0.0, {}
         for name in self._idle:
             self._idle[name] += 1
         for name, error in errors.items():
@@ -30,10 +29,6 @@ class Watch:
             if error < IMPROVEMENT * self._marks.get(name, math.inf):
                 self._marks[name], self._idle[name] = error if error > self._floor else 0.0, 0
 
-    def idle(self, name: str) -> int:
-        """The iterations since this error last improved."""
-        return self._idle[name]
-
-    @property
-    def stalled(self) -> bool:
-        return min(self._idle.values()) >= PATIENCE
+    def idle(self, name: str | None = None) -> int:
+        """The iterations since this error, or else any, last improved."""
+        return min(self._idle.values()) if name is None else self._idle[name]

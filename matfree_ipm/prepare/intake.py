@@ -14,7 +14,7 @@ from matfree_ipm.model import Model
 from matfree_ipm.prepare.quadratic import inspect_quadratic
 from matfree_ipm.prepare.smooth import guard
 from matfree_ipm.problem import Problem
-from matfree_ipm.result import Certificate
+from matfree_ipm.result import Certificate, Status
 from matfree_ipm.separable import Separable
 from matfree_operators.adapters import Adapter, adapt
 from matfree_operators.base import Operator, Vector
@@ -22,11 +22,16 @@ from matfree_operators.compose import scaled, zero
 
 
 class Start(NamedTuple):
-    """x, with the multipliers y of the rows and w of the fit where they are known."""
+    """x, with the multipliers y of the rows and w of the fit where they are known.
+
+    It is `claimed` if it comes from an `optimal` result, which may also have been `polished`.
+    """
 
     x: Vector
     y: Vector | None = None
     w: Vector | None = None
+    claimed: bool = False
+    polished: bool = False
 
 
 class Intake:
@@ -41,7 +46,7 @@ class Intake:
         self.sign = -1.0 if problem.maximize else 1.0
         self._paired = problem.domain == "complex"
         self._adapters: list[Adapter] = []
-        team = budget.team
+        self._team = team = budget.team
 
         c, lower, upper = self.sign * self.flat_x(problem.c), problem.lower, problem.upper
         if isinstance(problem.separable, Separable):
@@ -130,21 +135,19 @@ class Intake:
 
     def warm_point(self, start: Any) -> Start:
         """The point of an earlier result, or a bare x."""
-        problem, y, w = (
-            self.problem,
-            getattr(start, "y", None),
-            getattr(start, "subgradients", None),
-        )
+        problem, y = self.problem, getattr(start, "y", None)
         x = vectors.finite(getattr(start, "x", start), "warm_start", allow_complex=self._paired)
         x = self.flat_x(vectors.flat(x, "warm_start", problem.model_shape, "the problem"))
-        if w is not None and np.size(w) == self.model.d.size:
-            w = vectors.finite(w, "warm_start.subgradients")
+        w = getattr(start, "subgradients", None)
+        known = self.model.has_fit and not self._team.any(w is None or np.size(w) != self.model.d.size)
+        w = vectors.finite(w, "warm_start.subgradients") if known else None
+        if y is not None and np.size(y) == problem.shape[0]:
+            y = vectors.finite(y, "warm_start.y", allow_complex=self._complex_rows)
+            y = self.sign * self.flat_y(y.ravel())
         else:
-            w = None
-        if y is None or np.size(y) != problem.shape[0]:
-            return Start(x, None, w)
-        y = vectors.finite(y, "warm_start.y", allow_complex=self._complex_rows)
-        return Start(x, self.sign * self.flat_y(y.ravel()), w)
+            y = None
+        claimed = getattr(start, "status", None) == Status.OPTIMAL
+        return Start(x, y, w, claimed, getattr(start, "polished", False))
 
     def _minimized(self, Q: Operator) -> Operator:
         return scaled(Q, np.full(Q.shape[0], -1.0) if self.problem.maximize else None, None)

@@ -15,9 +15,9 @@ from matfree_ipm.model import Model
 from matfree_operators.base import Vector
 
 # The vectors count this much beside an entry of A: enough to relate blocks that share no row.
-VECTOR_WEIGHT = 0.1
+VECTOR_WEIGHT = 1e-3
 # Scales need one digit, and each step carries it across one more row.
-ACCURACY, MOST_STEPS = 1e-5, 1000
+ACCURACY, MOST_STEPS = 1e-7, 1000
 
 
 def column_scales(entries: Any, model: Model, curvature: Vector) -> Vector:

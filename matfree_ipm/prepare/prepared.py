@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from matfree_ipm.budget import Budget
 from matfree_ipm.model import Model
 from matfree_ipm.prepare.presolve import Presolve
-from matfree_ipm.prepare.scaling import Scaling
-from matfree_ipm.verify.sizes import Balance, term_sizes
+from matfree_ipm.prepare.scaling import Scaling, far_apart, is_readable
+from matfree_ipm.verify.floors import Balance
+from matfree_ipm.verify.sizes import term_sizes
 from matfree_operators.base import Vector
 
 
@@ -17,9 +20,31 @@ class Prepared:
 
     def __init__(self, original: Model, budget: Budget) -> None:
         self._presolve = Presolve(original, budget)
-        self._scaling = Scaling(self._presolve.reduced, budget)
-        self.original, self.model = original, self._scaling.scaled
-        self.fit_curvature = self._scaling.fit_curvature
+        self.original = original
+        self._use(Scaling(self._presolve.reduced, budget))
+        self._may_rescale = self.model.has_rows and not self._scaling.logarithmic
+
+    def _use(self, scaling: Scaling) -> None:
+        self._scaling, self.model, self.fit_curvature = (
+            scaling,
+            scaling.scaled,
+            scaling.fit_curvature,
+        )
+
+    def rescaled(self, budget: Budget) -> Prepared | None:
+        """The same in very different units, if the logarithms of the entries suggest such.
+
+        A chain of rows, each with entries of a usual size, can lead to a solution of any size.
+        """
+        reduced, team = self._presolve.reduced, budget.team
+        if not (self._may_rescale and is_readable(reduced.A, team)):
+            return None
+        self._may_rescale, scaling = False, Scaling(reduced, budget, logarithmic=True)
+        if not far_apart(scaling.columns / self._scaling.columns, team):
+            return None
+        other = copy(self)
+        other._use(scaling)
+        return other
 
     def balance(self, budget: Budget) -> Balance:
         """The scales in the rows and columns of the original model."""

@@ -14,6 +14,8 @@ from matfree_operators.base import Operator, Vector
 LANCZOS_STEPS = 100
 # Convex data, once rounded to the few digits of a file, can be this far from convex.
 CONVEXITY_SLACK = 1e-5
+# Row norms that spread by the first factor are balanced, until a pass changes them by the second.
+UNEVEN, EVEN, MOST_PASSES = 1e4, 30.0, 8
 
 
 def inspect_quadratic(
@@ -36,7 +38,7 @@ def inspect_quadratic(
         diagonal = np.maximum(diagonal, 0.0)
         vectors.refuse(mismatch & (diagonal == 0), f"{complaint}: a row has entries but 0 diagonal")
     else:
-        diagonal = np.sqrt(gram_diagonal(Q, ones, budget))
+        diagonal = _balanced_row_norms(Q, budget)
     if not is_diagonal:
         least, largest = _extreme_eigenvalues(Q, diagonal, budget)
         if least < -max(CONVEXITY_SLACK, 100 * epsilon) * largest:
@@ -45,6 +47,20 @@ def inspect_quadratic(
                 f"and of size {-least:.2g} or more"
             )
     return diagonal, is_diagonal
+
+
+def _balanced_row_norms(Q: Operator, budget: Budget) -> Vector:
+    """Where the variables have units of their own, a row's norm is that of its largest column. Each
+    pass of Ruiz's iteration then halves the error in the logarithm."""
+    team, norms = budget.team, np.sqrt(gram_diagonal(Q, np.ones(Q.shape[0]), budget))
+    change, enough = norms, UNEVEN
+    for _ in range(MOST_PASSES):
+        if team.largest(change) * team.largest(1 / change[change > 0]) <= enough:
+            break
+        inverse = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
+        change, enough = np.sqrt(inverse * gram_diagonal(Q, inverse, budget)), EVEN
+        norms = norms * change
+    return norms
 
 
 def _extreme_eigenvalues(Q: Operator, diagonal: Vector, budget: Budget) -> tuple[float, float]:

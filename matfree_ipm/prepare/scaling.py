@@ -15,7 +15,7 @@ from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.prepare.logarithmic import column_scales
 from matfree_ipm.reductions import Reductions
 from matfree_ipm.separable import Derivatives
-from matfree_operators.base import Vector
+from matfree_operators.base import Operator, Vector
 from matfree_operators.compose import scaled, transposed
 from matfree_operators.stored import from_matrix
 
@@ -35,16 +35,18 @@ FURTHER_PASSES = 30
 class Scaling:
     """`scaled` has x = columns ∘ x̂ and y = rows ∘ ŷ: rows of unit norm, and columns of one norm.
 
-    `fit_curvature` is the mean diagonal of the scaled C'C.
+    `fit_curvature` is the mean diagonal of the scaled C'C. `logarithmic` tells whether the scales
+    started from the logarithms of the entries, which is done if it is asked for or plainly needed.
     """
 
-    def __init__(self, model: Model, budget: Budget) -> None:
+    def __init__(self, model: Model, budget: Budget, logarithmic: bool = False) -> None:
         team = budget.team
         fit = np.zeros(model.c.size)
         if model.has_fit:
             fit = gram_diagonal(transposed(model.C), np.ones(model.d.size), budget)
         curvature = fit + sum(v for v in (model.Q_diagonal, model.l2) if v is not None)
-        self.rows, self.columns = _equilibrate(model, curvature, budget)
+        found = _equilibrate(model, curvature, logarithmic, budget)
+        self.rows, self.columns, self.logarithmic = found
         self.curvature: Any = curvature if team.any(curvature.any()) else 0.0
         self.fit_curvature = team.mean(fit * self.columns**2)
         self._smooth = model.smooth
@@ -73,27 +75,33 @@ class Scaling:
         return value, gradient * self.columns, curvature * self.columns**2
 
 
-def _equilibrate(model: Model, curvature: Vector, budget: Budget) -> tuple[Vector, Vector]:
+def _equilibrate(
+    model: Model, curvature: Vector, logarithmic: bool, budget: Budget
+) -> tuple[Vector, Vector, bool]:
     team, A, columns = budget.team, model.A, np.ones(model.c.size)
     if not model.has_rows:
-        return np.ones(model.row_lower.size), _without_rows(model, curvature, team)
-    # An entropy gives each variable its own scale, x itself, unless their units differ.
-    if model.smooth is not None and model.smooth.entropic:
-        rows = _inverse_root(gram_diagonal(A, columns, budget))
-        norms = gram_diagonal(transposed(A), rows**2, budget)
-        if not _far_apart(_balance(norms, model.paired, team), team):
-            return rows, columns
-    rows, columns = _sinkhorn(model, curvature, columns, MAX_PASSES, budget)
-    if not _far_apart(columns, team):
-        return rows, columns
-    readable = team.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
-    if not readable or (entries := probing.entries(A, budget)) is None:
-        return _sinkhorn(model, curvature, columns, FURTHER_PASSES, budget)
-    columns = column_scales(entries, model, curvature)
-    return _sinkhorn(replace(model, A=from_matrix(entries)), curvature, columns, MAX_PASSES, budget)
+        return np.ones(model.row_lower.size), _without_rows(model, curvature, team), False
+    if not logarithmic:
+        # An entropy gives each variable its own scale, x itself, unless their units differ.
+        if model.smooth is not None and model.smooth.entropic:
+            rows = _inverse_root(gram_diagonal(A, columns, budget))
+            norms = gram_diagonal(transposed(A), rows**2, budget)
+            if not far_apart(_balance(norms, model.paired, team), team):
+                return rows, columns, False
+        rows, columns = _sinkhorn(model, curvature, columns, MAX_PASSES, budget)
+        if not far_apart(columns, team):
+            return rows, columns, False
+    if not is_readable(A, team) or (entries := probing.entries(A, budget)) is None:
+        return *_sinkhorn(model, curvature, columns, FURTHER_PASSES, budget), False
+    columns, read = column_scales(entries, model, curvature), replace(model, A=from_matrix(entries))
+    return *_sinkhorn(read, curvature, columns, MAX_PASSES, budget), True
 
 
-def _far_apart(scales: Vector, team: Reductions) -> bool:
+def is_readable(A: Operator, team: Reductions) -> bool:
+    return team.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
+
+
+def far_apart(scales: Vector, team: Reductions) -> bool:
     return team.largest(scales) * team.largest(1 / scales) > FAR_APART
 
 
@@ -110,6 +118,10 @@ def _sinkhorn(
             stiffness = curvature * columns**2
             typical = _geometric_mean(stiffness, team)
             norms += stiffness * (_geometric_mean(norms * curved, team) / typical)
+        if team.any((empty := norms == 0).any()):  # only its cost says what unit it is in
+            costs = np.square(model.gradient_at_zero * columns)
+            typical = _geometric_mean(norms, team) / _geometric_mean(costs * ~empty, team)
+            norms[empty] = typical * costs[empty]
         change = _balance(norms, model.paired, team)
         spread = team.largest(np.log(change))
         if spread < math.log(1.2):

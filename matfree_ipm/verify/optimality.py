@@ -11,9 +11,11 @@ import numpy as np
 from matfree_ipm.model import Model
 from matfree_ipm.reductions import Reductions
 from matfree_ipm.result import Residuals
-from matfree_ipm.verify.own_units import OwnUnits
+from matfree_ipm.verify.entries import Entries
+from matfree_ipm.verify.floors import Balance, Floors
+from matfree_ipm.verify.objective import Objective, Outcome
 from matfree_ipm.verify.point import Point
-from matfree_ipm.verify.sizes import Balance
+from matfree_ipm.verify.sizes import ROUNDINGS
 from matfree_ipm.verify.verdict import Test, Verdict
 from matfree_operators.base import Vector
 
@@ -30,7 +32,9 @@ class Assessment(NamedTuple):
 
     `verdict` is that of the test that it fails by most. Only a point whose `residuals` pass is
     `examined` in its own units, and has an absolute `gap` and the `scale` that this is held to.
-    An objective that is `vanishing` passes as zero, though it could still be brought closer.
+    A point that is `improvable` passes, but its verdict names an aim beyond the claim: an objective
+    that counts as zero could be closer to it, a row holds only to the rounding of far larger ones,
+    or a variable beside a huge cost has not settled.
     """
 
     x: Vector
@@ -44,7 +48,7 @@ class Assessment(NamedTuple):
     examined: bool = False
     gap: float = math.inf
     scale: float = math.inf
-    vanishing: bool = False
+    improvable: bool = False
 
     @classmethod
     def unknown(cls, model: Model) -> Assessment:
@@ -59,16 +63,16 @@ class Assessment(NamedTuple):
 
     @property
     def passes(self) -> bool:
-        return self.examined and (self.verdict.excess <= 1 or self.vanishing)
+        return self.examined and (self.verdict.excess <= 1 or self.improvable)
 
     def is_better_than(self, other: Assessment) -> bool:
         """Or as good."""
         return self._standing() >= other._standing()
 
-    def _standing(self) -> tuple[bool, int, float]:
+    def _standing(self) -> tuple[bool, bool, int, float]:
         """The tests in own units are taken in order, so failing a later one is further on."""
         reached = list(Test).index(self.verdict.test) if self.examined else -1
-        return self.passes, reached, -self.verdict.excess
+        return self.passes, self.passes and not self.improvable, reached, -self.verdict.excess
 
 
 class Verifier:
@@ -107,12 +111,13 @@ class Verifier:
         found = self._by_residuals(point, w)
         if found.verdict.excess > 1:
             return found
-        verdict, gap, scale, vanishing = self._tests(point).all(w)
-        if self.stated.is_nonnegative and gap and not vanishing:  # the stricter of the two gaps
+        verdict, gap, scale, improvable = self._in_own_units(point, w)
+        bounded = not (improvable or verdict.test is Test.DUAL_POINT)
+        if self.stated.is_fit and gap and bounded:  # the stricter of the two gaps
             errors = found.residuals
-            found = found._replace(residuals=errors._replace(gap=max(errors.gap, gap / scale)))
+            found = found._replace(residuals=errors._replace(gap=max(errors.gap, float(gap / scale))))
         return found._replace(
-            verdict=verdict, examined=True, gap=gap, scale=scale, vanishing=vanishing
+            verdict=verdict, examined=True, gap=gap, scale=scale, improvable=improvable
         )
 
     def against_bound(self, found: Assessment, bound: float) -> Assessment:
@@ -121,28 +126,51 @@ class Verifier:
         verdict = Verdict(Test.BOUND, error, BOUND_TOLERANCES * self.tolerances.gap)
         return found._replace(verdict=verdict) if verdict.excess > 1 else found
 
-    def is_feasible(self, found: Assessment) -> bool:
+    def is_feasible(self, x: Vector) -> bool:
         """By the tests of `optimal` that concern the rows alone."""
-        if not found.residuals.primal <= MARGIN * self.tolerances.primal:
+        y = np.zeros(self.stated.row_lower.size)
+        point = Point(self.stated, self._restate(x, None)[0], y, self._team)
+        if not point.rows.primal_residual() <= self._limits.primal:
             return False
-        point = Point(self.stated, self._restate(found.x, None)[0], found.y, self._team)
-        return self._tests(point).rows().excess <= 1
+        return self._entries(point, Floors(point, self.balance)).rows().excess <= 1
 
-    def _tests(self, point: Point) -> OwnUnits:
-        tolerances = Residuals(*(MARGIN * tol for tol in self.tolerances))
-        return OwnUnits(point, self.balance, tolerances, self._epsilon)
+    def _in_own_units(self, point: Point, w: Vector | None) -> Outcome:
+        """The tests that no choice of units can pass, up to the first that fails."""
+        floors, tol, epsilon = Floors(point, self.balance), self._limits.gap, self._epsilon
+        point.split_again(floors.x)
+        outcome = Objective(point, floors, tol, epsilon, ROUNDINGS * epsilon).test(w)
+        if outcome.verdict.excess > 1 and not outcome.improvable:
+            return outcome
+        entries = self._entries(point, floors)
+        aims = [outcome.verdict, entries.rows(residue=False)]
+        verdict = aims[1] if aims[1].excess <= 1 else entries.rows()
+        if verdict.excess <= 1 and point.model.has_objective:
+            verdict = entries.columns()
+        if verdict.excess > 1:
+            return outcome._replace(verdict=verdict, improvable=False)
+        # A fit has no huge cost to hide behind, and a zero objective needs no multipliers.
+        if not (point.model.is_fit or outcome.improvable or outcome.verdict.error == 0):
+            aims.append(entries.complementarity())
+        verdict = next((it for it in aims if it.excess > 1), outcome.verdict)
+        return outcome._replace(verdict=verdict, improvable=verdict.excess > 1)
+
+    @property
+    def _limits(self) -> Residuals:
+        return Residuals(*(MARGIN * tol for tol in self.tolerances))
+
+    def _entries(self, point: Point, floors: Floors) -> Entries:
+        return Entries(point, floors, self._limits, ROUNDINGS * self._epsilon)
 
     def _by_residuals(self, point: Point, w: Vector | None) -> Assessment:
         rows, split, errors = point.rows, point.split, point.residuals
         tests = Test.PRIMAL, Test.DUAL, Test.GAP
-        limits = (MARGIN * tol for tol in self.tolerances)
-        verdict = max(map(Verdict, tests, errors, limits), key=lambda it: it.excess)
+        verdict = max(map(Verdict, tests, errors, self._limits), key=lambda it: it.excess)
         if verdict.test is Test.PRIMAL:
             verdict = verdict.at(self._team, rows=np.abs(rows.violation))
         elif verdict.test is Test.DUAL:
             verdict = verdict.at(self._team, columns=np.abs(split.residual))
         else:
-            verdict = verdict.at(self._team, *point.gap_by_entry(split))
+            verdict = verdict.at(self._team, rows.gap_by_row(), point.gap_by_column())
         return Assessment(
             point.x, rows.y, split.z, rows.adjoint, w, point.objective, errors, verdict
         )

@@ -7,6 +7,7 @@ f(op x) + f*(u) − u'op x, plus x' times what the gradients op'u leave of stati
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +34,12 @@ class Part(ABC):
     """
 
     value = magnitude = 0.0
-    gradient: Vector
+    _gradient: Vector
+
+    @property
+    def gradient(self) -> Vector:
+        """op'u."""
+        return self._gradient
 
     def gap(self, shrink: float) -> Gap:
         """The Fenchel–Young gap for the multiplier `shrink` u."""
@@ -52,7 +58,7 @@ class Linear(Part):
     """c'x."""
 
     def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
-        self.gradient = model.c
+        self._gradient = model.c
         self.value, self.magnitude = team.sums(*_cost(model.c, x, model.lower, model.upper))
 
     def column_sizes(self) -> Vector:
@@ -65,7 +71,7 @@ class Quadratic(Part):
     def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
         assert model.Q is not None
         self._Q, self._x, self._team = model.Q, x, team
-        self.gradient = model.Q.matvec(x)
+        self._gradient = model.Q.matvec(x)
         self.value = team.dot(x, self.gradient) / 2
         self.magnitude = abs(self.value)
 
@@ -84,7 +90,7 @@ class Fit(Part):
     ) -> None:
         self._model, self._team, self.misfit = model, team, misfit
         self._w = misfit if w is None else w
-        self.gradient = model.C.rmatvec(-self._w)
+        self._gradient = model.C.rmatvec(-self._w)
         self.value = self.magnitude = team.dot(misfit, misfit) / 2
 
     def gap(self, shrink: float) -> Gap:
@@ -94,6 +100,11 @@ class Fit(Part):
 
     def column_sizes(self) -> Vector:
         return term_sizes(transposed(self._model.C), self._w, self._team)
+
+    @cached_property
+    def data_sizes(self) -> Vector:
+        """The size of the terms C_ij d_i in each column j. It may take products."""
+        return term_sizes(transposed(self._model.C), self._model.d, self._team)
 
     def resolution(self, precision: float) -> float:
         return (precision * self._team.norm(self._model.d)) ** 2 / 2
@@ -105,7 +116,7 @@ class Separable(Part):
     def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
         assert model.smooth is not None
         self._smooth, self._x, self._team = model.smooth, x, team
-        self._share, self.gradient, self._curvature = model.smooth.evaluate(x)
+        self._share, self._gradient, self._curvature = model.smooth.evaluate(x)
         terms = np.abs(x) * self.column_sizes() * (model.lower < model.upper)
         self.value, self.magnitude = team.sums(self._share, float(terms.sum()))
 
@@ -132,8 +143,12 @@ class Rows(Part):
         self._model, self._x, self._team = model, x, team
         self.y = self._supported(y)
         self.activity, self.adjoint = model.A.matvec(x), model.A.rmatvec(self.y)
-        self.met, self.gradient = self._nearest(), -self.adjoint
+        self.met = self._nearest()
         self.violation = self.activity - self.met
+
+    @property
+    def gradient(self) -> Vector:
+        return -self.adjoint
 
     def gap(self, shrink: float) -> Gap:
         sums = self._team.sums(dot(np.abs(self.y), self.slack()), dot(self.y, self.violation))

@@ -12,7 +12,7 @@ from matfree_ipm.model import Model
 from matfree_ipm.reductions import Reductions
 from matfree_ipm.result import Residuals
 from matfree_ipm.verify.parts import Ball, Fit, Gap, Linear, Part, Quadratic, Rows, Separable
-from matfree_ipm.verify.unknowns import Split, Unknowns
+from matfree_ipm.verify.unknowns import Unknowns
 from matfree_operators.base import Vector
 
 
@@ -31,14 +31,16 @@ class Point:
         self.magnitude = sum(part.magnitude for part in self.parts) + self.unknowns.magnitude
         self.objective = self.value + model.offset
 
-        self.gradient = gradient_of(self.parts)
-        if self.unknowns.gradient is not None:
-            self.gradient += self.unknowns.gradient
-        self.split = self.unknowns.split(self.gradient, 1.0)
+        self.split = self.unknowns.split(self._gradient(), 1.0)
+
+    def split_again(self, unit: Vector) -> None:
+        """With a length for each variable in place of the user's 1, which `residuals` go by."""
+        del self.split
+        self.split = self.unknowns.split(self._gradient(), unit)._replace(z=np.empty(0))
 
     @cached_property
     def residuals(self) -> Residuals:
-        gap = sum(map(sum, self.gaps(self.split)))
+        gap = sum(map(sum, self.gaps()))
         gap = abs(gap) / (1 + abs(self.objective) + abs(self.objective - gap))
         if self.model.is_regression:
             # A positive offset is misfit that was set aside. A negative one must not cancel.
@@ -53,17 +55,27 @@ class Point:
         assert self.fit is not None
         return regression_gap(self.unknowns, self.fit.gradient, self.fit.value, self.team)
 
-    def gaps(self, split: Split) -> list[Gap]:
+    def gaps(self) -> list[Gap]:
         """Each term's part of the duality gap."""
+        split = self.split
         own = Gap(self.team.sum(float(split.complementarity.sum())), split.x_times_residual)
         if self.separable and (taken := self.separable.taking_up(split.residual)) is not None:
             own = Gap(own.complementarity + taken)
         return [own, *(part.gap(1.0) for part in self.parts)]
 
-    def gap_by_entry(self, split: Split) -> tuple[Vector, Vector]:
-        """What each row and each column adds to the gap, in magnitude."""
-        drift = self.unknowns.by_column(self.x) * np.abs(split.residual)
-        return self.rows.gap_by_row(), split.complementarity + drift
+    def gap_by_column(self) -> Vector:
+        """What each column adds to the gap, in magnitude."""
+        shares = self.unknowns.by_column(self.x)
+        shares *= np.abs(self.split.residual)
+        shares += self.split.complementarity
+        return shares
+
+    def _gradient(self) -> Vector:
+        """Of the Lagrangian's smooth terms."""
+        gradient = gradient_of(self.parts)
+        if self.unknowns.gradient is not None:
+            gradient += self.unknowns.gradient
+        return gradient
 
     def _largest_gradient(self) -> float:
         """The largest norm among the constant, the linear and the other parts of the gradient."""
@@ -73,7 +85,7 @@ class Point:
         if self.separable:
             sizes.append(team.norm(slope))
         if model.Q or model.has_fit or model.l2 is not None:
-            smooth = self.gradient + self.rows.adjoint - slope
+            smooth = self._gradient() + self.rows.adjoint - slope
             sizes.append(team.norm(smooth - model.gradient_at_zero))
         return max(sizes)
 

@@ -14,13 +14,13 @@ from matfree_ipm.model import Model
 from matfree_ipm.reductions import Reductions
 from matfree_ipm.result import Certificate
 from matfree_ipm.verify.parts import supported
-from matfree_ipm.verify.sizes import term_sizes
+from matfree_ipm.verify.sizes import ROUNDINGS, term_sizes
 from matfree_operators.base import Operator, Vector
 from matfree_operators.compose import vstack
 from matfree_operators.views import transposed
 
-# An entry may miss by this many rounding units of its terms, or times its measured rounding error.
-ROUNDINGS, NOISE_MARGIN = 30, 8
+# An entry may miss by the rounding of its terms, and by this many times its measured error.
+NOISE_MARGIN = 8
 STRETCHES = 0.7, 1.1, 1.7  # not powers of two, so that a stretched vector is rounded afresh
 # The value must stand clear of the rounding in its own sum.
 SIGNIFICANT = 1e-12
@@ -99,7 +99,12 @@ def descent_ray(model: Model, x: Vector, epsilon: float, team: Reductions) -> Ce
         return None
     x, image, _ = checked
     value, magnitude = descent_value(model, x, team)
-    if not value > SIGNIFICANT * magnitude:
+    # A Q that is flat to rounding may be the square of a matrix that is flat only to its root.
+    general = model.Q is not None and not model.Q_is_diagonal
+    if (
+        not value
+        > (ROUNDINGS * (ROUNDINGS * epsilon) ** 0.5 if general else SIGNIFICANT) * magnitude
+    ):
         level = value >= -ROUNDINGS * np.finfo(float).eps * magnitude
         value = team.sum(float(logarithms(model)[x > 0].sum())) if level else 0.0
     return Certificate(value, team.norm(cone.miss(image)), x=x) if value > 0 else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from matfree_ipm.model import Model
 from matfree_ipm.reductions import Reductions
+from matfree_ipm.verify.sizes import ratios
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel
 
@@ -76,7 +77,7 @@ class Unknowns:
         unit = _NONE if self._polar else np.atleast_1d(np.asarray(unit, float))
         z, residual, shares, *sums = split_gradient(self._moduli, size, lower, upper, l1, unit)
         if self._polar:  # the gradient and its multiplier need not point against x
-            z, taken = np.zeros_like(gradient), _ratio(size - residual, size)
+            z, taken = np.zeros_like(gradient), ratios(size - residual, size)
             shares += turned * taken
             sums[1] += float(turned @ (1 - taken))
         squares, along = self._team.sums(*sums)
@@ -99,10 +100,6 @@ class Unknowns:
             return gradient, _NONE
         size = self.by_column(gradient)
         return -size, size * self._moduli + (gradient * self._x).reshape(-1, 2).sum(axis=1)
-
-
-def _ratio(top: Vector, bottom: Vector) -> Vector:
-    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
 
 
 @kernel

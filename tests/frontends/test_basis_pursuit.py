@@ -92,6 +92,18 @@ def test_data_outside_the_range_of_the_operator():
     assert mf.basis_pursuit([[1.0], [0.0]], [0, 2], sigma=1).status == "infeasible"
 
 
+def test_a_warm_start_that_verifies_takes_no_solve(rng):
+    A, truth, noise = planted(rng)
+    given = {"b": A @ truth + noise, "sigma": norm(noise)}
+    again = mf.basis_pursuit(A, **given, warm_start=mf.basis_pursuit(A, **given))
+    assert (again.status, again.iterations) == ("optimal", 0)
+
+
+def test_a_faint_column_is_no_reason_for_a_ray():
+    result = mf.basis_pursuit([[1, 0], [0, 1e-11], [0, 0]], [1, 1, 0.1], sigma=0.2)
+    assert result.certificate is None
+
+
 def test_costs_run_on_over_the_solves(rng):
     A, truth, noise = planted(rng)
     seen = []

@@ -67,3 +67,11 @@ def test_integers_and_cones_are_refused():
     for x in (cp.norm2(cp.Variable(3)), cp.abs(cp.Variable(integer=True))):
         with pytest.raises(cp.SolverError):
             cp.Problem(cp.Minimize(x)).solve(solver=mf.CvxpySolver())
+
+
+def test_a_parabola_by_year(rng):
+    years, x = np.arange(1990.0, 2021), cp.Variable(3)
+    d = 0.1 * (years - 2000) ** 2 + rng.standard_normal(31)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(np.vander(years, 3) @ x - d)))
+    least = np.linalg.lstsq(np.vander(years - 2005, 3), d)[1][0]
+    assert model.solve(solver=mf.CvxpySolver()) == pytest.approx(least, rel=1e-5)

@@ -159,6 +159,18 @@ def test_callbacks_warm_starts_and_ctrl_c_see_only_x(fit):
     assert stop.value.result.x.shape == (N,)
 
 
+@pytest.mark.parametrize(
+    "terms",
+    [{}, {"lower": 0}, {"l1": 1}, {"loss": "l1"}, {"loss": "linf"}, {"D": DIFFERENCE, "l1_D": 1}],
+    ids=lambda terms: "-".join(terms) or "plain",
+)
+def test_a_saved_result_verifies_as_a_warm_start(fit, terms, tmp_path):
+    C, d = black_box(fit[0] * np.logspace(-3, 3, N)), fit[1]
+    mf.save_result(mf.least_squares(C, d, **terms), tmp_path / "fit.npz")
+    again = mf.least_squares(C, d, **terms, warm_start=mf.load_result(tmp_path / "fit.npz"))
+    assert (again.status, again.iterations) == ("optimal", 0)
+
+
 def test_a_certificate_is_in_the_users_rows(fit):
     result = mf.least_squares(*fit, loss="l1", lower=0, A=np.ones((1, N)), b=-1)
     assert result.status == "infeasible"

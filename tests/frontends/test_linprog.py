@@ -110,3 +110,13 @@ def test_every_product_is_counted():
 def test_mistakes_are_named_as_the_user_knows_them(change, cause):
     with pytest.raises(ValueError, match=cause):
         linprog(**PLAN | change)
+
+
+def test_each_tolerance_governs_its_own_test(rng):
+    A = rng.standard_normal((10, 25))
+    model = {"c": rng.random(25), "A_eq": A, "b_eq": A @ (10 * rng.random(25) ** 4)}
+    strict = linprog(**model)
+    loose = linprog(**model, options={"ipm_optimality_tolerance": 1e-2})
+    assert loose.nit < strict.nit and np.abs(loose.con).max() <= 1e-5
+    for name in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
+        assert linprog(**model, options={name: 1e-2}).fun == pytest.approx(strict.fun, rel=1e-7)

@@ -125,7 +125,8 @@ def test_a_wrong_point_is_caught_in_its_own_units(case, show):
     keywords, x, y, test, place = WRONG[case]
     shown = {key: show(np.array(keywords[key], float)) for key in "AC" if key in keywords}
     found = assessed(keywords | shown, x, y)
-    assert found.examined and not found.passes
+    assert found.examined and found.verdict.excess > 1
+    assert found.passes == found.improvable == (test == "COMPLEMENTARITY")
     assert found.verdict.test is verdict.Test[test]
     if place:
         assert getattr(found.verdict, place[0]).position == place[1]

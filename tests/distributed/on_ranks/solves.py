@@ -97,6 +97,29 @@ def check_a_certificate_is_distributed(rng):
     assert b @ y > 0 >= (A.T @ y).max() - 1e-6
 
 
+def check_claims_hold_in_any_units(rng):
+    A, c, x = rng.random((5, 9)), rng.random(9), rng.random(9)
+    rows, columns = 10 ** rng.uniform(-6, 6, 5), 10 ** rng.uniform(-6, 6, 9)
+    scaled, b = parts.by_columns(rows[:, None] * A * columns, 0), rows * (A @ x)
+    problem = mf.Problem(c=c * columns, A=scaled, b=b, lower=0, offset=1e9)
+    result, serial = mf.solve(problem), mf.solve(mf.Problem(c=c, A=A, b=A @ x, lower=0))
+    assert result.status == "optimal"
+    assert_allclose(c @ (result.x.asarray() * columns), serial.objective, rtol=1e-5)
+    assert mf.solve(problem, warm_start=result).iterations == 0
+    assert mf.solve(problem.replace(b=b * [1, 1, 1, 1, -1])).status == "infeasible"
+    assert mf.solve(problem.replace(c=-c * columns, row_lower=b)).status == "unbounded"
+    messages = WORLD.allgather(mf.solve(problem, max_iter=2).message)
+    assert len(set(messages)) == 1 and "'s share" in messages[0]
+
+
+def check_a_fit_with_a_weak_direction(rng):
+    years = np.arange(1990.0, 2021)
+    C, d = np.vander(years, 3), 0.1 * (years - 2000) ** 2 + rng.standard_normal(31)
+    result = mf.least_squares(parts.by_rows(C), scattered(d))
+    assert result.status == "optimal"
+    assert_allclose(result.objective, mf.least_squares(C, d).objective, rtol=1e-5)
+
+
 def check_limits_and_callbacks_on_one_rank_stop_all(rng):
     A, c, seen = rng.random((4, 9)), rng.random(9), []
     problem = mf.Problem(c=scattered(c), A=parts.by_columns(A), b=A.sum(axis=1), lower=0)

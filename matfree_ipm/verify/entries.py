@@ -1,0 +1,101 @@
+"""The tests that hold each row and each column to the size of its own terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from matfree_ipm.reductions import Place
+from matfree_ipm.result import Residuals
+from matfree_ipm.verify.floors import Floors
+from matfree_ipm.verify.point import Point
+from matfree_ipm.verify.sizes import ratios
+from matfree_ipm.verify.verdict import Test, Verdict
+from matfree_operators.base import Vector
+
+# One row or column may miss by this many tolerances: the largest of many errors exceeds their norm.
+ENTRY_TOLERANCES = 100
+# Where a side is only just active, both its slack and its multiplier fall like the gap's root.
+SLACK_TOLERANCES = 1000
+
+
+class Entries:
+    """At one point. `rounding` is the relative error of a sum of products.
+
+    The size of a row's or a column's terms takes products, so each test is first tried against a
+    lower bound on it that is free.
+    """
+
+    def __init__(self, point: Point, floors: Floors, tol: Residuals, rounding: float) -> None:
+        self._point, self._floors, self._tol, self._rounding = point, floors, tol, rounding
+
+    def rows(self, residue: bool = True) -> Verdict:
+        """With `residue`, a row may also carry the rounding of far larger ones."""
+        violation = np.abs(self._point.rows.violation)
+        return self._by_row(Test.ROWS, violation, ENTRY_TOLERANCES * self._tol.primal, residue)
+
+    def columns(self) -> Verdict:
+        limit = ENTRY_TOLERANCES * self._tol.dual
+        return self._by_column(Test.COLUMNS, self._point.split.residual, limit)
+
+    def complementarity(self) -> Verdict:
+        """A multiplier of full size needs its side met, and a smaller one in proportion."""
+        point, floors, test = self._point, self._floors, Test.COMPLEMENTARITY
+        by_column, limit = point.unknowns.by_column, SLACK_TOLERANCES * self._tol.gap
+        errors = ratios(point.split.complementarity, by_column(point.x) + by_column(floors.x))
+        if (verdict := self._by_column(test, errors, limit)).excess > 1:
+            return verdict
+        y = np.abs(point.rows.y)
+        return self._by_row(test, point.rows.slack() * ratios(y, y + floors.y), limit)
+
+    def _by_row(self, test: Test, errors: Vector, limit: float, residue: bool = True) -> Verdict:
+        rows, floors = self._point.rows, self._floors
+        if self._point.model.radius:  # one constraint, whose residual is relative to itself
+            return Verdict(test, 0.0, limit)
+        given, largest = rows.sides() + floors.rows(limit, residue), floors.largest_side
+
+        def sizes(exact: bool) -> Vector:
+            terms = np.maximum(np.abs(rows.activity), self._row_terms if exact else 0.0)
+            # Along a ray that costs nothing, x could grow until its terms hid any violation.
+            return given + np.minimum(terms, largest) + self._rounding / limit * terms
+
+        error, place = self._worst(errors, limit, sizes)
+        return Verdict(test, error, limit, row=place)
+
+    def _by_column(self, test: Test, errors: Vector, limit: float) -> Verdict:
+        def sizes(exact: bool) -> Vector:
+            terms = self._column_terms if exact else 0.0
+            total = self._column_sums(exact=False)
+            np.maximum(total, terms, out=total)
+            total += self._floors.columns
+            return self._point.unknowns.by_column(total)
+
+        error, place = self._worst(errors, limit, sizes)
+        return Verdict(test, error, limit, column=place)
+
+    def _worst(
+        self, errors: Vector, limit: float, sizes: Callable[[bool], Vector]
+    ) -> tuple[float, Place]:
+        error, place = self._point.team.argmax(ratios(errors, sizes(False)))
+        if error <= limit:
+            return error, place
+        return self._point.team.argmax(ratios(errors, sizes(True)))
+
+    def _column_sums(self, exact: bool) -> Vector:
+        point, model = self._point, self._point.model
+        total: Any = np.abs(model.gradient_at_zero - model.c)
+        total += point.unknowns.column_sizes()
+        for part in point.parts:
+            total += part.column_sizes() if exact else np.abs(part.gradient)
+        return total + point.fit.data_sizes if exact and point.fit else total
+
+    @cached_property
+    def _column_terms(self) -> Vector:
+        return self._column_sums(exact=True)
+
+    @cached_property
+    def _row_terms(self) -> Vector:
+        return self._point.rows.row_sizes()

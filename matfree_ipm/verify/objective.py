@@ -1,0 +1,154 @@
+"""The test that holds the duality gap to the objective itself, without its constants."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from matfree_ipm.verify.floors import Floors
+from matfree_ipm.verify.parts import Fit, Part
+from matfree_ipm.verify.point import Point, gradient_of
+from matfree_ipm.verify.sizes import ratios
+from matfree_ipm.verify.unknowns import Conjugate
+from matfree_ipm.verify.verdict import Test, Verdict
+from matfree_operators.base import Vector
+
+# A dual point may miss its equations by this many tolerances. At 1e-6, what that can hide lies
+# along singular values below about 1e-10 of the largest, where a matrix is as good as singular.
+DUAL_POINT_TOLERANCES = 1e-5
+# With few unknowns a complete factor is cheap, and two more digits with it.
+FEW_COLUMNS, FEW_DUAL_POINT_TOLERANCES = 1000, 1e-7
+# Two sizes are told apart from this factor on.
+DISTINCT = 10
+# An objective counts as zero if errors of these powers of the rounding unit explain it. Squared,
+# the first is the rounding of the objective at x = 0. The second is what Krylov solves can reach.
+ZERO_POWERS = 1 / 2, 2 / 3
+
+
+class Outcome(NamedTuple):
+    """See `Assessment`."""
+
+    verdict: Verdict
+    gap: float
+    scale: float
+    improvable: bool = False
+
+
+class Objective:
+    """At one point. `rounding` is the relative error of a sum of products of precision `epsilon`.
+
+    An objective that cannot be negative has no floor but rounding, and needs no multipliers once
+    it is zero.
+    """
+
+    def __init__(
+        self, point: Point, floors: Floors, tol: float, epsilon: float, rounding: float
+    ) -> None:
+        self._point, self._model, self._team = point, point.model, point.team
+        self._floors, self._tol, self._epsilon, self._rounding = floors, tol, epsilon, rounding
+
+    def test(self, w: Vector | None) -> Outcome:
+        """w may estimate the misfit at the optimum."""
+        point, model, tol = self._point, self._model, self._tol
+        size = min(abs(point.value), point.magnitude)
+        terms = point.magnitude + self._team.dot(np.abs(point.rows.y), np.abs(point.rows.met))
+        error = self._rounding * terms
+        if not model.is_nonnegative:
+            gap = self._linearized_gap()
+            floor = self._floors.objective if size <= DISTINCT * gap else 0.0  # it may be zero
+            scale = size + error / tol + floor
+            return Outcome(self._verdict(gap, scale), gap, scale)
+
+        error += self._resolution(self._rounding, self._rounding)
+        scale = size + error / tol
+        if size <= error:
+            return Outcome(Verdict(Test.OBJECTIVE, 0.0, tol), size, scale)
+        if model.is_fit:
+            verdict, gap = self._rigorous_gap(None if model.is_regression else w, scale)
+        else:
+            verdict = self._verdict(gap := self._linearized_gap(), scale)
+        if verdict.excess <= 1:
+            return Outcome(verdict, gap, scale)
+        zero = self._resolution(*(self._epsilon**power for power in ZERO_POWERS))
+        return Outcome(verdict, min(gap, size), scale, improvable=size <= zero)
+
+    def _linearized_gap(self) -> float:
+        """The largest of the gap and its parts. It is halved since, like the reported gap, it is
+        held to the primal and the dual objective together."""
+        gaps = self._point.gaps()
+        parts = [sum(it.complementarity for it in gaps), *(it.infeasibility for it in gaps)]
+        return float(np.abs([sum(parts), *parts]).max()) / 2
+
+    def _rigorous_gap(self, w: Vector | None, scale: float) -> tuple[Verdict, float]:
+        """From a dual point at which bounds, l1 or l2 take up all of the others' gradient.
+
+        A small residual in a free column proves nothing, since the optimum may be far away along a
+        weak direction. So only what is near rounding is let go.
+        """
+        point, team, unknowns = self._point, self._team, self._point.unknowns
+        parts, allowed = point.parts, self._tol * scale
+        if point.fit and w is not None:
+            fit = Fit(self._model, point.fit.misfit, team, w)
+            parts = [fit if part is point.fit else part for part in parts]
+        gradient = gradient_of(parts)
+
+        def gaps(shrink: float) -> tuple[Conjugate, float, float]:
+            found = unknowns.conjugate(gradient, shrink)
+            near, remote = team.sums(float(found.complementarity.sum()), float(found.remote.sum()))
+            return found, near + sum(abs(v) for it in parts for v in it.gap(shrink)), remote
+
+        found, near, remote = gaps(unknowns.shrink(gradient))
+        if (whole := near + remote) <= allowed or self._model.is_regression:
+            return self._verdict(whole, scale, found), whole
+        found, near, _ = gaps(1.0)
+        if near > allowed:
+            return self._verdict(near, scale, found), near
+        if whole <= DISTINCT * allowed and near > allowed / DISTINCT:  # a smaller μ will do
+            return self._verdict(whole, scale, found), whole
+
+        few = team.count(point.x.size) <= FEW_COLUMNS
+        limit = (FEW_DUAL_POINT_TOLERANCES if few else DUAL_POINT_TOLERANCES) * self._tol
+        limit = max(limit, self._rounding)
+        sizes = self._column_sizes(parts, 0.0 if w is not None else self._rounding / limit)
+        error, place = team.argmax(ratios(found.residual, sizes.copy()))
+        found, gap, _ = gaps(unknowns.shrink(gradient, limit * sizes / 2))
+        gap += team.sum(float(found.remote[np.abs(found.residual) > limit * sizes].sum()))
+        if gap <= allowed:
+            return self._verdict(gap, scale, found), gap
+        return Verdict(Test.DUAL_POINT, max(error, 2 * limit), limit, column=place), gap
+
+    def _column_sizes(self, parts: list[Part], data_share: float) -> Vector:
+        """A misfit from x alone is no more precise than the data, which get `data_share`."""
+        point = self._point
+        sizes = self._floors.columns + point.unknowns.column_sizes()
+        # Rows that are fitted exactly have no misfit of their own, and get the others' mean.
+        mean_square = 2 * point.magnitude / self._team.count(point.x.size + self._model.d.size)
+        sizes += np.sqrt(self._floors.curvature * mean_square)
+        for part in parts:
+            sizes += part.column_sizes()
+        if point.fit and data_share:
+            sizes += data_share * point.fit.data_sizes
+        return point.unknowns.by_column(sizes)
+
+    def _verdict(self, gap: float, scale: float, found: Conjugate | None = None) -> Verdict:
+        error = gap / scale if scale else math.inf if gap else 0.0
+        verdict, point = Verdict(Test.OBJECTIVE, error, self._tol), self._point
+        if verdict.excess <= 1:
+            return verdict
+        columns = point.gap_by_column() if found is None else found.complementarity
+        return verdict.at(self._team, point.rows.gap_by_row(), columns)
+
+    def _resolution(self, squared: float, linear: float) -> float:
+        """The objective that relative errors of these sizes would give in its quadratic and in its
+        linear terms. It is never more than `tol` of the user's own 1."""
+        model, team, lengths = self._model, self._team, self._floors.lengths
+        total = sum(part.resolution(squared) for part in self._point.parts)
+        for curvature in (model.l2, model.Q_diagonal):
+            if curvature is not None:
+                total += team.dot(curvature, (squared * lengths) ** 2) / 2
+        lengths *= np.abs(model.c) if model.l1 is None else np.abs(model.c) + model.l1
+        # By the median, since one huge cost must not count.
+        total += linear * team.median(lengths) * team.count(int(np.count_nonzero(lengths)))
+        return min(total, self._tol)
