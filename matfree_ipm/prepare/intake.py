@@ -139,7 +139,9 @@ class Intake:
         x = vectors.finite(getattr(start, "x", start), "warm_start", allow_complex=self._paired)
         x = self.flat_x(vectors.flat(x, "warm_start", problem.model_shape, "the problem"))
         w = getattr(start, "subgradients", None)
-        known = self.model.has_fit and not self._team.any(w is None or np.size(w) != self.model.d.size)
+        known = self.model.has_fit and not self._team.any(
+            w is None or np.size(w) != self.model.d.size
+        )
         w = vectors.finite(w, "warm_start.subgradients") if known else None
         if y is not None and np.size(y) == problem.shape[0]:
             y = vectors.finite(y, "warm_start.y", allow_complex=self._complex_rows)

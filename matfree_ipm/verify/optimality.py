@@ -115,7 +115,9 @@ class Verifier:
         bounded = not (improvable or verdict.test is Test.DUAL_POINT)
         if self.stated.is_fit and gap and bounded:  # the stricter of the two gaps
             errors = found.residuals
-            found = found._replace(residuals=errors._replace(gap=max(errors.gap, float(gap / scale))))
+            found = found._replace(
+                residuals=errors._replace(gap=max(errors.gap, float(gap / scale)))
+            )
         return found._replace(
             verdict=verdict, examined=True, gap=gap, scale=scale, improvable=improvable
         )
