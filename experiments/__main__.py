@@ -13,7 +13,7 @@ from types import ModuleType
 
 from experiments import machine, plots, studies, table
 from experiments.config import Config, ConfigError, choose
-from matfree_ipm.files import atomic_write
+from matfree_ipm.io.files import atomic_write
 
 INTERRUPTED = 130
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.race import SOLVED
 from experiments.table import Row
-from matfree_ipm.files import atomic_write
+from matfree_ipm.io.files import atomic_write
 
 
 def save(draw: Callable[..., None], rows: Sequence[Row], title: str, path: Path) -> None:

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import matfree_operators as operators
     from matfree_ipm import nmr, qap
+    from matfree_ipm.driver.solve import solve
     from matfree_ipm.frontends.basis_pursuit import basis_pursuit
     from matfree_ipm.frontends.cvxpy_solver import CvxpySolver as CvxpySolver
     from matfree_ipm.frontends.least_squares import least_squares
     from matfree_ipm.frontends.linprog import linprog
-    from matfree_ipm.frontends.mps import read_mps
     from matfree_ipm.frontends.path import regularization_path
     from matfree_ipm.frontends.pdco import pdco
-    from matfree_ipm.problem import Problem
-    from matfree_ipm.result import Interrupted, Result, Status
-    from matfree_ipm.separable import Entropy, NegativeLog, RelativeEntropy
-    from matfree_ipm.solver import solve
-    from matfree_ipm.storage import load_result, save_result
+    from matfree_ipm.io.mps.read import read_mps
+    from matfree_ipm.io.results import load_result, save_result
+    from matfree_ipm.model.problem import Problem
+    from matfree_ipm.model.result import Interrupted, Result, Status
+    from matfree_ipm.terms.separable import Entropy, NegativeLog, RelativeEntropy
     from matfree_operators import OperatorError
 
 # CvxpySolver is public too, but `import *` must work without the extra that it needs.
@@ -50,23 +50,23 @@ __all__ = [
 _PACKAGES = {"nmr": ".nmr", "qap": ".qap", "operators": "matfree_operators"}
 _HOMES = {
     "CvxpySolver": ".frontends.cvxpy_solver",
-    "Entropy": ".separable",
-    "Interrupted": ".result",
-    "NegativeLog": ".separable",
+    "Entropy": ".terms.separable",
+    "Interrupted": ".model.result",
+    "NegativeLog": ".terms.separable",
     "OperatorError": "matfree_operators",
-    "Problem": ".problem",
-    "RelativeEntropy": ".separable",
-    "Result": ".result",
-    "Status": ".result",
+    "Problem": ".model.problem",
+    "RelativeEntropy": ".terms.separable",
+    "Result": ".model.result",
+    "Status": ".model.result",
     "basis_pursuit": ".frontends.basis_pursuit",
     "least_squares": ".frontends.least_squares",
     "linprog": ".frontends.linprog",
-    "load_result": ".storage",
+    "load_result": ".io.results",
     "pdco": ".frontends.pdco",
-    "read_mps": ".frontends.mps",
+    "read_mps": ".io.mps.read",
     "regularization_path": ".frontends.path",
-    "save_result": ".storage",
-    "solve": ".solver",
+    "save_result": ".io.results",
+    "solve": ".driver.solve",
 }
 
 

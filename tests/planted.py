@@ -10,11 +10,11 @@ from scipy.special import xlogy
 import matfree_ipm as mf
 from experiments.black_box import products_only
 from experiments.checks import Program, optimality_error
-from matfree_ipm.budget import Budget
-from matfree_ipm.prepare.intake import Intake
+from matfree_ipm.model.result import Residuals
+from matfree_ipm.prepare.conversion import Intake
 from matfree_ipm.prepare.prepared import Prepared
-from matfree_ipm.reductions import Reductions
-from matfree_ipm.result import Residuals
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.optimality import Verifier
 
 INF = np.inf

@@ -13,11 +13,11 @@ from experiments.config import Config, Options, choose
 from experiments.stopwatch import best_seconds
 from experiments.studies.qap import stored_relaxation
 from experiments.table import Row
-from matfree_ipm.ipm.terms.orthant import aim_at, longest_step
 from matfree_ipm.krylov.cg import descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
 from matfree_ipm.precondition.partial_cholesky import PROBES, update_schur
 from matfree_ipm.qap.constraints import AdamsJohnson
+from matfree_ipm.terms.barriers.orthant import aim_at, longest_step
 from matfree_operators import from_matrix
 
 COLUMNS = ("kernel", "size", "ms", "beside", "its ms", "speed-up", "difference")

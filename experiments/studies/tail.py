@@ -12,11 +12,11 @@ from unittest.mock import patch
 import matfree_ipm as mf
 from experiments.config import Config, data_folder
 from experiments.table import Row
-from matfree_ipm.ipm import steering
-from matfree_ipm.ipm.gears import GEARS
+from matfree_ipm.driver import phases as optimize
+from matfree_ipm.driver import run as runs
+from matfree_ipm.ipm import parameters as steering
+from matfree_ipm.ipm.strategies import GEARS
 from matfree_ipm.newton import recycling
-from matfree_ipm.phases import optimize
-from matfree_ipm.phases import run as runs
 
 TEXTBOOK_RHO = 1e-6
 

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.files import PathLike
-from matfree_ipm.result import Result, Status
-from matfree_ipm.text import plain
+from matfree_ipm.io.files import PathLike
+from matfree_ipm.io.text import plain
+from matfree_ipm.model.result import Result, Status
 
 __all__ = [
     "BROKEN_PIPE",

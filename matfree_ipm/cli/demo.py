@@ -10,10 +10,10 @@ from scipy.fft import dct, idct
 
 from matfree_ipm.cli import common
 from matfree_ipm.frontends.least_squares import least_squares
-from matfree_ipm.memory import require_memory, solve_bytes
-from matfree_ipm.result import Interrupted, Result, Status
-from matfree_ipm.settings import Settings
-from matfree_ipm.storage import save_result
+from matfree_ipm.io.results import save_result
+from matfree_ipm.model.result import Interrupted, Result, Status
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.runtime.memory import require_memory, solve_bytes
 from matfree_operators import SubsampledDCT
 from matfree_operators.base import Indices, Vector
 

@@ -15,8 +15,8 @@ from matfree_ipm import nmr
 from matfree_ipm.cli import common, nmr_report
 from matfree_ipm.cli.nmr_options import add_arguments, invert_options, read_options, regions_of
 from matfree_ipm.cli.nmr_report import Outcome
+from matfree_ipm.model.result import Interrupted
 from matfree_ipm.nmr import export, figure
-from matfree_ipm.result import Interrupted
 
 __all__ = ["add_arguments", "run", "run_demo"]
 

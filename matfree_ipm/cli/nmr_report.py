@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from matfree_ipm.cli import common
-from matfree_ipm.files import PathLike
+from matfree_ipm.io.files import PathLike
 from matfree_ipm.nmr import Inversion, Peak, export
 from matfree_ipm.nmr.kernels import grid_unit
 

@@ -10,9 +10,9 @@ from typing import Any
 from matfree_ipm import qap
 from matfree_ipm.cli import common
 from matfree_ipm.distributed import launched
+from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.qap.constraints import relaxation_shape
 from matfree_ipm.qap.linearization import require_room
-from matfree_ipm.result import Interrupted, Status
 from matfree_operators.base import Matrix
 
 # A printed lower bound is rounded down, so that it is still one.

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.cli import common
-from matfree_ipm.frontends.mps import read_mps
-from matfree_ipm.problem import Problem
-from matfree_ipm.result import Certificate, Interrupted, Result
-from matfree_ipm.solver import solve
-from matfree_ipm.storage import save_result
+from matfree_ipm.driver.solve import solve
+from matfree_ipm.io.mps.read import read_mps
+from matfree_ipm.io.results import save_result
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Certificate, Interrupted, Result
 
 _NEGLIGIBLE = 1e-6  # of a ray's largest entry; an interior method leaves no entry at exactly 0
 _MOST_PRINTED = 10  # of each kind; --json and --output hold the rest

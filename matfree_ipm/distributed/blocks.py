@@ -14,9 +14,9 @@ import pylops_mpi as pm
 
 from matfree_ipm.distributed.layouts import stated_layouts
 from matfree_ipm.distributed.shares import Layout, Shares
-from matfree_operators.adapters import Adapter, adapt
+from matfree_operators.algebra.compose import hstack, transposed, vstack, zero
 from matfree_operators.base import CALL_WORK, Operator, Product, Vector
-from matfree_operators.compose import hstack, transposed, vstack, zero
+from matfree_operators.foreign.adapters import Adapter, adapt
 
 
 class End(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 from matfree_ipm.distributed.blocks import from_blocks
 from matfree_ipm.distributed.products import adjoint_test, from_products
 from matfree_ipm.distributed.sides import Rows, Side
-from matfree_ipm.distributed.team import Team
-from matfree_operators.adapters import PROBE_SEED, Adapter
+from matfree_ipm.distributed.space import Team
+from matfree_operators.algebra.compose import scaled, vstack
+from matfree_operators.algebra.interleaved import real_form
 from matfree_operators.base import Operator, SelfAdapting, Vector
-from matfree_operators.compose import scaled, vstack
-from matfree_operators.guard import OperatorError
-from matfree_operators.interleaved import real_form
+from matfree_operators.foreign.adapters import PROBE_SEED, Adapter
+from matfree_operators.foreign.guard import OperatorError
 
 
 @dataclass

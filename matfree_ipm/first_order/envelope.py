@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.budget import Budget
 from matfree_ipm.first_order.kernels import Penalty, move_in_plane, plane_derivatives, proximal_step
-from matfree_ipm.model import Model
-from matfree_ipm.reductions import dot
+from matfree_ipm.model.standard import Model
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import dot
 from matfree_ipm.verify.point import regression_gap
 from matfree_ipm.verify.unknowns import Unknowns
 from matfree_operators.base import Vector

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from matfree_ipm import vectors
-from matfree_ipm.budget import Budget
+from matfree_ipm.driver.refinement import Refinement
+from matfree_ipm.driver.solve import solve
 from matfree_ipm.frontends.pareto import Denoising, Secant, Trial
 from matfree_ipm.frontends.series import Series, translating_stops
-from matfree_ipm.phases.refinement import Refinement
-from matfree_ipm.prepare.intake import Intake
-from matfree_ipm.problem import Problem, Shared
-from matfree_ipm.reductions import Reductions
-from matfree_ipm.result import Residuals, Result, Status
-from matfree_ipm.solver import solve
+from matfree_ipm.model.problem import Problem, Shared
+from matfree_ipm.model.result import Residuals, Result, Status
+from matfree_ipm.prepare.conversion import Intake
+from matfree_ipm.runtime import vectors
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.optimality import Assessment, Verifier
 from matfree_ipm.verify.rays import farkas_cone, farkas_ray
 from matfree_ipm.verify.sizes import term_sizes
+from matfree_operators.algebra.compose import scaled
 from matfree_operators.base import Vector
-from matfree_operators.compose import scaled
 
 MOST_SOLVES = 40  # the secant needs about six, and bisection under thirty
 LOOSEST_TOL = 1e-3  # enough for a lasso solve that only has to point the way

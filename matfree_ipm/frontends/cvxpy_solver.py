@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.problem import Problem
-from matfree_ipm.result import Result, Status
-from matfree_ipm.solver import solve
+from matfree_ipm.driver.solve import solve
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Result, Status
 
 try:
     from cvxpy import settings as keys

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm import vectors
+from matfree_ipm.driver.solve import solve
 from matfree_ipm.frontends.lifting import Lifting
 from matfree_ipm.frontends.series import translating_stops
-from matfree_ipm.problem import Problem, Shared
-from matfree_ipm.result import Result
-from matfree_ipm.settings import Settings
-from matfree_ipm.solver import solve
+from matfree_ipm.model.problem import Problem, Shared
+from matfree_ipm.model.result import Result
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.runtime import vectors
 from matfree_operators.base import Vector
-from matfree_operators.layout import describe
+from matfree_operators.foreign.layout import describe
 
 LOSSES = ("l2", "l1", "linf")
 

@@ -9,14 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm import vectors
-from matfree_ipm.problem import Problem
-from matfree_ipm.reductions import Reductions
-from matfree_ipm.result import Certificate, Result, State
-from matfree_operators.adapters import Adapter, adapt
-from matfree_operators.assembled import Assembled
-from matfree_operators.base import Operator, Vector
-from matfree_operators.compose import (
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Certificate, Result, State
+from matfree_ipm.runtime import vectors
+from matfree_ipm.runtime.space import Reductions
+from matfree_operators.algebra.compose import (
     block_diagonal,
     diagonal,
     hstack,
@@ -25,8 +22,11 @@ from matfree_operators.compose import (
     vstack,
     zero,
 )
-from matfree_operators.stored import from_matrix
-from matfree_operators.views import Normal
+from matfree_operators.algebra.views import Normal
+from matfree_operators.base import Operator, Vector
+from matfree_operators.foreign.adapters import Adapter, adapt
+from matfree_operators.foreign.assembled import Assembled
+from matfree_operators.stored.matrix import from_matrix
 
 Point = TypeVar("Point", Result, State, Certificate)
 

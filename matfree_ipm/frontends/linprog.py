@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from matfree_ipm import vectors
-from matfree_ipm.problem import Problem
-from matfree_ipm.result import Result, State, Status
-from matfree_ipm.solver import solve
-from matfree_operators.adapters import adapt, describe
+from matfree_ipm.driver.solve import solve
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Result, State, Status
+from matfree_ipm.runtime import vectors
+from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Vector
-from matfree_operators.compose import vstack
+from matfree_operators.foreign.adapters import adapt, describe
 
 __all__ = ["linprog"]
 

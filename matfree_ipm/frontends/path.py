@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matfree_ipm import vectors
 from matfree_ipm.frontends.least_squares import least_squares, row_weights
 from matfree_ipm.frontends.lifting import interleaved
 from matfree_ipm.frontends.series import Series, translating_stops
-from matfree_ipm.problem import Problem
-from matfree_ipm.result import Result, Status
-from matfree_ipm.settings import Settings
-from matfree_operators.adapters import adapt
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Result, Status
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.runtime import vectors
+from matfree_operators.foreign.adapters import adapt
 
 ENDS_THE_PATH = (Status.TIME_LIMIT, Status.STOPPED, Status.INFEASIBLE)
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm import vectors
-from matfree_ipm.problem import Problem
-from matfree_ipm.result import Result, Status
-from matfree_ipm.separable import Derivatives, Separable
-from matfree_ipm.solver import solve
-from matfree_operators.adapters import adapt
+from matfree_ipm.driver.solve import solve
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Result, Status
+from matfree_ipm.runtime import vectors
+from matfree_ipm.terms.separable import Derivatives, Separable
+from matfree_operators.algebra.compose import diagonal, hstack
 from matfree_operators.base import Operator, Vector
-from matfree_operators.compose import diagonal, hstack
+from matfree_operators.foreign.adapters import adapt
 
 __all__ = ["PdcoResult", "pdco"]
 

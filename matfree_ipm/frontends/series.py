@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from matfree_ipm.problem import Problem
-from matfree_ipm.result import Interrupted, Record, Result
-from matfree_ipm.settings import Settings
-from matfree_ipm.solver import solve
-from matfree_operators.guard import OperatorError
+from matfree_ipm.driver.solve import solve
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Interrupted, Record, Result
+from matfree_ipm.model.settings import Settings
+from matfree_operators.foreign.guard import OperatorError
 
 Line = TypeVar("Line", bound=Record)
 

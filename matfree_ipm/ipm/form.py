@@ -6,19 +6,19 @@ import math
 
 import numpy as np
 
-from matfree_ipm.budget import Budget
-from matfree_ipm.ipm.terms.absolute import Absolute
-from matfree_ipm.ipm.terms.bounds import Bounds
-from matfree_ipm.ipm.terms.entropic import Entropic
-from matfree_ipm.ipm.terms.modulus import Modulus
-from matfree_ipm.ipm.terms.term import Term
-from matfree_ipm.model import Model
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.standard import Model
 from matfree_ipm.newton.choice import Structure, choose_system
 from matfree_ipm.newton.rotated import Frame, RotatedSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
-from matfree_ipm.settings import Settings
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.terms.barriers.absolute import Absolute
+from matfree_ipm.terms.barriers.barrier import Term
+from matfree_ipm.terms.barriers.bounds import Bounds
+from matfree_ipm.terms.barriers.entropic import Entropic
+from matfree_ipm.terms.barriers.norms import Modulus
+from matfree_operators.algebra.compose import scaled, vstack
 from matfree_operators.base import Vector
-from matfree_operators.compose import scaled, vstack
 
 
 class Form:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from matfree_ipm.ipm.form import Form
-from matfree_ipm.ipm.terms.term import Lengths, Move, Term
 from matfree_ipm.newton.system import Step
-from matfree_ipm.reductions import dot
+from matfree_ipm.runtime.space import dot
+from matfree_ipm.terms.barriers.barrier import Lengths, Move, Term
 from matfree_operators.base import Vector
 
 

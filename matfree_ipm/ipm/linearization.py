@@ -8,8 +8,8 @@ import numpy as np
 
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Defects, Direction, Iterate
-from matfree_ipm.ipm.terms.term import Lengths, Move
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
+from matfree_ipm.terms.barriers.barrier import Lengths, Move
 from matfree_operators.base import Vector
 
 # A predictor that is blocked before this length is too long to say much about second-order terms.

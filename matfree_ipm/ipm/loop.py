@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from matfree_ipm.ipm.iterate import Defects, Direction, Iterate
 from matfree_ipm.ipm.linearization import Linearization
-from matfree_ipm.ipm.steering import Steering
+from matfree_ipm.ipm.parameters import Steering
 from matfree_ipm.ipm.step import bent_lengths, recentred, safeguarded, straight_lengths
 from matfree_ipm.newton.system import NewtonSystem, Step
 

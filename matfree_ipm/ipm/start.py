@@ -9,9 +9,9 @@ import numpy as np
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate, Units, equations
 from matfree_ipm.ipm.linearization import SlackSystem
-from matfree_ipm.ipm.terms.bounds import Bounds
-from matfree_ipm.ipm.terms.term import Term
 from matfree_ipm.newton.system import NewtonSystem, Tolerance
+from matfree_ipm.terms.barriers.barrier import Term
+from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_operators.base import Vector
 
 # The least-squares estimates only set scales, so they need few digits.

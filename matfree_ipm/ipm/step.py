@@ -6,8 +6,8 @@ import numpy as np
 
 from matfree_ipm.ipm.iterate import Direction, Iterate
 from matfree_ipm.ipm.linearization import Linearization
-from matfree_ipm.ipm.terms.term import Lengths
 from matfree_ipm.newton.system import Tolerance
+from matfree_ipm.terms.barriers.barrier import Lengths
 
 # A centrality corrector aims at a step this much longer, and must gain a tenth of that.
 AMBITION = 0.2

@@ -8,7 +8,7 @@ import numpy as np
 
 from matfree_ipm.krylov.minres import advance
 from matfree_ipm.krylov.task import Solution, Task
-from matfree_ipm.reductions import dot
+from matfree_ipm.runtime.space import dot
 from matfree_operators.base import Product, Vector
 
 

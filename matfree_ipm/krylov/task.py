@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from matfree_ipm.budget import Budget
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Product, Vector
 
 

@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.budget import Budget
+from matfree_ipm.model.settings import Settings
 from matfree_ipm.newton.augmented import AugmentedSystem
-from matfree_ipm.newton.constrained import ConstraintFactor
 from matfree_ipm.newton.direct import DirectSystem, upper_triangle
 from matfree_ipm.newton.fallback import FallbackSystem
-from matfree_ipm.newton.fill import factor_cost
 from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.fill import factor_cost
 from matfree_ipm.precondition.pivot_block import factor_work
-from matfree_ipm.precondition.policy import Policy
-from matfree_ipm.settings import Settings
+from matfree_ipm.precondition.selection import Policy
+from matfree_ipm.precondition.sparse_parts import ConstraintFactor
+from matfree_ipm.runtime.budget import Budget
 
 # A sparse factorization is taken at once if it costs no more products with the matrix than this,
 # which is what the Krylov solves of one iteration often take.

@@ -8,8 +8,8 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from matfree_ipm.budget import Budget
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
 
 MAX_REFINEMENTS = 8

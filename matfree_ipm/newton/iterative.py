@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.budget import Budget
 from matfree_ipm.krylov.task import Solution, Task
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
-from matfree_ipm.precondition.policy import Policy
+from matfree_ipm.precondition.selection import Policy
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Product
 
 # Past this, a fresh Newton matrix is a better use of products than more steps on the old one.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.budget import Budget
 from matfree_ipm.krylov.cg import cg
 from matfree_ipm.krylov.lsmr import lsmr
 from matfree_ipm.krylov.minres import minres
@@ -13,9 +12,10 @@ from matfree_ipm.newton.iterative import ROUNDING, IterativeSystem
 from matfree_ipm.newton.recycling import Recycler
 from matfree_ipm.newton.system import Blocks, Step, Tolerance
 from matfree_ipm.precondition.normal_matrix import NormalMatrix
-from matfree_ipm.precondition.policy import Policy
+from matfree_ipm.precondition.selection import Policy
+from matfree_ipm.runtime.budget import Budget
+from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import Vector
-from matfree_operators.compose import transposed
 
 # However lax the tolerance, a step must solve this much of its equations to be worth taking.
 LEAST_REDUCTION = 0.3

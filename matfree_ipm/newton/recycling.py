@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.runtime.space import Reductions
 from matfree_operators.base import Product, Vector
 
 # More than this many solutions add nothing measurable.

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from matfree_ipm.memory import require_memory, solve_bytes
 from matfree_ipm.nmr.measurement import LARGEST_VALUE
 from matfree_ipm.nmr.smoothing import RULES
+from matfree_ipm.runtime.memory import require_memory, solve_bytes
 from matfree_operators.base import Vector
 
 MAX_UNKNOWNS = 1 << 24

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.files import PathLike, atomic_write, load_archive, save_archive
+from matfree_ipm.io.files import PathLike, atomic_write, load_archive, save_archive
+from matfree_ipm.io.text import plain
+from matfree_ipm.model.result import Status
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.kernels import CUSTOM, quantity_names
 from matfree_ipm.nmr.peaks import Peak
-from matfree_ipm.result import Status
-from matfree_ipm.text import plain
 
 FORMAT, VERSION = "matfree-ipm NMR inversion", 1
 ARCHIVE_SUFFIX, SUMMARY_FILE = ".inversion.npz", "nmr.summary.csv"

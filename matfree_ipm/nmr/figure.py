@@ -5,11 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from matfree_ipm.files import PathLike, atomic_write
+from matfree_ipm.io.files import PathLike, atomic_write
+from matfree_ipm.io.text import plain
 from matfree_ipm.nmr.figure_fit import draw_fit
 from matfree_ipm.nmr.figure_map import draw_curve, draw_map
 from matfree_ipm.nmr.inversion import Inversion
-from matfree_ipm.text import plain
 
 FORMATS = ("png", "pdf", "svg")
 SIZE = (7.2, 3.5)  # inches: two columns of a journal

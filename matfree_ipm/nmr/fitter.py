@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matfree_ipm.driver.solve import solve
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Interrupted, Result, Status
+from matfree_ipm.model.settings import Settings
 from matfree_ipm.nmr.system import System
-from matfree_ipm.problem import Problem
-from matfree_ipm.result import Interrupted, Result, Status
-from matfree_ipm.settings import Settings
-from matfree_ipm.solver import solve
 from matfree_operators.base import Matrix
 
 _FINAL_ONLY = ("callback", "checkpoint", "polish", "verbose", "warm_start")

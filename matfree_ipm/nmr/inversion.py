@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.model.result import Result, Status
 from matfree_ipm.nmr.kernels import quantity_names
 from matfree_ipm.nmr.noise import noise_level, slow_level
 from matfree_ipm.nmr.peaks import Peak, describe, find_peaks
-from matfree_ipm.result import Result, Status
 from matfree_operators.base import Matrix, Vector
 
 # The model does not fit if the residuals, or their smooth part, are this many times the noise.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm import threads
+from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.nmr import smoothing
 from matfree_ipm.nmr.checks import check_options, check_size
 from matfree_ipm.nmr.fitter import Fitter
@@ -19,7 +19,7 @@ from matfree_ipm.nmr.recovery import settle_factor
 from matfree_ipm.nmr.resampling import resample
 from matfree_ipm.nmr.system import System
 from matfree_ipm.nmr.weighting import Weighting, checked_weights
-from matfree_ipm.result import Interrupted, Status
+from matfree_ipm.runtime import threads
 
 THREADED_UNKNOWNS = 200_000  # below this, BLAS threads cost more than they save
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from matfree_ipm.model.result import Status
 from matfree_ipm.nmr.fitter import Fit, Fitter
 from matfree_ipm.nmr.system import System
-from matfree_ipm.result import Status
 from matfree_operators.base import Matrix
 
 

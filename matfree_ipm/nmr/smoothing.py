@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matfree_ipm.model.result import Status
 from matfree_ipm.nmr.fitter import Fit, Fitter
 from matfree_ipm.nmr.noise import noise_level, slow_level
 from matfree_ipm.nmr.peaks import vertex
 from matfree_ipm.nmr.system import System
-from matfree_ipm.result import Status
 from matfree_operators.base import Matrix
 
 # The range of l2 against the operator's squared norm. Above it the map is nearly zero, and below

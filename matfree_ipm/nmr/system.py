@@ -15,12 +15,12 @@ import numpy as np
 import scipy.linalg
 from numpy.linalg import multi_dot, norm
 
+from matfree_ipm.model.problem import Problem
 from matfree_ipm.nmr.spectrum import Spectrum, decompose
 from matfree_ipm.nmr.weighting import Mixed, Weighting
-from matfree_ipm.problem import Problem
 from matfree_operators.base import Matrix, Operator, Vector
-from matfree_operators.kronecker import kronecker
-from matfree_operators.stored import from_matrix
+from matfree_operators.stored.matrix import from_matrix
+from matfree_operators.structured.kronecker import kronecker
 
 # Dropping singular values below σ moves the relative gap by at most σ²/l2. This is its share of
 # the tolerance.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from matfree_ipm import vectors
-from matfree_ipm.memory import require_memory
+from matfree_ipm.runtime import vectors
+from matfree_ipm.runtime.memory import require_memory
 from matfree_operators.base import BLAS3_WORK, Indices, Matrix, Operator, Vector
 
 _DAMPING = 1e-13  # of the largest squared weight: zero weights can make the metric singular

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from matfree_ipm.budget import Budget
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.pivot_block import DAMPINGS
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK, Indices, Matrix, Product, Vector
 
 # Entries below this share of the largest are outside the band. A transform's rounding is smaller.

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from matfree_ipm.budget import Budget
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.normal_matrix import Preconditioner
 from matfree_ipm.precondition.pivot_block import (
@@ -17,8 +16,9 @@ from matfree_ipm.precondition.pivot_block import (
     factor_work,
     solve_on_rows,
 )
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Matrix, Operator, Vector
-from matfree_operators.stored import from_matrix
+from matfree_operators.stored.matrix import from_matrix
 
 
 class CoupledFactor:

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
-from matfree_ipm.budget import Budget
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner, jacobi
 from matfree_ipm.precondition.sketch import denoise, sketch
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK, Matrix, Vector
 from matfree_operators.jit import kernel
 

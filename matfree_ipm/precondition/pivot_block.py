@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from matfree_ipm.budget import Budget
 from matfree_ipm.precondition.normal_matrix import Preconditioner, jacobi
-from matfree_ipm.threads import blas_limit
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.threads import blas_limit
 from matfree_operators.base import BLAS3_WORK, CALL_WORK, Indices, Matrix, Vector
 
 # Rows may stay out while their diagonal of B W B', relative to D, sums to less than this. The

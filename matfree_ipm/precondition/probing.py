@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.budget import Budget
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Operator
 
 # Bytes for an entry of a sparse matrix, with its index and one transposed copy.

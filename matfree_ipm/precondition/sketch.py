@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.special import digamma
 
-from matfree_ipm.budget import Budget
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import Reductions
 from matfree_operators.base import Matrix, Operator, Vector
 
 # Each squared row norm is then right to about ±50%, which is ample for a scaling.

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import cg
 
-from matfree_ipm.model import Model
+from matfree_ipm.model.standard import Model
 from matfree_operators.base import Vector
 
 # The vectors count this much beside an entry of A: enough to relate blocks that share no row.

@@ -6,10 +6,10 @@ from copy import copy
 
 import numpy as np
 
-from matfree_ipm.budget import Budget
-from matfree_ipm.model import Model
+from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.presolve import Presolve
 from matfree_ipm.prepare.scaling import Scaling, far_apart, is_readable
+from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.floors import Balance
 from matfree_ipm.verify.sizes import term_sizes
 from matfree_operators.base import Vector

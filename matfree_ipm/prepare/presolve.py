@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from matfree_ipm.budget import Budget
-from matfree_ipm.model import Model, Smooth
+from matfree_ipm.model.standard import Model, Smooth
 from matfree_ipm.prepare.stored_rules import CONSISTENT, StoredRules
-from matfree_ipm.separable import Derivatives
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.terms.separable import Derivatives
+from matfree_operators.algebra.compose import selected
+from matfree_operators.algebra.views import spread
 from matfree_operators.base import Indices, Vector
-from matfree_operators.compose import selected
-from matfree_operators.views import spread
 
 
 class Presolve:

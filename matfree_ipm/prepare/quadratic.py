@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from matfree_ipm import vectors
-from matfree_ipm.budget import Budget
 from matfree_ipm.precondition.sketch import gram_diagonal
+from matfree_ipm.runtime import vectors
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Operator, Vector
 
 # Lanczos finds a negative eigenvalue of about 1/steps² of the largest.

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.budget import Budget
-from matfree_ipm.model import Model
+from matfree_ipm.model.standard import Model
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.prepare.logarithmic import column_scales
-from matfree_ipm.reductions import Reductions
-from matfree_ipm.separable import Derivatives
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.terms.separable import Derivatives
+from matfree_operators.algebra.compose import scaled, transposed
 from matfree_operators.base import Operator, Vector
-from matfree_operators.compose import scaled, transposed
-from matfree_operators.stored import from_matrix
+from matfree_operators.stored.matrix import from_matrix
 
 # Most sparse matrices have no exact equilibrium, and further passes only drive the scales apart.
 MAX_PASSES = 4

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm import vectors
-from matfree_ipm.model import Smooth
-from matfree_ipm.separable import Derivatives, Separable
+from matfree_ipm.model.standard import Smooth
+from matfree_ipm.runtime import vectors
+from matfree_ipm.terms.separable import Derivatives, Separable
 from matfree_operators.base import Vector
 
 

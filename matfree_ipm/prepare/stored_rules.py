@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.model import Model
+from matfree_ipm.model.standard import Model
 from matfree_operators.base import Indices, Vector
 
 # Sides that differ by this fraction are taken to agree: well below any useful tolerance.

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.driver.solve import solve
+from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.qap.instance import assignment_cost
 from matfree_ipm.qap.linearization import Relaxation, relaxation
 from matfree_ipm.qap.search import round_and_improve
-from matfree_ipm.result import Interrupted, Result, Status
-from matfree_ipm.solver import solve
 from matfree_operators.base import Indices
 
 
@@ -53,8 +53,8 @@ def bound(flow: Any, distance: Any, *, comm: Any = None, **settings: Any) -> Bou
         problem = relaxation(flow, distance)
         return _bound(problem, lambda: solve(problem, **settings), settings.get("seed", 0))
 
+    from matfree_ipm.distributed.agreement import agreed_settings, require_same, solve_share
     from matfree_ipm.distributed.channel import Channel
-    from matfree_ipm.distributed.solving import agreed_settings, require_same, solve_share
     from matfree_ipm.qap.split import split_relaxation
 
     channel = Channel.of(comm)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.files import PathLike
-from matfree_ipm.text import read_text
-from matfree_operators.arrays import in_double
+from matfree_ipm.io.files import PathLike
+from matfree_ipm.io.text import read_text
 from matfree_operators.base import Indices, Matrix, Vector
+from matfree_operators.stored.arrays import in_double
 
 # QAPLIB's largest instance has n = 256, in less than 1 MB.
 MAX_SIZE = 1000

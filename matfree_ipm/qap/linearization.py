@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.memory import require_memory, solve_bytes
-from matfree_ipm.problem import Problem
+from matfree_ipm.model.problem import Problem
 from matfree_ipm.qap.constraints import AdamsJohnson, relaxation_shape
 from matfree_ipm.qap.instance import checked
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.runtime.memory import require_memory, solve_bytes
+from matfree_ipm.runtime.space import Reductions
 from matfree_operators.base import Indices, Matrix, Operator, Vector
 from matfree_operators.jit import kernel
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.distributed.agreement import require_same
 from matfree_ipm.distributed.channel import Channel, Step
 from matfree_ipm.distributed.shares import Shares, even_counts
-from matfree_ipm.distributed.solving import require_same
-from matfree_ipm.distributed.team import Team
+from matfree_ipm.distributed.space import Team
 from matfree_ipm.qap.constraints import AdamsJohnson, flat
 from matfree_ipm.qap.instance import checked
 from matfree_ipm.qap.lanes import SIDE, add_to, load_row, store

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.reductions import Place
-from matfree_ipm.result import Residuals
+from matfree_ipm.model.result import Residuals
+from matfree_ipm.runtime.space import Place
 from matfree_ipm.verify.floors import Floors
 from matfree_ipm.verify.point import Point
 from matfree_ipm.verify.sizes import ratios

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.point import Point
 from matfree_ipm.verify.sizes import nearer
 from matfree_operators.base import Vector

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matfree_ipm.model import Model
-from matfree_ipm.reductions import Reductions
-from matfree_ipm.result import Residuals
+from matfree_ipm.model.result import Residuals
+from matfree_ipm.model.standard import Model
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.entries import Entries
 from matfree_ipm.verify.floors import Balance, Floors
 from matfree_ipm.verify.objective import Objective, Outcome

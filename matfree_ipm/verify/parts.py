@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matfree_ipm.model import Model
-from matfree_ipm.reductions import Reductions, dot
+from matfree_ipm.model.standard import Model
+from matfree_ipm.runtime.space import Reductions, dot
 from matfree_ipm.verify.sizes import nearer, term_sizes
+from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel
-from matfree_operators.views import transposed
 
 
 class Gap(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.model import Model
-from matfree_ipm.reductions import Reductions
-from matfree_ipm.result import Residuals
+from matfree_ipm.model.result import Residuals
+from matfree_ipm.model.standard import Model
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.parts import Ball, Fit, Gap, Linear, Part, Quadratic, Rows, Separable
 from matfree_ipm.verify.unknowns import Unknowns
 from matfree_operators.base import Vector

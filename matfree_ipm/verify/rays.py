@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matfree_ipm.model import Model
-from matfree_ipm.reductions import Reductions
-from matfree_ipm.result import Certificate
+from matfree_ipm.model.result import Certificate
+from matfree_ipm.model.standard import Model
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.parts import supported
 from matfree_ipm.verify.sizes import ROUNDINGS, term_sizes
+from matfree_operators.algebra.compose import vstack
+from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Operator, Vector
-from matfree_operators.compose import vstack
-from matfree_operators.views import transposed
 
 # An entry may miss by the rounding of its terms, and by this many times its measured error.
 NOISE_MARGIN = 8

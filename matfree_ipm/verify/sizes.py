@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from matfree_ipm.reductions import LARGEST_SIGN, Reductions
+from matfree_ipm.runtime.space import LARGEST_SIGN, Reductions
 from matfree_operators.base import Operator, Vector
 
 # Four probes put 1 row in 7,000 below a tenth of its size, which only makes its test stricter.

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm.model import Model
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.model.standard import Model
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.sizes import ratios
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel

@@ -6,7 +6,7 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
-from matfree_ipm.reductions import Place, Reductions
+from matfree_ipm.runtime.space import Place, Reductions
 from matfree_operators.base import Vector
 
 

@@ -3,11 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from matfree_operators.adapters import Adapter, adapt
 from matfree_operators.base import Operator
-from matfree_operators.guard import OperatorError
-from matfree_operators.layout import Layout, describe
-from matfree_operators.stored import from_matrix
+from matfree_operators.foreign.adapters import Adapter, adapt
+from matfree_operators.foreign.guard import OperatorError
+from matfree_operators.foreign.layout import Layout, describe
+from matfree_operators.stored.matrix import from_matrix
 
 if TYPE_CHECKING:
     from matfree_operators.library import Kronecker, Laplace, PylopsOperator, SubsampledDCT

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pylops
 
-from matfree_operators.adapters import adapt
 from matfree_operators.base import Operator, Vector
-from matfree_operators.cosine import Cosine
-from matfree_operators.kronecker import kronecker
-from matfree_operators.layout import describe
-from matfree_operators.stored import from_matrix
+from matfree_operators.foreign.adapters import adapt
+from matfree_operators.foreign.layout import describe
+from matfree_operators.stored.matrix import from_matrix
+from matfree_operators.structured.cosine import Cosine
+from matfree_operators.structured.kronecker import kronecker
 
 # Smaller entries, or their squares, would be subnormal, which slows every product manyfold.
 NEGLIGIBLE_ENTRY = 1e-150

@@ -71,7 +71,7 @@ def test_json_at_a_limit(run):
     ],
 )
 def test_mistakes_are_refused_before_any_solve(words, complaint, run, monkeypatch):
-    monkeypatch.setattr("matfree_ipm.memory.available_bytes", lambda: 2**30)
+    monkeypatch.setattr("matfree_ipm.runtime.memory.available_bytes", lambda: 2**30)
     write_instance("a.dat", 4)
     write_instance("huge.dat", 80)
     Path("short.dat").write_text("3\n1 2 3 4 5\n")

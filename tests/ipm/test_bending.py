@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from matfree_ipm.ipm.terms.absolute import advance_absolute
-from matfree_ipm.ipm.terms.bounds import advance_bounds, bend_at_bounds
-from matfree_ipm.ipm.terms.entropic import STEEPEST_FALL, fall_geometrically
-from matfree_ipm.ipm.terms.orthant import overshoot
+from matfree_ipm.terms.barriers.absolute import advance_absolute
+from matfree_ipm.terms.barriers.bounds import advance_bounds, bend_at_bounds
+from matfree_ipm.terms.barriers.entropic import STEEPEST_FALL, fall_geometrically
+from matfree_ipm.terms.barriers.orthant import overshoot
 
 INDEX, KEEP = np.arange(0, 60, 2), 0.1
 

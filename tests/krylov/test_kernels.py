@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from matfree_ipm.krylov.cg import conjugate, descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
-from matfree_ipm.reductions import dot
+from matfree_ipm.runtime.space import dot
 
 
 @pytest.fixture(params=[0, 1, 37])

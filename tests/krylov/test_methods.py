@@ -3,11 +3,11 @@ import pytest
 from numpy.linalg import norm
 from scipy.sparse import linalg as scipy_krylov
 
-from matfree_ipm.budget import OutOfTime
 from matfree_ipm.krylov.cg import cg
 from matfree_ipm.krylov.lsmr import lsmr
 from matfree_ipm.krylov.minres import minres
 from matfree_ipm.krylov.task import Task
+from matfree_ipm.runtime.budget import OutOfTime
 from tests.planted import budget
 
 N = 40

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 import matfree_ipm as mf
 from matfree_ipm.newton.direct import upper_triangle
-from matfree_ipm.newton.fill import factor_cost
+from matfree_ipm.precondition.fill import factor_cost
 from tests import planted
 
 

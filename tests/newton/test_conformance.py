@@ -12,7 +12,7 @@ from matfree_ipm.newton.fallback import FallbackSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.rotated import Frame, RotatedSystem
 from matfree_ipm.newton.system import Blocks, Tolerance
-from matfree_ipm.precondition.policy import Policy
+from matfree_ipm.precondition.selection import Policy
 from matfree_operators import adapt
 from tests.planted import budget, sparse_normal
 

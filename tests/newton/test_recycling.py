@@ -1,7 +1,7 @@
 import numpy as np
 
 from matfree_ipm.newton.recycling import KEPT, Recycler
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.runtime.space import Reductions
 
 
 def test_a_solution_in_the_span_of_the_latest_ones_is_found(rng):

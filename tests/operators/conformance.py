@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
-from matfree_operators.compose import transposed
+from matfree_operators.algebra.compose import transposed
 
 ALL = frozenset({"squared", "gram_block", "stored"})
 

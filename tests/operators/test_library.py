@@ -9,7 +9,7 @@ import scipy.fft
 import scipy.sparse as sp
 
 from matfree_operators import Kronecker, Laplace, PylopsOperator, SubsampledDCT, adapt, from_matrix
-from matfree_operators.compose import selected, transposed
+from matfree_operators.algebra.compose import selected, transposed
 from tests.operators.conformance import ALL, assert_conforms, black_box, real_entries
 
 BLOCKS = {"squared", "gram_block"}

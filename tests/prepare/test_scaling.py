@@ -6,7 +6,7 @@ from numpy.linalg import norm
 import matfree_ipm as mf
 from experiments.black_box import products_only
 from matfree_ipm.prepare.prepared import Prepared
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.point import Point
 from tests import planted
 

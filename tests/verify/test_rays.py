@@ -3,7 +3,7 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.rays import descent_ray, farkas_ray
 from tests.planted import model_of, products_only
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from matfree_ipm.reductions import Reductions
+from matfree_ipm.runtime.space import Reductions
 from matfree_ipm.verify.unknowns import Unknowns
 from tests import planted
 

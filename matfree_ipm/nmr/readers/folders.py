@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from matfree_ipm.files import PathLike
+from matfree_ipm.io.files import PathLike
 from matfree_ipm.nmr.export import OUTPUT_SUFFIXES
 from matfree_ipm.nmr.readers import geospec, helios, magritek, upen
 from matfree_ipm.nmr.readers.parameters import Parameters

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.files import PathLike
+from matfree_ipm.io.files import PathLike
 from matfree_ipm.nmr.kernels import QUANTITIES
 from matfree_ipm.nmr.measurement import Measurement
 from matfree_ipm.nmr.readers.arrays import read_npy

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from matfree_ipm.io.text import read_text
 from matfree_ipm.nmr.readers.record import MAX_BYTES, require_size
-from matfree_ipm.text import read_text
 from matfree_operators.base import Matrix, Vector
 
 MAX_HEADER_LINES = 10_000

@@ -1,0 +1,57 @@
+"""One rank's part in a solve."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from matfree_ipm.distributed.channel import Channel
+from matfree_ipm.distributed.space import Team
+from matfree_ipm.driver.solve import solve_with
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Result
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.runtime import threads
+
+# These steer each rank directly. The others either go through a reduction or concern one rank.
+_SAME_VALUE = "tolerances max_iter linear_solver rank memory_limit first_order polish basis"
+_SAME_PRESENCE = "warm_start checkpoint"
+
+
+def agreed_settings(keywords: dict[str, Any], channel: Channel) -> Settings:
+    """The settings, once all ranks are known to follow the same course with them."""
+    settings = Settings.from_keywords(keywords)
+    course = {name: getattr(settings, name) for name in _SAME_VALUE.split()}
+    course |= {name: getattr(settings, name) is not None for name in _SAME_PRESENCE.split()}
+    course["preconditioner"] = callable(settings.preconditioner) or settings.preconditioner
+    require_same(course, channel)
+    if settings.basis:
+        raise ValueError("basis=True needs a stored LP in one process")
+    limits = [limit for limit in channel.everyones(settings.time_limit) if limit is not None]
+    return replace(
+        settings,
+        time_limit=min(limits, default=None),
+        threads=settings.threads or _threads_for_each(channel),
+    )
+
+
+def require_same(values: dict[str, Any], channel: Channel) -> None:
+    """Refuse, on every rank, values that differ between the ranks."""
+    first, *others = channel.everyones(values)
+    for rank, theirs in enumerate(others, 1):
+        for name, value in first.items():
+            if theirs[name] != value:
+                raise ValueError(
+                    f"{name} must be the same on every rank, "
+                    f"but is {value!r} on rank 0 and {theirs[name]!r} on rank {rank}"
+                )
+
+
+def solve_share(problem: Problem, settings: Settings, channel: Channel) -> Result:
+    """Solve a problem that states this rank's share. The result's vectors are shares too."""
+    return solve_with(problem, settings, Team(channel, settings.seed))
+
+
+def _threads_for_each(channel: Channel) -> int:
+    """The ranks on a machine divide its cores. MPI waits by spinning, so extra threads starve."""
+    return max(1, min(channel.cores_here // channel.ranks_here, threads.blas_threads()))

@@ -1,0 +1,255 @@
+"""Infeasibility and unboundedness: rays of the iterates, and two auxiliary problems."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NoReturn
+
+import numpy as np
+
+from matfree_ipm.driver.history import Ended, Journal
+from matfree_ipm.driver.refinement import Refinement
+from matfree_ipm.driver.stall import PATIENCE, Watch
+from matfree_ipm.ipm.form import Form
+from matfree_ipm.ipm.iterate import Iterate
+from matfree_ipm.ipm.loop import Progress, interior_point
+from matfree_ipm.ipm.parameters import Steering
+from matfree_ipm.ipm.start import cold_start
+from matfree_ipm.model.result import Certificate, Status
+from matfree_ipm.model.standard import Model
+from matfree_ipm.prepare.prepared import Prepared
+from matfree_ipm.runtime.vectors import DATA_ROUNDING
+from matfree_ipm.verify import rays
+from matfree_ipm.verify.optimality import Assessment
+from matfree_ipm.verify.parts import supported
+from matfree_operators.algebra.compose import zero
+from matfree_operators.base import Vector
+
+# Errors below this are rounding.
+ROUNDING = 1e-15
+# A rough ray is worth refining if its value is this many times what its errors could explain.
+PROMISE = 3.0
+# A rough direction may be level if its cost cancels to this share.
+NEARLY_LEVEL = 1e-4
+
+
+class SidesMoved(Exception):
+    """The rows conflicted by rounding alone, and the journal now has sides that agree."""
+
+
+class Rescaled(Exception):
+    """A run is in trouble, and the problem has a balance that has not been tried."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        self.prepared = prepared
+
+
+class Diagnosis:
+    """Ends the solve with a proof. Rays are refined in the solver's units, and checked in the
+    user's."""
+
+    def __init__(self, prepared: Prepared, journal: Journal) -> None:
+        self._prepared, self._journal, self._team = prepared, journal, journal.budget.team
+        self._feasible: Vector | None = None
+        self._untested: dict[str, Vector] = {}
+        self._ray: Certificate | None = None
+        self._conflict: tuple[Certificate, float] | None = None
+        self._sought: set[tuple[str, bool]] = set()
+        self._refinements: dict[str, Refinement] = {}
+
+    def note(self, point: Assessment) -> None:
+        """`unbounded` needs a feasible point. The test takes products, so it waits for the need."""
+        if self._feasible is None and point.residuals.primal <= self._primal_tol:
+            self._untested["latest" if self._untested else "first"] = point.x
+
+    def try_farkas(self, iterate: Iterate, point: Assessment, *candidates: Vector) -> None:
+        model, team = self._prepared.model, self._team
+        size = np.abs(iterate.x) + (team.median(np.abs(iterate.x)) or iterate.units.primal)
+
+        def promising(y: Vector, adjoint: Vector) -> bool:
+            z = supported(-adjoint, model.lower, model.upper)
+            doubt = team.dot(np.abs(adjoint + z), size)
+            return rays.farkas_value(model, y, z, team)[0] > PROMISE * doubt
+
+        for rough in candidates if model.has_rows else ():
+            for y in self._refinement(rays.farkas_cone).exact(rough[: iterate.form.m], promising):
+                self.offer_farkas(y, point)
+
+    def offer_farkas(self, y: Vector, point: Assessment) -> None:
+        """End the solve if y proves it infeasible, unless rounding in the data explains that."""
+        journal, team, model = self._journal, self._team, self._journal.verifier.stated
+        y = self._prepared.restore_dual_ray(y)
+        if not (proof := rays.farkas_ray(model, y, journal.intake.epsilon, team)):
+            return
+        share = proof.value / rays.farkas_value(model, proof.y, proof.z, team)[1]
+        if share > min(DATA_ROUNDING, self._primal_tol) or self._is_exact(proof):
+            raise Ended(Status.INFEASIBLE, proof)
+        self._conflict = proof, share
+        self._untested["latest"] = point.x
+        self.allow_for_rounding()
+
+    def allow_for_rounding(self) -> None:
+        """Where the rows conflict by rounding, move their sides to a point that passes."""
+        journal, model = self._journal, self._journal.verifier.stated
+        if self._conflict is None or journal.sides_moved or not self._is_feasible():
+            return
+        assert self._feasible is not None
+        activity, equal = model.A.matvec(self._feasible), model.row_lower == model.row_upper
+        lower = np.where(equal, activity, np.minimum(model.row_lower, activity))
+        upper = np.where(equal, activity, np.maximum(model.row_upper, activity))
+        journal.move_sides(lower, upper, self._conflict[1])
+        raise SidesMoved
+
+    def try_descent(self, rough: Vector) -> None:
+        prepared, journal, team = self._prepared, self._journal, self._team
+        model = prepared.model
+
+        def promising(x: Vector, image: Vector) -> bool:
+            value, magnitude = rays.descent_value(model, x, team)
+            falls = team.any(rays.logarithms(model)[x > 0].any())
+            return value > 0 or (falls and value >= -NEARLY_LEVEL * magnitude)
+
+        if self._ray is None:
+            for x in self._refinement(rays.descent_cone).exact(rough, promising):
+                x, epsilon = prepared.restore_primal_ray(x), journal.intake.epsilon
+                if ray := rays.descent_ray(journal.verifier.stated, x, epsilon, team):
+                    self._ray = ray
+                    break
+        if self._ray is not None:
+            self.seek_feasibility(likely=True)
+            if self._feasible is not None:
+                journal.best = journal.verifier.judge_as_stated(self._feasible, 0 * journal.best.y)
+                raise Ended(Status.UNBOUNDED, self._ray)
+
+    def suspect_units(self) -> None:
+        if other := self._prepared.rescaled(self._journal.budget):
+            raise Rescaled(other)
+
+    def seek_feasibility(self, likely: bool = False) -> None:
+        """Solve the rows without the objective, whose scale then plays no part.
+
+        Minimizing their squared violation leaves a Farkas ray if there is one, but is slow to reach
+        a feasible point. So where one is `likely`, the rows are first taken as they are.
+        """
+        model = _without_objective(self._prepared.model)
+        for elastic in (not likely, likely):
+            if self._is_feasible():
+                return
+            for iterate, _, point in self._run("feasibility", model, elastic):
+                self.note(point)
+                if self._is_feasible():
+                    return self.allow_for_rounding()
+                self.try_farkas(iterate, point, iterate.y, iterate.row_multipliers())
+
+    def seek_ray(self) -> None:
+        """Minimize the linear cost over the directions in the unit box that nothing stops.
+
+        If that gives 0, the method ends amid the level directions, where a logarithm may fall.
+        """
+        if not self._is_feasible():
+            return
+        directions = _directions(self._prepared.model)
+        c, lower, upper = directions.c, directions.lower, directions.upper
+        falling = c * np.where(c > 0, lower, upper) < 0
+        falling |= upper * rays.logarithms(self._prepared.model) > 0
+        if not self._team.any(falling.any()):
+            return
+        cone = Prepared(directions, self._journal.budget)
+        if not self._team.any(cone.model.c.size):
+            return self.try_descent(cone.restore(np.empty(0), cone.model.row_lower * 0)[0])
+        for iterate, progress, _ in self._run("ray", cone.model, elastic=False):
+            self.try_descent(cone.restore(iterate.x, iterate.y[: iterate.form.m])[0])
+            if max(progress.primal, progress.dual, progress.complementarity) < 1e-12:
+                return
+
+    def give_up(self) -> NoReturn:
+        """A conflict of the size of rounding is still a proof, once no point has met `tol`."""
+        if self._conflict is not None and not self._is_feasible():
+            raise Ended(Status.INFEASIBLE, self._conflict[0])
+        raise Ended(Status.STALLED)
+
+    @property
+    def _primal_tol(self) -> float:
+        return self._journal.settings.tolerances.primal
+
+    def _is_feasible(self) -> bool:
+        points, self._untested = self._untested.values(), {}
+        if self._feasible is None:
+            self._feasible = next(filter(self._journal.verifier.is_feasible, points), None)
+        return self._feasible is not None
+
+    def _is_exact(self, proof: Certificate) -> bool:
+        """Whether the sides in a proof are whole numbers, which nobody has rounded."""
+        model = self._journal.verifier.stated
+        sides = np.where(proof.y > 0, model.row_lower, model.row_upper)[proof.y != 0]
+        bounds = np.where(proof.z > 0, model.lower, model.upper)[proof.z != 0]
+        return not self._team.any(any((v != v.round()).any() for v in (sides, bounds)))
+
+    def _refinement(self, cone_of: Callable[[Model], rays.Cone]) -> Refinement:
+        if cone_of.__name__ not in self._refinements:
+            journal, cone = self._journal, cone_of(self._prepared.model)
+            self._refinements[cone_of.__name__] = Refinement(
+                cone, journal.intake.epsilon, journal.settings, journal.budget
+            )
+        return self._refinements[cone_of.__name__]
+
+    def _run(
+        self, phase: str, model: Model, elastic: bool
+    ) -> Iterator[tuple[Iterate, Progress, Assessment]]:
+        """The method on an auxiliary problem until it stalls. Each problem is tried only once."""
+        if (phase, elastic) in self._sought:
+            return
+        self._sought.add((phase, elastic))
+        journal, watch = self._journal, Watch(ROUNDING)
+        form = Form(model, 0.0, journal.budget, elastic)
+        newton = form.make_system(journal.settings)
+        journal.begin_iteration()
+        try:
+            iterate = cold_start(form, newton)
+            for progress in interior_point(iterate, newton, Steering()):
+                point = journal.best
+                if phase == "feasibility":
+                    point = journal.judge(*self._prepared.restore(iterate.x, np.zeros(form.m)))
+                journal.end_iteration(phase, point, progress.mu, progress.length, newton.rank)
+                yield iterate, progress, point
+                watch.note(
+                    dual=progress.dual, gap=progress.useful_complementarity, primal=progress.primal
+                )
+                if watch.idle() >= PATIENCE:
+                    return
+                journal.begin_iteration()
+        except FloatingPointError:
+            return
+
+
+def _without_objective(model: Model) -> Model:
+    n = model.c.size
+    return Model(
+        c=np.zeros(n),
+        lower=model.lower,
+        upper=model.upper,
+        A=model.A,
+        row_lower=model.row_lower,
+        row_upper=model.row_upper,
+        C=zero(0, n),
+        d=np.empty(0),
+        has_rows=model.has_rows,
+    )
+
+
+def _directions(model: Model) -> Model:
+    """The descent cone within the unit box."""
+    op, signs, (row_lower, row_upper) = rays.descent_cone(model)
+    return replace(
+        _without_objective(model),
+        c=model.c,
+        l1=model.l1,
+        paired=model.paired,
+        lower=np.clip(signs[0], -1, 1),
+        upper=np.clip(signs[1], -1, 1),
+        A=op,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        has_rows=op is not model.A or model.has_rows,
+    )

@@ -1,0 +1,45 @@
+"""When a fit leaves the central path for a step that only cuts its dual residual."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from matfree_ipm.model.standard import Model
+from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.verify.optimality import Assessment, Verifier
+from matfree_ipm.verify.verdict import Test
+
+# A step aims this much past what is needed, and at no more than this at once.
+MARGIN, MOST_GAIN = 10.0, 1e8
+# Bounds and l1 take up a residual that is small beside their multipliers, so less is tried first.
+GROWTH = 20.0
+# Without a path to follow, every restart of the Krylov method is wasted.
+NEWTON_GAIN = 1e5
+
+
+class DualSteps:
+    """The dual point that certifies a fit needs more digits than its gap does."""
+
+    def __init__(self, model: Model, verifier: Verifier, team: Reductions) -> None:
+        held = np.isfinite(model.lower) | np.isfinite(model.upper)
+        for weights in (model.l1, model.l2):
+            held |= False if weights is None else weights > 0
+        self._most = MOST_GAIN if team.any(not held.all()) else 1.0
+        self._needed = verifier.stated.is_fit and not verifier.stated.is_regression
+        self._tol, self._last_excess = verifier.tolerances.gap, math.inf
+
+    def gain(self, point: Assessment, pairs: int, mu: float) -> float:
+        """The factor by which the next step is to cut the dual residual; 1 to follow the path."""
+        excess, last = point.verdict.excess, self._last_excess
+        self._last_excess = math.inf
+        if not self._needed:
+            return 1.0
+        if point.verdict.test is not Test.DUAL_POINT:
+            return 1.0 if pairs else NEWTON_GAIN
+        # Distant bounds may need a smaller μ, and a step that met a bound needs a new centre.
+        if pairs and (pairs * mu > 2 * self._tol * point.scale or excess > last / 2):
+            return 1.0
+        self._last_excess, self._most = excess, min(GROWTH * self._most, MOST_GAIN)
+        return min(MARGIN * excess, self._most)

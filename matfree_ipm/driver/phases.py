@@ -1,0 +1,132 @@
+"""The phases of a solve, in their order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from matfree_ipm.driver import first_order
+from matfree_ipm.driver.checkpoint import Checkpoint
+from matfree_ipm.driver.diagnosis import Diagnosis, Rescaled, SidesMoved
+from matfree_ipm.driver.history import Journal
+from matfree_ipm.driver.run import Runner
+from matfree_ipm.ipm.iterate import Iterate
+from matfree_ipm.ipm.parameters import Steering
+from matfree_ipm.ipm.start import cold_start, enlarged_start, warm_start
+from matfree_ipm.prepare.conversion import Start
+from matfree_ipm.prepare.prepared import Prepared
+
+OUTGROWN_RESTARTS = 2
+# A stalled run is restarted from the best point, this far (relatively) into the interior.
+RESTART_DISTANCES = (1e-4, 1e-1)
+# A start that violates the rows by more than this is no better than none.
+FAR = 0.1
+# A warm start is at most this far into the interior. A first-order point with a larger gap has not
+# found its support, and is dropped.
+NEAR = 1e-2
+# Errors overstate the distance to the path. This power of them took the fewest iterations.
+WARM_POWER = 1.5
+
+
+def optimize(journal: Journal) -> None:
+    """Returns once the journal holds a verified optimum. Every other end is raised as `Ended`."""
+    intake, settings = journal.intake, journal.settings
+    start = None if settings.warm_start is None else intake.warm_point(settings.warm_start)
+    try:
+        if settings.checkpoint is None:
+            return _phases(journal, start, None)
+        checkpoint = Checkpoint(settings.checkpoint, journal)
+        with checkpoint.saving_at_the_end():
+            return _phases(journal, checkpoint.best_point() or start, checkpoint)
+    except SidesMoved:
+        return _phases(journal, None, None)
+
+
+def _phases(journal: Journal, start: Start | None, checkpoint: Checkpoint | None) -> None:
+    model, budget = journal.intake.model, journal.budget
+    if not model.has_rows and not start:  # the origin may be exact, and then nothing has a scale
+        origin = journal.judge(model.nearest_origin(), np.empty(0))
+        if origin.passes and origin.error == 0:
+            return journal.accept(origin, exact=True)
+    if first_order.applies(journal) and not (checkpoint and checkpoint.has_state):
+        if start and _verifies(start, journal):
+            return
+        if first_order.first_order(journal, start.x if start else model.nearest_origin()):
+            return
+        start = Start(journal.best.x, journal.best.y) if journal.best.error <= NEAR else None
+    try:
+        return _interior_point(Prepared(model, budget), journal, start, checkpoint)
+    except Rescaled as again:
+        prepared = again.prepared
+    return _interior_point(prepared, journal, None, checkpoint)
+
+
+def _interior_point(
+    prepared: Prepared, journal: Journal, start: Start | None, checkpoint: Checkpoint | None
+) -> None:
+    budget = journal.budget
+    journal.verifier.balance = prepared.balance(budget)
+    if not budget.team.any(prepared.model.c.size):
+        return _conclude_presolve(prepared, journal)
+    if start and _verifies(start, journal):
+        return
+    runner, steering = Runner(prepared, journal, checkpoint), Steering()
+    if checkpoint and runner.converges(checkpoint.state(runner.form, steering), steering):
+        return
+    if start and runner.converges(_near(start, prepared, runner, journal)):
+        return
+    iterate = cold_start(runner.form, runner.newton)
+    if runner.converges(iterate):
+        return
+    runner.diagnosis.suspect_units()
+    runner.diagnosis.seek_feasibility()
+    runner.diagnosis.seek_ray()
+    if runner.form.own_barrier:
+        runner.form.own_barrier = False
+        if runner.converges(iterate := cold_start(runner.form, runner.newton)):
+            return
+    if not any(map(runner.converges, _restarts(iterate, prepared, journal))):
+        runner.diagnosis.give_up()
+
+
+def _verifies(start: Start, journal: Journal) -> bool:
+    """Whether the start is optimal as it is, with nothing left that a run would add."""
+    model = journal.intake.model
+    y = np.zeros(model.row_lower.size) if start.y is None else start.y
+    point = journal.judge(np.clip(start.x, model.lower, model.upper), y, start.w)
+    finished = start.polished or not journal.settings.polish
+    if point.passes and finished and (start.claimed or not point.improvable):
+        journal.accept(point, exact=True)
+    return journal.verified
+
+
+def _restarts(stalled: Iterate, prepared: Prepared, journal: Journal) -> Iterator[Iterate | None]:
+    """A run jams when the solution is far larger than its start, and has by then shown the way
+    there. Failing that, rounding has spoilt its end, and the best point needs recentring."""
+    for _ in range(OUTGROWN_RESTARTS):
+        if (larger := enlarged_start(stalled)) is None:
+            break
+        yield (stalled := larger)
+    for distance in RESTART_DISTANCES:
+        yield warm_start(stalled.form, *prepared.reduce(journal.best.x, journal.best.y), distance)
+
+
+def _near(start: Start, prepared: Prepared, runner: Runner, journal: Journal) -> Iterate | None:
+    """A central point about as far from `start` as that is from optimal; None if it is too far."""
+    x, y = prepared.reduce(start.x, start.y)
+    point = journal.judge(*prepared.restore(x, np.zeros(runner.form.m) if y is None else y))
+    if point.residuals.primal > FAR:
+        return None
+    distance = min(max(point.error, journal.settings.tolerances.gap) ** WARM_POWER, NEAR)
+    return warm_start(runner.form, x, y, distance)
+
+
+def _conclude_presolve(prepared: Prepared, journal: Journal) -> None:
+    """No unknown is left, so any row that is left is violated."""
+    model, diagnosis = prepared.model, Diagnosis(prepared, journal)
+    point = journal.judge(*prepared.restore(np.empty(0), np.zeros(model.row_lower.size)))
+    diagnosis.offer_farkas(np.clip(0.0, model.row_lower, model.row_upper), point)
+    if not point.passes:
+        diagnosis.give_up()
+    journal.accept(point, exact=True)

@@ -1,0 +1,110 @@
+"""From the rough ray of an iterate to one that holds to rounding, entry by entry."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.newton.choice import Structure, choose_system
+from matfree_ipm.newton.system import Blocks, Tolerance
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.verify.rays import Cone
+from matfree_ipm.verify.sizes import term_sizes
+from matfree_operators.algebra.compose import scaled, selected
+from matfree_operators.base import Vector
+
+# A vector that misses the cone by more than this share of its norm is no ray yet.
+ROUGHEST = 1e-3
+# After a failure, the next vector must be this much closer.
+RETRY = 0.1
+# The projections for one guess of the support, and the share of the error that each aims to leave.
+ROUNDS, REDUCTION = 12, 1e-6
+# Keeps the projection's matrix definite where its equations depend on each other.
+REGULARIZATION = 1e-11
+# An entry that a projection shrinks to this share of itself was on its way to zero.
+VANISHED = 1e-3
+# Along singular values from 1e-9 to 1e-6 this leaves more than rounding, beyond any projection.
+DISTURBANCE = 1e-5
+
+
+class Refinement:
+    """The entries that should be zero are guessed from their size. The others then change by the
+    least relative amounts that put the violated entries of the image at zero."""
+
+    def __init__(self, cone: Cone, epsilon: float, settings: Settings, budget: Budget) -> None:
+        self._cone, self._epsilon, self._budget, self._team = cone, epsilon, budget, budget.team
+        # The user's choices were made for the Newton matrix, which has another shape.
+        self._settings = replace(settings, linear_solver="auto", preconditioner="auto", rank="auto")
+        self._roughest = ROUGHEST
+
+    def exact(
+        self, rough: Vector, promising: Callable[[Vector, Vector], bool] = lambda v, image: True
+    ) -> Iterator[Vector]:
+        """Members of the cone near `rough`, from each guess that with its image is `promising`."""
+        cone, team = self._cone, self._team
+        v = np.clip(rough, *cone.signs)
+        if not 0 < (largest := team.largest(v)) < math.inf:
+            return
+        v /= largest
+        error = team.norm(cone.miss(cone.op.matvec(v))) / team.norm(v)
+        if not error <= self._roughest:
+            return
+        noise, counts = max(error, self._epsilon), set()
+        for least in (noise**0.5, noise**0.25, noise, 0.0):
+            guess = np.where(np.abs(v) > least, v, 0.0)
+            if (count := team.count(int(np.count_nonzero(guess)))) in counts:
+                continue
+            counts.add(count)
+            if promising(guess, cone.op.matvec(guess)):
+                self._roughest = RETRY * noise
+                if (ray := self._projected(guess)) is not None and self._is_isolated(ray):
+                    yield ray
+
+    def _is_isolated(self, ray: Vector) -> bool:
+        """Whether a disturbed ray can be projected back.
+
+        Singular values that fall steadily to rounding, as a Hilbert matrix's do, give a vector that
+        looks like a ray, though the solution is merely large. The disturbance stays in the others.
+        """
+        disturbed = ray * (1 + DISTURBANCE * self._team.signs(ray.size))
+        return self._projected(disturbed) is not None
+
+    def _projected(self, v: Vector) -> Vector | None:
+        cone, team = self._cone, self._team
+        tight = np.zeros(cone.op.shape[0], bool)
+        for _ in range(ROUNDS):
+            image = cone.op.matvec(v)
+            sizes = term_sizes(cone.op, v, team)
+            tight |= (cone.miss(image) != 0) | (np.abs(image) < VANISHED**2 * sizes)
+            # With a margin, since the check will round differently.
+            rounding = cone.rounding(v, image, self._epsilon, team) / 4
+            if not team.any((tight & (np.abs(image) > rounding)).any()):
+                return v
+            try:
+                factors = self._factors(v, image, sizes, tight & (sizes > 0))
+            except FloatingPointError:
+                return None
+            v = np.clip(np.where(np.abs(factors) > VANISHED, v * factors, 0.0), *cone.signs)
+            if not VANISHED < team.largest(v) < math.inf:
+                return None
+        return None
+
+    def _factors(self, v: Vector, image: Vector, sizes: Vector, tight: np.ndarray) -> Vector:
+        """The f nearest to 1 for which the tight entries of op (f ∘ v) vanish."""
+        team, rows, columns = self._team, np.flatnonzero(tight), np.flatnonzero(v)
+        K = scaled(selected(self._cone.op, rows, columns), 1 / sizes[rows], v[columns])
+        structure = Structure(team.count(rows.size), 0, 0, team.count(columns.size), False)
+        system = choose_system(Blocks(K), structure, self._settings, self._budget)
+        system.update(np.ones(columns.size), np.full(rows.size, REGULARIZATION))
+        errors = -image[rows] / sizes[rows]
+        if not (target := REDUCTION * team.norm(errors)):
+            raise FloatingPointError("the entries that miss have no terms")
+        factors = np.ones(v.size)
+        factors[columns] += system.solve(
+            np.zeros(columns.size), errors, Tolerance(target, target)
+        ).dx
+        return factors

@@ -1,0 +1,66 @@
+"""One sentence on how a solve ended, and on what to try."""
+
+from __future__ import annotations
+
+import math
+
+from matfree_ipm.model.result import Status
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.prepare.conversion import Intake
+from matfree_ipm.verify.verdict import Verdict
+
+# Products are seldom good to better than this many of their own rounding units.
+ATTAINABLE = 100
+
+
+def optimal(settings: Settings, polished: bool) -> str:
+    primal, dual, gap = settings.tolerances
+    limits = f"{gap:g}" if primal == dual == gap else f"{primal:g}, {dual:g} and {gap:g}"
+    claim = f"Optimal: both residuals and the gap were verified to be at most {limits}"
+    unpolished = settings.polish and not polished
+    return f"{claim}, but no polished point passed; try a smaller tol" if unpolished else claim
+
+
+def place(verdict: Verdict, intake: Intake, ranks: int) -> str:
+    """The worst row or column of a test, as the user knows it."""
+    if (where := verdict.row) is not None:
+        label = intake.problem.row_label(intake.users_row(where.position))
+    elif (where := verdict.column) is not None:
+        label = intake.problem.column_label(intake.users_column(where.position))
+    else:
+        return ""
+    return label if ranks == 1 else f"{label} of rank {where.rank}'s share"
+
+
+def explain(
+    status: Status, verdict: Verdict, where: str, settings: Settings, epsilon: float
+) -> str:
+    """For every status but `optimal`. The verdict is that of the best point."""
+    if status is Status.INFEASIBLE:
+        return "No point satisfies the constraints; the certificate shows which of them conflict"
+    if status is Status.UNBOUNDED:
+        return (
+            "The objective improves without limit from the feasible x along the certificate's "
+            "ray; look for a missing bound or a wrong sign"
+        )
+    if status is Status.STOPPED:
+        event, advice = "The callback stopped the solve", "pass this result as warm_start to go on"
+    elif status is Status.INTERRUPTED:
+        event, advice = "The solve was interrupted", "pass this result as warm_start to go on"
+    elif status is Status.TIME_LIMIT:
+        event, advice = f"{settings.time_limit:g} s ran out", "raise time_limit or loosen tol"
+    elif status is Status.ITERATION_LIMIT:
+        event, advice = f"{settings.max_iter} iterations ran out", "raise max_iter or loosen tol"
+    else:
+        event, advice = "Progress stalled", "loosen tol or raise memory_limit"
+    tol = min(settings.tolerances)
+    if tol < ATTAINABLE * epsilon and status not in (Status.STOPPED, Status.INTERRUPTED):
+        precision = "single (float32)" if epsilon > 1e-10 else "double"
+        advice = (
+            f"tol={tol:g} is beyond the {precision} precision of the products, "
+            f"so try {ATTAINABLE * epsilon:.0e}"
+        )
+    if 1 < verdict.excess < math.inf or where:
+        event += f" with the {verdict.test.value} at {verdict.error:.1e}, where {verdict.limit:.0e}"
+        event += f" is needed, and worst in {where}" if where else " is needed"
+    return f"{event}; {advice}"

@@ -1,0 +1,168 @@
+"""One run of the interior-point method on the user's problem, watched to its end."""
+
+from __future__ import annotations
+
+import math
+
+from matfree_ipm.driver.checkpoint import Checkpoint
+from matfree_ipm.driver.diagnosis import Diagnosis
+from matfree_ipm.driver.dual_steps import DualSteps
+from matfree_ipm.driver.history import Journal
+from matfree_ipm.driver.polish import polished_points
+from matfree_ipm.driver.stall import PATIENCE, Watch
+from matfree_ipm.ipm.form import Form
+from matfree_ipm.ipm.iterate import Iterate
+from matfree_ipm.ipm.loop import Progress, interior_point
+from matfree_ipm.ipm.parameters import Steering
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.prepare.prepared import Prepared
+from matfree_ipm.verify.optimality import Assessment
+from matfree_ipm.verify.verdict import Test
+
+# Iterations without a better primal residual, after which feasibility itself is in doubt.
+DOUBT = 10
+# A residual that is idle for this many iterations is suspect, however large the complementarity.
+SUSPICION = 3
+# Inexact solves leave residuals of up to this many times the complementarity.
+LAG = 3.0
+# An error this far below the tolerance has nothing left to gain.
+NEGLIGIBLE = 1e-3
+# Iterations past a verified optimum: for crossover, to sharpen the active set, or to let x settle.
+CROSSOVER_ITERATIONS, POLISH_ITERATIONS, SETTLING_ITERATIONS = 10, 4, 2
+# From 1e-6, crossover may misjudge the face of a degenerate LP, and thousands of pivots follow.
+CROSSOVER_ERROR = 1e-9
+# A verified point that can be improved is followed until it is idle for this many iterations.
+IMPROVING_PATIENCE = 4
+
+
+class Runner:
+    """Runs share the Newton system, and with it all that was learnt about preconditioning."""
+
+    def __init__(self, prepared: Prepared, journal: Journal, checkpoint: Checkpoint | None) -> None:
+        self.form = Form(prepared.model, prepared.fit_curvature, journal.budget)
+        self.newton = self.form.make_system(journal.settings)
+        self.diagnosis = Diagnosis(prepared, journal)
+        self._prepared, self._journal, self._checkpoint = prepared, journal, checkpoint
+        journal.linear_solver = self.newton.name
+        self._dual_steps = DualSteps(prepared.model, journal.verifier, self.form.team)
+
+    def converges(self, iterate: Iterate | None, steering: Steering | None = None) -> bool:
+        """True at a verified optimum, and False if the run stalls or has no start."""
+        if iterate is None:
+            return False
+        journal, newton, settings = self._journal, self.newton, self._journal.settings
+        steering = steering or Steering()
+        steps = interior_point(iterate, newton, steering)
+        watch = Watch(NEGLIGIBLE * min(settings.tolerances))
+        extras = iter(range(_extra_iterations(settings)))
+        while True:
+            journal.begin_iteration()
+            try:
+                progress = next(steps)
+            except FloatingPointError:
+                return self._settles()
+            if self._review(iterate, steering, progress, watch) and (
+                self._is_final(iterate, progress) or next(extras, None) is None
+            ):
+                return True
+            if watch.idle() >= (IMPROVING_PATIENCE if journal.best.passes else PATIENCE):
+                return self._settles()
+
+    def _review(
+        self, iterate: Iterate, steering: Steering, progress: Progress, watch: Watch
+    ) -> bool:
+        """Judge and record an iteration. True if its point was accepted."""
+        journal, newton = self._journal, self.newton
+        x, y = self._prepared.restore(iterate.x, iterate.row_multipliers())
+        point = journal.judge(x, y, iterate.misfit())
+        self._steer(steering, iterate, point, progress)
+        journal.linear_solver = newton.name
+        journal.end_iteration("interior point", point, progress.mu, progress.length, newton.rank)
+        if self._checkpoint is not None:
+            self._checkpoint.offer(iterate, steering)
+
+        self.diagnosis.note(point)
+        _follow(watch, point, progress)
+        if accepted := point.passes and not point.improvable:
+            journal.accept(point)
+        elif not journal.verified:
+            self._look_for_rays(iterate, progress, point, watch)
+        return accepted
+
+    def _settles(self) -> bool:
+        """Whether a run that has ended leaves an optimum. Rows that hold only beside far larger
+        ones may just be in the wrong units."""
+        journal = self._journal
+        if journal.best.passes and not journal.verified:
+            if journal.best.verdict.test in (Test.ROWS, Test.COMPLEMENTARITY):
+                self.diagnosis.suspect_units()
+            journal.accept(journal.best)
+        return journal.verified
+
+    def _steer(
+        self, steering: Steering, iterate: Iterate, point: Assessment, progress: Progress
+    ) -> None:
+        """Tell the method how much the dual residual matters to the tests that still fail."""
+        tol = self._journal.settings.tolerances.dual
+        steering.dual_room = tol / (point.residuals.dual or tol)
+        if point.examined:
+            steering.dual_room = min(steering.dual_room, 1 / max(point.verdict.excess, 1.0))
+        steering.dual_gain = self._dual_steps.gain(point, iterate.degree, progress.mu)
+
+    def _is_final(self, iterate: Iterate, progress: Progress) -> bool:
+        """Under curvature, x is good to only the square root of the gap. Where iterations are
+        cheap, they go on while it still moves by nearly that much."""
+        settings, team = self._journal.settings, self.form.team
+        if settings.polish:
+            return self._polish(iterate)
+        if settings.basis:
+            return self._journal.best.error <= CROSSOVER_ERROR
+        if self.form.is_linear or not self.newton.factored:
+            return True
+        settled = math.sqrt(settings.tolerances.gap) * team.norm(iterate.x)
+        return 2 * team.norm(progress.step.dx) <= settled
+
+    def _look_for_rays(
+        self, iterate: Iterate, progress: Progress, point: Assessment, watch: Watch
+    ) -> None:
+        """Where there is no solution, the proximal steps line up with a ray that proves it."""
+        tolerances, explained = self._journal.settings.tolerances, LAG * progress.complementarity
+
+        def suspect(name: str) -> bool:
+            """One large entry can keep a residual within its tolerance, but then the gap sticks."""
+            fails = getattr(point.residuals, name) > getattr(tolerances, name)
+            idle = watch.idle(name)
+            if fails or point.examined:
+                return idle >= (1 if getattr(progress, name) > explained else SUSPICION)
+            return min(idle, watch.idle("gap")) >= SUSPICION
+
+        if suspect("primal"):
+            self.diagnosis.try_farkas(iterate, point, iterate.row_multipliers(), progress.step.dy)
+            if watch.idle("primal") >= DOUBT and progress.primal > explained:
+                self.diagnosis.suspect_units()
+                self.diagnosis.seek_feasibility()
+        if suspect("dual"):
+            self.diagnosis.try_descent(progress.step.dx)
+
+    def _polish(self, iterate: Iterate) -> bool:
+        journal, least = self._journal, math.inf
+        for x, y, w in polished_points(iterate, journal.settings):
+            point = journal.judge(*self._prepared.restore(x, y), w)
+            if point.passes and point.error < least:
+                journal.accept(point, exact=True)
+                least = point.error
+        return journal.polished
+
+
+def _extra_iterations(settings: Settings) -> int:
+    if settings.basis:
+        return CROSSOVER_ITERATIONS
+    return POLISH_ITERATIONS if settings.polish else SETTLING_ITERATIONS
+
+
+def _follow(watch: Watch, point: Assessment, progress: Progress) -> None:
+    """Once the residuals pass, their floor says nothing: other tests may need many more digits."""
+    errors = point.residuals._asdict()
+    if point.examined:
+        errors |= {"primal": progress.primal, "dual": progress.dual, "objective": point.gap}
+    watch.note(**errors, products=progress.useful_complementarity, strictly=point.examined)

@@ -1,0 +1,1 @@
+"""Files: MPS and LP models, saved results, text."""

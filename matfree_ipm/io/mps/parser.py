@@ -1,0 +1,213 @@
+"""The sections of an MPS file, checked line by line.
+
+HiGHS is not used here, because it misreads without an error: it takes "1,5" for 1 and a set named
+like a row for that row, merges sets that are alternatives, and drops entries below 1e-12.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+from matfree_ipm.io.mps import lines
+from matfree_ipm.io.mps.lines import number
+from matfree_ipm.io.mps.model import FREE_ROW, OBJECTIVE, FileModel, Statements
+
+_NOT_A_COMMENT = re.compile(r"^(?!\*)[^\S\n]*\S.*", re.MULTILINE)
+_SENSES = {"MIN": False, "MINIMIZE": False, "MAX": True, "MAXIMIZE": True}
+# For each type of bound, the sides that it sets. None stands for the value on its line.
+_BOUNDS: dict[str, dict[str, float | None]] = {
+    "LO": {"lower": None},
+    "LI": {"lower": None},
+    "UP": {"upper": None},
+    "UI": {"upper": None},
+    "SC": {"upper": None},
+    "FX": {"lower": None, "upper": None},
+    "MI": {"lower": -math.inf},
+    "PL": {"upper": math.inf},
+    "FR": {"lower": -math.inf, "upper": math.inf},
+    "BV": {"lower": 0.0, "upper": 1.0},
+}
+
+
+class _LineError(ValueError):
+    def __init__(self, line: int, cause: object) -> None:
+        super().__init__(f"line {line}: {cause}")
+        self.line = line
+
+
+def parse_mps(text: str) -> FileModel:
+    """Read the text as free format and, failing that, as fixed format."""
+    faults = []
+    for fixed in (False, True):
+        try:
+            return _Parser(fixed).parse(text).model()
+        except _LineError as fault:
+            faults.append(fault.with_traceback(None))  # which would keep the entries alive
+    raise max(faults, key=lambda fault: fault.line)  # the format that got further is the file's
+
+
+class _Parser:
+    def __init__(self, fixed: bool) -> None:
+        self._fixed, self._found = fixed, Statements()
+        self._section: str | None = None
+        self._objective: str | None = None
+        self._first_set: dict[str | None, str] = {}
+        self._in_first_set, self._in_markers = True, False
+
+    def parse(self, text: str) -> Statements:
+        if text.startswith("*SENSE:Max"):  # how PuLP states it
+            self._found.maximize = True
+            self._found.notes["sense"] = "the comment *SENSE:Maximize is taken as the sense"
+        for line in _NOT_A_COMMENT.finditer(text):
+            try:
+                self._take(line[0].rstrip())
+            except ValueError as fault:
+                position, cause = line.start(), str(fault)
+                break
+        else:
+            return self._finish()
+        raise _LineError(text.count("\n", 0, position) + 1, cause)
+
+    def _take(self, line: str) -> None:
+        if len(line) > lines.MAX_LINE_LENGTH:
+            raise ValueError(f"it is longer than {lines.MAX_LINE_LENGTH} characters")
+        if self._section == "ENDATA":
+            raise ValueError("there is more text after ENDATA")
+        if header := lines.header(line, self._section):
+            return self._start(*header)
+        match self._section, lines.fields(line, self._fixed, self._is_name):
+            case "COLUMNS", [_, "'MARKER'", "'INTORG'" | "'INTEND'" as marker]:
+                self._in_markers = marker == "'INTORG'"
+            case "COLUMNS", [name, *pairs] if len(pairs) in (2, 4):
+                self._add_entries(name, pairs)
+            case "ROWS", [kind, name]:
+                self._add_row(kind.upper(), name)
+            case "RHS" | "RANGES" as section, fields if 2 <= len(fields) <= 5:
+                self._add_sides(section, fields)
+            case "BOUNDS", [kind, *fields] if 1 <= len(fields) <= 3:
+                self._add_bound(kind.upper(), fields)
+            case "QUADOBJ" | "QSECTION" | "QMATRIX", [name, *pairs] if len(pairs) in (2, 4):
+                self._add_hessian(name, pairs)
+            case "OBJSENSE" | "OBJNAME" as section, [argument]:
+                self._start(section, argument)
+            case None | "NAME", _:
+                raise ValueError(f"expected a section of an MPS file, not {line[:60]!r}")
+            case section, _:
+                raise ValueError(f"{line[:80]!r} is neither a line of {section} nor a section")
+
+    def _is_name(self, field: str) -> bool:
+        return field in self._found.rows or field in self._found.columns
+
+    def _start(self, section: str, argument: str) -> None:
+        self._section, self._in_first_set = section, True
+        if feature := lines.UNSUPPORTED_SECTIONS.get(section):
+            raise ValueError(f"{feature} ({section}) are not supported")
+        if section == "NAME":
+            self._found.name = argument.partition(" ")[0]
+        elif section == "OBJSENSE" and argument:
+            if argument.upper() not in _SENSES:
+                raise ValueError(f"the sense must be MIN or MAX, not {argument!r}")
+            self._found.maximize = _SENSES[argument.upper()]
+            self._found.notes.pop("sense", None)
+        elif section == "OBJNAME" and argument:
+            if self._found.rows:
+                raise ValueError("OBJNAME must come before ROWS")
+            self._objective = argument
+        elif section == "QSECTION" and argument not in ("", self._objective):
+            raise ValueError(f"quadratic constraints (QSECTION {argument}) are not supported")
+
+    def _add_row(self, kind: str, name: str) -> None:
+        found = self._found
+        if kind in ("E", "L", "G"):
+            index = len(found.row_types)
+            found.row_types.append(kind)
+        elif kind != "N":
+            raise ValueError(f"a row's type must be N, E, L or G, not {kind!r}")
+        elif self._objective in (None, name):
+            self._objective, index = name, OBJECTIVE
+        else:
+            index = FREE_ROW
+            found.notes["N"] = f"the objective is {self._objective!r}; other N rows are left out"
+        _put(found.rows, name, index, "row", name)
+
+    def _add_entries(self, name: str, pairs: list[str]) -> None:
+        found = self._found
+        j = found.columns.setdefault(name, len(found.columns))
+        if self._in_markers:
+            found.integer.add(j)
+        for row, field in zip(pairs[::2], pairs[1::2], strict=True):
+            i, value = _index(found.rows, row, "row"), number(field, finite=True)
+            if i >= 0:
+                found.A.add(i, j, value)
+            elif i == OBJECTIVE:
+                _put(found.costs, j, value, "cost of", name)
+
+    def _add_sides(self, section: str, fields: list[str]) -> None:
+        wanted = self._is_wanted(fields.pop(0) if len(fields) % 2 else None)
+        table = self._found.rhs if section == "RHS" else self._found.ranges
+        for row, field in zip(fields[::2], fields[1::2], strict=True):
+            i = _index(self._found.rows, row, "row")
+            value = number(field, finite=i == OBJECTIVE)
+            if section == "RANGES" and i < 0:
+                raise ValueError(f"{row!r} is an N row, which cannot have a range")
+            if wanted and i != FREE_ROW:
+                _put(table, i, value, f"{section} value of row", row)
+
+    def _add_bound(self, kind: str, fields: list[str]) -> None:
+        if kind not in _BOUNDS:
+            raise ValueError(f"{kind!r} is not a type of bound")
+        found, value = self._found, math.nan
+        if None in _BOUNDS[kind].values() or len(fields) == 3:
+            value = number(fields.pop(), finite=False)
+        if not fields or (kind == "SC" and value <= 0):
+            raise ValueError(f"the {kind} bound lacks a column or a usable value")
+        j = _index(found.columns, fields[-1], "column")
+        if not self._is_wanted(fields[0] if len(fields) == 2 else None):
+            return
+        for side, implied in _BOUNDS[kind].items():
+            bound = value if implied is None else implied
+            if (found.lower if side == "lower" else found.upper).setdefault(j, bound) != bound:
+                raise ValueError(f"the {side} bound of {fields[-1]!r} is given twice")
+        if kind in ("LI", "UI", "BV"):
+            found.integer.add(j)
+        elif kind == "SC":
+            found.semicontinuous.add(j)
+
+    def _add_hessian(self, name: str, pairs: list[str]) -> None:
+        j = _index(self._found.columns, name, "column")
+        for other, field in zip(pairs[::2], pairs[1::2], strict=True):
+            i, value = _index(self._found.columns, other, "column"), number(field, finite=True)
+            self._found.Q.add(i, j, value)
+            if i != j and self._section != "QMATRIX":  # which alone lists both triangles
+                self._found.Q.add(j, i, value)
+
+    def _is_wanted(self, set_name: str | None) -> bool:
+        """Sets are alternatives, and the first counts. A line without one continues the last."""
+        if set_name is not None:
+            first = self._first_set.setdefault(self._section, set_name)
+            self._in_first_set = set_name == first
+            if set_name != first:
+                note = f"{self._section} sets after {first!r} are left out"
+                self._found.notes[self._section] = note
+        return self._in_first_set
+
+    def _finish(self) -> Statements:
+        if self._section != "ENDATA":
+            raise ValueError("there is no ENDATA: the file is empty or cut short")
+        if self._objective is not None and self._found.rows.get(self._objective) != OBJECTIVE:
+            raise ValueError(f"the objective {self._objective!r} is not among the N rows")
+        return self._found
+
+
+def _index(declared: dict[str, int], name: str, what: str) -> int:
+    if name not in declared:
+        raise ValueError(f"the {what} {name!r} is not declared")
+    return declared[name]
+
+
+def _put(table: dict[Any, Any], key: object, value: object, what: str, name: str) -> None:
+    if key in table:
+        raise ValueError(f"the {what} {name!r} is given twice")
+    table[key] = value

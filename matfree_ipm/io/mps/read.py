@@ -1,0 +1,74 @@
+"""Read MPS, QPS and LP files, with nothing lost in silence."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from pathlib import Path
+
+from matfree_ipm.io.files import PathLike
+from matfree_ipm.io.mps.lp_format import parse_lp
+from matfree_ipm.io.mps.model import FileModel
+from matfree_ipm.io.mps.parser import parse_mps
+from matfree_ipm.io.text import plain, read_text
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.runtime import vectors
+
+__all__ = ["read_mps"]
+
+MAX_FILE_BYTES = 1 << 29  # some 15 million nonzeros; Netlib's largest file is under 2% of this
+
+_LP_START = re.compile(r"\s*+(\\|(min|max)(imi[sz]e|imum)?\b)", re.IGNORECASE)
+
+
+def read_mps(path: PathLike, *, relax: bool = False) -> Problem:
+    """Read an LP or QP from an MPS, QPS or CPLEX LP file, plain or in gzip or bzip2.
+
+    The format is told from the content, and the problem keeps the file's names. Integer and
+    semi-continuous columns are refused unless `relax` asks for the continuous relaxation.
+
+    Raises ValueError, with the line and the cause, for a file that cannot be read exactly. Warns
+    where a convention of the format leaves lines out, as with a second set of right-hand sides.
+    """
+    text = read_text(path, MAX_FILE_BYTES)
+    try:
+        model = parse_lp(text) if _LP_START.match(text) else parse_mps(text)
+        problem = _problem(model, relax, Path(path).name.partition(".")[0])
+    except ValueError as fault:
+        raise ValueError(f"{path}: {plain(fault)}") from None
+    for note in model.notes:
+        warnings.warn(f"{path}: {plain(note)}", stacklevel=2)
+    return problem
+
+
+def _problem(model: FileModel, relax: bool, file_name: str) -> Problem:
+    names, lower, upper = model.column_names, model.lower.copy(), model.upper.copy()
+    if not names:
+        raise ValueError("the model has no columns")
+    if (discrete := {*model.integer, *model.semicontinuous}) and not relax:
+        raise ValueError(
+            f"it has integer or semi-continuous columns ({len(discrete)}, the first being "
+            f"{names[min(discrete)]!r}); pass relax=True, or --relax, "
+            "to solve the continuous relaxation"
+        )
+    for j in model.semicontinuous:  # such a column may also be zero
+        lower[j], upper[j] = min(lower[j], 0), max(upper[j], 0)
+    if (crossed := vectors.crossed(lower, upper)).any():
+        j = int(crossed.argmax())
+        raise ValueError(
+            f"the bounds of {names[j]!r} are crossed: lower {lower[j]} exceeds upper {upper[j]}"
+        )
+    return Problem(
+        c=model.c,
+        Q=model.Q if model.Q.nnz else None,
+        offset=model.offset,
+        maximize=model.maximize,
+        A=model.A,
+        row_lower=model.row_lower,
+        row_upper=model.row_upper,
+        lower=lower,
+        upper=upper,
+        name=model.name or file_name,
+        column_names=names,
+        row_names=model.row_names,
+    )

@@ -1,0 +1,122 @@
+"""The regularization, the inner tolerances and the centring of each iteration."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from matfree_ipm.ipm.iterate import Defects, Iterate
+from matfree_ipm.ipm.strategies import GEARS, LONG_STEPS, SHORT_STEPS, Gear
+from matfree_ipm.newton.system import Step, Tolerance
+
+# ρ and δ, relative to the iterate's units. A large ρ caps Θ, and with it the Krylov steps.
+FIRST_RHO, FIRST_DELTA = 1e-2, 1e-6
+# A warm start joins the path where ρ would have shrunk to about this times √complementarity.
+WARM_RHO = 0.1
+# A factorization needs only enough of them to keep its pivots clear of rounding.
+FACTORED, LEAST = 1e-9, 1e-16
+SWITCH_DROP = 0.01
+# A factored solve that misses its tolerance by this factor had too little of them.
+UNSTABLE, REGROWTH, MOST_REGROWN = 1e3, 3.0, 1e-6
+# Without complementarity there is no path to follow, and they may shrink this fast.
+NEWTON_SHRINK = 0.01
+# The predictor only measures how far μ can fall, so it may be this much less accurate.
+PREDICTOR_SLACK = 3.0
+# μ always aims to fall to this share of itself.
+MOST_SIGMA = 0.8
+# A separable term's gradient is not linear, so even exact solves need μ to wait for it.
+SMOOTH_LAG = 10.0
+# Keeps a tolerance positive at an exact point.
+TINY = 1e-19
+
+
+@dataclass
+class Steering:
+    """Everything that the method carries from one iteration to the next, beside the iterate.
+
+    `dual_room` is the factor by which the dual residual could grow and still be optimal.
+    A `dual_gain` above 1 asks for a step that cuts it by that factor, and leaves μ as it is.
+    """
+
+    rho: float = FIRST_RHO
+    delta: float = FIRST_DELTA
+    gear_name: str = "short"
+    dual_room: float = 0.0
+    dual_gain: float = 1.0
+    iterations: int = 0
+
+    @property
+    def gear(self) -> Gear:
+        return GEARS[self.gear_name]
+
+    def regularization(
+        self, iterate: Iterate, defects: Defects, factored: bool
+    ) -> tuple[float, float]:
+        if self.iterations == 0 and iterate.degree:
+            self.rho = min(self.rho, max(WARM_RHO * math.sqrt(defects.complementarity), FACTORED))
+        if factored and self.gear_name != "factored":
+            # In mid-course, a sudden drop would send an off-centre iterate far astray.
+            drop = SWITCH_DROP if self.iterations > 1 else 0.0
+            self.rho, self.delta = (max(drop * r, min(r, FACTORED)) for r in (self.rho, self.delta))
+            self.gear_name = "factored"
+        elif not factored and self.gear_name == "factored":
+            self.gear_name = "short"
+        # The step leaves the residual ρ dx, but each digit of ρ lengthens a Krylov solve.
+        self.rho = max(self.rho / self.dual_gain ** (1 if factored else 0.5), LEAST)
+        self.iterations += 1
+        return self._in_units(iterate)
+
+    def tolerance(self, defects: Defects, predictor: bool = False) -> Tolerance:
+        """What a solve leaves becomes infeasibility, which need only keep pace with μ."""
+        gear, slack = self.gear, PREDICTOR_SLACK if predictor else 1.0
+        level = gear.inexactness * defects.complementarity
+        level = level or gear.forcing**2 * max(defects.primal, defects.dual) or TINY
+        return Tolerance(
+            slack * defects.dual_norm * max(gear.forcing * defects.dual, level, TINY),
+            slack * defects.primal_norm * max(gear.forcing * defects.primal, level, TINY),
+        )
+
+    def dual_tolerance(self, defects: Defects, rho: float) -> Tolerance:
+        """For a step with a `dual_gain`. An error in the rows moves x, and so leaves ρ times it."""
+        usual = self.tolerance(defects)
+        columns = defects.dual_norm * max(defects.dual / self.dual_gain, TINY)
+        return Tolerance(min(usual.columns, columns), min(usual.rows, columns / rho))
+
+    def bending(self, defects: Defects) -> Tolerance:
+        level = self.gear.bending * defects.complementarity
+        return Tolerance(level * defects.dual_norm, level * defects.primal_norm)
+
+    def sigma(self, iterate: Iterate, defects: Defects, predicted: float) -> float:
+        """Mehrotra's rule, except that μ must not run ahead of the infeasibility."""
+        lag = min(self.gear.lag, SMOOTH_LAG if iterate.form.model.smooth else math.inf)
+        behind = max(defects.primal, defects.dual) / (lag * defects.complementarity)
+        return max(min(predicted, 1.0) ** 3, self.gear.least_sigma, min(behind, MOST_SIGMA))
+
+    def learn(self, iterate: Iterate, defects: Defects, step: Step, krylov_steps: int) -> None:
+        """Shrink ρ or δ when the residual that it leaves, ρ dx or δ dy, holds the method back."""
+        form, gear, (rho, delta) = iterate.form, self.gear, self._in_units(iterate)
+        dual = rho * form.team.norm(step.dx) / defects.dual_norm
+        primal = delta * form.team.norm(step.dy[: form.m]) / defects.primal_norm
+        level, harmless = gear.proximal_error * defects.complementarity, 0.0
+        if self.gear_name != "factored":
+            harmless = min(self.dual_room * defects.dual / 2, defects.complementarity)
+            if not SHORT_STEPS <= krylov_steps <= LONG_STEPS:
+                self.gear_name = "long" if krylov_steps > LONG_STEPS else "short"
+        elif step.residual > UNSTABLE:
+            return self._stabilize(dual > max(level, primal), primal > max(level, dual))
+        shrink = gear.shrink if iterate.degree else NEWTON_SHRINK
+        if dual > max(level, defects.dual / 10, harmless):
+            self.rho = max(self.rho * shrink, LEAST)
+        if primal > max(level, defects.primal / 10):
+            # δ does little for the Krylov steps, so it gives way at once when it is far too large.
+            self.delta = max(self.delta * min(shrink, 0.1 if primal > 10 * level else 1), LEAST)
+
+    def _stabilize(self, rho_is_binding: bool, delta_is_binding: bool) -> None:
+        """Stability depends on the product ρ δ, so the one that binds may go on shrinking."""
+        shift = REGROWTH ** (2 * (int(rho_is_binding) - int(delta_is_binding)))
+        self.rho = min(max(self.rho * REGROWTH / shift, LEAST), MOST_REGROWN)
+        self.delta = min(max(self.delta * REGROWTH * shift, LEAST), MOST_REGROWN)
+
+    def _in_units(self, iterate: Iterate) -> tuple[float, float]:
+        ratio = iterate.units.dual / iterate.units.primal
+        return self.rho * ratio, self.delta / ratio

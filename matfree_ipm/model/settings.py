@@ -1,0 +1,90 @@
+"""The settings of a solve."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from matfree_ipm.io.files import PathLike
+from matfree_ipm.model.result import Residuals, State
+
+LINEAR_SOLVERS = ("auto", "cg", "minres", "lsmr", "direct")
+PRECONDITIONERS = ("auto", "partial_cholesky", "diagonal", "none")
+_OWN_TOLERANCES = ("primal_tol", "dual_tol", "gap_tol")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `solve`, described in docs/solving.md."""
+
+    tol: float = 1e-6
+    primal_tol: float | None = None
+    dual_tol: float | None = None
+    gap_tol: float | None = None
+    max_iter: int = 200
+    time_limit: float | None = None
+    linear_solver: str = "auto"
+    preconditioner: Any = "auto"
+    rank: int | str = "auto"
+    memory_limit: float = 2**30
+    warm_start: Any = None
+    first_order: bool = True
+    polish: bool = False
+    basis: bool = False
+    checkpoint: PathLike | None = None
+    callback: Callable[[State], object] | None = None
+    verbose: bool = False
+    threads: int | None = None
+    seed: int = 0
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> Settings:
+        names = [field.name for field in fields(cls)]
+        for unknown in keywords.keys() - names:
+            guess = difflib.get_close_matches(unknown, names, n=1)
+            hint = f"did you mean {guess[0]}?" if guess else f"choose from {', '.join(names)}"
+            raise TypeError(f"there is no setting {unknown}: {hint}")
+        return cls(**keywords)
+
+    @property
+    def tolerances(self) -> Residuals:
+        return Residuals(*(getattr(self, name) or self.tol for name in _OWN_TOLERANCES))
+
+    def __post_init__(self) -> None:
+        for name in ("tol", *(it for it in _OWN_TOLERANCES if getattr(self, it) is not None)):
+            tol = getattr(self, name)
+            self._require(name, _real(tol) and 0 < tol < 1, "a number between 0 and 1")
+        self._require("max_iter", _count(self.max_iter), "a whole number, 0 or more")
+        timed = self.time_limit is None or _real(self.time_limit)
+        self._require("time_limit", timed, "None or a number of seconds, 0 or more")
+        known = self.linear_solver in LINEAR_SOLVERS
+        self._require("linear_solver", known, f"one of {LINEAR_SOLVERS}")
+        known = callable(self.preconditioner) or (
+            isinstance(self.preconditioner, str) and self.preconditioner in PRECONDITIONERS
+        )
+        self._require("preconditioner", known, f"a function or one of {PRECONDITIONERS}")
+        self._require("rank", self.rank == "auto" or _count(self.rank), '"auto" or a whole number')
+        self._require("memory_limit", _real(self.memory_limit), "a number of bytes, 0 or more")
+        named = self.checkpoint is None or isinstance(self.checkpoint, str | os.PathLike)
+        self._require("checkpoint", named, "None or a path")
+        self._require("callback", self.callback is None or callable(self.callback), "a function")
+        counted = self.threads is None or (_count(self.threads) and self.threads > 0)
+        self._require("threads", counted, "None or a whole number, 1 or more")
+        self._require("seed", _count(self.seed), "a whole number, 0 or more")
+
+    def _require(self, name: str, holds: bool, expected: str) -> None:
+        if not holds:
+            raise ValueError(f"{name} must be {expected}, not {getattr(self, name)!r}")
+
+
+def _real(value: Any) -> bool:
+    return isinstance(value, Real) and not math.isnan(value) and float(value) >= 0
+
+
+def _count(value: Any) -> bool:
+    return isinstance(value, Integral) and int(value) >= 0

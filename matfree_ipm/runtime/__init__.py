@@ -1,0 +1,1 @@
+"""What every layer shares: reductions, limits of time and memory, threads, checks of arrays."""

@@ -1,0 +1,90 @@
+"""Users' vectors, checked and copied."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from matfree_operators.foreign.layout import is_distributed
+from matfree_operators.stored.arrays import in_double
+
+# A bound of this magnitude or more stands for infinity.
+INFINITE_BOUND = 1e20
+# Numbers that once were in single precision may differ by this share and still mean the same.
+DATA_ROUNDING = float(np.finfo(np.float32).eps)
+
+
+def numbers(value: Any, name: str, *, allow_complex: bool = False) -> NDArray[Any]:
+    """A float64 or complex128 copy, without NaN."""
+    if is_distributed(value):
+        raise TypeError(f"{name} must be an ordinary array, such as this rank's local_array")
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: fill them or leave them out")
+    try:
+        array = np.asarray(in_double(value).toarray() if sp.issparse(value) else value)
+        if array.dtype.kind in "US":
+            raise TypeError("it holds text")
+        array = array.astype(complex if array.dtype.kind == "c" else float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a number or an array of numbers: {error}") from error
+    if array.dtype.kind == "c" and not allow_complex:
+        raise TypeError(f"{name} must be real, not complex")
+    refuse(np.isnan(array), f"{name} has a NaN")
+    return array
+
+
+def finite(value: Any, name: str, *, allow_complex: bool = False) -> NDArray[Any]:
+    array = numbers(value, name, allow_complex=allow_complex)
+    refuse(np.isinf(array), f"{name} has an infinite entry")
+    return array
+
+
+def weights(value: Any, name: str) -> NDArray[Any]:
+    array = finite(value, name)
+    refuse(array < 0, f"{name} is not convex: it has a negative entry")
+    return array
+
+
+def side(value: Any, name: str, infinity: float) -> NDArray[Any]:
+    """Lower sides (`infinity` = −inf) or upper sides (+inf). None means no side."""
+    if value is None:
+        return np.array(infinity)
+    if isinstance(value, list | tuple):
+        value = [infinity if entry is None else entry for entry in value]
+    array = numbers(value, name)
+    array = np.where(np.abs(array) >= INFINITE_BOUND, np.copysign(np.inf, array), array)
+    refuse(array == -infinity, f"{name} cannot be met: it is {-infinity:+}")
+    return array
+
+
+def crossed(lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[np.bool_]:
+    """Where lower exceeds upper by more than rounding explains. Whole numbers count as exact."""
+    wrong = np.array(lower > upper)
+    low, high = (np.broadcast_to(side, wrong.shape)[wrong] for side in (lower, upper))
+    whole = (low == low.round()) & (high == high.round())
+    wrong[wrong] = whole | (low - high > DATA_ROUNDING * np.minimum(np.abs(low), np.abs(high)))
+    return wrong
+
+
+def flat(array: NDArray[Any], name: str, shape: tuple[int, ...], owner: str) -> NDArray[Any]:
+    """A read-only flat view of a scalar, a vector, or an array in the owner's own shape."""
+    size = math.prod(shape)
+    if array.ndim == 0:
+        return np.broadcast_to(array, size)
+    if array.shape != shape and not (array.size == size and array.squeeze().ndim <= 1):
+        raise ValueError(f"{name} has shape {array.shape}, but {owner} needs shape {shape}")
+    array = array.reshape(size)
+    array.flags.writeable = False
+    return array
+
+
+def refuse(wrong: NDArray[np.bool_], complaint: str) -> None:
+    """Raise the complaint with the first index at which it holds."""
+    if wrong.any():
+        index = tuple(int(i) for i in np.unravel_index(wrong.argmax(), wrong.shape))
+        where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
+        raise ValueError(complaint + where)

@@ -1,0 +1,73 @@
+"""x > 0 under an entropy, which is its own barrier."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from matfree_ipm.terms.barriers.barrier import Lengths, Move
+from matfree_ipm.terms.barriers.bounds import Bounds
+from matfree_operators.base import Indices, Matrix, Vector
+from matfree_operators.jit import kernel
+
+# The most that one step may shrink a variable, lest a wild step leave nothing to grow back from.
+STEEPEST_FALL = 1e-4
+
+
+class Entropic(Bounds):
+    """A lower bound of 0 without a multiplier, so there is no central path to follow.
+
+    The gradient log x is linear along x exp(dx / x). Falling variables take that curve, which never
+    reaches 0, and rising ones the straight line: the shorter move in both cases.
+    """
+
+    @property
+    def degree(self) -> int:
+        return 0
+
+    def centre(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
+        self.t, self.z = v[self.index], np.empty(0)
+
+    def add_gradient(self, gradient: Vector) -> None:
+        pass
+
+    def add_curvature(self, H: Vector) -> None:
+        pass
+
+    def aim(self, target: float, predictor: Move | None) -> Vector:
+        return self.z
+
+    def add_force(self, aim: Vector, force: Vector) -> None:
+        pass
+
+    def follow(self, aim: Vector, dv: Vector) -> tuple[Move, Lengths]:
+        return Move(self.z, self.z), Lengths(math.inf, math.inf)
+
+    def complementarity(self, move: Move | None = None, lengths: Lengths | None = None) -> float:
+        return 0.0
+
+    def recentre(self, aim: Vector, move: Move, lengths: Lengths, target: float) -> Vector:
+        return aim
+
+    def overshoot(self, move: Move, trials: Matrix, keep: float) -> Matrix:
+        return np.zeros((2, *trials.shape))
+
+    def bend(self, step: Vector, keep: float) -> None:
+        fall_geometrically(self.index, self.t, step)
+
+    def advance(self, move: Move, lengths: Lengths, step: Vector, keep: float) -> None:
+        self.t += step[self.index]
+
+    def absorb(self, error: Vector) -> None:
+        pass
+
+    def pin(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
+        return self.index[:0]
+
+
+@kernel
+def fall_geometrically(index: Indices, x: Vector, step: Vector) -> None:
+    for i in range(x.size):
+        if step[index[i]] < 0:
+            step[index[i]] = x[i] * max(math.expm1(step[index[i]] / x[i]), STEEPEST_FALL - 1)

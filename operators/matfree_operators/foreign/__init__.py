@@ -1,0 +1,1 @@
+"""Users' matrices and operators, checked and adapted to the protocol."""

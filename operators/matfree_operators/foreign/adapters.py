@@ -1,0 +1,213 @@
+"""Turn whatever a user calls an operator into a checked, counted, real `Operator`."""
+
+from __future__ import annotations
+
+import sys
+from copy import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from matfree_operators.algebra.compose import zero
+from matfree_operators.algebra.elementary import Zero
+from matfree_operators.algebra.interleaved import real_form
+from matfree_operators.algebra.views import transposed
+from matfree_operators.base import Indices, Matrix, Operator, Product, SelfAdapting, Vector
+from matfree_operators.foreign.assembled import Assembled
+from matfree_operators.foreign.black_box import BlackBox
+from matfree_operators.foreign.guard import OperatorError
+from matfree_operators.foreign.layout import Layout, as_matrix, describe, require_finite
+from matfree_operators.foreign.offered import Offered, offers_abilities
+from matfree_operators.foreign.probes import DOUBLE, Sample, check_adjoint
+from matfree_operators.stored.arrays import in_double
+from matfree_operators.stored.matrix import from_matrix
+
+__all__ = ["Adapter", "Layout", "OperatorError", "adapt", "describe"]
+
+PROBE_SEED = 2_718  # fixed, so that an operator is accepted or refused every time
+
+
+@dataclass
+class _Tally:
+    products: int = 0
+
+
+class Adapter(Operator):
+    """A user's operator as the solver sees it. Complex vectors are interleaved (re, im).
+
+    `complex_range` tells whether its output is such a vector, and `epsilon` is the machine epsilon
+    of the precision that its products really have. One of its products takes `calls` of the user's.
+    """
+
+    def __init__(
+        self, op: Operator, complex_range: bool, epsilon: float = DOUBLE, calls: int = 1
+    ) -> None:
+        self._op, self._calls, self._tally, self.shape = op, calls, _Tally(), op.shape
+        self.complex_range, self.epsilon, self.collective = complex_range, epsilon, op.collective
+        self._given: Operator | None = None
+
+    def as_given(self) -> Adapter:
+        """The user's own products, where this adapter has an equal rebuilt from their parts."""
+        return self if self._given is None else self._view(self._given)
+
+    @property
+    def products(self) -> int:
+        """Calls of the user's operator so far, through this adapter or any view of it."""
+        return self._tally.products
+
+    @products.setter
+    def products(self, count: int) -> None:
+        self._tally.products = count
+
+    def matvec(self, x: Vector) -> Vector:
+        self._tally.products += self._calls
+        return self._op.matvec(x)
+
+    def rmatvec(self, y: Vector) -> Vector:
+        self._tally.products += self._calls
+        return self._op.rmatvec(y)
+
+    def matmat(self, X: Matrix) -> Matrix:
+        self._tally.products += self._calls * X.shape[1]
+        return self._op.matmat(X)
+
+    def rmatmat(self, Y: Matrix) -> Matrix:
+        self._tally.products += self._calls * Y.shape[1]
+        return self._op.rmatmat(Y)
+
+    def squared(self) -> Operator | None:
+        return self._op.squared()
+
+    def gram(self, theta: Vector) -> Product:
+        inner, tally, calls = self._op.gram(theta), self._tally, 2 * self._calls
+
+        def product(v: Vector) -> Vector:
+            tally.products += calls
+            return inner(v)
+
+        return product
+
+    def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix | None:
+        return self._op.gram_block(theta, rows, columns)
+
+    def gram_block_work(self, rows: int, columns: int) -> float | None:
+        return self._op.gram_block_work(rows, columns)
+
+    def stored(self) -> Any | None:
+        return self._op.stored()
+
+    def transpose(self) -> Operator:
+        return self._view(transposed(self._op))
+
+    def submatrix(self, rows: Indices | None, columns: Indices | None) -> Operator | None:
+        # Part of a split operator may need only one of its two calls, which would upset the count.
+        part = self._op.submatrix(rows, columns) if self._calls == 1 else None
+        return part if part is None or isinstance(part, Zero) else self._view(part)
+
+    @property
+    def work(self) -> float:
+        return self._op.work
+
+    def _view(self, op: Operator) -> Adapter:
+        view = copy(self)
+        view._op, view.shape, view._given = op, op.shape, None
+        return view
+
+
+def adapt(
+    source: Any,
+    name: str,
+    *,
+    complex_domain: bool = False,
+    complex_range: bool = False,
+    symmetric: bool = False,
+) -> Adapter:
+    """Check a matrix or an operator, and wrap it for the solver. Errors call it `name`.
+
+    The range is complex if `complex_range` asks for it or if the products are complex. A
+    `symmetric` operator needs only `matvec`, and its range is like its domain. An `Operator` is
+    taken on trust.
+    """
+    if isinstance(source, SelfAdapting):
+        adapter: Adapter = source.adapter(name, complex_domain, complex_range, symmetric)
+        return adapter
+    rows, columns = describe(source, name).shape
+    if symmetric:
+        if rows != columns:
+            raise ValueError(f"{name} must be square and symmetric, but is {rows} x {columns}")
+        complex_range = complex_domain
+    if not (rows and columns) and not (isinstance(source, Operator) and source.collective):
+        return _widened(zero(rows, columns), complex_domain, complex_range, calls=0)
+    if isinstance(source, Assembled):
+        return Adapter(source.op, complex_range=False, epsilon=source.epsilon)
+    if isinstance(source, Operator):
+        return _widened(source, complex_domain, complex_range)
+    if not hasattr(source, "matvec"):
+        return _adapt_matrix(source, name, complex_domain, complex_range, symmetric)
+    try:
+        return _adapt_products(source, name, complex_domain, complex_range, symmetric)
+    except OperatorError as error:  # before the first iteration it is just bad input
+        raise ValueError(str(error)) from error.__cause__
+
+
+def _widened(op: Operator, complex_domain: bool, complex_range: bool, calls: int = 1) -> Adapter:
+    """A real operator, applied in turn to both parts of a complex unknown."""
+    complex_range = complex_range or complex_domain
+    op = real_form(op, complex_domain=complex_domain, complex_range=complex_range)
+    return Adapter(op, complex_range, calls=2 * calls if complex_domain else calls)
+
+
+def _adapt_matrix(
+    source: Any, name: str, complex_domain: bool, complex_range: bool, symmetric: bool
+) -> Adapter:
+    matrix = as_matrix(source, name)
+    require_finite(matrix, name)
+    parts = [matrix]
+    if matrix.dtype.kind == "c":
+        matrix = in_double(matrix) if sp.issparse(matrix) else matrix
+        complex_range = complex_range or not symmetric
+        parts = [matrix.real, matrix.imag, *([-matrix.imag] if complex_domain else [])]
+    complex_range = complex_range or complex_domain
+    blocks = map(from_matrix, parts)
+    adapter = Adapter(
+        real_form(*blocks, complex_domain=complex_domain, complex_range=complex_range),
+        complex_range,
+    )
+    if symmetric:
+        x, y = np.random.default_rng(PROBE_SEED).standard_normal((2, adapter.shape[1]))
+        first, second = (Sample(adapter.matvec, v, adapter.matvec(v)) for v in (x, y))
+        check_adjoint(first, second, name, symmetric)
+    return adapter
+
+
+def _adapt_products(
+    source: Any, name: str, complex_domain: bool, complex_range: bool, symmetric: bool
+) -> Adapter:
+    rng = np.random.default_rng(PROBE_SEED)
+    box = BlackBox(source, name, describe(source, name).shape, complex_domain, symmetric, rng)
+    op = _with_abilities(source, box, name, rng)
+
+    def adapted(products: Operator) -> Adapter:
+        if box.complex_output:
+            return Adapter(products, complex_range=True)
+        return _widened(products, complex_domain and not box.complex_input, complex_range)
+
+    adapter = adapted(op)
+    if not isinstance(op, BlackBox | Offered) and (squared := op.squared()) is not None:
+        adapter._given = adapted(box.with_squared(squared))._op
+    adapter.products, adapter.epsilon = box.setup_products, box.epsilon
+    return adapter
+
+
+def _with_abilities(source: Any, box: BlackBox, name: str, rng: np.random.Generator) -> Operator:
+    if offers_abilities(source):
+        real = not (box.complex_input or box.complex_output)
+        return Offered(box, source, name, rng) if real else box
+    pylops = sys.modules.get("pylops")
+    if pylops is None or not isinstance(source, pylops.LinearOperator):
+        return box
+    from matfree_operators.foreign.pylops.confirm import with_abilities
+
+    return with_abilities(source, box, rng)

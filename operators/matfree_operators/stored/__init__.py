@@ -1,0 +1,1 @@
+"""Operators whose entries are in memory."""

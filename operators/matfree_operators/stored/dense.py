@@ -1,0 +1,122 @@
+"""A NumPy matrix as an operator."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from matfree_operators.base import BLAS3_WORK, CALL_WORK, Indices, Matrix, Operator, Product, Vector
+from matfree_operators.stored import dense_kernels
+from matfree_operators.stored.arrays import read_only, take, thread_count
+
+DENSE_WORK = 0.35  # a dense entry needs no index, and its loop vectorizes
+SECOND_LAYOUT_BYTES = 2**28  # above this, a fused product is not worth a second copy of the matrix
+SUBMATRIX_SHARE = 0.5  # a larger part of a dense matrix is not worth copying out
+
+
+class Dense(Operator):
+    """A NumPy matrix, in either memory order."""
+
+    def __init__(self, matrix: Any) -> None:
+        order: Any = "F" if matrix.flags.f_contiguous else "C"
+        self._matrix = read_only(np.asarray(matrix, np.float64, order=order))
+        self.shape = matrix.shape
+
+    def matvec(self, x: Vector) -> Vector:
+        return self._matrix @ x
+
+    def rmatvec(self, y: Vector) -> Vector:
+        return y @ self._matrix
+
+    def matmat(self, X: Matrix) -> Matrix:
+        return self._matrix @ X
+
+    def rmatmat(self, Y: Matrix) -> Matrix:
+        return self._matrix.T @ Y
+
+    def squared(self) -> Operator:
+        return _SquaredDense(self._matrix)
+
+    def gram(self, theta: Vector) -> Product:
+        columns, size = self._columns, self.shape[0]
+        if columns is None:
+            return super().gram(theta)
+        threads = thread_count(columns.size)
+        cuts = np.linspace(0, len(columns), threads + 1).astype(np.intp)
+
+        def product(v: Vector) -> Vector:
+            if threads == 1:
+                out = np.zeros(size)
+                dense_kernels.add_gram(columns, theta, v, out)
+                return out
+            parts = np.zeros((threads, size))
+            dense_kernels.add_gram_threaded(columns, theta, v, parts, cuts)
+            return parts.sum(axis=0)
+
+        return product
+
+    def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix:
+        right = self._matrix[columns]
+        right *= theta
+        if len(rows) > SUBMATRIX_SHARE * self.shape[0]:
+            return (self._matrix @ right.T)[rows]
+        return self._matrix[rows] @ right.T
+
+    def gram_block_work(self, rows: int, columns: int) -> float:
+        streamed = DENSE_WORK * (rows + 2 * columns)
+        return 3 * CALL_WORK + self.shape[1] * (streamed + BLAS3_WORK * rows * columns)
+
+    def stored(self) -> Matrix:
+        return self._matrix
+
+    def transpose(self) -> Operator:
+        return self._transpose
+
+    def submatrix(self, rows: Indices | None, columns: Indices | None) -> Operator | None:
+        height = self.shape[0] if rows is None else len(rows)
+        width = self.shape[1] if columns is None else len(columns)
+        if height * width > SUBMATRIX_SHARE * self._matrix.size:
+            return None
+        return Dense(take(self._matrix, rows, columns))
+
+    @property
+    def work(self) -> float:
+        return CALL_WORK + DENSE_WORK * self._matrix.size
+
+    @cached_property
+    def _transpose(self) -> Operator:
+        return Dense(self._matrix.T)
+
+    @cached_property
+    def _columns(self) -> Matrix | None:
+        """The columns as contiguous lines, unless that takes a large copy."""
+        if self._matrix.flags.f_contiguous or self._matrix.nbytes <= SECOND_LAYOUT_BYTES:
+            return read_only(np.ascontiguousarray(self._matrix.T))
+        return None
+
+
+class _SquaredDense(Operator):
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+        self.shape = (matrix.shape[0], matrix.shape[1])
+
+    def matvec(self, x: Vector) -> Vector:
+        return self._product(self._matrix, x)
+
+    def rmatvec(self, y: Vector) -> Vector:
+        return self._product(self._matrix.T, y)
+
+    @property
+    def work(self) -> float:
+        return CALL_WORK + DENSE_WORK * self._matrix.size
+
+    @staticmethod
+    def _product(matrix: Matrix, x: Vector) -> Vector:
+        out = np.zeros(len(matrix))
+        if matrix.flags.c_contiguous:
+            dense_kernels.squared_dots(matrix, x, out)
+        else:
+            dense_kernels.add_squared_lines(matrix.T, x, out)
+        return out

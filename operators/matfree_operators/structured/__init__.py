@@ -1,0 +1,1 @@
+"""Operators with fast products and no stored entries."""
