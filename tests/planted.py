@@ -11,10 +11,10 @@ import matfree_ipm as mf
 from experiments.black_box import products_only
 from experiments.checks import Program, optimality_error
 from matfree_ipm.model.result import Residuals
-from matfree_ipm.prepare.conversion import Intake
+from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.optimality import Verifier
 
 INF = np.inf
@@ -30,17 +30,17 @@ class Planted(NamedTuple):
 
 
 def budget(**limits):
-    return Budget(Reductions(), **limits)
+    return Budget(Space(), **limits)
 
 
 def model_of(**keywords):
-    return Intake(mf.Problem(**keywords), budget()).model
+    return Conversion(mf.Problem(**keywords), budget()).model
 
 
 def verifier_of(tol=1e-6, **keywords):
     """With the floors that a solve would give it."""
     model = model_of(**keywords)
-    verifier = Verifier(model, Residuals(tol, tol, tol), np.finfo(float).eps, Reductions())
+    verifier = Verifier(model, Residuals(tol, tol, tol), np.finfo(float).eps, Space())
     verifier.balance = Prepared(model, budget()).balance(budget())
     return verifier
 

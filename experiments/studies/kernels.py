@@ -17,7 +17,7 @@ from matfree_ipm.krylov.cg import descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
 from matfree_ipm.precondition.partial_cholesky import PROBES, update_schur
 from matfree_ipm.qap.constraints import AdamsJohnson
-from matfree_ipm.terms.barriers.orthant import aim_at, longest_step
+from matfree_ipm.terms.barriers.orthant import centring_rhs, longest_step
 from matfree_operators import from_matrix
 
 COLUMNS = ("kernel", "size", "ms", "beside", "its ms", "speed-up", "difference")
@@ -132,7 +132,7 @@ def _vectors(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
         ("CG step", descend, cg_step, (0.1,), 4),
         ("Lanczos step", orthogonalize, lanczos, (0.5, 0.2, 0.3), 4),
         ("MINRES step", fused_minres_step, minres_step, (), 6),
-        ("corrector's target", aim_at, aim, (0.1,), 4),
+        ("corrector's target", centring_rhs, aim, (0.1,), 4),
         ("step to the boundary", longest_step, ratio_test, (), 2),
     ):
         yield Pair(name, (n,), partial(kernel, *scalars), partial(plain, *scalars), vectors[:count])

@@ -12,10 +12,10 @@ from unittest.mock import patch
 import matfree_ipm as mf
 from experiments.config import Config, data_folder
 from experiments.table import Row
-from matfree_ipm.driver import phases as optimize
+from matfree_ipm.driver import phases
 from matfree_ipm.driver import run as runs
-from matfree_ipm.ipm import parameters as steering
-from matfree_ipm.ipm.strategies import GEARS
+from matfree_ipm.ipm import parameters
+from matfree_ipm.ipm.strategies import STRATEGIES
 from matfree_ipm.newton import recycling
 
 TEXTBOOK_RHO = 1e-6
@@ -24,14 +24,20 @@ Change = Callable[[], AbstractContextManager[Any]]
 CHANGES: dict[str, list[Change]] = {
     "defaults": [nullcontext],
     "small ρ": [
-        partial(patch.object, module, "Steering", partial(steering.Steering, rho=TEXTBOOK_RHO))
-        for module in (optimize, runs)
+        partial(
+            patch.object, module, "Parameters", partial(parameters.Parameters, rho=TEXTBOOK_RHO)
+        )
+        for module in (phases, runs)
     ],
     "CG": [nullcontext],
-    "no gentle steps": [partial(patch.object, steering, "LONG_STEPS", math.inf)],
+    "no gentle steps": [partial(patch.object, parameters, "LONG_STEPS", math.inf)],
     "no recycling": [partial(patch.object, recycling, "WORTHWHILE_STEPS", math.inf)],
-    "no bending": [
-        partial(patch.dict, GEARS, {key: gear._replace(bending=0.0) for key, gear in GEARS.items()})
+    "no clipping": [
+        partial(
+            patch.dict,
+            STRATEGIES,
+            {key: strategy._replace(clipping=0.0) for key, strategy in STRATEGIES.items()},
+        )
     ],
 }
 COLUMNS = ("case", *CHANGES)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from matfree_ipm.distributed.channel import Channel
-from matfree_ipm.distributed.space import Team
+from matfree_ipm.distributed.space import DistributedSpace
 from matfree_ipm.driver.solve import solve_with
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result
@@ -49,7 +49,7 @@ def require_same(values: dict[str, Any], channel: Channel) -> None:
 
 def solve_share(problem: Problem, settings: Settings, channel: Channel) -> Result:
     """Solve a problem that states this rank's share. The result's vectors are shares too."""
-    return solve_with(problem, settings, Team(channel, settings.seed))
+    return solve_with(problem, settings, DistributedSpace(channel, settings.seed))
 
 
 def _threads_for_each(channel: Channel) -> int:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from matfree_ipm.distributed.layouts import UNKNOWN, stated_layouts
 from matfree_ipm.distributed.shares import Layout
 from matfree_ipm.distributed.sides import Side, layout_of
-from matfree_ipm.distributed.space import Team
+from matfree_ipm.distributed.space import DistributedSpace
 from matfree_operators.base import Operator, Vector
 from matfree_operators.foreign.adapters import PROBE_SEED, Adapter
 from matfree_operators.foreign.guard import COMPLEX, REAL, Guarded
@@ -55,8 +55,8 @@ class Products(Operator):
     def __init__(
         self, op: Any, name: str, rows: Side, columns: Side, complex_domain: bool, symmetric: bool
     ) -> None:
-        self.team, stated = Team(rows.channel, PROBE_SEED), stated_layouts(op)
-        is_complex = self.team.any(np.dtype(op.dtype).kind == "c")
+        self.space, stated = DistributedSpace(rows.channel, PROBE_SEED), stated_layouts(op)
+        is_complex = self.space.any(np.dtype(op.dtype).kind == "c")
         domain = COMPLEX if is_complex and complex_domain else REAL
         data = domain if symmetric or not is_complex else COMPLEX
         self.complex_output = data is COMPLEX
@@ -80,7 +80,7 @@ class Products(Operator):
 
     def _product(self, guard: Guarded, share: Vector) -> Vector:
         """A NaN is the operator's fault only if no rank put one in."""
-        innocent = self.team.any(not math.isfinite(share.sum()))
+        innocent = self.space.any(not math.isfinite(share.sum()))
         out = np.array(guard.borrowed(np.ascontiguousarray(share)))
         return out if innocent else guard.checked(out, share)
 
@@ -92,16 +92,16 @@ def from_products(
     whole = Products(op, name, rows, columns, complex_domain, symmetric)
     adapter = Adapter(whole, whole.complex_output)
     adapter.products = 1 if symmetric else 2  # those that showed the layouts
-    adapter.epsilon = adjoint_test(adapter, name, symmetric, whole.team)
+    adapter.epsilon = adjoint_test(adapter, name, symmetric, whole.space)
     return adapter
 
 
-def adjoint_test(op: Operator, name: str, symmetric: bool, team: Team) -> float:
+def adjoint_test(op: Operator, name: str, symmetric: bool, space: DistributedSpace) -> float:
     """Refuse products with <Ax, y> ≠ <x, A'y>. Return the machine epsilon that they show."""
-    y, x = (team.random.standard_normal(size) for size in op.shape)
+    y, x = (space.random.standard_normal(size) for size in op.shape)
     left, right = op.matvec(x) * y, x * (op.matvec(y) if symmetric else op.rmatvec(y))
-    forward, backward = team.sums(left.sum(), right.sum())
-    miss, scale = abs(forward - backward), team.norm(left, right)
+    forward, backward = space.sums(left.sum(), right.sum())
+    miss, scale = abs(forward - backward), space.norm(left, right)
     if miss > WRONG_ADJOINT * scale:
         fault = "is not symmetric" if symmetric else "fails the adjoint test"
         raise ValueError(

@@ -10,7 +10,7 @@ import numpy as np
 from matfree_ipm.distributed.blocks import from_blocks
 from matfree_ipm.distributed.products import adjoint_test, from_products
 from matfree_ipm.distributed.sides import Rows, Side
-from matfree_ipm.distributed.space import Team
+from matfree_ipm.distributed.space import DistributedSpace
 from matfree_operators.algebra.compose import scaled, vstack
 from matfree_operators.algebra.interleaved import real_form
 from matfree_operators.base import Operator, SelfAdapting, Vector
@@ -33,19 +33,19 @@ class Source(SelfAdapting):
     def adapter(
         self, name: str, complex_domain: bool, complex_range: bool, symmetric: bool
     ) -> Adapter:
-        team = Team(self.columns.channel, PROBE_SEED)
+        space = DistributedSpace(self.columns.channel, PROBE_SEED)
         try:
-            with team.failing_together():
+            with space.failing_together():
                 parts = [
                     from_blocks(block, name, side, self.columns)
                     or from_products(block, name, side, self.columns, complex_domain, symmetric)
                     for block, side in zip(self.blocks, self.rows.sides, strict=True)
                 ]
                 if symmetric:
-                    adjoint_test(parts[0], name, symmetric, team)
+                    adjoint_test(parts[0], name, symmetric, space)
         except OperatorError as error:  # before the first iteration it is just bad input
             raise ValueError(str(error)) from error.__cause__
-        complex_range = team.any(complex_range or complex_domain) or any(
+        complex_range = space.any(complex_range or complex_domain) or any(
             part.complex_range for part in parts
         )
 

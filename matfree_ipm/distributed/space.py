@@ -7,11 +7,11 @@ from contextlib import AbstractContextManager
 import numpy as np
 
 from matfree_ipm.distributed.channel import MOST_SUMS, Channel
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_operators.base import Matrix, Vector
 
 
-class Team(Reductions):
+class DistributedSpace(Space):
     """Every rank gets the same numbers, and so takes the same decisions."""
 
     def __init__(self, channel: Channel, seed: int = 0) -> None:

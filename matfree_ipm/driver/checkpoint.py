@@ -14,7 +14,7 @@ from matfree_ipm.driver.history import Journal
 from matfree_ipm.io.files import PathLike, load_archive, save_archive
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate, Units
-from matfree_ipm.ipm.parameters import Steering
+from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Start
 from matfree_operators.base import Vector
@@ -32,53 +32,60 @@ class Checkpoint:
     """
 
     def __init__(self, path: PathLike, journal: Journal) -> None:
-        self._journal, team = journal, journal.budget.team
-        self._path = Path(f"{Path(path)}.{team.rank}-of-{team.ranks}" if team.ranks > 1 else path)
+        self._journal, space = journal, journal.budget.space
+        self._path = Path(
+            f"{Path(path)}.{space.rank}-of-{space.ranks}" if space.ranks > 1 else path
+        )
         if not self._path.parent.is_dir():
             raise ValueError(f"checkpoint: there is no folder {self._path.parent}")
-        self._problem, self._due = fingerprint(journal.intake.model), 0.0
+        self._problem, self._due = fingerprint(journal.conversion.model), 0.0
         self._scaled: tuple[Form, Vector] | None = None
         self._saved: dict[str, Any] = {}
-        if not team.any(not self._path.exists()):
+        if not space.any(not self._path.exists()):
             self._saved = load_archive(self._path, KIND, VERSION)
-            if team.any(not self._matches("problem", self._problem)):
+            if space.any(not self._matches("problem", self._problem)):
                 raise ValueError(
                     f"the checkpoint {self._path} belongs to another problem: "
                     "delete it, or name another file"
                 )
-        self.has_state = not team.any("scaled" not in self._saved)
+        self.has_state = not space.any("scaled" not in self._saved)
 
     def best_point(self) -> Start | None:
         """Take up the saved point and bound, if there is a file."""
         if not self._saved:
             return None
-        team, saved = self._journal.budget.team, self._saved
-        self._journal.resume(int(team.min(saved["iterations"])), team.min(saved["bound"]))
-        self._journal.judge(saved["best_x"], saved["best_y"])
+        space, saved = self._journal.budget.space, self._saved
+        self._journal.resume(int(space.min(saved["iterations"])), space.min(saved["bound"]))
+        self._journal.assess(saved["best_x"], saved["best_y"])
         return Start(saved["best_x"], saved["best_y"])
 
-    def state(self, form: Form, steering: Steering) -> Iterate | None:
+    def state(self, form: Form, parameters: Parameters) -> Iterate | None:
         """The saved iterate, if it fits this form and every process saved the same one."""
-        saved, team = self._saved, form.team
+        saved, space = self._saved, form.space
         self._saved, fits = {}, self._matches("scaled", self._print(form))
-        if team.any(not fits) or team.max(saved["iterations"]) > team.min(saved["iterations"]):
+        if space.any(not fits) or space.max(saved["iterations"]) > space.min(saved["iterations"]):
             return None
         form.own_barrier = bool(saved.get("own_barrier", form.own_barrier))
-        terms = form.make_terms()
-        for number, term in enumerate(terms):
-            term.t, term.z = saved[f"t{number}"], saved[f"z{number}"]
-        for name in asdict(steering):
-            if f"steering_{name}" in saved:
-                setattr(steering, name, saved[f"steering_{name}"].item())
-        return Iterate(form, saved["v"], saved["y"], terms, Units(*saved["units"]))
+        barriers = form.make_barriers()
+        for number, barrier in enumerate(barriers):
+            barrier.t, barrier.z = saved[f"t{number}"], saved[f"z{number}"]
+        for name in asdict(parameters):
+            if f"steering_{name.replace('strategy', 'gear')}" in saved:
+                setattr(
+                    parameters, name, saved[f"steering_{name.replace('strategy', 'gear')}"].item()
+                )
+        return Iterate(form, saved["v"], saved["y"], barriers, Units(*saved["units"]))
 
-    def offer(self, iterate: Iterate, steering: Steering) -> None:
+    def offer(self, iterate: Iterate, parameters: Parameters) -> None:
         """Save the state between two iterations, if that is due or may be the last chance."""
         journal = self._journal
-        if journal.budget.team.any(journal.budget.seconds >= self._due or journal.exhausted):
-            state = {f"steering_{name}": value for name, value in asdict(steering).items()}
-            for number, term in enumerate(iterate.terms):
-                state |= {f"t{number}": term.t, f"z{number}": term.z}
+        if journal.budget.space.any(journal.budget.seconds >= self._due or journal.exhausted):
+            state = {
+                f"steering_{name.replace('strategy', 'gear')}": value
+                for name, value in asdict(parameters).items()
+            }
+            for number, barrier in enumerate(iterate.barriers):
+                state |= {f"t{number}": barrier.t, f"z{number}": barrier.z}
             state |= {"v": iterate.v, "y": iterate.y, "units": iterate.units}
             state["own_barrier"] = iterate.form.own_barrier
             self._save(state | {"scaled": self._print(iterate.form)})
@@ -113,7 +120,7 @@ class Checkpoint:
 
     def _matches(self, name: str, found: Vector) -> bool:
         """Up to the rounding of another machine or thread count."""
-        saved, slack = self._saved.get(name), max(1e-10, 100 * self._journal.intake.epsilon)
+        saved, slack = self._saved.get(name), max(1e-10, 100 * self._journal.conversion.epsilon)
         if saved is None or saved.shape != found.shape or (saved[:, 0] != found[:, 0]).any():
             return False
         return bool((np.abs(saved - found)[:, 1:] <= slack * found[:, 1:2]).all())

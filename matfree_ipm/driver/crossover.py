@@ -109,8 +109,8 @@ def _scales(
     ):
         side = np.abs(nearer(v, lower, upper))
         sizes.append((side * scale)[np.abs(v) >= side / 2])
-    length = budget.team.median(np.concatenate(sizes)) or 1.0
-    cost = budget.team.median(np.abs(model.c) * columns * length) or 1.0
+    length = budget.space.median(np.concatenate(sizes)) or 1.0
+    cost = budget.space.median(np.abs(model.c) * columns * length) or 1.0
     return _power_of_two(rows / length), _power_of_two(columns * length), _power_of_two(cost)
 
 

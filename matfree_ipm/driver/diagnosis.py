@@ -8,13 +8,13 @@ from typing import NoReturn
 
 import numpy as np
 
-from matfree_ipm.driver.history import Ended, Journal
+from matfree_ipm.driver.history import Journal, Termination
 from matfree_ipm.driver.refinement import Refinement
-from matfree_ipm.driver.stall import PATIENCE, Watch
+from matfree_ipm.driver.stall import PATIENCE, StallDetector
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.loop import Progress, interior_point
-from matfree_ipm.ipm.parameters import Steering
+from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.ipm.start import cold_start
 from matfree_ipm.model.result import Certificate, Status
 from matfree_ipm.model.standard import Model
@@ -50,7 +50,7 @@ class Diagnosis:
     user's."""
 
     def __init__(self, prepared: Prepared, journal: Journal) -> None:
-        self._prepared, self._journal, self._team = prepared, journal, journal.budget.team
+        self._prepared, self._journal, self._space = prepared, journal, journal.budget.space
         self._feasible: Vector | None = None
         self._untested: dict[str, Vector] = {}
         self._ray: Certificate | None = None
@@ -64,13 +64,13 @@ class Diagnosis:
             self._untested["latest" if self._untested else "first"] = point.x
 
     def try_farkas(self, iterate: Iterate, point: Assessment, *candidates: Vector) -> None:
-        model, team = self._prepared.model, self._team
-        size = np.abs(iterate.x) + (team.median(np.abs(iterate.x)) or iterate.units.primal)
+        model, space = self._prepared.model, self._space
+        size = np.abs(iterate.x) + (space.median(np.abs(iterate.x)) or iterate.units.primal)
 
         def promising(y: Vector, adjoint: Vector) -> bool:
             z = supported(-adjoint, model.lower, model.upper)
-            doubt = team.dot(np.abs(adjoint + z), size)
-            return rays.farkas_value(model, y, z, team)[0] > PROMISE * doubt
+            doubt = space.dot(np.abs(adjoint + z), size)
+            return rays.farkas_value(model, y, z, space)[0] > PROMISE * doubt
 
         for rough in candidates if model.has_rows else ():
             for y in self._refinement(rays.farkas_cone).exact(rough[: iterate.form.m], promising):
@@ -78,13 +78,13 @@ class Diagnosis:
 
     def offer_farkas(self, y: Vector, point: Assessment) -> None:
         """End the solve if y proves it infeasible, unless rounding in the data explains that."""
-        journal, team, model = self._journal, self._team, self._journal.verifier.stated
+        journal, space, model = self._journal, self._space, self._journal.verifier.stated
         y = self._prepared.restore_dual_ray(y)
-        if not (proof := rays.farkas_ray(model, y, journal.intake.epsilon, team)):
+        if not (proof := rays.farkas_ray(model, y, journal.conversion.epsilon, space)):
             return
-        share = proof.value / rays.farkas_value(model, proof.y, proof.z, team)[1]
+        share = proof.value / rays.farkas_value(model, proof.y, proof.z, space)[1]
         if share > min(DATA_ROUNDING, self._primal_tol) or self._is_exact(proof):
-            raise Ended(Status.INFEASIBLE, proof)
+            raise Termination(Status.INFEASIBLE, proof)
         self._conflict = proof, share
         self._untested["latest"] = point.x
         self.allow_for_rounding()
@@ -102,25 +102,25 @@ class Diagnosis:
         raise SidesMoved
 
     def try_descent(self, rough: Vector) -> None:
-        prepared, journal, team = self._prepared, self._journal, self._team
+        prepared, journal, space = self._prepared, self._journal, self._space
         model = prepared.model
 
         def promising(x: Vector, image: Vector) -> bool:
-            value, magnitude = rays.descent_value(model, x, team)
-            falls = team.any(rays.logarithms(model)[x > 0].any())
+            value, magnitude = rays.descent_value(model, x, space)
+            falls = space.any(rays.logarithms(model)[x > 0].any())
             return value > 0 or (falls and value >= -NEARLY_LEVEL * magnitude)
 
         if self._ray is None:
             for x in self._refinement(rays.descent_cone).exact(rough, promising):
-                x, epsilon = prepared.restore_primal_ray(x), journal.intake.epsilon
-                if ray := rays.descent_ray(journal.verifier.stated, x, epsilon, team):
+                x, epsilon = prepared.restore_primal_ray(x), journal.conversion.epsilon
+                if ray := rays.descent_ray(journal.verifier.stated, x, epsilon, space):
                     self._ray = ray
                     break
         if self._ray is not None:
             self.seek_feasibility(likely=True)
             if self._feasible is not None:
-                journal.best = journal.verifier.judge_as_stated(self._feasible, 0 * journal.best.y)
-                raise Ended(Status.UNBOUNDED, self._ray)
+                journal.best = journal.verifier.assess_as_stated(self._feasible, 0 * journal.best.y)
+                raise Termination(Status.UNBOUNDED, self._ray)
 
     def suspect_units(self) -> None:
         if other := self._prepared.rescaled(self._journal.budget):
@@ -153,10 +153,10 @@ class Diagnosis:
         c, lower, upper = directions.c, directions.lower, directions.upper
         falling = c * np.where(c > 0, lower, upper) < 0
         falling |= upper * rays.logarithms(self._prepared.model) > 0
-        if not self._team.any(falling.any()):
+        if not self._space.any(falling.any()):
             return
         cone = Prepared(directions, self._journal.budget)
-        if not self._team.any(cone.model.c.size):
+        if not self._space.any(cone.model.c.size):
             return self.try_descent(cone.restore(np.empty(0), cone.model.row_lower * 0)[0])
         for iterate, progress, _ in self._run("ray", cone.model, elastic=False):
             self.try_descent(cone.restore(iterate.x, iterate.y[: iterate.form.m])[0])
@@ -166,8 +166,8 @@ class Diagnosis:
     def give_up(self) -> NoReturn:
         """A conflict of the size of rounding is still a proof, once no point has met `tol`."""
         if self._conflict is not None and not self._is_feasible():
-            raise Ended(Status.INFEASIBLE, self._conflict[0])
-        raise Ended(Status.STALLED)
+            raise Termination(Status.INFEASIBLE, self._conflict[0])
+        raise Termination(Status.STALLED)
 
     @property
     def _primal_tol(self) -> float:
@@ -184,13 +184,13 @@ class Diagnosis:
         model = self._journal.verifier.stated
         sides = np.where(proof.y > 0, model.row_lower, model.row_upper)[proof.y != 0]
         bounds = np.where(proof.z > 0, model.lower, model.upper)[proof.z != 0]
-        return not self._team.any(any((v != v.round()).any() for v in (sides, bounds)))
+        return not self._space.any(any((v != v.round()).any() for v in (sides, bounds)))
 
     def _refinement(self, cone_of: Callable[[Model], rays.Cone]) -> Refinement:
         if cone_of.__name__ not in self._refinements:
             journal, cone = self._journal, cone_of(self._prepared.model)
             self._refinements[cone_of.__name__] = Refinement(
-                cone, journal.intake.epsilon, journal.settings, journal.budget
+                cone, journal.conversion.epsilon, journal.settings, journal.budget
             )
         return self._refinements[cone_of.__name__]
 
@@ -201,22 +201,22 @@ class Diagnosis:
         if (phase, elastic) in self._sought:
             return
         self._sought.add((phase, elastic))
-        journal, watch = self._journal, Watch(ROUNDING)
+        journal, stall = self._journal, StallDetector(ROUNDING)
         form = Form(model, 0.0, journal.budget, elastic)
         newton = form.make_system(journal.settings)
         journal.begin_iteration()
         try:
             iterate = cold_start(form, newton)
-            for progress in interior_point(iterate, newton, Steering()):
+            for progress in interior_point(iterate, newton, Parameters()):
                 point = journal.best
                 if phase == "feasibility":
-                    point = journal.judge(*self._prepared.restore(iterate.x, np.zeros(form.m)))
+                    point = journal.assess(*self._prepared.restore(iterate.x, np.zeros(form.m)))
                 journal.end_iteration(phase, point, progress.mu, progress.length, newton.rank)
                 yield iterate, progress, point
-                watch.note(
+                stall.note(
                     dual=progress.dual, gap=progress.useful_complementarity, primal=progress.primal
                 )
-                if watch.idle() >= PATIENCE:
+                if stall.idle() >= PATIENCE:
                     return
                 journal.begin_iteration()
         except FloatingPointError:

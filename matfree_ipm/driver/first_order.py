@@ -22,7 +22,7 @@ GRACE_ROUNDS, FORMING = 2, 0.8
 
 def applies(journal: Journal) -> bool:
     """Whoever names a Krylov method or a preconditioner wants to see it at work."""
-    model, settings = journal.intake.model, journal.settings
+    model, settings = journal.conversion.model, journal.settings
     automatic = settings.linear_solver == settings.preconditioner == settings.rank == "auto"
     return settings.first_order and automatic and model.is_regression and model.l1 is not None
 
@@ -30,7 +30,7 @@ def applies(journal: Journal) -> bool:
 def first_order(journal: Journal, start: Vector) -> bool:
     """True at a verified optimum. False once the pace shows that `PATIENCE` steps will not do."""
     tol, errors, support = MARGIN * journal.settings.tolerances.gap, [math.inf], 0
-    steps, enough = envelope_steps(journal.intake.model, start, journal.budget), tol
+    steps, enough = envelope_steps(journal.conversion.model, start, journal.budget), tol
     while True:
         journal.begin_iteration()
         best, least = start, math.inf
@@ -40,14 +40,14 @@ def first_order(journal: Journal, start: Vector) -> bool:
             if gap < enough:
                 enough = 0.0  # if another test fails now, the gap is no guide to it
                 break
-        point = journal.judge(best, np.empty(0))
+        point = journal.assess(best, np.empty(0))
         journal.end_iteration("first order", point)
         if point.passes:
             journal.accept(point, exact=True)
             return True
         if least == math.inf or not point.error < math.inf:
             return False
-        support, before = journal.budget.team.count(int(np.count_nonzero(best))), support
+        support, before = journal.budget.space.count(int(np.count_nonzero(best))), support
         forming = len(errors) <= GRACE_ROUNDS or support < FORMING * before
         if not (forming or _in_reach(errors[-2], point.error, tol)):
             return False

@@ -10,13 +10,13 @@ from typing import Any
 from matfree_ipm.driver import report as messages
 from matfree_ipm.model.result import Certificate, Record, Result, State, Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.prepare.conversion import Intake
+from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.optimality import Assessment, Verifier
 from matfree_operators.base import Vector
 
 
-class Ended(Exception):
+class Termination(Exception):
     """Unwinds a solve from any phase."""
 
     def __init__(self, status: Status, certificate: Certificate | None = None) -> None:
@@ -26,8 +26,8 @@ class Ended(Exception):
 class Journal:
     """Holds the best point on the user's own data, so that a result can be had at any moment."""
 
-    def __init__(self, intake: Intake, settings: Settings, budget: Budget) -> None:
-        self.intake, self.settings, self.budget = intake, settings, budget
+    def __init__(self, conversion: Conversion, settings: Settings, budget: Budget) -> None:
+        self.conversion, self.settings, self.budget = conversion, settings, budget
         self.history: list[Record] = []
         self.iterations = 0
         self.bound: float | None = None
@@ -35,25 +35,25 @@ class Journal:
         self.verified = self.polished = self.sides_moved = False
         self._last_iteration, self._stop = settings.max_iter, False
         self.show: Callable[[Record], None] = lambda record: None
-        self.allowances = list(intake.problem.allowances)
+        self.allowances = list(conversion.problem.allowances)
         self._begin()
 
     def _begin(self) -> None:
-        intake, tolerances = self.intake, self.settings.tolerances
-        self.best = Assessment.unknown(intake.model)
+        conversion, tolerances = self.conversion, self.settings.tolerances
+        self.best = Assessment.unknown(conversion.model)
         self.verifier = Verifier(
-            intake.model,
+            conversion.model,
             tolerances,
-            intake.epsilon,
-            self.budget.team,
-            intake.stated,
-            intake.problem.restate,
+            conversion.epsilon,
+            self.budget.space,
+            conversion.stated,
+            conversion.problem.restate,
         )
 
-    def judge(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
+    def assess(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
         """Assess a point of the user's model, and keep it if it is the best so far."""
-        point = self.verifier.judge(x, y, w)
-        bound = self.intake.problem.dual_bound(point.y, point.adjoint)
+        point = self.verifier.assess(x, y, w)
+        bound = self.conversion.problem.dual_bound(point.y, point.adjoint)
         if bound is not None and (self.bound is None or bound > self.bound):
             self.bound = bound
         if point.passes and self.bound is not None:
@@ -64,10 +64,12 @@ class Journal:
 
     def move_sides(self, lower: Vector, upper: Vector, share: float) -> None:
         """Start again with row sides that differ from the user's by rounding."""
-        intake, sides = self.intake, dict[str, Any](row_lower=lower, row_upper=upper)
-        model = replace(intake.model, **sides)
-        intake.stated = model if intake.stated is intake.model else replace(intake.stated, **sides)
-        intake.model, self.sides_moved = model, True
+        conversion, sides = self.conversion, dict[str, Any](row_lower=lower, row_upper=upper)
+        model = replace(conversion.model, **sides)
+        conversion.stated = (
+            model if conversion.stated is conversion.model else replace(conversion.stated, **sides)
+        )
+        conversion.model, self.sides_moved = model, True
         self.allowances.append(
             f"The rows agree only to rounding ({share:.0e} of their sides), and were made to meet."
         )
@@ -77,15 +79,15 @@ class Journal:
         """Give the best point the figures of the stated problem, if it has none or others."""
         best, verifier = self.best, self.verifier
         if best.error == math.inf or not (best.examined or verifier.stated is verifier.model):
-            self.best = verifier.judge_as_stated(best.x, best.y, best.w)
+            self.best = verifier.assess_as_stated(best.x, best.y, best.w)
 
     def reconcile(self) -> None:
         """An interruption may have caught some processes before they kept the latest point."""
-        team, best = self.budget.team, self.best
-        bound = team.max(-math.inf if self.bound is None else self.bound)
+        space, best = self.budget.space, self.best
+        bound = space.max(-math.inf if self.bound is None else self.bound)
         self.bound = bound if bound > -math.inf else None
-        if team.max(best.error) > team.min(best.error):
-            self.best = self.verifier.judge_as_stated(best.x, best.y)
+        if space.max(best.error) > space.min(best.error):
+            self.best = self.verifier.assess_as_stated(best.x, best.y)
 
     def accept(self, point: Assessment, exact: bool = False) -> None:
         """From now on the solve is `optimal`, however it ends. An `exact` point is on its face."""
@@ -102,56 +104,56 @@ class Journal:
 
     def begin_iteration(self) -> None:
         if self._stop:
-            raise Ended(Status.STOPPED)
+            raise Termination(Status.STOPPED)
         if self.exhausted:
-            raise Ended(Status.ITERATION_LIMIT)
+            raise Termination(Status.ITERATION_LIMIT)
         self.budget.check_time()
 
     def end_iteration(
         self, phase: str, point: Assessment, mu: float = 0.0, step: float = 1.0, rank: int = 0
     ) -> None:
-        intake, budget = self.intake, self.budget
+        conversion, budget = self.conversion, self.budget
         self.iterations += 1
         record = Record(
             iteration=self.iterations,
             phase=phase,
-            objective=intake.sign * point.objective,
+            objective=conversion.sign * point.objective,
             residuals=point.residuals,
             bound=self.bound,
             mu=mu,
             step=step,
             rank=rank,
             krylov_iterations=budget.krylov_steps,
-            products=intake.products,
+            products=conversion.products,
             seconds=budget.seconds,
         )
         self.history.append(record)
         self.show(record)
         stop = False
         if (callback := self.settings.callback) is not None:
-            x, y = intake.users_x(point.x), intake.users_y(intake.sign * point.y)
+            x, y = conversion.users_x(point.x), conversion.users_y(conversion.sign * point.y)
             stop = bool(callback(State(**vars(record), x=x, y=y)))
-        self._stop = budget.team.any(stop)
+        self._stop = budget.space.any(stop)
 
     def result(
         self, status: Status, certificate: Certificate | None = None, remark: str = ""
     ) -> Result:
-        intake, best = self.intake, self.best
+        conversion, best = self.conversion, self.best
         return Result(
             status=status,
             message=" ".join([f"{self._explain(status)}{remark}.", *self.allowances]),
-            x=intake.users_x(best.x),
-            y=intake.users_y(intake.sign * best.y),
-            z=intake.users_x(intake.sign * best.z),
-            objective=intake.sign * best.objective,
+            x=conversion.users_x(best.x),
+            y=conversion.users_y(conversion.sign * best.y),
+            z=conversion.users_x(conversion.sign * best.z),
+            objective=conversion.sign * best.objective,
             residuals=best.residuals,
             iterations=self.iterations,
             krylov_iterations=self.budget.krylov_steps,
-            products=intake.products,
+            products=conversion.products,
             seconds=self.budget.seconds,
             linear_solver=self.linear_solver,
             history=tuple(self.history),
-            certificate=certificate and intake.users_certificate(certificate),
+            certificate=certificate and conversion.users_certificate(certificate),
             bound=self.bound,
             polished=self.polished,
             subgradients=best.w,
@@ -160,6 +162,6 @@ class Journal:
     def _explain(self, status: Status) -> str:
         if status is Status.OPTIMAL:
             return messages.optimal(self.settings, self.polished)
-        intake, verdict = self.intake, self.best.verdict
-        place = messages.place(verdict, intake, self.budget.team.ranks)
-        return messages.explain(status, verdict, place, self.settings, intake.epsilon)
+        conversion, verdict = self.conversion, self.best.verdict
+        place = messages.place(verdict, conversion, self.budget.space.ranks)
+        return messages.explain(status, verdict, place, self.settings, conversion.epsilon)

@@ -12,7 +12,7 @@ from matfree_ipm.driver.diagnosis import Diagnosis, Rescaled, SidesMoved
 from matfree_ipm.driver.history import Journal
 from matfree_ipm.driver.run import Runner
 from matfree_ipm.ipm.iterate import Iterate
-from matfree_ipm.ipm.parameters import Steering
+from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.ipm.start import cold_start, enlarged_start, warm_start
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.prepare.prepared import Prepared
@@ -30,9 +30,9 @@ WARM_POWER = 1.5
 
 
 def optimize(journal: Journal) -> None:
-    """Returns once the journal holds a verified optimum. Every other end is raised as `Ended`."""
-    intake, settings = journal.intake, journal.settings
-    start = None if settings.warm_start is None else intake.warm_point(settings.warm_start)
+    """Returns at a verified optimum. Every other end is raised as a `Termination`."""
+    conversion, settings = journal.conversion, journal.settings
+    start = None if settings.warm_start is None else conversion.warm_point(settings.warm_start)
     try:
         if settings.checkpoint is None:
             return _phases(journal, start, None)
@@ -44,9 +44,9 @@ def optimize(journal: Journal) -> None:
 
 
 def _phases(journal: Journal, start: Start | None, checkpoint: Checkpoint | None) -> None:
-    model, budget = journal.intake.model, journal.budget
+    model, budget = journal.conversion.model, journal.budget
     if not model.has_rows and not start:  # the origin may be exact, and then nothing has a scale
-        origin = journal.judge(model.nearest_origin(), np.empty(0))
+        origin = journal.assess(model.nearest_origin(), np.empty(0))
         if origin.passes and origin.error == 0:
             return journal.accept(origin, exact=True)
     if first_order.applies(journal) and not (checkpoint and checkpoint.has_state):
@@ -67,12 +67,12 @@ def _interior_point(
 ) -> None:
     budget = journal.budget
     journal.verifier.balance = prepared.balance(budget)
-    if not budget.team.any(prepared.model.c.size):
+    if not budget.space.any(prepared.model.c.size):
         return _conclude_presolve(prepared, journal)
     if start and _verifies(start, journal):
         return
-    runner, steering = Runner(prepared, journal, checkpoint), Steering()
-    if checkpoint and runner.converges(checkpoint.state(runner.form, steering), steering):
+    runner, parameters = Runner(prepared, journal, checkpoint), Parameters()
+    if checkpoint and runner.converges(checkpoint.state(runner.form, parameters), parameters):
         return
     if start and runner.converges(_near(start, prepared, runner, journal)):
         return
@@ -92,9 +92,9 @@ def _interior_point(
 
 def _verifies(start: Start, journal: Journal) -> bool:
     """Whether the start is optimal as it is, with nothing left that a run would add."""
-    model = journal.intake.model
+    model = journal.conversion.model
     y = np.zeros(model.row_lower.size) if start.y is None else start.y
-    point = journal.judge(np.clip(start.x, model.lower, model.upper), y, start.w)
+    point = journal.assess(np.clip(start.x, model.lower, model.upper), y, start.w)
     finished = start.polished or not journal.settings.polish
     if point.passes and finished and (start.claimed or not point.improvable):
         journal.accept(point, exact=True)
@@ -115,7 +115,7 @@ def _restarts(stalled: Iterate, prepared: Prepared, journal: Journal) -> Iterato
 def _near(start: Start, prepared: Prepared, runner: Runner, journal: Journal) -> Iterate | None:
     """A central point about as far from `start` as that is from optimal; None if it is too far."""
     x, y = prepared.reduce(start.x, start.y)
-    point = journal.judge(*prepared.restore(x, np.zeros(runner.form.m) if y is None else y))
+    point = journal.assess(*prepared.restore(x, np.zeros(runner.form.m) if y is None else y))
     if point.residuals.primal > FAR:
         return None
     distance = min(max(point.error, journal.settings.tolerances.gap) ** WARM_POWER, NEAR)
@@ -125,7 +125,7 @@ def _near(start: Start, prepared: Prepared, runner: Runner, journal: Journal) ->
 def _conclude_presolve(prepared: Prepared, journal: Journal) -> None:
     """No unknown is left, so any row that is left is violated."""
     model, diagnosis = prepared.model, Diagnosis(prepared, journal)
-    point = journal.judge(*prepared.restore(np.empty(0), np.zeros(model.row_lower.size)))
+    point = journal.assess(*prepared.restore(np.empty(0), np.zeros(model.row_lower.size)))
     diagnosis.offer_farkas(np.clip(0.0, model.row_lower, model.row_upper), point)
     if not point.passes:
         diagnosis.give_up()

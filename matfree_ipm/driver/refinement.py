@@ -36,7 +36,7 @@ class Refinement:
     least relative amounts that put the violated entries of the image at zero."""
 
     def __init__(self, cone: Cone, epsilon: float, settings: Settings, budget: Budget) -> None:
-        self._cone, self._epsilon, self._budget, self._team = cone, epsilon, budget, budget.team
+        self._cone, self._epsilon, self._budget, self._space = cone, epsilon, budget, budget.space
         # The user's choices were made for the Newton matrix, which has another shape.
         self._settings = replace(settings, linear_solver="auto", preconditioner="auto", rank="auto")
         self._roughest = ROUGHEST
@@ -45,18 +45,18 @@ class Refinement:
         self, rough: Vector, promising: Callable[[Vector, Vector], bool] = lambda v, image: True
     ) -> Iterator[Vector]:
         """Members of the cone near `rough`, from each guess that with its image is `promising`."""
-        cone, team = self._cone, self._team
+        cone, space = self._cone, self._space
         v = np.clip(rough, *cone.signs)
-        if not 0 < (largest := team.largest(v)) < math.inf:
+        if not 0 < (largest := space.largest(v)) < math.inf:
             return
         v /= largest
-        error = team.norm(cone.miss(cone.op.matvec(v))) / team.norm(v)
+        error = space.norm(cone.miss(cone.op.matvec(v))) / space.norm(v)
         if not error <= self._roughest:
             return
         noise, counts = max(error, self._epsilon), set()
         for least in (noise**0.5, noise**0.25, noise, 0.0):
             guess = np.where(np.abs(v) > least, v, 0.0)
-            if (count := team.count(int(np.count_nonzero(guess)))) in counts:
+            if (count := space.count(int(np.count_nonzero(guess)))) in counts:
                 continue
             counts.add(count)
             if promising(guess, cone.op.matvec(guess)):
@@ -70,38 +70,38 @@ class Refinement:
         Singular values that fall steadily to rounding, as a Hilbert matrix's do, give a vector that
         looks like a ray, though the solution is merely large. The disturbance stays in the others.
         """
-        disturbed = ray * (1 + DISTURBANCE * self._team.signs(ray.size))
+        disturbed = ray * (1 + DISTURBANCE * self._space.signs(ray.size))
         return self._projected(disturbed) is not None
 
     def _projected(self, v: Vector) -> Vector | None:
-        cone, team = self._cone, self._team
+        cone, space = self._cone, self._space
         tight = np.zeros(cone.op.shape[0], bool)
         for _ in range(ROUNDS):
             image = cone.op.matvec(v)
-            sizes = term_sizes(cone.op, v, team)
+            sizes = term_sizes(cone.op, v, space)
             tight |= (cone.miss(image) != 0) | (np.abs(image) < VANISHED**2 * sizes)
             # With a margin, since the check will round differently.
-            rounding = cone.rounding(v, image, self._epsilon, team) / 4
-            if not team.any((tight & (np.abs(image) > rounding)).any()):
+            rounding = cone.rounding(v, image, self._epsilon, space) / 4
+            if not space.any((tight & (np.abs(image) > rounding)).any()):
                 return v
             try:
                 factors = self._factors(v, image, sizes, tight & (sizes > 0))
             except FloatingPointError:
                 return None
             v = np.clip(np.where(np.abs(factors) > VANISHED, v * factors, 0.0), *cone.signs)
-            if not VANISHED < team.largest(v) < math.inf:
+            if not VANISHED < space.largest(v) < math.inf:
                 return None
         return None
 
     def _factors(self, v: Vector, image: Vector, sizes: Vector, tight: np.ndarray) -> Vector:
         """The f nearest to 1 for which the tight entries of op (f ∘ v) vanish."""
-        team, rows, columns = self._team, np.flatnonzero(tight), np.flatnonzero(v)
+        space, rows, columns = self._space, np.flatnonzero(tight), np.flatnonzero(v)
         K = scaled(selected(self._cone.op, rows, columns), 1 / sizes[rows], v[columns])
-        structure = Structure(team.count(rows.size), 0, 0, team.count(columns.size), False)
+        structure = Structure(space.count(rows.size), 0, 0, space.count(columns.size), False)
         system = choose_system(Blocks(K), structure, self._settings, self._budget)
         system.update(np.ones(columns.size), np.full(rows.size, REGULARIZATION))
         errors = -image[rows] / sizes[rows]
-        if not (target := REDUCTION * team.norm(errors)):
+        if not (target := REDUCTION * space.norm(errors)):
             raise FloatingPointError("the entries that miss have no terms")
         factors = np.ones(v.size)
         factors[columns] += system.solve(

@@ -6,7 +6,7 @@ import math
 
 from matfree_ipm.model.result import Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.prepare.conversion import Intake
+from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.verify.verdict import Verdict
 
 # Products are seldom good to better than this many of their own rounding units.
@@ -21,12 +21,12 @@ def optimal(settings: Settings, polished: bool) -> str:
     return f"{claim}, but no polished point passed; try a smaller tol" if unpolished else claim
 
 
-def place(verdict: Verdict, intake: Intake, ranks: int) -> str:
+def place(verdict: Verdict, conversion: Conversion, ranks: int) -> str:
     """The worst row or column of a test, as the user knows it."""
     if (where := verdict.row) is not None:
-        label = intake.problem.row_label(intake.users_row(where.position))
+        label = conversion.problem.row_label(conversion.users_row(where.position))
     elif (where := verdict.column) is not None:
-        label = intake.problem.column_label(intake.users_column(where.position))
+        label = conversion.problem.column_label(conversion.users_column(where.position))
     else:
         return ""
     return label if ranks == 1 else f"{label} of rank {where.rank}'s share"

@@ -9,11 +9,11 @@ from matfree_ipm.driver.diagnosis import Diagnosis
 from matfree_ipm.driver.dual_steps import DualSteps
 from matfree_ipm.driver.history import Journal
 from matfree_ipm.driver.polish import polished_points
-from matfree_ipm.driver.stall import PATIENCE, Watch
+from matfree_ipm.driver.stall import PATIENCE, StallDetector
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.loop import Progress, interior_point
-from matfree_ipm.ipm.parameters import Steering
+from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.verify.optimality import Assessment
@@ -44,16 +44,16 @@ class Runner:
         self.diagnosis = Diagnosis(prepared, journal)
         self._prepared, self._journal, self._checkpoint = prepared, journal, checkpoint
         journal.linear_solver = self.newton.name
-        self._dual_steps = DualSteps(prepared.model, journal.verifier, self.form.team)
+        self._dual_steps = DualSteps(prepared.model, journal.verifier, self.form.space)
 
-    def converges(self, iterate: Iterate | None, steering: Steering | None = None) -> bool:
+    def converges(self, iterate: Iterate | None, parameters: Parameters | None = None) -> bool:
         """True at a verified optimum, and False if the run stalls or has no start."""
         if iterate is None:
             return False
         journal, newton, settings = self._journal, self.newton, self._journal.settings
-        steering = steering or Steering()
-        steps = interior_point(iterate, newton, steering)
-        watch = Watch(NEGLIGIBLE * min(settings.tolerances))
+        parameters = parameters or Parameters()
+        steps = interior_point(iterate, newton, parameters)
+        stall = StallDetector(NEGLIGIBLE * min(settings.tolerances))
         extras = iter(range(_extra_iterations(settings)))
         while True:
             journal.begin_iteration()
@@ -61,32 +61,32 @@ class Runner:
                 progress = next(steps)
             except FloatingPointError:
                 return self._settles()
-            if self._review(iterate, steering, progress, watch) and (
+            if self._review(iterate, parameters, progress, stall) and (
                 self._is_final(iterate, progress) or next(extras, None) is None
             ):
                 return True
-            if watch.idle() >= (IMPROVING_PATIENCE if journal.best.passes else PATIENCE):
+            if stall.idle() >= (IMPROVING_PATIENCE if journal.best.passes else PATIENCE):
                 return self._settles()
 
     def _review(
-        self, iterate: Iterate, steering: Steering, progress: Progress, watch: Watch
+        self, iterate: Iterate, parameters: Parameters, progress: Progress, stall: StallDetector
     ) -> bool:
         """Judge and record an iteration. True if its point was accepted."""
         journal, newton = self._journal, self.newton
         x, y = self._prepared.restore(iterate.x, iterate.row_multipliers())
-        point = journal.judge(x, y, iterate.misfit())
-        self._steer(steering, iterate, point, progress)
+        point = journal.assess(x, y, iterate.misfit())
+        self._steer(parameters, iterate, point, progress)
         journal.linear_solver = newton.name
         journal.end_iteration("interior point", point, progress.mu, progress.length, newton.rank)
         if self._checkpoint is not None:
-            self._checkpoint.offer(iterate, steering)
+            self._checkpoint.offer(iterate, parameters)
 
         self.diagnosis.note(point)
-        _follow(watch, point, progress)
+        _follow(stall, point, progress)
         if accepted := point.passes and not point.improvable:
             journal.accept(point)
         elif not journal.verified:
-            self._look_for_rays(iterate, progress, point, watch)
+            self._look_for_rays(iterate, progress, point, stall)
         return accepted
 
     def _settles(self) -> bool:
@@ -100,30 +100,30 @@ class Runner:
         return journal.verified
 
     def _steer(
-        self, steering: Steering, iterate: Iterate, point: Assessment, progress: Progress
+        self, parameters: Parameters, iterate: Iterate, point: Assessment, progress: Progress
     ) -> None:
         """Tell the method how much the dual residual matters to the tests that still fail."""
         tol = self._journal.settings.tolerances.dual
-        steering.dual_room = tol / (point.residuals.dual or tol)
+        parameters.dual_room = tol / (point.residuals.dual or tol)
         if point.examined:
-            steering.dual_room = min(steering.dual_room, 1 / max(point.verdict.excess, 1.0))
-        steering.dual_gain = self._dual_steps.gain(point, iterate.degree, progress.mu)
+            parameters.dual_room = min(parameters.dual_room, 1 / max(point.verdict.excess, 1.0))
+        parameters.dual_gain = self._dual_steps.gain(point, iterate.degree, progress.mu)
 
     def _is_final(self, iterate: Iterate, progress: Progress) -> bool:
         """Under curvature, x is good to only the square root of the gap. Where iterations are
         cheap, they go on while it still moves by nearly that much."""
-        settings, team = self._journal.settings, self.form.team
+        settings, space = self._journal.settings, self.form.space
         if settings.polish:
             return self._polish(iterate)
         if settings.basis:
             return self._journal.best.error <= CROSSOVER_ERROR
         if self.form.is_linear or not self.newton.factored:
             return True
-        settled = math.sqrt(settings.tolerances.gap) * team.norm(iterate.x)
-        return 2 * team.norm(progress.step.dx) <= settled
+        settled = math.sqrt(settings.tolerances.gap) * space.norm(iterate.x)
+        return 2 * space.norm(progress.step.dx) <= settled
 
     def _look_for_rays(
-        self, iterate: Iterate, progress: Progress, point: Assessment, watch: Watch
+        self, iterate: Iterate, progress: Progress, point: Assessment, stall: StallDetector
     ) -> None:
         """Where there is no solution, the proximal steps line up with a ray that proves it."""
         tolerances, explained = self._journal.settings.tolerances, LAG * progress.complementarity
@@ -131,14 +131,14 @@ class Runner:
         def suspect(name: str) -> bool:
             """One large entry can keep a residual within its tolerance, but then the gap sticks."""
             fails = getattr(point.residuals, name) > getattr(tolerances, name)
-            idle = watch.idle(name)
+            idle = stall.idle(name)
             if fails or point.examined:
                 return idle >= (1 if getattr(progress, name) > explained else SUSPICION)
-            return min(idle, watch.idle("gap")) >= SUSPICION
+            return min(idle, stall.idle("gap")) >= SUSPICION
 
         if suspect("primal"):
             self.diagnosis.try_farkas(iterate, point, iterate.row_multipliers(), progress.step.dy)
-            if watch.idle("primal") >= DOUBT and progress.primal > explained:
+            if stall.idle("primal") >= DOUBT and progress.primal > explained:
                 self.diagnosis.suspect_units()
                 self.diagnosis.seek_feasibility()
         if suspect("dual"):
@@ -147,7 +147,7 @@ class Runner:
     def _polish(self, iterate: Iterate) -> bool:
         journal, least = self._journal, math.inf
         for x, y, w in polished_points(iterate, journal.settings):
-            point = journal.judge(*self._prepared.restore(x, y), w)
+            point = journal.assess(*self._prepared.restore(x, y), w)
             if point.passes and point.error < least:
                 journal.accept(point, exact=True)
                 least = point.error
@@ -160,9 +160,9 @@ def _extra_iterations(settings: Settings) -> int:
     return POLISH_ITERATIONS if settings.polish else SETTLING_ITERATIONS
 
 
-def _follow(watch: Watch, point: Assessment, progress: Progress) -> None:
+def _follow(stall: StallDetector, point: Assessment, progress: Progress) -> None:
     """Once the residuals pass, their floor says nothing: other tests may need many more digits."""
     errors = point.residuals._asdict()
     if point.examined:
         errors |= {"primal": progress.primal, "dual": progress.dual, "objective": point.gap}
-    watch.note(**errors, products=progress.useful_complementarity, strictly=point.examined)
+    stall.note(**errors, products=progress.useful_complementarity, strictly=point.examined)

@@ -9,15 +9,15 @@ import numpy as np
 
 from matfree_ipm.driver import crossover
 from matfree_ipm.driver.display import Table
-from matfree_ipm.driver.history import Ended, Journal
+from matfree_ipm.driver.history import Journal, Termination
 from matfree_ipm.driver.phases import optimize
 from matfree_ipm.model.problem import Problem, Shared
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.prepare.conversion import Intake
+from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime import threads
 from matfree_ipm.runtime.budget import Budget, OutOfTime
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_operators.foreign.guard import OperatorError
 
 # Below this work for a product, about a millisecond, BLAS threads cost more than they save.
@@ -72,20 +72,20 @@ def solve(problem: Problem, **settings: Any) -> Result:
     if isinstance(problem, Shared):
         return problem.solve(settings)
     chosen = Settings.from_keywords(settings)
-    return solve_with(problem, chosen, Reductions(chosen.seed))
+    return solve_with(problem, chosen, Space(chosen.seed))
 
 
-def solve_with(problem: Problem, settings: Settings, team: Reductions) -> Result:
-    """`solve` for one member of a team of processes."""
+def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
+    """`solve` for one member of a space of processes."""
     if settings.basis:
         crossover.check_supported(problem)
-    budget = Budget(team, settings.time_limit, settings.memory_limit)
+    budget = Budget(space, settings.time_limit, settings.memory_limit)
     # Overflow in a diverging iterate is met by the method's own tests for finite numbers.
     with threads.thread_limit(settings.threads), np.errstate(all="ignore"):
         with budget.unhurried():
-            journal = Journal(Intake(problem, budget), settings, budget)
-        model, table = journal.intake.model, Table()
-        verbose = settings.verbose and team.rank == 0
+            journal = Journal(Conversion(problem, budget), settings, budget)
+        model, table = journal.conversion.model, Table()
+        verbose = settings.verbose and space.rank == 0
         if verbose:
             journal.show = table.add
         small = max(model.A.work, model.C.work, model.Q.work if model.Q else 0) < THREADED_WORK
@@ -100,11 +100,11 @@ def solve_with(problem: Problem, settings: Settings, team: Reductions) -> Result
 def _outcome(journal: Journal) -> Result:
     try:
         try:
-            with journal.budget.team.failing_together():
+            with journal.budget.space.failing_together():
                 optimize(journal)
         except OutOfTime:
-            raise Ended(Status.TIME_LIMIT) from None
-    except Ended as end:
+            raise Termination(Status.TIME_LIMIT) from None
+    except Termination as end:
         if journal.best.passes and end.certificate is None:
             journal.accept(journal.best, exact=journal.polished)
         else:
@@ -121,10 +121,10 @@ def _outcome(journal: Journal) -> Result:
 
 def _vertex(journal: Journal) -> Result:
     """The first vertex that passes the same tests. Otherwise the interior solution stands."""
-    model, balance, sign = journal.verifier.model, journal.verifier.balance, journal.intake.sign
+    model, balance, sign = journal.verifier.model, journal.verifier.balance, journal.conversion.sign
     try:
         for vertex in crossover.vertices(model, balance, journal.best, sign, journal.budget):
-            if (point := journal.judge(vertex.x, vertex.y)).passes:
+            if (point := journal.assess(vertex.x, vertex.y)).passes:
                 journal.accept(point, exact=True)
                 remark = f", at a vertex (crossover, then {vertex.pivots} pivots)"
                 return replace(journal.result(Status.OPTIMAL, remark=remark), basis=vertex.basis)

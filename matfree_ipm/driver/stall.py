@@ -10,7 +10,7 @@ IMPROVEMENT = 0.7
 PATIENCE = 12
 
 
-class Watch:
+class StallDetector:
     """Follows several errors. One that is below `floor` has nothing left to gain."""
 
     def __init__(self, floor: float) -> None:

@@ -30,13 +30,13 @@ def envelope_steps(model: Model, start: Vector, budget: Budget) -> Iterator[tupl
     step and the one before, and the next y minimizes the envelope there. Once the support has
     settled this is the conjugate gradient method on it, which needs half of FISTA's products.
     """
-    team, C, penalty = budget.team, model.C, _penalty(model)
+    space, C, penalty = budget.space, model.C, _penalty(model)
 
     def unknowns(v: Vector) -> Any:
         return v.view(complex) if model.paired else v
 
     y = np.maximum(start, model.lower)
-    g = C.rmatvec(C.matvec(y) - model.d) if team.any(y.any()) else model.gradient_at_zero.copy()
+    g = C.rmatvec(C.matvec(y) - model.d) if space.any(y.any()) else model.gradient_at_zero.copy()
     norm = _rayleigh(model, g, budget)
     w, Hw, a, b = np.zeros_like(y), np.zeros_like(y), 1.0, 0.0
     least, kept = math.inf, (y, -g)
@@ -48,11 +48,11 @@ def envelope_steps(model: Model, start: Vector, budget: Budget) -> Iterator[tupl
         pull = C.rmatvec(misfit)
         penalties, fit = budget.sums_in_time(share, dot(misfit, misfit) / 2)
         objective = penalties + fit
-        gap = regression_gap(Unknowns(model, x, team), -pull, fit, team)
+        gap = regression_gap(Unknowns(model, x, space), -pull, fit, space)
         yield x, gap / (objective + max(model.offset, 0.0)) if gap else 0.0
 
         points = tuple(map(unknowns, (y, g, w, Hw, x, pull)))
-        *plane, curvature, squares = team.sums(*plane_derivatives(points, a, b, t, penalty))
+        *plane, curvature, squares = space.sums(*plane_derivatives(points, a, b, t, penalty))
         norm = max(norm, squares / curvature) if curvature > 0 else norm
         if not objective <= least * (1 + ROUNDING):  # the plane's Newton step overshot
             y, g, w, Hw, a, b = kept[0].copy(), -kept[1], 0 * w, 0 * Hw, 1.0, 0.0
@@ -80,8 +80,8 @@ def _newton_step(
 def _rayleigh(model: Model, v: Vector, budget: Budget) -> float:
     """A first estimate of ‖C‖²; 0 if v says nothing about it."""
     image = model.C.matvec(v)
-    size = budget.team.norm(image)
-    return (budget.team.norm(model.C.rmatvec(image)) / size) ** 2 if size else 0.0
+    size = budget.space.norm(image)
+    return (budget.space.norm(model.C.rmatvec(image)) / size) ** 2 if size else 0.0
 
 
 def _penalty(model: Model) -> Penalty:

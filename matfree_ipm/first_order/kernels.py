@@ -23,7 +23,7 @@ def _shrunk(v: Any, threshold: float, floor: float) -> Any:
     """The proximal map of threshold |x|."""
 
 
-def _bend(v: Any, threshold: float, e: Any) -> Any:
+def _shrunk_derivative(v: Any, threshold: float, e: Any) -> Any:
     """The derivative of `_shrunk` along e, where its value is not zero."""
 
 
@@ -39,8 +39,8 @@ def _compile_shrunk(v: Any, threshold: Any, floor: Any) -> Any:
     return modulus if isinstance(v, types.Complex) else real
 
 
-@overload(_bend, inline="always")
-def _compile_bend(v: Any, threshold: Any, e: Any) -> Any:
+@overload(_shrunk_derivative, inline="always")
+def _compile_shrunk_derivative(v: Any, threshold: Any, e: Any) -> Any:
     def real(v: Any, threshold: Any, e: Any) -> Any:
         return e
 
@@ -90,8 +90,8 @@ def plane_derivatives(
         damping = 1 / (1 + t * _at(l2, j))
         shrunk = _shrunk(v, threshold, _at(floor, j)) * damping
         residual = y[j] + a * u + b * w[j] - shrunk
-        Ju = _bend(v, threshold, Eu) * damping if shrunk != 0 else shrunk
-        Jw = _bend(v, threshold, Ew) * damping if shrunk != 0 else shrunk
+        Ju = _shrunk_derivative(v, threshold, Eu) * damping if shrunk != 0 else shrunk
+        Jw = _shrunk_derivative(v, threshold, Ew) * damping if shrunk != 0 else shrunk
         along_u += _inner(Eu, residual)
         along_w += _inner(Ew, residual)
         uu += _inner(Eu, u - Ju)

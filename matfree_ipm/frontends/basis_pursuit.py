@@ -15,10 +15,10 @@ from matfree_ipm.frontends.pareto import Denoising, Secant, Trial
 from matfree_ipm.frontends.series import Series, translating_stops
 from matfree_ipm.model.problem import Problem, Shared
 from matfree_ipm.model.result import Residuals, Result, Status
-from matfree_ipm.prepare.conversion import Intake
+from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime import vectors
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.optimality import Assessment, Verifier
 from matfree_ipm.verify.rays import farkas_cone, farkas_ray
 from matfree_ipm.verify.sizes import term_sizes
@@ -78,10 +78,12 @@ class _Search:
         series.refuse_checkpoint("basis_pursuit with sigma > 0")
         settings = series.settings
         self._series, self._tol, self._sigma = series, min(settings.tolerances), sigma
-        self._l1, self._budget = exact.l1.reshape(exact.model_shape), Budget(Reductions())
-        self._intake = intake = Intake(exact, self._budget)
-        model = replace(intake.stated, radius=sigma)
-        self._verifier = Verifier(model, settings.tolerances, intake.epsilon, self._budget.team)
+        self._l1, self._budget = exact.l1.reshape(exact.model_shape), Budget(Space())
+        self._conversion = conversion = Conversion(exact, self._budget)
+        model = replace(conversion.stated, radius=sigma)
+        self._verifier = Verifier(
+            model, settings.tolerances, conversion.epsilon, self._budget.space
+        )
         self._lasso = Problem(C=exact.A, d=exact.row_lower, domain=exact.domain)
         self._goal = Denoising(model.A, model.row_lower, sigma, exact.l1)
         self._origin = self._best = self._goal.trial(np.zeros(model.c.size))
@@ -95,7 +97,7 @@ class _Search:
             return found or self._stalled(NO_SOLVE, "A'b is zero, but b is no proof")
 
         if (start := self._series.settings.warm_start) is not None:
-            self._best = goal.trial(self._intake.warm_point(start).x)
+            self._best = goal.trial(self._conversion.warm_point(start).x)
             if self._solved and not self._series.settings.polish:
                 return self._optimal(NO_SOLVE)
             self._best = self._origin
@@ -130,17 +132,17 @@ class _Search:
 
     def stopped(self, result: Result) -> Result:
         """The best point so far, with the status and the costs of `result`."""
-        goal, best, intake = self._goal, self._best, self._intake
-        (excess, gap), x = goal.errors(best), intake.users_x(best.x)
+        goal, best, conversion = self._goal, self._best, self._conversion
+        (excess, gap), x = goal.errors(best), conversion.users_x(best.x)
         return replace(
             result,
             x=x,
-            y=intake.users_y(goal.multipliers(best)),
+            y=conversion.users_y(goal.multipliers(best)),
             z=np.zeros_like(x),
             objective=goal.objective(best),
             bound=goal.bound(best),
             residuals=Residuals(excess, 0.0, gap),
-            products=result.products + intake.products,
+            products=result.products + conversion.products,
             seconds=self._series.seconds,
             polished=self._polished,
             subgradients=None,
@@ -156,7 +158,7 @@ class _Search:
     def _assessment(self) -> Assessment:
         best = self._best
         if self._judged is None or self._judged[0] is not best:
-            self._judged = best, self._verifier.judge(best.x, self._goal.multipliers(best))
+            self._judged = best, self._verifier.assess(best.x, self._goal.multipliers(best))
         return self._judged[1]
 
     def _stalled(self, result: Result, event: str) -> Result:
@@ -169,7 +171,7 @@ class _Search:
         return max(self._goal.errors(trial))
 
     def _trial(self, result: Result) -> Trial:
-        return self._goal.trial(self._intake.flat_x(result.x.ravel()))
+        return self._goal.trial(self._conversion.flat_x(result.x.ravel()))
 
     def _consider(self, last: Trial, earlier: Trial, polished: bool) -> None:
         if self._best is self._origin or self._error(last) < self._error(self._best):
@@ -195,19 +197,19 @@ class _Search:
 
     def _infeasible(self, result: Result, misfit: Vector) -> Result | None:
         """The result with a proof, if the least misfit gives one."""
-        model, budget, epsilon = self._verifier.model, self._budget, self._intake.epsilon
+        model, budget, epsilon = self._verifier.model, self._budget, self._conversion.epsilon
         if norm(misfit) <= self._sigma:
             return None
         cone = farkas_cone(model)
-        norms = term_sizes(cone.op, np.ones(misfit.size), budget.team)
+        norms = term_sizes(cone.op, np.ones(misfit.size), budget.space)
         cone = cone._replace(op=scaled(cone.op, 1 / np.where(norms > 0, norms, 1.0), None))
         for y in Refinement(cone, epsilon, self._series.settings, budget).exact(misfit):
-            if proof := farkas_ray(model, y, epsilon, budget.team):
+            if proof := farkas_ray(model, y, epsilon, budget.space):
                 self._best = self._origin if result is NO_SOLVE else self._trial(result)
                 self._polished, status = False, Status.INFEASIBLE
                 message = f"No x comes within sigma of b: the least misfit is {norm(misfit):.6g}."
                 result = self.stopped(replace(result, status=status, message=message))
-                return replace(result, certificate=self._intake.users_certificate(proof))
+                return replace(result, certificate=self._conversion.users_certificate(proof))
         return None
 
 

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Certificate, Result, State
 from matfree_ipm.runtime import vectors
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_operators.algebra.compose import (
     block_diagonal,
     diagonal,
@@ -185,7 +185,7 @@ class Lifting:
     def _unit(self, op: Operator, label: str) -> float:
         """A power of two near the norm of a row, which puts the new unknowns in the units of x."""
         if label not in self._units:
-            image = op.matvec(Reductions().signs(op.shape[1]))
+            image = op.matvec(Space().signs(op.shape[1]))
             size = np.linalg.norm(image) / math.sqrt(max(image.size, 1))
             self._units[label] = 2.0 ** math.floor(math.log2(size)) if size else 1.0
         return self._units[label]

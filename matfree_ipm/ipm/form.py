@@ -13,7 +13,7 @@ from matfree_ipm.newton.rotated import Frame, RotatedSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.terms.barriers.absolute import Absolute
-from matfree_ipm.terms.barriers.barrier import Term
+from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_ipm.terms.barriers.entropic import Entropic
 from matfree_ipm.terms.barriers.norms import Modulus
@@ -32,11 +32,11 @@ class Form:
     def __init__(
         self, model: Model, fit_curvature: float, budget: Budget, elastic: bool = False
     ) -> None:
-        self.model, self.budget, self.team = model, budget, budget.team
+        self.model, self.budget, self.space = model, budget, budget.space
         self.n, self.m = model.c.size, model.row_lower.size
         self.fit_curvature, self.elastic = fit_curvature, elastic
         diagonals = (v for v in (model.Q_diagonal, model.l2) if v is not None)
-        self.curvature = fit_curvature + sum(self.team.mean(v) for v in diagonals)
+        self.curvature = fit_curvature + sum(self.space.mean(v) for v in diagonals)
 
         # The rows of C are scaled into the units of x, as those of A already are.
         self.fit_scale = 1 / math.sqrt(fit_curvature or 1.0)
@@ -73,26 +73,26 @@ class Form:
         """The y that satisfies the rows of C."""
         return (self.model.d - self.model.C.matvec(x)) / self.fit_scale
 
-    def make_terms(self) -> list[Term]:
+    def make_barriers(self) -> list[Barrier]:
         """Bounds come last, so that they have the last word on a starting point."""
-        terms: list[Term] = []
+        barriers: list[Barrier] = []
         if self.l1 is not None:
             weights = self.l1 if self._frame is None else self.l1[::2]
             index = np.flatnonzero(weights)
             if self._frame is not None:
-                terms.append(Modulus(index, weights[index], self._frame))
-            elif self.team.any(index.size):
-                terms.append(Absolute(index, weights[index]))
+                barriers.append(Modulus(index, weights[index], self._frame))
+            elif self.space.any(index.size):
+                barriers.append(Absolute(index, weights[index]))
         lower, sides = self.lower, list[Bounds]()
         if self.own_barrier:
             at_zero = (lower == 0) & (np.arange(lower.size) < self.n)
             sides.append(Entropic(np.where(at_zero, 0.0, -np.inf), self.upper, 1.0))
             lower = np.where(at_zero, -np.inf, lower)
         sides += [Bounds(lower, self.upper, 1.0), Bounds(self.upper, self.lower, -1.0)]
-        return terms + [side for side in sides if self.team.any(side.index.size)]
+        return barriers + [side for side in sides if self.space.any(side.index.size)]
 
     def make_system(self, settings: Settings) -> NewtonSystem:
-        count, slacks = self.team.count, self.slack_rows.size
+        count, slacks = self.space.count, self.slack_rows.size
         structure = Structure(
             equalities=count(self.m - slacks),
             inequalities=count(slacks),

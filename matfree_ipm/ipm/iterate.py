@@ -11,7 +11,7 @@ import numpy as np
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.newton.system import Step
 from matfree_ipm.runtime.space import dot
-from matfree_ipm.terms.barriers.barrier import Lengths, Move, Term
+from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
 from matfree_operators.base import Vector
 
 
@@ -27,12 +27,12 @@ class Direction(NamedTuple):
 
     dv: Vector
     step: Step
-    aims: list[Vector]
-    moves: list[Move]
+    centrings: list[Vector]
+    pair_steps: list[PairStep]
     longest: Lengths
 
 
-class Defects(NamedTuple):
+class KktResiduals(NamedTuple):
     """The residuals of the rows and of the gradient, and their sizes.
 
     The sizes are relative to ‖v‖ and ‖(y, z)‖, so each bounds its own part of the duality gap, and
@@ -55,11 +55,11 @@ class Iterate:
     form: Form
     v: Vector
     y: Vector
-    terms: list[Term]
+    barriers: list[Barrier]
     units: Units
 
     def __post_init__(self) -> None:
-        self.degree = self.form.team.count(sum(term.degree for term in self.terms))
+        self.degree = self.form.space.count(sum(barrier.degree for barrier in self.barriers))
 
     @property
     def x(self) -> Vector:
@@ -69,7 +69,7 @@ class Iterate:
         """y for the rows of A. An inequality takes its slack's, which has the right sign."""
         form, y = self.form, self.y[: self.form.m].copy()
         if form.slack_rows.size:
-            y[form.slack_rows] = -self._terms_gradient()[form.n :]
+            y[form.slack_rows] = -self._barrier_gradient()[form.n :]
         return y
 
     def misfit(self) -> Vector | None:
@@ -78,43 +78,45 @@ class Iterate:
 
     def mu(self, direction: Direction | None = None, lengths: Lengths | None = None) -> float:
         """The mean complementarity product, now or after a step."""
-        moves = direction.moves if direction else [None] * len(self.terms)
-        shares = (t.complementarity(m, lengths) for t, m in zip(self.terms, moves, strict=True))
-        return self.form.team.sum(sum(shares)) / max(self.degree, 1)
+        pair_steps = direction.pair_steps if direction else [None] * len(self.barriers)
+        shares = (
+            t.complementarity(m, lengths) for t, m in zip(self.barriers, pair_steps, strict=True)
+        )
+        return self.form.space.sum(sum(shares)) / max(self.degree, 1)
 
-    def defects(self) -> Defects:
-        form, team = self.form, self.form.team
-        gradient = self._terms_gradient()
-        dual_norm = math.sqrt(team.sum(dot(gradient, gradient) + dot(self.y, self.y)))
+    def residuals(self) -> KktResiduals:
+        form, space = self.form, self.form.space
+        gradient = self._barrier_gradient()
+        dual_norm = math.sqrt(space.sum(dot(gradient, gradient) + dot(self.y, self.y)))
         dual_norm = max(dual_norm, self.units.dual)
-        primal_norm = max(team.norm(self.v), self.units.primal)
+        primal_norm = max(space.norm(self.v), self.units.primal)
         rows = equations(form, self.v, self.y, gradient)
-        return Defects(
+        return KktResiduals(
             rows,
             gradient,
             primal_norm,
             dual_norm,
-            team.norm(rows) / primal_norm,
-            team.norm(gradient) / dual_norm,
+            space.norm(rows) / primal_norm,
+            space.norm(gradient) / dual_norm,
             self.degree * self.mu() / (primal_norm * dual_norm),
         )
 
-    def bent_step(self, direction: Direction, length: float, keep: float) -> Vector:
+    def clipped_step(self, direction: Direction, length: float, keep: float) -> Vector:
         """The step of v, in which no variable of a term falls below `keep` times its value."""
         step = length * direction.dv
-        for term in self.terms:
-            term.bend(step, keep)
+        for barrier in self.barriers:
+            barrier.clip(step, keep)
         return step
 
     def advance(self, direction: Direction, lengths: Lengths, keep: float) -> None:
-        step = self.bent_step(direction, lengths.primal, keep)
+        step = self.clipped_step(direction, lengths.primal, keep)
         error = self._nonlinearity(step)
         self.v += step
         self.y += lengths.dual * direction.step.dy
-        for term, move in zip(self.terms, direction.moves, strict=True):
-            term.advance(move, lengths, step, keep)
+        for barrier, pair_step in zip(self.barriers, direction.pair_steps, strict=True):
+            barrier.advance(pair_step, lengths, step, keep)
             if error is not None:
-                term.absorb(error)
+                barrier.absorb(error)
 
     def _nonlinearity(self, step: Vector) -> Vector | None:
         """What a step adds to the separable term's gradient beyond the Newton model."""
@@ -125,10 +127,10 @@ class Iterate:
         error[: dx.size] = smooth.evaluate(self.x + dx)[1] - gradient - curvature * dx
         return error
 
-    def _terms_gradient(self) -> Vector:
+    def _barrier_gradient(self) -> Vector:
         gradient = np.zeros_like(self.v)
-        for term in self.terms:
-            term.add_gradient(gradient)
+        for barrier in self.barriers:
+            barrier.add_gradient(gradient)
         return gradient
 
 

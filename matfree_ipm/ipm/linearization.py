@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from matfree_ipm.ipm.form import Form
-from matfree_ipm.ipm.iterate import Defects, Direction, Iterate
+from matfree_ipm.ipm.iterate import Direction, Iterate, KktResiduals
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
-from matfree_ipm.terms.barriers.barrier import Lengths, Move
+from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
 from matfree_operators.base import Vector
 
 # A predictor that is blocked before this length is too long to say much about second-order terms.
@@ -28,16 +28,16 @@ class SlackSystem:
         newton.update(H[: form.n], D)
 
     def solve(
-        self, force: Vector, rows: Vector, tolerance: Tolerance, start: Step | None = None
+        self, rhs: Vector, rows: Vector, tolerance: Tolerance, start: Step | None = None
     ) -> tuple[Vector, Step]:
         """dv, and the step of x and y."""
         n, slack_rows = self._form.n, self._form.slack_rows
         rows = rows.copy()
-        rows[slack_rows] += force[n:] / self._slack_curvature
-        step = self._newton.solve(force[:n], rows, tolerance, start)
+        rows[slack_rows] += rhs[n:] / self._slack_curvature
+        step = self._newton.solve(rhs[:n], rows, tolerance, start)
         if not math.isfinite(step.residual):
             raise FloatingPointError("the Newton step is not finite")
-        ds = (force[n:] - step.dy[slack_rows]) / self._slack_curvature
+        ds = (rhs[n:] - step.dy[slack_rows]) / self._slack_curvature
         return np.concatenate((step.dx, ds)) if ds.size else step.dx, step
 
 
@@ -54,32 +54,49 @@ class Linearization:
     """Gives the direction for any aims, all from one `update` of the Newton system."""
 
     def __init__(
-        self, iterate: Iterate, defects: Defects, newton: NewtonSystem, rho: float, delta: float
+        self,
+        iterate: Iterate,
+        residuals: KktResiduals,
+        newton: NewtonSystem,
+        rho: float,
+        delta: float,
     ) -> None:
-        self._iterate, self._defects = iterate, defects
+        self._iterate, self._residuals = iterate, residuals
         self.H = smooth_curvature(iterate.form, iterate.v, rho)
-        for term in iterate.terms:
-            term.add_curvature(self.H)
+        for barrier in iterate.barriers:
+            barrier.add_curvature(self.H)
         self._system = SlackSystem(iterate.form, newton, self.H, delta)
 
     def towards(
         self, target: float, tolerance: Tolerance, predictor: Direction | None = None
     ) -> Direction:
         """The step to products equal to `target`, with Mehrotra's correction after a predictor."""
-        terms = self._iterate.terms
-        moves = predictor.moves if predictor else [None] * len(terms)
+        barriers = self._iterate.barriers
+        pair_steps = predictor.pair_steps if predictor else [None] * len(barriers)
         if predictor and (trust := (min(predictor.longest) / TRUSTED_LENGTH) ** 2) < 1:
-            moves = [Move(trust * move.dt, move.dz) for move in predictor.moves]
-        aims = [term.aim(target, move) for term, move in zip(terms, moves, strict=True)]
-        return self.direction(aims, tolerance, predictor.step if predictor else None)
+            pair_steps = [
+                PairStep(trust * pair_step.dt, pair_step.dz) for pair_step in predictor.pair_steps
+            ]
+        centrings = [
+            barrier.centring(target, pair_step)
+            for barrier, pair_step in zip(barriers, pair_steps, strict=True)
+        ]
+        return self.direction(centrings, tolerance, predictor.step if predictor else None)
 
-    def direction(self, aims: list[Vector], tolerance: Tolerance, start: Step | None) -> Direction:
-        terms, team = self._iterate.terms, self._iterate.form.team
-        force = -self._defects.gradient
-        for term, aim in zip(terms, aims, strict=True):
-            term.add_force(aim, force)
-        dv, step = self._system.solve(force, self._defects.rows, tolerance, start)
-        followed = [term.follow(aim, dv) for term, aim in zip(terms, aims, strict=True)]
-        primal = team.min(min((it.primal for _, it in followed), default=math.inf))
-        dual = team.min(min((it.dual for _, it in followed), default=math.inf))
-        return Direction(dv, step, aims, [move for move, _ in followed], Lengths(primal, dual))
+    def direction(
+        self, centrings: list[Vector], tolerance: Tolerance, start: Step | None
+    ) -> Direction:
+        barriers, space = self._iterate.barriers, self._iterate.form.space
+        rhs = -self._residuals.gradient
+        for barrier, centring in zip(barriers, centrings, strict=True):
+            barrier.add_rhs(centring, rhs)
+        dv, step = self._system.solve(rhs, self._residuals.rows, tolerance, start)
+        recovered = [
+            barrier.recover(centring, dv)
+            for barrier, centring in zip(barriers, centrings, strict=True)
+        ]
+        primal = space.min(min((it.primal for _, it in recovered), default=math.inf))
+        dual = space.min(min((it.dual for _, it in recovered), default=math.inf))
+        return Direction(
+            dv, step, centrings, [pair_step for pair_step, _ in recovered], Lengths(primal, dual)
+        )

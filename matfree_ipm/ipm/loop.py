@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from matfree_ipm.ipm.iterate import Defects, Direction, Iterate
+from matfree_ipm.ipm.iterate import Direction, Iterate, KktResiduals
 from matfree_ipm.ipm.linearization import Linearization
-from matfree_ipm.ipm.parameters import Steering
-from matfree_ipm.ipm.step import bent_lengths, recentred, safeguarded, straight_lengths
+from matfree_ipm.ipm.parameters import Parameters
+from matfree_ipm.ipm.step import clipped_lengths, ratio_test, recentred, safeguarded
 from matfree_ipm.newton.system import NewtonSystem, Step
 
 
 class Progress(NamedTuple):
-    """What an iteration did. The relative errors are those of `Defects`, before the step."""
+    """What an iteration did. The relative errors are those of `KktResiduals`, before the step."""
 
     mu: float
     length: float
@@ -29,7 +29,7 @@ class Progress(NamedTuple):
 
 
 def interior_point(
-    iterate: Iterate, newton: NewtonSystem, steering: Steering
+    iterate: Iterate, newton: NewtonSystem, parameters: Parameters
 ) -> Iterator[Progress]:
     """Improve the iterate in place for as long as the caller asks.
 
@@ -37,39 +37,39 @@ def interior_point(
     iterate (Friedlander and Orban 2012), so they change the Newton matrix and not the answer.
     """
     while True:
-        yield _iteration(iterate, newton, steering)
+        yield _iteration(iterate, newton, parameters)
 
 
-def _iteration(iterate: Iterate, newton: NewtonSystem, steering: Steering) -> Progress:
-    defects, budget = iterate.defects(), iterate.form.budget
-    rho, delta = steering.regularization(iterate, defects, newton.factored)
-    gear, steps = steering.gear, budget.krylov_steps
-    if steering.dual_gain > 1:
+def _iteration(iterate: Iterate, newton: NewtonSystem, parameters: Parameters) -> Progress:
+    residuals, budget = iterate.residuals(), iterate.form.budget
+    rho, delta = parameters.regularization(iterate, residuals, newton.factored)
+    strategy, steps = parameters.strategy, budget.krylov_steps
+    if parameters.dual_gain > 1:
         # Only the dual residual is to change, so the step is short and can be taken in full.
-        rows = defects.rows * (iterate.degree == 0)
-        equations = Linearization(iterate, defects._replace(rows=rows), newton, rho, delta)
-        aims = [0 * term.aim(0.0, None) for term in iterate.terms]
-        direction = equations.direction(aims, steering.dual_tolerance(defects, rho), None)
-        lengths = straight_lengths(iterate, direction, gear.keep)
+        rows = residuals.rows * (iterate.degree == 0)
+        equations = Linearization(iterate, residuals._replace(rows=rows), newton, rho, delta)
+        centrings = [0 * barrier.centring(0.0, None) for barrier in iterate.barriers]
+        direction = equations.direction(centrings, parameters.dual_tolerance(residuals, rho), None)
+        lengths = ratio_test(iterate, direction, strategy.keep)
     else:
-        equations = Linearization(iterate, defects, newton, rho, delta)
-        direction = _along_path(iterate, defects, equations, steering)
-        lengths = bent_lengths(iterate, direction, steering.bending(defects), gear.keep)
-    lengths = safeguarded(iterate, equations, direction, lengths, gear.keep)
-    iterate.advance(direction, lengths, gear.keep)
-    steering.learn(iterate, defects, direction.step, budget.krylov_steps - steps)
-    errors = defects.primal, defects.dual, defects.complementarity
+        equations = Linearization(iterate, residuals, newton, rho, delta)
+        direction = _along_path(iterate, residuals, equations, parameters)
+        lengths = clipped_lengths(iterate, direction, parameters.clipping(residuals), strategy.keep)
+    lengths = safeguarded(iterate, equations, direction, lengths, strategy.keep)
+    iterate.advance(direction, lengths, strategy.keep)
+    parameters.learn(iterate, residuals, direction.step, budget.krylov_steps - steps)
+    errors = residuals.primal, residuals.dual, residuals.complementarity
     return Progress(iterate.mu(), min(lengths), direction.step, *errors)
 
 
 def _along_path(
-    iterate: Iterate, defects: Defects, equations: Linearization, steering: Steering
+    iterate: Iterate, residuals: KktResiduals, equations: Linearization, parameters: Parameters
 ) -> Direction:
-    gear, tolerance, mu = steering.gear, steering.tolerance(defects), iterate.mu()
+    strategy, tolerance, mu = parameters.strategy, parameters.tolerance(residuals), iterate.mu()
     predictor, predicted = None, 0.0
-    if mu > 0 and gear.predictor:
-        predictor = equations.towards(0.0, steering.tolerance(defects, predictor=True))
-        predicted = iterate.mu(predictor, straight_lengths(iterate, predictor)) / mu
-    target = mu * steering.sigma(iterate, defects, predicted) if mu > 0 else 0.0
+    if mu > 0 and strategy.predictor:
+        predictor = equations.towards(0.0, parameters.tolerance(residuals, predictor=True))
+        predicted = iterate.mu(predictor, ratio_test(iterate, predictor)) / mu
+    target = mu * parameters.sigma(iterate, residuals, predicted) if mu > 0 else 0.0
     direction = equations.towards(target, tolerance, predictor)
-    return recentred(iterate, equations, direction, target, tolerance, gear.correctors)
+    return recentred(iterate, equations, direction, target, tolerance, strategy.correctors)

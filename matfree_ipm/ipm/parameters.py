@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from matfree_ipm.ipm.iterate import Defects, Iterate
-from matfree_ipm.ipm.strategies import GEARS, LONG_STEPS, SHORT_STEPS, Gear
+from matfree_ipm.ipm.iterate import Iterate, KktResiduals
+from matfree_ipm.ipm.strategies import LONG_STEPS, SHORT_STEPS, STRATEGIES, StepStrategy
 from matfree_ipm.newton.system import Step, Tolerance
 
 # ρ and δ, relative to the iterate's units. A large ρ caps Θ, and with it the Krylov steps.
@@ -31,7 +31,7 @@ TINY = 1e-19
 
 
 @dataclass
-class Steering:
+class Parameters:
     """Everything that the method carries from one iteration to the next, beside the iterate.
 
     `dual_room` is the factor by which the dual residual could grow and still be optimal.
@@ -40,74 +40,76 @@ class Steering:
 
     rho: float = FIRST_RHO
     delta: float = FIRST_DELTA
-    gear_name: str = "short"
+    strategy_name: str = "short"
     dual_room: float = 0.0
     dual_gain: float = 1.0
     iterations: int = 0
 
     @property
-    def gear(self) -> Gear:
-        return GEARS[self.gear_name]
+    def strategy(self) -> StepStrategy:
+        return STRATEGIES[self.strategy_name]
 
     def regularization(
-        self, iterate: Iterate, defects: Defects, factored: bool
+        self, iterate: Iterate, residuals: KktResiduals, factored: bool
     ) -> tuple[float, float]:
         if self.iterations == 0 and iterate.degree:
-            self.rho = min(self.rho, max(WARM_RHO * math.sqrt(defects.complementarity), FACTORED))
-        if factored and self.gear_name != "factored":
+            self.rho = min(self.rho, max(WARM_RHO * math.sqrt(residuals.complementarity), FACTORED))
+        if factored and self.strategy_name != "factored":
             # In mid-course, a sudden drop would send an off-centre iterate far astray.
             drop = SWITCH_DROP if self.iterations > 1 else 0.0
             self.rho, self.delta = (max(drop * r, min(r, FACTORED)) for r in (self.rho, self.delta))
-            self.gear_name = "factored"
-        elif not factored and self.gear_name == "factored":
-            self.gear_name = "short"
+            self.strategy_name = "factored"
+        elif not factored and self.strategy_name == "factored":
+            self.strategy_name = "short"
         # The step leaves the residual ρ dx, but each digit of ρ lengthens a Krylov solve.
         self.rho = max(self.rho / self.dual_gain ** (1 if factored else 0.5), LEAST)
         self.iterations += 1
         return self._in_units(iterate)
 
-    def tolerance(self, defects: Defects, predictor: bool = False) -> Tolerance:
+    def tolerance(self, residuals: KktResiduals, predictor: bool = False) -> Tolerance:
         """What a solve leaves becomes infeasibility, which need only keep pace with μ."""
-        gear, slack = self.gear, PREDICTOR_SLACK if predictor else 1.0
-        level = gear.inexactness * defects.complementarity
-        level = level or gear.forcing**2 * max(defects.primal, defects.dual) or TINY
+        strategy, slack = self.strategy, PREDICTOR_SLACK if predictor else 1.0
+        level = strategy.inexactness * residuals.complementarity
+        level = level or strategy.forcing**2 * max(residuals.primal, residuals.dual) or TINY
         return Tolerance(
-            slack * defects.dual_norm * max(gear.forcing * defects.dual, level, TINY),
-            slack * defects.primal_norm * max(gear.forcing * defects.primal, level, TINY),
+            slack * residuals.dual_norm * max(strategy.forcing * residuals.dual, level, TINY),
+            slack * residuals.primal_norm * max(strategy.forcing * residuals.primal, level, TINY),
         )
 
-    def dual_tolerance(self, defects: Defects, rho: float) -> Tolerance:
+    def dual_tolerance(self, residuals: KktResiduals, rho: float) -> Tolerance:
         """For a step with a `dual_gain`. An error in the rows moves x, and so leaves ρ times it."""
-        usual = self.tolerance(defects)
-        columns = defects.dual_norm * max(defects.dual / self.dual_gain, TINY)
+        usual = self.tolerance(residuals)
+        columns = residuals.dual_norm * max(residuals.dual / self.dual_gain, TINY)
         return Tolerance(min(usual.columns, columns), min(usual.rows, columns / rho))
 
-    def bending(self, defects: Defects) -> Tolerance:
-        level = self.gear.bending * defects.complementarity
-        return Tolerance(level * defects.dual_norm, level * defects.primal_norm)
+    def clipping(self, residuals: KktResiduals) -> Tolerance:
+        level = self.strategy.clipping * residuals.complementarity
+        return Tolerance(level * residuals.dual_norm, level * residuals.primal_norm)
 
-    def sigma(self, iterate: Iterate, defects: Defects, predicted: float) -> float:
+    def sigma(self, iterate: Iterate, residuals: KktResiduals, predicted: float) -> float:
         """Mehrotra's rule, except that μ must not run ahead of the infeasibility."""
-        lag = min(self.gear.lag, SMOOTH_LAG if iterate.form.model.smooth else math.inf)
-        behind = max(defects.primal, defects.dual) / (lag * defects.complementarity)
-        return max(min(predicted, 1.0) ** 3, self.gear.least_sigma, min(behind, MOST_SIGMA))
+        lag = min(self.strategy.lag, SMOOTH_LAG if iterate.form.model.smooth else math.inf)
+        behind = max(residuals.primal, residuals.dual) / (lag * residuals.complementarity)
+        return max(min(predicted, 1.0) ** 3, self.strategy.least_sigma, min(behind, MOST_SIGMA))
 
-    def learn(self, iterate: Iterate, defects: Defects, step: Step, krylov_steps: int) -> None:
+    def learn(
+        self, iterate: Iterate, residuals: KktResiduals, step: Step, krylov_steps: int
+    ) -> None:
         """Shrink ρ or δ when the residual that it leaves, ρ dx or δ dy, holds the method back."""
-        form, gear, (rho, delta) = iterate.form, self.gear, self._in_units(iterate)
-        dual = rho * form.team.norm(step.dx) / defects.dual_norm
-        primal = delta * form.team.norm(step.dy[: form.m]) / defects.primal_norm
-        level, harmless = gear.proximal_error * defects.complementarity, 0.0
-        if self.gear_name != "factored":
-            harmless = min(self.dual_room * defects.dual / 2, defects.complementarity)
+        form, strategy, (rho, delta) = iterate.form, self.strategy, self._in_units(iterate)
+        dual = rho * form.space.norm(step.dx) / residuals.dual_norm
+        primal = delta * form.space.norm(step.dy[: form.m]) / residuals.primal_norm
+        level, harmless = strategy.proximal_error * residuals.complementarity, 0.0
+        if self.strategy_name != "factored":
+            harmless = min(self.dual_room * residuals.dual / 2, residuals.complementarity)
             if not SHORT_STEPS <= krylov_steps <= LONG_STEPS:
-                self.gear_name = "long" if krylov_steps > LONG_STEPS else "short"
+                self.strategy_name = "long" if krylov_steps > LONG_STEPS else "short"
         elif step.residual > UNSTABLE:
             return self._stabilize(dual > max(level, primal), primal > max(level, dual))
-        shrink = gear.shrink if iterate.degree else NEWTON_SHRINK
-        if dual > max(level, defects.dual / 10, harmless):
+        shrink = strategy.shrink if iterate.degree else NEWTON_SHRINK
+        if dual > max(level, residuals.dual / 10, harmless):
             self.rho = max(self.rho * shrink, LEAST)
-        if primal > max(level, defects.primal / 10):
+        if primal > max(level, residuals.primal / 10):
             # δ does little for the Krylov steps, so it gives way at once when it is far too large.
             self.delta = max(self.delta * min(shrink, 0.1 if primal > 10 * level else 1), LEAST)
 

@@ -19,13 +19,13 @@ TRIALS = 12
 MOST_RISE = 0.3
 
 
-def straight_lengths(iterate: Iterate, direction: Direction, keep: float = 0.0) -> Lengths:
+def ratio_test(iterate: Iterate, direction: Direction, keep: float = 0.0) -> Lengths:
     """The ratio test. Curvature ties the primal step to the dual one."""
     primal, dual = (min(1.0, (1 - keep) * length) for length in direction.longest)
     return Lengths(primal, dual) if iterate.form.is_linear else Lengths(*[min(primal, dual)] * 2)
 
 
-def bent_lengths(
+def clipped_lengths(
     iterate: Iterate, direction: Direction, allowed: Tolerance, keep: float
 ) -> Lengths:
     """The longest lengths at which stopping single variables short of their boundary does no more
@@ -34,13 +34,15 @@ def bent_lengths(
     The ratio test lets the worst of a million variables hold all the others back. Where solves are
     inexact anyway, a residual of the same size is better spent on ignoring it.
     """
-    form, straight = iterate.form, straight_lengths(iterate, direction, keep)
+    form, straight = iterate.form, ratio_test(iterate, direction, keep)
     if min(straight) == 1 or not allowed.rows:
         return straight
     trials = np.linspace(straight, 1.0, TRIALS + 1, axis=1)[:, 1:].copy()
-    moves = zip(iterate.terms, direction.moves, strict=True)
-    harm = np.sum([term.overshoot(move, trials, keep) for term, move in moves], axis=0)
-    squares, rise = form.team.sum_array(harm)
+    pair_steps = zip(iterate.barriers, direction.pair_steps, strict=True)
+    harm = np.sum(
+        [barrier.overshoot(pair_step, trials, keep) for barrier, pair_step in pair_steps], axis=0
+    )
+    squares, rise = form.space.sum_array(harm)
     primal = min(allowed.rows, allowed.columns / form.curvature if form.curvature else np.inf)
     fine = squares <= np.square([[primal], [allowed.columns]])
     fine &= rise <= MOST_RISE * trials * iterate.degree * iterate.mu()
@@ -58,16 +60,18 @@ def recentred(
 ) -> Direction:
     """Gondzio's (1996) multiple centrality correctors."""
     for _ in range(attempts):
-        lengths = straight_lengths(iterate, direction)
+        lengths = ratio_test(iterate, direction)
         if min(lengths) > 1 - AMBITION / 2:
             break
         trial = Lengths(*(min(1.0, 1.5 * length + AMBITION) for length in lengths))
-        aims = [
-            term.recentre(aim, move, trial, target)
-            for term, aim, move in zip(iterate.terms, direction.aims, direction.moves, strict=True)
+        centrings = [
+            barrier.recentre(centring, pair_step, trial, target)
+            for barrier, centring, pair_step in zip(
+                iterate.barriers, direction.centrings, direction.pair_steps, strict=True
+            )
         ]
-        corrected = equations.direction(aims, tolerance, direction.step)
-        gained = straight_lengths(iterate, corrected)
+        corrected = equations.direction(centrings, tolerance, direction.step)
+        gained = ratio_test(iterate, corrected)
         if sum(gained) < 1.01 * sum(lengths) or min(gained) < 0.9 * min(lengths):
             break
         direction = corrected
@@ -87,10 +91,10 @@ def safeguarded(
         return lengths
     dx, alpha = direction.step.dx, lengths.primal
     _, gradient, curvature = smooth.evaluate(iterate.x)
-    allowed = form.team.dot(dx, (equations.H[: form.n] + curvature) * dx)
+    allowed = form.space.dot(dx, (equations.H[: form.n] + curvature) * dx)
     for _ in range(MAX_HALVINGS):
-        trial = iterate.x + iterate.bent_step(direction, alpha, keep)[: form.n]
-        if form.team.dot(dx, smooth.evaluate(trial)[1] - gradient) <= alpha * allowed:
+        trial = iterate.x + iterate.clipped_step(direction, alpha, keep)[: form.n]
+        if form.space.dot(dx, smooth.evaluate(trial)[1] - gradient) <= alpha * allowed:
             break
         alpha /= 2
     return Lengths(alpha, alpha)

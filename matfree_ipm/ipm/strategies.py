@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 
-class Gear(NamedTuple):
-    """The last four are residuals, as multiples of the complementarity (see `Defects`)."""
+class StepStrategy(NamedTuple):
+    """The last four are residuals, as multiples of the complementarity (see `KktResiduals`)."""
 
     predictor: bool  # Mehrotra's, at the price of a second solve
     correctors: int  # Gondzio's, at the price of one more solve each
@@ -16,13 +16,13 @@ class Gear(NamedTuple):
     shrink: float  # of ρ or δ, when it leaves too much
     lag: float  # infeasibility at which μ stops falling
     inexactness: float  # what a solve may leave
-    bending: float  # what a bent step may leave
+    clipping: float  # what a bent step may leave
     proximal_error: float  # what ρ or δ may leave
 
 
-GEARS = {
+STRATEGIES = {
     # Behind a factorization, solves are nearly free: take few, long, accurate steps.
-    "factored": Gear(
+    "factored": StepStrategy(
         predictor=True,
         correctors=2,
         least_sigma=0.0,
@@ -31,11 +31,11 @@ GEARS = {
         shrink=0.1,
         lag=300.0,
         inexactness=1e-4,
-        bending=0.0,
+        clipping=0.0,
         proximal_error=0.01,
     ),
     # A short Krylov solve costs about as much as the rest of an iteration.
-    "short": Gear(
+    "short": StepStrategy(
         predictor=True,
         correctors=0,
         least_sigma=0.05,
@@ -44,12 +44,12 @@ GEARS = {
         shrink=0.5,
         lag=10.0,
         inexactness=0.1,
-        bending=0.0,
+        clipping=0.0,
         proximal_error=0.2,
     ),
     # Long solves are all that matters. One loose solve for each gentle step stays close to the
     # central path, where the last few steps predict most of the next.
-    "long": Gear(
+    "long": StepStrategy(
         predictor=False,
         correctors=0,
         least_sigma=0.6,
@@ -58,7 +58,7 @@ GEARS = {
         shrink=0.5,
         lag=7.0,
         inexactness=1.0,
-        bending=0.5,
+        clipping=0.5,
         proximal_error=0.5,
     ),
 }

@@ -21,7 +21,7 @@ def cg(matrix: Product, b: Vector, task: Task) -> Solution:
     steps = 0
     while squares > task.tolerance**2 and steps < task.max_steps and gamma > 0:
         q = matrix(p)
-        curvature = budget.team.dot(p, q)
+        curvature = budget.space.dot(p, q)
         if not 0 < curvature < math.inf:
             break
         share = descend(gamma / curvature, p, q, x, r)

@@ -18,10 +18,10 @@ def lsmr(forward: Product, adjoint: Product, b: Vector, task: Task) -> Solution:
     The bidiagonalization runs in the inner product of P, carrying both v and p = P v, so only
     solves with P are needed. The residual r of the normal equations follows MINRES's recurrence.
     """
-    budget, team = task.budget, task.budget.team
+    budget, space = task.budget, task.budget.space
     r = adjoint(b)
     x, h_bar, h_bar_old = (np.zeros_like(r) for _ in range(3))
-    beta, v = team.norm(b), task.precondition(r)
+    beta, v = space.norm(b), task.precondition(r)
     zeta_squared, squares = budget.sums_in_time(dot(r, v), dot(r, r))
     if not 0 < zeta_squared < math.inf:
         return Solution(x, math.sqrt(squares), 0)
@@ -33,7 +33,7 @@ def lsmr(forward: Product, adjoint: Product, b: Vector, task: Task) -> Solution:
     sin_bar, steps = 0.0, 0
     while squares > task.tolerance**2 and steps < task.max_steps and alpha > 0:
         u = forward(v) - alpha * u
-        beta = team.norm(u)
+        beta = space.norm(u)
         u /= beta or 1.0
         p = adjoint(u) - beta * p
         v = task.precondition(p)

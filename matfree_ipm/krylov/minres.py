@@ -29,7 +29,7 @@ def minres(matrix: Product, b: Vector, task: Task) -> Solution:
     share, steps = dot(r, r), 0
     while squares > task.tolerance**2 and steps < task.max_steps and beta > 0:
         u_new = matrix(v)
-        alpha = budget.team.dot(v, u_new) / beta**2
+        alpha = budget.space.dot(v, u_new) / beta**2
         shares = orthogonalize(1 / beta, alpha / beta, beta / beta_old, u, u_old, u_new, r)
         v_new = task.precondition(u_new)
         beta_squared, rr, ru, uu = budget.sums_in_time(dot(u_new, v_new), share, *shares)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.terms.separable import Derivatives
 from matfree_operators.base import Operator, Vector
 
@@ -68,17 +68,17 @@ class Model:
         terms = self.Q, self.l1, self.l2
         return not self.is_fit or self.has_fit or any(it is not None for it in terms)
 
-    def classified(self, team: Reductions) -> Model:
+    def classified(self, space: Space) -> Model:
         """With the flags that its vectors decide."""
         c, lower, upper = self.c, self.lower, self.upper
         signed = (c != 0) & np.where(c > 0, lower < 0, upper > 0)
-        nonnegative = self.smooth is None and not team.any(signed.any())
-        fit = nonnegative and not team.any(c.any())
+        nonnegative = self.smooth is None and not space.any(signed.any())
+        fit = nonnegative and not space.any(c.any())
         penalties = [weights for weights in (self.l1, self.l2) if weights is not None]
         regression = fit and self.has_fit and not (self.has_rows or self.Q or not penalties)
         if regression:
             plain = (upper == np.inf) & ((lower == 0) | (lower == -np.inf))
-            regression = not team.any(not plain.all() or not np.all(sum(penalties) > 0))
+            regression = not space.any(not plain.all() or not np.all(sum(penalties) > 0))
         return replace(self, is_nonnegative=nonnegative, is_fit=fit, is_regression=regression)
 
     def smooth_gradient(self, x: Vector) -> Vector:

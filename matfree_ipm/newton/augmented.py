@@ -10,7 +10,7 @@ from matfree_ipm.newton.normal import LEAST_REDUCTION
 from matfree_ipm.newton.system import Blocks, Step, Tolerance
 from matfree_ipm.precondition.coupled import CoupledFactor
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, jacobi
-from matfree_ipm.precondition.selection import Policy
+from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
 
@@ -21,8 +21,8 @@ class AugmentedSystem(IterativeSystem):
     Once the steps have cost more than that would, F becomes Q + H itself.
     """
 
-    def __init__(self, blocks: Blocks, method: str, policy: Policy, budget: Budget) -> None:
-        super().__init__(blocks, method, policy, budget)
+    def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
+        super().__init__(blocks, method, selection, budget)
         assert blocks.Q is not None and blocks.Q_diagonal is not None
         self._Q, self._Q_diagonal = blocks.Q, blocks.Q_diagonal
         self._coupled = CoupledFactor(blocks.K, blocks.Q, blocks.Q_diagonal, budget)
@@ -44,16 +44,16 @@ class AugmentedSystem(IterativeSystem):
             self._precondition(self._matrix)
 
     def _factor_exactly(self) -> bool:
-        coupled, step_work = self._coupled, self._policy.step_work(self._matrix) + self._Q.work
-        wanted = self._exact or self.ledger.justifies(coupled.work, step_work, coupled.setup_work)
-        built = coupled.build(self._H, self._D) if self._policy.may_complete and wanted else None
+        coupled, step_work = self._coupled, self._selection.step_work(self._matrix) + self._Q.work
+        wanted = self._exact or self.spent.justifies(coupled.work, step_work, coupled.setup_work)
+        built = coupled.build(self._H, self._D) if self._selection.may_complete and wanted else None
         if built:
             self._columns, self._preconditioner = built
         self._exact = built is not None
         return self._exact
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
-        n, team = p.size, self._budget.team
+        n, space = p.size, self._budget.space
         # In these units both blocks have tolerance 1. The sign makes the matrix symmetric.
         units = np.repeat([1 / tolerance.columns, 1 / tolerance.rows], [n, q.size])
         signed = np.concatenate((units[:n], -units[n:]))
@@ -67,7 +67,7 @@ class AugmentedSystem(IterativeSystem):
 
         guess = np.concatenate((start.dx, start.dy)) if start else np.zeros(units.size)
         rhs = signed * (np.concatenate((p, q)) - (self._product(guess) if start else 0))
-        size = team.norm(rhs)
+        size = space.norm(rhs)
         target = max(min(1.0, LEAST_REDUCTION * size), ROUNDING * size)
         while True:
             solution = minres(product, rhs, self._task(precondition, target, rhs.size))

@@ -19,7 +19,7 @@ from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.fill import factor_cost
 from matfree_ipm.precondition.pivot_block import factor_work
-from matfree_ipm.precondition.selection import Policy
+from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.precondition.sparse_parts import ConstraintFactor
 from matfree_ipm.runtime.budget import Budget
 
@@ -62,7 +62,7 @@ def choose_system(
         return DirectSystem(*_entries(blocks, budget), budget)
     automatic = settings.linear_solver == settings.preconditioner == settings.rank == "auto"
     K, Q = blocks.K.stored(), blocks.Q and blocks.Q.stored()
-    if not automatic or budget.team.ranks > 1 or not _sparse(K):
+    if not automatic or budget.space.ranks > 1 or not _sparse(K):
         return _krylov_system(blocks, structure, settings, budget)
     cheap = max(CHEAP_FACTOR_WORK, CHEAP_FACTOR_PRODUCTS * blocks.K.work)
     whole = _estimator(K, Q, budget) if blocks.Q is None or _sparse(Q) else lambda _: math.inf
@@ -73,7 +73,9 @@ def choose_system(
     krylov = _krylov_system(blocks, structure, settings, budget)
     has_both = blocks.Q is not None and blocks.K.shape[0] > 0
     if has_both and _estimator(K, None, budget)(ROWS_BONUS * FIRST_EFFORT) <= ROWS_BONUS * cheap:
-        krylov = ColumnSystem(blocks, "cg", Policy(ConstraintFactor(K, budget), 0, budget), budget)
+        krylov = ColumnSystem(
+            blocks, "cg", Selection(ConstraintFactor(K, budget), 0, budget), budget
+        )
     return FallbackSystem(krylov, lambda: DirectSystem(K, Q, budget), whole)
 
 
@@ -99,7 +101,7 @@ def _sparse(matrix: Any) -> bool:
 
 
 def _entries(blocks: Blocks, budget: Budget) -> tuple[Any, Any]:
-    if budget.team.ranks > 1:
+    if budget.space.ranks > 1:
         raise ValueError('linear_solver="direct" runs in one process only')
     K = probing.entries(blocks.K, budget)
     Q = blocks.Q and probing.entries(blocks.Q, budget)
@@ -114,14 +116,14 @@ def _krylov_system(
     blocks: Blocks, structure: Structure, settings: Settings, budget: Budget
 ) -> IterativeSystem:
     method = settings.linear_solver
-    policy = Policy(settings.preconditioner, settings.rank, budget)
+    selection = Selection(settings.preconditioner, settings.rank, budget)
     if blocks.Q is not None and method == "lsmr":
         raise ValueError('linear_solver="lsmr" needs a diagonal Q: use "minres" or "cg"')
     if _columns_are_better(blocks, structure) or (blocks.Q is not None and method == "cg"):
         form: type[IterativeSystem] = ColumnSystem
     else:
         form = RowSystem if blocks.Q is None else AugmentedSystem
-    return form(blocks, "minres" if method == "auto" else method, policy, budget)
+    return form(blocks, "minres" if method == "auto" else method, selection, budget)
 
 
 def _columns_are_better(blocks: Blocks, structure: Structure) -> bool:

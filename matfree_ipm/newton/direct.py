@@ -85,7 +85,7 @@ class DirectSystem(NewtonSystem):
                 if not other_residual >= residual:
                     v, residual = other, other_residual
                     continue
-            if residual < self._budget.team.norm(units * rhs) * USELESS:
+            if residual < self._budget.space.norm(units * rhs) * USELESS:
                 self._floors.clear()
             self._factor_with(floor)
         return Step(v[: self._n], -v[self._n :], residual, 0)
@@ -96,24 +96,24 @@ class DirectSystem(NewtonSystem):
 
     def _refined(self, rhs: Vector, units: Vector) -> tuple[Vector, float]:
         """Refinement by conjugate residuals, which also converges when the factor has a floor."""
-        team, v, left = self._budget.team, np.zeros_like(rhs), units * rhs
+        space, v, left = self._budget.space, np.zeros_like(rhs), units * rhs
         earlier: list[tuple[Vector, Vector]] = []
         for _ in range(MAX_REFINEMENTS):
             correction = self._factor.solve(left / units)
             image = units * self._product(correction)
             for old_correction, old_image in earlier:
-                overlap = team.dot(image, old_image)
+                overlap = space.dot(image, old_image)
                 correction -= overlap * old_correction
                 image -= overlap * old_image
-            if not 0 < (size := team.norm(image)) < np.inf:
+            if not 0 < (size := space.norm(image)) < np.inf:
                 break
             earlier.append((correction / size, image / size))
-            length = team.dot(image, left) / size**2
+            length = space.dot(image, left) / size**2
             v += length * correction
             left -= length * image
-            if team.norm(left) <= 1:
+            if space.norm(left) <= 1:
                 break
-        return v, team.norm(units * (rhs - self._product(v)))
+        return v, space.norm(units * (rhs - self._product(v)))
 
     def _product(self, v: Vector) -> Vector:
         return self._off_diagonal @ v + self._diagonal * v

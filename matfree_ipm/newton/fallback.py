@@ -44,8 +44,8 @@ class FallbackSystem(NewtonSystem):
         return self._current.solve(p, q, tolerance, start)
 
     def _second_pays(self) -> bool:
-        ledger = self._first.ledger
-        if math.isnan(self._work) and ESTIMATE_SHARE * ledger.total > 2 * self._effort:
-            self._effort = ESTIMATE_SHARE * ledger.total
+        spent = self._first.spent
+        if math.isnan(self._work) and ESTIMATE_SHARE * spent.total > 2 * self._effort:
+            self._effort = ESTIMATE_SHARE * spent.total
             self._work = self._estimate(self._effort)
-        return ledger.justifies(self._work, 0.0)
+        return spent.justifies(self._work, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from matfree_ipm.krylov.task import Solution, Task
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
-from matfree_ipm.precondition.selection import Policy
+from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Product
 
@@ -25,9 +25,9 @@ class IterativeSystem(NewtonSystem):
     _matrix: NormalMatrix
     _preconditioner = Preconditioner(np.copy)
 
-    def __init__(self, blocks: Blocks, method: str, policy: Policy, budget: Budget) -> None:
-        self.name, self.ledger = method, policy.ledger
-        self._blocks, self._policy, self._budget = blocks, policy, budget
+    def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
+        self.name, self.spent = method, selection.spent
+        self._blocks, self._selection, self._budget = blocks, selection, budget
 
     @property
     def rank(self) -> int:
@@ -38,23 +38,23 @@ class IterativeSystem(NewtonSystem):
         return self._preconditioner.complete
 
     def forget_operator(self) -> None:
-        self._policy.forget_operator()
+        self._selection.forget_operator()
 
     def _precondition(self, matrix: NormalMatrix) -> None:
         self._matrix = matrix
-        self._preconditioner = self._policy.build(matrix)
+        self._preconditioner = self._selection.build(matrix)
 
     def _task(self, precondition: Product, tolerance: float, size: int) -> Task:
-        limit = min(MAX_STEPS, 100 + 10 * self._budget.team.count(size))
+        limit = min(MAX_STEPS, 100 + 10 * self._budget.space.count(size))
         limit = MAX_STEPS_FACTORED if self.factored else limit
         return Task(precondition, tolerance, limit, self._budget)
 
     def _should_retry(self, solution: Solution, tolerance: float) -> bool:
         """Charge a solve. True if it fell short and the preconditioner is now stronger."""
         converged = solution.residual <= tolerance
-        step_work = self._policy.step_work(self._matrix) + self._preconditioner.work
-        self.ledger.charge(solution.steps * step_work, converged)
-        if converged or (stronger := self._policy.strengthen(self._matrix)) is None:
+        step_work = self._selection.step_work(self._matrix) + self._preconditioner.work
+        self.spent.charge(solution.steps * step_work, converged)
+        if converged or (stronger := self._selection.strengthen(self._matrix)) is None:
             return False
         self._preconditioner = stronger
         return True

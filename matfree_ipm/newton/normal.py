@@ -12,7 +12,7 @@ from matfree_ipm.newton.iterative import ROUNDING, IterativeSystem
 from matfree_ipm.newton.recycling import Recycler
 from matfree_ipm.newton.system import Blocks, Step, Tolerance
 from matfree_ipm.precondition.normal_matrix import NormalMatrix
-from matfree_ipm.precondition.selection import Policy
+from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import Vector
@@ -27,16 +27,16 @@ class NormalSystem(IterativeSystem):
     The whole Krylov residual therefore lands in the equations of u's block.
     """
 
-    def __init__(self, blocks: Blocks, method: str, policy: Policy, budget: Budget) -> None:
-        super().__init__(blocks, method, policy, budget)
-        self._recycler = Recycler(budget.team)
+    def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
+        super().__init__(blocks, method, selection, budget)
+        self._recycler = Recycler(budget.space)
 
     def _precondition(self, matrix: NormalMatrix) -> None:
         super()._precondition(matrix)
         self._recycler.new_matrix()
 
     def _solve(self, a: Vector, b: Vector, tolerance: float, start: Vector | None) -> Step:
-        matrix, team = self._matrix, self._budget.team
+        matrix, space = self._matrix, self._budget.space
         B, W = matrix.operator, matrix.weights
         u = np.zeros_like(b)
         if self._recycler and not self.factored:
@@ -46,7 +46,7 @@ class NormalSystem(IterativeSystem):
             if matrix.Q is not None:
                 b -= matrix.Q.matvec(start)
         rhs = b + B.matvec(W * a)
-        size = team.norm(rhs)
+        size = space.norm(rhs)
         target = max(min(tolerance, LEAST_REDUCTION * size), ROUNDING * size)
         while True:
             task = self._task(self._preconditioner.apply, target, b.size)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_operators.base import Product, Vector
 
 # More than this many solutions add nothing measurable.
@@ -17,8 +17,8 @@ class Recycler:
     """Along the central path successive steps are alike, above all in the flattest directions of
     the matrix, which a Krylov method finds last."""
 
-    def __init__(self, team: Reductions) -> None:
-        self._team = team
+    def __init__(self, space: Space) -> None:
+        self._space = space
         self._solutions: list[Vector] = []
         self._projected = np.empty((0, 0))  # U M U', for the first solutions U
 
@@ -38,11 +38,11 @@ class Recycler:
 
     def project(self, matrix: Product, rhs: Vector) -> Vector | None:
         """The combination of the kept solutions with the least error in the norm of the matrix."""
-        team, U, known = self._team, np.array(self._solutions), len(self._projected)
+        space, U, known = self._space, np.array(self._solutions), len(self._projected)
         gram = np.pad(self._projected, (0, len(U) - known))
         for k in range(known, len(U)):
-            gram[k] = gram[:, k] = team.sum_array(U @ matrix(U[k]))
-        self._projected, overlap = gram, team.sum_array(U @ rhs)
+            gram[k] = gram[:, k] = space.sum_array(U @ matrix(U[k]))
+        self._projected, overlap = gram, space.sum_array(U @ rhs)
         if not (np.isfinite(gram).all() and (gram.diagonal() > 0).all()):
             return None
         scale = 1 / np.sqrt(gram.diagonal())

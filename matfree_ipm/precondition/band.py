@@ -76,7 +76,7 @@ class Band:
 
     def _read(self, product: Product) -> Matrix | None:
         """The lower band in LAPACK's layout: entry (j + k, j) stands at [k, j]."""
-        n, width, team = self.order.size, self.width, self._budget.team
+        n, width, space = self.order.size, self.width, self._budget.space
         product, period = _in_order(product, self.order), 2 * width + 1
         band = np.empty((width + 1, n), order="F")
         for first in range(period):
@@ -86,9 +86,9 @@ class Band:
             image = np.concatenate((product(comb), np.zeros(width)))
             windows = np.lib.stride_tricks.sliding_window_view(image, width + 1)
             band[:, first::period] = windows[first::period].T
-        probe = team.signs(n)
+        probe = space.signs(n)
         expected, found = product(probe), blas.dsbmv(width, 1.0, band, probe, lower=True)
-        return band if team.norm(found - expected) <= FAITHFUL * team.norm(expected) else None
+        return band if space.norm(found - expected) <= FAITHFUL * space.norm(expected) else None
 
 
 def _unshifted(matrix: NormalMatrix, weights: Vector) -> Product:
@@ -107,7 +107,7 @@ def _in_order(product: Product, order: Indices) -> Product:
 
 def _reach(product: Product, n: int, cut: int, budget: Budget) -> int:
     """How far beyond a cut the columns before it have entries."""
-    v = budget.team.signs(n)
+    v = budget.space.signs(n)
     v[cut:] = 0.0
     image = np.abs(product(v))
     return int(np.flatnonzero(image[cut:] > NEGLIGIBLE * image.max()).max(initial=-1)) + 1

@@ -22,7 +22,7 @@ from matfree_operators.base import Indices, Matrix, Operator, Vector
 from matfree_operators.stored.matrix import from_matrix
 
 
-class Completion:
+class DenseCholesky:
     """The rows of B do not depend on the weights, so a black box is asked for them only once.
 
     `operator` is then B with cheap blocks of B W B'. Where the weights stay the same, as in plain

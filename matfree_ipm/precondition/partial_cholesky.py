@@ -33,7 +33,7 @@ class PartialCholesky:
     """
 
     def __init__(self, matrix: NormalMatrix, budget: Budget) -> None:
-        self._matrix, self._budget, self._team = matrix, budget, budget.team
+        self._matrix, self._budget, self._space = matrix, budget, budget.space
         size = matrix.shift.size
         squared = matrix.operator.squared()
         if squared is None:
@@ -46,7 +46,7 @@ class PartialCholesky:
         self._shift = matrix.shift + (0 if matrix.Q_diagonal is None else matrix.Q_diagonal)
         self._gram = matrix.operator.gram(matrix.weights)
         self._first = self._schur.copy()
-        self._woodbury = self._team.largest(self._schur / self._shift) < WOODBURY_RATIO
+        self._woodbury = self._space.largest(self._schur / self._shift) < WOODBURY_RATIO
         self._priority = 1 / self._shift if self._woodbury else np.ones(size)
         self._next = int(np.argmax(self._schur * self._priority)) if size else -1
         self._columns = np.empty((0, size))  # L, transposed
@@ -60,7 +60,7 @@ class PartialCholesky:
         """Of a factor of this rank: its columns, their elimination, and the Woodbury basis."""
         size = self._schur.size
         column = 2 * self._matrix.operator.work + 20 * CALL_WORK + (4 + PROBES) * size
-        return self._team.max(rank * (column + GEMV_WORK * rank * (size + rank)))
+        return self._space.max(rank * (column + GEMV_WORK * rank * (size + rank)))
 
     def gain(self) -> float:
         """How much the pivots help, known before any solve has paid for it. It is the larger of:
@@ -72,14 +72,14 @@ class PartialCholesky:
         diagonal = self._first + self._shift
         parts = np.log(diagonal / (self._schur + self._shift)), self._first / diagonal
         shares = (float(part.sum()) for part in (*parts, self._schur / diagonal))
-        logs, before, after, size = self._team.sums(*shares, float(diagonal.size))
-        if self._team.ranks > 1:  # each pivot costs exchanges, which only the first gain repays
+        logs, before, after, size = self._space.sums(*shares, float(diagonal.size))
+        if self._space.ranks > 1:  # each pivot costs exchanges, which only the first gain repays
             return logs / size
         return max(logs / size, math.log((before + self.rank + 1) / (after + self.rank + 1)))
 
     def remaining(self) -> float:
         """The trace of the Schur complement of B W B', relative to D."""
-        return self._team.sum(float((self._schur / self._shift).sum()))
+        return self._space.sum(float((self._schur / self._shift).sum()))
 
     def extend(self, rank: int) -> bool:
         """Pivot up to the given rank; False if the matrix was used up before that."""
@@ -93,10 +93,10 @@ class PartialCholesky:
         return True
 
     def _eliminate(self) -> bool:
-        team, p, L = self._team, self._next, self._columns[: self.rank]
+        space, p, L = self._space, self._next, self._columns[: self.rank]
         score = self._schur[p] * self._priority[p] if p >= 0 else 0.0
-        mine = team.holds_max(score)
-        if team.max(score) <= 0:
+        mine = space.holds_max(score)
+        if space.max(score) <= 0:
             return False
         unit = np.zeros(self._schur.size)
         if mine:
@@ -107,7 +107,7 @@ class PartialCholesky:
         shared = np.zeros(1 + self.rank + self._sketch.shape[1])
         if mine:
             shared[:] = np.concatenate(([column[p]], L[:, p], self._sketch[p]))
-        entry, row, sketch_row = np.split(team.sum_array(shared), [1, 1 + self.rank])
+        entry, row, sketch_row = np.split(space.sum_array(shared), [1, 1 + self.rank])
         pivot = entry[0] - row @ row
         if not pivot > EXHAUSTED * entry[0]:
             return False
@@ -134,35 +134,35 @@ class PartialCholesky:
         build = self._by_woodbury if self._woodbury else self._by_elimination
         return build(L, diagonal)._replace(
             rank=self.rank,
-            work=6 * CALL_WORK + 2 * GEMV_WORK * self._team.sum(float(L.size)),
+            work=6 * CALL_WORK + 2 * GEMV_WORK * self._space.sum(float(L.size)),
             complete=self._matrix.Q is None and self.remaining() <= 1,
         )
 
     def _denoised(self, estimate: Vector) -> Vector:
-        return denoise(estimate, PROBES, self._team) if self._sketch.shape[1] else estimate
+        return denoise(estimate, PROBES, self._space) if self._sketch.shape[1] else estimate
 
     def _by_woodbury(self, L: Matrix, diagonal: Vector) -> Preconditioner:
-        team, scaled = self._team, L / diagonal
-        values, vectors = eigh(team.sum_array(scaled @ L.T), check_finite=False)
+        space, scaled = self._space, L / diagonal
+        values, vectors = eigh(space.sum_array(scaled @ L.T), check_finite=False)
         basis = (vectors / np.sqrt(1 + np.maximum(values, 0))).T @ scaled
-        return Preconditioner(lambda r: r / diagonal - team.sum_array(basis @ r) @ basis)
+        return Preconditioner(lambda r: r / diagonal - space.sum_array(basis @ r) @ basis)
 
     def _by_elimination(self, L: Matrix, diagonal: Vector) -> Preconditioner:
-        team, pivots = self._team, np.array(self._pivots)
+        space, pivots = self._space, np.array(self._pivots)
         held = pivots >= 0
         rows = pivots[held]
         block = np.zeros((self.rank, self.rank))
         block[held] = L[:, rows].T
-        block = team.sum_array(block)
+        block = space.sum_array(block)
         inverse = 1 / diagonal
         inverse[rows] = 0.0
 
         def apply(r: Vector) -> Vector:
             head = np.zeros(pivots.size)
             head[held] = r[rows]
-            head = solve_triangular(block, team.sum_array(head), lower=True, check_finite=False)
+            head = solve_triangular(block, space.sum_array(head), lower=True, check_finite=False)
             out: Vector = (r - head @ L) * inverse
-            head -= team.sum_array(L @ out)
+            head -= space.sum_array(L @ out)
             out[rows] = solve_triangular(block, head, trans=1, lower=True, check_finite=False)[held]
             return out
 

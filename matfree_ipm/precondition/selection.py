@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.precondition.band import Band
-from matfree_ipm.precondition.dense import Completion
+from matfree_ipm.precondition.dense import DenseCholesky
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner, jacobi
 from matfree_ipm.precondition.partial_cholesky import PartialCholesky
 from matfree_ipm.precondition.sketch import gram_diagonal
-from matfree_ipm.precondition.work import TRIFLE, Ledger
+from matfree_ipm.precondition.work import NEGLIGIBLE_WORK, KrylovWork
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.memory import FACTOR_COPIES
 from matfree_operators.base import CALL_WORK, Vector
@@ -27,7 +27,7 @@ TRIAL_BACKOFF = 4
 PAYING_GAIN = 0.2
 
 
-class Policy:
+class Selection:
     """Builds preconditioners of one kind, learning from the work that the solves report.
 
     Under "auto" the rank starts at 0. It grows while pivots shrink the Schur diagonal, and jumps
@@ -35,30 +35,30 @@ class Policy:
     """
 
     def __init__(self, kind: Any, rank: int | str, budget: Budget) -> None:
-        self.ledger = Ledger()
+        self.spent = KrylovWork()
         self._kind, self._rank, self._budget = kind, rank, budget
         self._trial_steps = 0.0 if kind == "partial_cholesky" else TRIAL_STEPS
         self._complete, self._build_work = False, 0.0
         automatic = rank == "auto" and kind in ("auto", "partial_cholesky")
-        self.may_complete = automatic and budget.team.ranks == 1
-        self._completion = Completion(budget)
+        self.may_complete = automatic and budget.space.ranks == 1
+        self._completion = DenseCholesky(budget)
         self._may_be_banded = self.may_complete and kind == "auto"
         self._band: Band | None = None
         self._cached: tuple[Vector, Vector] | None = None  # weights, and their diagonal
 
     def forget_operator(self) -> None:
         """The operator's entries have changed."""
-        self._completion, self._cached = Completion(self._budget), None
+        self._completion, self._cached = DenseCholesky(self._budget), None
         self._may_be_banded, self._band = False, None
 
     def step_work(self, matrix: NormalMatrix) -> float:
         """The work of a Krylov step, without its preconditioner."""
         products = 2 * matrix.operator.work + (matrix.Q.work if matrix.Q else 0)
-        return self._budget.team.sum(products + 5 * CALL_WORK + 4 * matrix.shift.size)
+        return self._budget.space.sum(products + 5 * CALL_WORK + 4 * matrix.shift.size)
 
     def build(self, matrix: NormalMatrix) -> Preconditioner:
         if callable(self._kind):
-            self.ledger.open_iteration()
+            self.spent.open_iteration()
             return _users(self._kind, matrix)
         if self._kind == "none":
             return Preconditioner(np.copy)
@@ -67,9 +67,9 @@ class Policy:
         if self._rank != "auto":
             return self._of_rank(matrix, int(self._rank))
         built = self._automatic(matrix)
-        self.ledger.open_iteration()
+        self.spent.open_iteration()
         if built.rank and not built.complete:
-            self.ledger.total += self._build_work
+            self.spent.total += self._build_work
         return built
 
     def strengthen(self, matrix: NormalMatrix) -> Preconditioner | None:
@@ -79,7 +79,7 @@ class Policy:
         return self._completed(matrix, self._diagonal(matrix))
 
     def _automatic(self, matrix: NormalMatrix) -> Preconditioner:
-        steps = self.ledger.latest / self.step_work(matrix)
+        steps = self.spent.latest / self.step_work(matrix)
         if not self._complete and (banded := self._banded(matrix, steps)):
             return banded
         diagonal = self._diagonal(matrix)
@@ -90,7 +90,7 @@ class Policy:
         factor, gain, rank = PartialCholesky(matrix, self._budget), 0.0, FIRST_RANK
         limit = self._largest_rank(matrix)
         # The factor may cost what the last one did, or what the steps behind it then cost.
-        allowance = max(self._build_work, 2 * self.ledger.latest, TRIFLE)
+        allowance = max(self._build_work, 2 * self.spent.latest, NEGLIGIBLE_WORK)
         while factor.extend(min(rank, limit)) and factor.rank < limit and factor.remaining() > 1:
             gain, before = factor.gain(), gain
             rank += max(FIRST_RANK, rank // 2)
@@ -109,7 +109,7 @@ class Policy:
         if self._band is None:
             return None
         step_work = self.step_work(matrix)
-        if not (self._band.in_use or self.ledger.justifies(self._band.work(step_work), step_work)):
+        if not (self._band.in_use or self.spent.justifies(self._band.work(step_work), step_work)):
             return None
         if (built := self._band.factor(matrix)) is None:
             self._band = None
@@ -121,14 +121,14 @@ class Policy:
         return factor.preconditioner()
 
     def _largest_rank(self, matrix: NormalMatrix) -> int:
-        team, size = self._budget.team, matrix.shift.size
-        fits = self._budget.memory_limit / (8 * FACTOR_COPIES * max(team.max(size), 1))
-        return int(min(team.count(size), fits))
+        space, size = self._budget.space, matrix.shift.size
+        fits = self._budget.memory_limit / (8 * FACTOR_COPIES * max(space.max(size), 1))
+        return int(min(space.count(size), fits))
 
     def _diagonal(self, matrix: NormalMatrix) -> Vector:
         """diag(B W B'). The weights of a plain least-squares problem never change."""
         cached = self._cached
-        if cached is None or self._budget.team.any(not np.array_equal(cached[0], matrix.weights)):
+        if cached is None or self._budget.space.any(not np.array_equal(cached[0], matrix.weights)):
             operator = self._completion.operator or matrix.operator
             cached = matrix.weights, gram_diagonal(operator, matrix.weights, self._budget)
             self._cached = cached
@@ -149,7 +149,7 @@ class Policy:
             return None
         if not self._complete:
             work, setup = completion.costs(matrix, rows.size)
-            if not self.ledger.justifies(work - self._build_work, self.step_work(matrix), setup):
+            if not self.spent.justifies(work - self._build_work, self.step_work(matrix), setup):
                 return None
         if completion.operator is None:  # its entries sharpen both the diagonal and the cost
             self.may_complete, self._cached = completion.learn_entries(matrix), None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import digamma
 
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_operators.base import Matrix, Operator, Vector
 
 # Each squared row norm is then right to about ±50%, which is ample for a scaling.
@@ -24,7 +24,7 @@ def gram_diagonal(operator: Operator, weights: Vector, budget: Budget) -> Vector
     root, estimate = np.sqrt(weights), np.zeros(operator.shape[0])
     for _ in range(PROBES):
         estimate += np.square(_probe(operator, root, budget))
-    return denoise(estimate / PROBES, PROBES, budget.team)
+    return denoise(estimate / PROBES, PROBES, budget.space)
 
 
 def sketch(operator: Operator, weights: Vector, probes: int, budget: Budget) -> Matrix:
@@ -37,26 +37,28 @@ def sketch(operator: Operator, weights: Vector, probes: int, budget: Budget) -> 
 
 def _probe(operator: Operator, root: Vector, budget: Budget) -> Vector:
     budget.check_time()
-    signs = budget.team.signs(root.size)
+    signs = budget.space.signs(root.size)
     signs *= root
     return operator.matvec(signs)
 
 
-def denoise(estimate: Vector, probes: int, team: Reductions) -> Vector:
+def denoise(estimate: Vector, probes: int, space: Space) -> Vector:
     """Shrink χ²-distributed estimates towards their centre, as far as noise explains their spread.
 
     Transforms such as the DCT have an almost constant diagonal, and scaling by the raw estimates
     would only spoil their conditioning. The cube root makes the noise normal (Wilson and Hilferty).
     """
     live = estimate > 0
-    count, log_sum = team.sums(float(live.sum()), float(np.log(estimate[live]).sum()))
+    count, log_sum = space.sums(float(live.sum()), float(np.log(estimate[live]).sum()))
     if count <= probes:
         return estimate
     centre = math.exp(log_sum / count - digamma(probes / 2) + math.log(probes / 2))
     noise = 2 / (9 * probes)
     deviation = np.cbrt(estimate / centre) - (1 - noise)
     ordinary = live & (np.abs(deviation) < OUTLIER_DEVIATIONS * math.sqrt(noise))
-    members, squares = team.sums(float(ordinary.sum()), float(np.square(deviation[ordinary]).sum()))
+    members, squares = space.sums(
+        float(ordinary.sum()), float(np.square(deviation[ordinary]).sum())
+    )
     if squares > 2 * noise * members or members < 0.9 * count:
         return estimate
     signal = max(0.0, 1 - noise * members / squares) if squares else 0.0

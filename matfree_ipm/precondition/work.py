@@ -11,11 +11,11 @@ BREAK_EVEN = 3.0
 # is bought at once.
 FEW_STEPS = 60
 # Work that nobody will notice, about two milliseconds, is not worth economizing on.
-TRIFLE = 2e6
+NEGLIGIBLE_WORK = 2e6
 
 
 @dataclass
-class Ledger:
+class KrylovWork:
     """Counted work, not time, so that a solve takes the same path on every run."""
 
     total: float = 0.0
@@ -32,7 +32,7 @@ class Ledger:
 
     def justifies(self, work: float, step_work: float, setup: float = 0.0) -> bool:
         """Whether to pay `setup` once and `work` in every iteration from now on."""
-        if work + setup / 10 <= max(FEW_STEPS * step_work, TRIFLE):
+        if work + setup / 10 <= max(FEW_STEPS * step_work, NEGLIGIBLE_WORK):
             return True
         if self.failed:
             return self.total >= work + setup

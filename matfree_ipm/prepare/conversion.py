@@ -34,7 +34,7 @@ class Start(NamedTuple):
     polished: bool = False
 
 
-class Intake:
+class Conversion:
     """Checks the operators, which costs a few products, and counts all products from then on.
 
     The method works on `model`, and claims are checked on `stated`. They are one object unless an
@@ -46,7 +46,7 @@ class Intake:
         self.sign = -1.0 if problem.maximize else 1.0
         self._paired = problem.domain == "complex"
         self._adapters: list[Adapter] = []
-        self._team = team = budget.team
+        self._space = space = budget.space
 
         c, lower, upper = self.sign * self.flat_x(problem.c), problem.lower, problem.upper
         if isinstance(problem.separable, Separable):
@@ -55,7 +55,7 @@ class Intake:
         parts = 1 + self._paired
         lower, upper = np.repeat(lower, parts), np.repeat(upper, parts)
         l1, l2 = (
-            np.repeat(weights, parts) if team.any(weights.any()) else None
+            np.repeat(weights, parts) if space.any(weights.any()) else None
             for weights in (problem.l1, problem.l2)
         )
 
@@ -89,12 +89,12 @@ class Intake:
             smooth=guard(problem.separable, problem.model_shape, lower, upper),
             offset=self.sign * problem.offset,
             paired=self._paired,
-            has_rows=team.any(A.shape[0]),
-            has_fit=team.any(C.shape[0]),
+            has_rows=space.any(A.shape[0]),
+            has_fit=space.any(C.shape[0]),
         )
-        self.model = self.stated = model.classified(team)
+        self.model = self.stated = model.classified(space)
         if (stated := problem.as_stated()) is not problem:
-            other = Intake(stated, budget)
+            other = Conversion(stated, budget)
             self.stated, self._adapters = other.stated, self._adapters + other._adapters
         elif any(adapter.as_given() is not adapter for adapter in self._adapters):
             A, C = (op.as_given() if isinstance(op, Adapter) else op for op in (A, C))
@@ -139,7 +139,7 @@ class Intake:
         x = vectors.finite(getattr(start, "x", start), "warm_start", allow_complex=self._paired)
         x = self.flat_x(vectors.flat(x, "warm_start", problem.model_shape, "the problem"))
         w = getattr(start, "subgradients", None)
-        known = self.model.has_fit and not self._team.any(
+        known = self.model.has_fit and not self._space.any(
             w is None or np.size(w) != self.model.d.size
         )
         w = vectors.finite(w, "warm_start.subgradients") if known else None

@@ -36,11 +36,11 @@ class Prepared:
 
         A chain of rows, each with entries of a usual size, can lead to a solution of any size.
         """
-        reduced, team = self._presolve.reduced, budget.team
-        if not (self._may_rescale and is_readable(reduced.A, team)):
+        reduced, space = self._presolve.reduced, budget.space
+        if not (self._may_rescale and is_readable(reduced.A, space)):
             return None
         self._may_rescale, scaling = False, Scaling(reduced, budget, logarithmic=True)
-        if not far_apart(scaling.columns / self._scaling.columns, team):
+        if not far_apart(scaling.columns / self._scaling.columns, space):
             return None
         other = copy(self)
         other._use(scaling)
@@ -52,7 +52,7 @@ class Prepared:
         columns = presolve.restore_x(scaling.columns, ray=True)
         rows = presolve.all_rows(scaling.rows)
         if presolve.absorbed_rows:  # they need a size too, and their entries are known
-            norms = term_sizes(A, columns, budget.team)
+            norms = term_sizes(A, columns, budget.space)
             rows = np.divide(1.0, norms, out=rows.copy(), where=(rows == 0) & (norms > 0))
         curvature = scaling.curvature
         if np.ndim(curvature):

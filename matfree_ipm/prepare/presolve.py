@@ -19,32 +19,32 @@ class Presolve:
     """`reduced` is the smaller model. Rows that conflict are kept, for a certificate to name."""
 
     def __init__(self, model: Model, budget: Budget, stored_rules: bool = True) -> None:
-        self._model, team = model, budget.team
-        stored_rules = stored_rules and team.ranks == 1 and StoredRules.apply_to(model)
+        self._model, space = model, budget.space
+        stored_rules = stored_rules and space.ranks == 1 and StoredRules.apply_to(model)
         self._rules = StoredRules(model) if stored_rules else None
         self.absorbed_rows = self._rules is not None and self._rules.moves_multipliers
         tight = self._rules.tightened if self._rules else model
         fixed = tight.lower == tight.upper
-        self._values = np.where(fixed, tight.lower, 0.0) if team.any(fixed.any()) else None
+        self._values = np.where(fixed, tight.lower, 0.0) if space.any(fixed.any()) else None
         needed = np.isfinite(tight.row_lower) | np.isfinite(tight.row_upper)
         activity = np.zeros(needed.size)
         if model.has_rows:
             magnitude = activity
             if self._values is not None:
                 activity = model.A.matvec(self._values)
-                magnitude = np.abs(model.A.matvec(self._values * team.signs(fixed.size)))
+                magnitude = np.abs(model.A.matvec(self._values * space.signs(fixed.size)))
             miss = np.abs(activity - np.clip(activity, tight.row_lower, tight.row_upper))
-            empty = model.A.matvec(team.random.standard_normal(fixed.size) * ~fixed) == 0
+            empty = model.A.matvec(space.random.standard_normal(fixed.size) * ~fixed) == 0
             needed &= ~(empty & (miss <= CONSISTENT * (magnitude + np.abs(activity))))
         self.fixed_activity = 0.0 if self._values is None else activity
-        self._rows = None if not team.any(not needed.all()) else np.flatnonzero(needed)
+        self._rows = None if not space.any(not needed.all()) else np.flatnonzero(needed)
         self._columns = None if self._values is None else np.flatnonzero(~fixed)
         self.reduced = replace(
             self._without_fixed(tight),
             A=selected(model.A, self._rows, self._columns),
             row_lower=_take(tight.row_lower - activity, self._rows),
             row_upper=_take(tight.row_upper - activity, self._rows),
-            has_rows=team.any(needed.any()),
+            has_rows=space.any(needed.any()),
         )
         if self._values is not None:
             self.reduced = replace(self.reduced, offset=model.offset + self._fixed_cost(budget))
@@ -107,7 +107,7 @@ class Presolve:
         assert x is not None
         slope = model.c + (0 if model.l1 is None else model.l1 * np.sign(x))
         slope = slope + (0 if model.l2 is None else model.l2 * x / 2)
-        return budget.team.dot(x, slope + (0 if model.Q is None else model.Q.matvec(x) / 2))
+        return budget.space.dot(x, slope + (0 if model.Q is None else model.Q.matvec(x) / 2))
 
 
 def _take(v: Vector, keep: Indices | None) -> Vector:

@@ -26,14 +26,14 @@ def inspect_quadratic(
     For a black box that is not diagonal, the row norms stand in: they bound the diagonal, and
     unlike a direct estimate they are never negative.
     """
-    team, ones = budget.team, np.ones(Q.shape[0])
+    space, ones = budget.space, np.ones(Q.shape[0])
     complaint = "Q is not concave, so maximizing is not convex" if maximize else "Q is not convex"
-    stored, probe = Q.stored(), team.signs(ones.size)
+    stored, probe = Q.stored(), space.signs(ones.size)
     diagonal = Q.matvec(ones) if stored is None else np.array(stored.diagonal())
     mismatch = np.abs(Q.matvec(probe) - diagonal * probe) > 100 * epsilon * np.abs(diagonal)
-    is_diagonal = not team.any(mismatch.any())
+    is_diagonal = not space.any(mismatch.any())
     if is_diagonal or stored is not None:
-        wrong = diagonal < -100 * epsilon * team.largest(diagonal)
+        wrong = diagonal < -100 * epsilon * space.largest(diagonal)
         vectors.refuse(wrong, f"{complaint}: its diagonal has the wrong sign")
         diagonal = np.maximum(diagonal, 0.0)
         vectors.refuse(mismatch & (diagonal == 0), f"{complaint}: a row has entries but 0 diagonal")
@@ -52,10 +52,10 @@ def inspect_quadratic(
 def _balanced_row_norms(Q: Operator, budget: Budget) -> Vector:
     """Where the variables have units of their own, a row's norm is that of its largest column. Each
     pass of Ruiz's iteration then halves the error in the logarithm."""
-    team, norms = budget.team, np.sqrt(gram_diagonal(Q, np.ones(Q.shape[0]), budget))
+    space, norms = budget.space, np.sqrt(gram_diagonal(Q, np.ones(Q.shape[0]), budget))
     change, enough = norms, UNEVEN
     for _ in range(MOST_PASSES):
-        if team.largest(change) * team.largest(1 / change[change > 0]) <= enough:
+        if space.largest(change) * space.largest(1 / change[change > 0]) <= enough:
             break
         inverse = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
         change, enough = np.sqrt(inverse * gram_diagonal(Q, inverse, budget)), EVEN
@@ -65,17 +65,17 @@ def _balanced_row_norms(Q: Operator, budget: Budget) -> Vector:
 
 def _extreme_eigenvalues(Q: Operator, diagonal: Vector, budget: Budget) -> tuple[float, float]:
     """Ritz values of the scaled Q. They lie within its spectrum, so a negative one is proof."""
-    team = budget.team
+    space = budget.space
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))
-    v, previous = team.signs(diagonal.size), np.zeros(diagonal.size)
-    v /= team.norm(v)
+    v, previous = space.signs(diagonal.size), np.zeros(diagonal.size)
+    v /= space.norm(v)
     alphas, betas = [], [0.0]
-    for _ in range(min(LANCZOS_STEPS, 2 * team.count(v.size))):
+    for _ in range(min(LANCZOS_STEPS, 2 * space.count(v.size))):
         budget.check_time()
         w = scale * Q.matvec(scale * v) - betas[-1] * previous
-        alphas.append(team.dot(v, w))
+        alphas.append(space.dot(v, w))
         w -= alphas[-1] * v
-        betas.append(team.norm(w))
+        betas.append(space.norm(w))
         if betas[-1] <= CONVEXITY_SLACK * max(map(abs, alphas)):
             break
         previous, v = v, w / betas[-1]

@@ -13,7 +13,7 @@ from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.prepare.logarithmic import column_scales
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.terms.separable import Derivatives
 from matfree_operators.algebra.compose import scaled, transposed
 from matfree_operators.base import Operator, Vector
@@ -40,19 +40,19 @@ class Scaling:
     """
 
     def __init__(self, model: Model, budget: Budget, logarithmic: bool = False) -> None:
-        team = budget.team
+        space = budget.space
         fit = np.zeros(model.c.size)
         if model.has_fit:
             fit = gram_diagonal(transposed(model.C), np.ones(model.d.size), budget)
         curvature = fit + sum(v for v in (model.Q_diagonal, model.l2) if v is not None)
         found = _equilibrate(model, curvature, logarithmic, budget)
         self.rows, self.columns, self.logarithmic = found
-        self.curvature: Any = curvature if team.any(curvature.any()) else 0.0
-        self.fit_curvature = team.mean(fit * self.columns**2)
+        self.curvature: Any = curvature if space.any(curvature.any()) else 0.0
+        self.fit_curvature = space.mean(fit * self.columns**2)
         self._smooth = model.smooth
 
         rows, columns = self.rows, self.columns
-        stretch = columns if team.any((columns != 1).any()) else None
+        stretch = columns if space.any((columns != 1).any()) else None
         self.scaled = replace(
             model,
             c=model.c * columns,
@@ -78,31 +78,31 @@ class Scaling:
 def _equilibrate(
     model: Model, curvature: Vector, logarithmic: bool, budget: Budget
 ) -> tuple[Vector, Vector, bool]:
-    team, A, columns = budget.team, model.A, np.ones(model.c.size)
+    space, A, columns = budget.space, model.A, np.ones(model.c.size)
     if not model.has_rows:
-        return np.ones(model.row_lower.size), _without_rows(model, curvature, team), False
+        return np.ones(model.row_lower.size), _without_rows(model, curvature, space), False
     if not logarithmic:
         # An entropy gives each variable its own scale, x itself, unless their units differ.
         if model.smooth is not None and model.smooth.entropic:
             rows = _inverse_root(gram_diagonal(A, columns, budget))
             norms = gram_diagonal(transposed(A), rows**2, budget)
-            if not far_apart(_balance(norms, model.paired, team), team):
+            if not far_apart(_balance(norms, model.paired, space), space):
                 return rows, columns, False
         rows, columns = _sinkhorn(model, curvature, columns, MAX_PASSES, budget)
-        if not far_apart(columns, team):
+        if not far_apart(columns, space):
             return rows, columns, False
-    if not is_readable(A, team) or (entries := probing.entries(A, budget)) is None:
+    if not is_readable(A, space) or (entries := probing.entries(A, budget)) is None:
         return *_sinkhorn(model, curvature, columns, FURTHER_PASSES, budget), False
     columns, read = column_scales(entries, model, curvature), replace(model, A=from_matrix(entries))
     return *_sinkhorn(read, curvature, columns, MAX_PASSES, budget), True
 
 
-def is_readable(A: Operator, team: Reductions) -> bool:
-    return team.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
+def is_readable(A: Operator, space: Space) -> bool:
+    return space.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
 
 
-def far_apart(scales: Vector, team: Reductions) -> bool:
-    return team.largest(scales) * team.largest(1 / scales) > FAR_APART
+def far_apart(scales: Vector, space: Space) -> bool:
+    return space.largest(scales) * space.largest(1 / scales) > FAR_APART
 
 
 def _sinkhorn(
@@ -110,20 +110,20 @@ def _sinkhorn(
 ) -> tuple[Vector, Vector]:
     """Sinkhorn's iteration on the squared entries of A. The objective's curvature counts as one
     more row, so that a stiff variable is shortened too."""
-    team = budget.team
+    space = budget.space
     for _ in range(passes):
         rows = _inverse_root(gram_diagonal(model.A, columns**2, budget))
         norms = columns**2 * gram_diagonal(transposed(model.A), rows**2, budget)
-        if team.any((curved := curvature > 0).any()):
+        if space.any((curved := curvature > 0).any()):
             stiffness = curvature * columns**2
-            typical = _geometric_mean(stiffness, team)
-            norms += stiffness * (_geometric_mean(norms * curved, team) / typical)
-        if team.any((empty := norms == 0).any()):  # only its cost says what unit it is in
+            typical = _geometric_mean(stiffness, space)
+            norms += stiffness * (_geometric_mean(norms * curved, space) / typical)
+        if space.any((empty := norms == 0).any()):  # only its cost says what unit it is in
             costs = np.square(model.gradient_at_zero * columns)
-            typical = _geometric_mean(norms, team) / _geometric_mean(costs * ~empty, team)
+            typical = _geometric_mean(norms, space) / _geometric_mean(costs * ~empty, space)
             norms[empty] = typical * costs[empty]
-        change = _balance(norms, model.paired, team)
-        spread = team.largest(np.log(change))
+        change = _balance(norms, model.paired, space)
+        spread = space.largest(np.log(change))
         if spread < math.log(1.2):
             return rows, columns
         columns = columns * change
@@ -132,29 +132,29 @@ def _sinkhorn(
     return _inverse_root(gram_diagonal(model.A, columns**2, budget)), columns
 
 
-def _without_rows(model: Model, curvature: Vector, team: Reductions) -> Vector:
+def _without_rows(model: Model, curvature: Vector, space: Space) -> Vector:
     """An l1 weight says what a unit of its variable is worth. Failing that the curvature does, and
     failing that the cost."""
     squares = np.zeros(curvature.size) if model.l1 is None else model.l1**2
     for measure in (curvature, np.square(model.gradient_at_zero)):
         known = squares > 0
         both = known & (measure > 0)
-        ratio = _geometric_mean(squares[both] / measure[both], team)
+        ratio = _geometric_mean(squares[both] / measure[both], space)
         squares = np.where(known, squares, ratio * measure)
-    columns = _balance(squares, model.paired, team)
-    return columns if team.largest(np.log(columns)) > 1e-9 else np.ones(columns.size)
+    columns = _balance(squares, model.paired, space)
+    return columns if space.largest(np.log(columns)) > 1e-9 else np.ones(columns.size)
 
 
-def _balance(squares: Vector, paired: bool, team: Reductions) -> Vector:
+def _balance(squares: Vector, paired: bool, space: Space) -> Vector:
     """The factors that bring all nonzero squared norms to their geometric mean."""
     if paired:
         squares = np.repeat(squares[::2] + squares[1::2], 2)
-    return _inverse_root(squares / _geometric_mean(squares, team))
+    return _inverse_root(squares / _geometric_mean(squares, space))
 
 
-def _geometric_mean(v: Vector, team: Reductions) -> float:
+def _geometric_mean(v: Vector, space: Space) -> float:
     """Of the positive entries."""
-    return math.exp(team.mean(np.log(v[v > 0])))
+    return math.exp(space.mean(np.log(v[v > 0])))
 
 
 def _inverse_root(squares: Vector) -> Vector:

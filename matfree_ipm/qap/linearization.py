@@ -11,7 +11,7 @@ from matfree_ipm.model.problem import Problem
 from matfree_ipm.qap.constraints import AdamsJohnson, relaxation_shape
 from matfree_ipm.qap.instance import checked
 from matfree_ipm.runtime.memory import require_memory, solve_bytes
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_operators.base import Indices, Matrix, Operator, Vector
 from matfree_operators.jit import kernel
 
@@ -27,11 +27,11 @@ class Relaxation(Problem):
     """
 
     def __init__(
-        self, flow: Matrix, distance: Matrix, A: Operator, block: AdamsJohnson, team: Reductions
+        self, flow: Matrix, distance: Matrix, A: Operator, block: AdamsJohnson, space: Space
     ) -> None:
-        self.flow, self.distance, self._block, self._team = flow, distance, block, team
+        self.flow, self.distance, self._block, self._space = flow, distance, block, space
         rows, columns = A.shape
-        self._assignment_rows = slice(rows - (2 * block.n if team.rank == 0 else 0), rows)
+        self._assignment_rows = slice(rows - (2 * block.n if space.rank == 0 else 0), rows)
         b, c = np.zeros(rows), np.empty(columns)
         b[self._assignment_rows] = 1.0
         _fill_costs(block, flow, distance, c)
@@ -39,7 +39,7 @@ class Relaxation(Problem):
 
     def assignment(self, x: Vector) -> Matrix:
         """The share of facility i at location j in a point of the relaxation."""
-        return self._team.sum_array(self._cells(x))
+        return self._space.sum_array(self._cells(x))
 
     def dual_bound(self, y: Vector, adjoint: Vector) -> float | None:
         """A lower bound on the optimum from any multipliers y, given adjoint = A'y.
@@ -49,12 +49,12 @@ class Relaxation(Problem):
         so it costs at least its least charge. This is never below the bound that takes one least
         reduced cost for each row of x and each pair (i, k).
         """
-        team, block = self._team, self._block
+        space, block = self._space, self._block
         charges = self._cells(self.c) - self._cells(adjoint)
         _charge_pairs(block.pairs, block.split(self.c)[1], block.split(adjoint)[1], charges)
-        bound = team.sum(y[self._assignment_rows].sum())
-        bound += float(team.sum_array(charges).min(axis=1).sum())
-        bound -= self._rounding_allowance(team.largest(y))
+        bound = space.sum(y[self._assignment_rows].sum())
+        bound += float(space.sum_array(charges).min(axis=1).sum())
+        bound -= self._rounding_allowance(space.largest(y))
         return bound if math.isfinite(bound) else None
 
     def _cells(self, columns: Vector) -> Matrix:
@@ -82,7 +82,7 @@ def relaxation(flow: Any, distance: Any) -> Relaxation:
     flow, distance = checked(flow, distance)
     require_room(len(flow))
     constraints = AdamsJohnson(len(flow))
-    return Relaxation(flow, distance, constraints, constraints, Reductions())
+    return Relaxation(flow, distance, constraints, constraints, Space())
 
 
 def require_room(n: int, share: float = 1.0) -> None:

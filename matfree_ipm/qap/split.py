@@ -17,7 +17,7 @@ import numpy as np
 from matfree_ipm.distributed.agreement import require_same
 from matfree_ipm.distributed.channel import Channel, Step
 from matfree_ipm.distributed.shares import Shares, even_counts
-from matfree_ipm.distributed.space import Team
+from matfree_ipm.distributed.space import DistributedSpace
 from matfree_ipm.qap.constraints import AdamsJohnson, flat
 from matfree_ipm.qap.instance import checked
 from matfree_ipm.qap.lanes import SIDE, add_to, load_row, store
@@ -33,7 +33,7 @@ def split_relaxation(flow: Any, distance: Any, channel: Channel) -> Relaxation:
     require_same({"the instance's checksum": digest}, channel)
     require_room(len(flow), channel.ranks_here / channel.ranks)
     constraints = SplitConstraints(len(flow), channel)
-    return Relaxation(flow, distance, constraints, constraints.block, Team(channel))
+    return Relaxation(flow, distance, constraints, constraints.block, DistributedSpace(channel))
 
 
 class SplitConstraints(Operator):

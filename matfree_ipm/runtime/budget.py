@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 
 
 class OutOfTime(Exception):
@@ -18,9 +18,9 @@ class Budget:
     """Shared by every layer of one solve."""
 
     def __init__(
-        self, team: Reductions, time_limit: float | None = None, memory_limit: float = math.inf
+        self, space: Space, time_limit: float | None = None, memory_limit: float = math.inf
     ) -> None:
-        self.team = team
+        self.space = space
         self.memory_limit = memory_limit
         self.threads = 1  # for dense factorizations
         self.krylov_steps = 0
@@ -36,8 +36,8 @@ class Budget:
         return self._deadline - time.perf_counter()
 
     def sums_in_time(self, *shares: float) -> list[float]:
-        """`team.sums`, with the processes agreeing on the time limit in the same exchange."""
-        late, *totals = self.team.sums(float(time.perf_counter() > self._deadline), *shares)
+        """`space.sums`, with the processes agreeing on the time limit in the same exchange."""
+        late, *totals = self.space.sums(float(time.perf_counter() > self._deadline), *shares)
         if late:
             raise OutOfTime
         return totals

@@ -42,7 +42,7 @@ class Histogram(NamedTuple):
         return math.ldexp(0.5**0.5, first + found - _EXPONENTS)
 
 
-class Reductions:
+class Space:
     """The reductions of one process, which holds every vector whole.
 
     The solver treats its vectors as shares of longer ones, and takes each decision from numbers

@@ -79,10 +79,10 @@ class Entries:
     def _worst(
         self, errors: Vector, limit: float, sizes: Callable[[bool], Vector]
     ) -> tuple[float, Place]:
-        error, place = self._point.team.argmax(ratios(errors, sizes(False)))
+        error, place = self._point.space.argmax(ratios(errors, sizes(False)))
         if error <= limit:
             return error, place
-        return self._point.team.argmax(ratios(errors, sizes(True)))
+        return self._point.space.argmax(ratios(errors, sizes(True)))
 
     def _column_sums(self, exact: bool) -> Vector:
         point, model = self._point, self._point.model

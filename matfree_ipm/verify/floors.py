@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.point import Point
 from matfree_ipm.verify.sizes import nearer
 from matfree_operators.base import Vector
@@ -48,11 +48,11 @@ class Spread(NamedTuple):
     residue: float = 0.0
 
     @classmethod
-    def of(cls, entries: list[Sizes], otherwise: float, team: Reductions) -> Spread:
+    def of(cls, entries: list[Sizes], otherwise: float, space: Space) -> Spread:
         """Loose bounds may outnumber all that matter,
         and one huge cost may be the only active one, so the lower of both counts is taken."""
-        every = team.histogram(*(size for size, _ in entries))
-        groups = every, team.histogram(*(size[active] for size, active in entries))
+        every = space.histogram(*(size for size, _ in entries))
+        groups = every, space.histogram(*(size[active] for size, active in entries))
 
         def quantile(share: float, above: float) -> float:
             found = (group.quantile(share, above) for group in groups)
@@ -71,7 +71,7 @@ class Floors:
     """
 
     def __init__(self, point: Point, balance: Balance | None) -> None:
-        model, team, rows = point.model, point.team, point.rows.met
+        model, space, rows = point.model, point.space, point.rows.met
         self._balance = balance or Balance(np.zeros(rows.size), np.zeros(point.x.size))
         sides = nearer(rows, model.row_lower, model.row_upper) - self._balance.fixed_activity
         self._sides = np.where(np.isfinite(sides), np.abs(sides), 0.0)
@@ -79,10 +79,10 @@ class Floors:
         self._primal = self._dual = Spread()
         if balance is not None:
             limits = _limits(point, balance)
-            self._primal = Spread.of(limits, NO_LENGTH, team)
-            self._largest = max(team.largest(*(v[on] for v, on in limits)), self._primal.typical)
+            self._primal = Spread.of(limits, NO_LENGTH, space)
+            self._largest = max(space.largest(*(v[on] for v, on in limits)), self._primal.typical)
             del limits
-            self._dual = Spread.of([_slopes(point, balance, self._primal.typical)], NO_COST, team)
+            self._dual = Spread.of([_slopes(point, balance, self._primal.typical)], NO_COST, space)
 
     @property
     def curvature(self) -> Any:
@@ -128,7 +128,7 @@ class Floors:
 
 def _limits(point: Point, balance: Balance) -> list[Sizes]:
     """The sides and the bounds. One is active if the point is within half its size of it."""
-    model, team, x = point.model, point.team, point.x
+    model, space, x = point.model, point.space, point.x
     rows, columns, fixed, curvature = balance
 
     def reached(v: Vector, side: Vector, scale: Vector) -> Sizes:
@@ -144,7 +144,7 @@ def _limits(point: Point, balance: Balance) -> list[Sizes]:
         alone = np.abs(model.gradient_at_zero) * _inverse(curvature)
         found.append((alone * to_balanced, np.abs(x) >= alone / 10))
     if model.smooth is not None:  # it has lengths of its own, which only x shows
-        largest = [team.largest(x * to_balanced)] * (team.rank == 0)
+        largest = [space.largest(x * to_balanced)] * (space.rank == 0)
         found.append((np.array(largest), np.zeros(len(largest), bool)))
     return found
 
@@ -153,7 +153,7 @@ def _slopes(point: Point, balance: Balance, length: float) -> Sizes:
     """The costs, or failing those the curvature. One is active if the rows take up half of it."""
     slopes = _costs(point)
     active = 2 * np.abs(point.split.z) <= slopes
-    if np.ndim(balance.curvature) and not point.team.any((slopes * balance.columns).any()):
+    if np.ndim(balance.curvature) and not point.space.any((slopes * balance.columns).any()):
         slopes = length * balance.curvature * balance.columns
     slopes *= balance.columns
     return slopes, active

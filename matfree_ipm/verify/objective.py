@@ -46,14 +46,14 @@ class Objective:
     def __init__(
         self, point: Point, floors: Floors, tol: float, epsilon: float, rounding: float
     ) -> None:
-        self._point, self._model, self._team = point, point.model, point.team
+        self._point, self._model, self._space = point, point.model, point.space
         self._floors, self._tol, self._epsilon, self._rounding = floors, tol, epsilon, rounding
 
     def test(self, w: Vector | None) -> Outcome:
         """w may estimate the misfit at the optimum."""
         point, model, tol = self._point, self._model, self._tol
         size = min(abs(point.value), point.magnitude)
-        terms = point.magnitude + self._team.dot(np.abs(point.rows.y), np.abs(point.rows.met))
+        terms = point.magnitude + self._space.dot(np.abs(point.rows.y), np.abs(point.rows.met))
         error = self._rounding * terms
         if not model.is_nonnegative:
             gap = self._linearized_gap()
@@ -87,16 +87,16 @@ class Objective:
         A small residual in a free column proves nothing, since the optimum may be far away along a
         weak direction. So only what is near rounding is let go.
         """
-        point, team, unknowns = self._point, self._team, self._point.unknowns
+        point, space, unknowns = self._point, self._space, self._point.unknowns
         parts, allowed = point.parts, self._tol * scale
         if point.fit and w is not None:
-            fit = Fit(self._model, point.fit.misfit, team, w)
+            fit = Fit(self._model, point.fit.misfit, space, w)
             parts = [fit if part is point.fit else part for part in parts]
         gradient = gradient_of(parts)
 
         def gaps(shrink: float) -> tuple[Conjugate, float, float]:
             found = unknowns.conjugate(gradient, shrink)
-            near, remote = team.sums(float(found.complementarity.sum()), float(found.remote.sum()))
+            near, remote = space.sums(float(found.complementarity.sum()), float(found.remote.sum()))
             return found, near + sum(abs(v) for it in parts for v in it.gap(shrink)), remote
 
         found, near, remote = gaps(unknowns.shrink(gradient))
@@ -108,13 +108,13 @@ class Objective:
         if whole <= DISTINCT * allowed and near > allowed / DISTINCT:  # a smaller μ will do
             return self._verdict(whole, scale, found), whole
 
-        few = team.count(point.x.size) <= FEW_COLUMNS
+        few = space.count(point.x.size) <= FEW_COLUMNS
         limit = (FEW_DUAL_POINT_TOLERANCES if few else DUAL_POINT_TOLERANCES) * self._tol
         limit = max(limit, self._rounding)
         sizes = self._column_sizes(parts, 0.0 if w is not None else self._rounding / limit)
-        error, place = team.argmax(ratios(found.residual, sizes.copy()))
+        error, place = space.argmax(ratios(found.residual, sizes.copy()))
         found, gap, _ = gaps(unknowns.shrink(gradient, limit * sizes / 2))
-        gap += team.sum(float(found.remote[np.abs(found.residual) > limit * sizes].sum()))
+        gap += space.sum(float(found.remote[np.abs(found.residual) > limit * sizes].sum()))
         if gap <= allowed:
             return self._verdict(gap, scale, found), gap
         return Verdict(Test.DUAL_POINT, max(error, 2 * limit), limit, column=place), gap
@@ -124,7 +124,7 @@ class Objective:
         point = self._point
         sizes = self._floors.columns + point.unknowns.column_sizes()
         # Rows that are fitted exactly have no misfit of their own, and get the others' mean.
-        mean_square = 2 * point.magnitude / self._team.count(point.x.size + self._model.d.size)
+        mean_square = 2 * point.magnitude / self._space.count(point.x.size + self._model.d.size)
         sizes += np.sqrt(self._floors.curvature * mean_square)
         for part in parts:
             sizes += part.column_sizes()
@@ -138,17 +138,17 @@ class Objective:
         if verdict.excess <= 1:
             return verdict
         columns = point.gap_by_column() if found is None else found.complementarity
-        return verdict.at(self._team, point.rows.gap_by_row(), columns)
+        return verdict.at(self._space, point.rows.gap_by_row(), columns)
 
     def _resolution(self, squared: float, linear: float) -> float:
         """The objective that relative errors of these sizes would give in its quadratic and in its
         linear terms. It is never more than `tol` of the user's own 1."""
-        model, team, lengths = self._model, self._team, self._floors.lengths
+        model, space, lengths = self._model, self._space, self._floors.lengths
         total = sum(part.resolution(squared) for part in self._point.parts)
         for curvature in (model.l2, model.Q_diagonal):
             if curvature is not None:
-                total += team.dot(curvature, (squared * lengths) ** 2) / 2
+                total += space.dot(curvature, (squared * lengths) ** 2) / 2
         lengths *= np.abs(model.c) if model.l1 is None else np.abs(model.c) + model.l1
         # By the median, since one huge cost must not count.
-        total += linear * team.median(lengths) * team.count(int(np.count_nonzero(lengths)))
+        total += linear * space.median(lengths) * space.count(int(np.count_nonzero(lengths)))
         return min(total, self._tol)

@@ -10,7 +10,7 @@ import numpy as np
 
 from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.entries import Entries
 from matfree_ipm.verify.floors import Balance, Floors
 from matfree_ipm.verify.objective import Objective, Outcome
@@ -88,26 +88,26 @@ class Verifier:
         model: Model,
         tolerances: Residuals,
         epsilon: float,
-        team: Reductions,
+        space: Space,
         stated: Model | None = None,
         restate: Restate = lambda x, w: (x, w),
     ) -> None:
         self.model, self.stated = model, stated or model
         self.tolerances = tolerances
         self.balance: Balance | None = None  # without it there are no floors, which is stricter
-        self._epsilon, self._team, self._restate = epsilon, team, restate
+        self._epsilon, self._space, self._restate = epsilon, space, restate
 
-    def judge(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
+    def assess(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
         """x must be within its bounds. w may estimate the misfit d − Cx at the optimum."""
         if self.stated is not self.model:
-            screened = self._by_residuals(Point(self.model, x, y, self._team), w)
+            screened = self._by_residuals(Point(self.model, x, y, self._space), w)
             if screened.verdict.excess > 1:
                 return screened
-        return self.judge_as_stated(x, y, w)
+        return self.assess_as_stated(x, y, w)
 
-    def judge_as_stated(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
+    def assess_as_stated(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
         x, w = self._restate(x, w)
-        point = Point(self.stated, x, y, self._team)
+        point = Point(self.stated, x, y, self._space)
         found = self._by_residuals(point, w)
         if found.verdict.excess > 1:
             return found
@@ -131,7 +131,7 @@ class Verifier:
     def is_feasible(self, x: Vector) -> bool:
         """By the tests of `optimal` that concern the rows alone."""
         y = np.zeros(self.stated.row_lower.size)
-        point = Point(self.stated, self._restate(x, None)[0], y, self._team)
+        point = Point(self.stated, self._restate(x, None)[0], y, self._space)
         if not point.rows.primal_residual() <= self._limits.primal:
             return False
         return self._entries(point, Floors(point, self.balance)).rows().excess <= 1
@@ -168,11 +168,11 @@ class Verifier:
         tests = Test.PRIMAL, Test.DUAL, Test.GAP
         verdict = max(map(Verdict, tests, errors, self._limits), key=lambda it: it.excess)
         if verdict.test is Test.PRIMAL:
-            verdict = verdict.at(self._team, rows=np.abs(rows.violation))
+            verdict = verdict.at(self._space, rows=np.abs(rows.violation))
         elif verdict.test is Test.DUAL:
-            verdict = verdict.at(self._team, columns=np.abs(split.residual))
+            verdict = verdict.at(self._space, columns=np.abs(split.residual))
         else:
-            verdict = verdict.at(self._team, rows.gap_by_row(), point.gap_by_column())
+            verdict = verdict.at(self._space, rows.gap_by_row(), point.gap_by_column())
         return Assessment(
             point.x, rows.y, split.z, rows.adjoint, w, point.objective, errors, verdict
         )

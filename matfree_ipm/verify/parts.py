@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Reductions, dot
+from matfree_ipm.runtime.space import Space, dot
 from matfree_ipm.verify.sizes import nearer, term_sizes
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
@@ -57,9 +57,9 @@ class Part(ABC):
 class Linear(Part):
     """c'x."""
 
-    def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
+    def __init__(self, model: Model, x: Vector, space: Space) -> None:
         self._gradient = model.c
-        self.value, self.magnitude = team.sums(*_cost(model.c, x, model.lower, model.upper))
+        self.value, self.magnitude = space.sums(*_cost(model.c, x, model.lower, model.upper))
 
     def column_sizes(self) -> Vector:
         return np.abs(self.gradient)
@@ -68,57 +68,55 @@ class Linear(Part):
 class Quadratic(Part):
     """x'Qx / 2."""
 
-    def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
+    def __init__(self, model: Model, x: Vector, space: Space) -> None:
         assert model.Q is not None
-        self._Q, self._x, self._team = model.Q, x, team
+        self._Q, self._x, self._space = model.Q, x, space
         self._gradient = model.Q.matvec(x)
-        self.value = team.dot(x, self.gradient) / 2
+        self.value = space.dot(x, self.gradient) / 2
         self.magnitude = abs(self.value)
 
     def gap(self, shrink: float) -> Gap:
         return Gap((1 - shrink) ** 2 * self.magnitude)
 
     def column_sizes(self) -> Vector:
-        return term_sizes(self._Q, self._x, self._team)
+        return term_sizes(self._Q, self._x, self._space)
 
 
 class Fit(Part):
     """‖Cx − d‖² / 2, with the multiplier −w. Unless it is given, w is the misfit d − Cx."""
 
-    def __init__(
-        self, model: Model, misfit: Vector, team: Reductions, w: Vector | None = None
-    ) -> None:
-        self._model, self._team, self.misfit = model, team, misfit
+    def __init__(self, model: Model, misfit: Vector, space: Space, w: Vector | None = None) -> None:
+        self._model, self._space, self.misfit = model, space, misfit
         self._w = misfit if w is None else w
         self._gradient = model.C.rmatvec(-self._w)
-        self.value = self.magnitude = team.dot(misfit, misfit) / 2
+        self.value = self.magnitude = space.dot(misfit, misfit) / 2
 
     def gap(self, shrink: float) -> Gap:
         if self._w is self.misfit:
             return Gap((1 - shrink) ** 2 * self.value)
-        return Gap(self._team.norm(self.misfit - shrink * self._w) ** 2 / 2)
+        return Gap(self._space.norm(self.misfit - shrink * self._w) ** 2 / 2)
 
     def column_sizes(self) -> Vector:
-        return term_sizes(transposed(self._model.C), self._w, self._team)
+        return term_sizes(transposed(self._model.C), self._w, self._space)
 
     @cached_property
     def data_sizes(self) -> Vector:
         """The size of the terms C_ij d_i in each column j. It may take products."""
-        return term_sizes(transposed(self._model.C), self._model.d, self._team)
+        return term_sizes(transposed(self._model.C), self._model.d, self._space)
 
     def resolution(self, precision: float) -> float:
-        return (precision * self._team.norm(self._model.d)) ** 2 / 2
+        return (precision * self._space.norm(self._model.d)) ** 2 / 2
 
 
 class Separable(Part):
     """Σ φ_j(x_j)."""
 
-    def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
+    def __init__(self, model: Model, x: Vector, space: Space) -> None:
         assert model.smooth is not None
-        self._smooth, self._x, self._team = model.smooth, x, team
+        self._smooth, self._x, self._space = model.smooth, x, space
         self._share, self._gradient, self._curvature = model.smooth.evaluate(x)
         terms = np.abs(x) * self.column_sizes() * (model.lower < model.upper)
-        self.value, self.magnitude = team.sums(self._share, float(terms.sum()))
+        self.value, self.magnitude = space.sums(self._share, float(terms.sum()))
 
     def column_sizes(self) -> Vector:
         """A gradient such as log x + 1 is itself a sum, and x φ'' is the size of its terms."""
@@ -129,18 +127,18 @@ class Separable(Part):
         smooth, x = self._smooth, self._x
         if smooth.entropic:  # in a form without cancellation
             terms = np.where(x > 0, x * (np.expm1(-residual) + residual), 0.0)
-            return self._team.sum(float(terms.sum()))
+            return self._space.sum(float(terms.sum()))
         if smooth.conjugate is None:
             return None
         u = self.gradient - residual
-        return abs(self._team.sum(self._share + smooth.conjugate(u) - dot(u, x)))
+        return abs(self._space.sum(self._share + smooth.conjugate(u) - dot(u, x)))
 
 
 class Rows(Part):
     """row_lower ≤ Ax ≤ row_upper, with the multiplier −y. `met` is the nearest Ax within them."""
 
-    def __init__(self, model: Model, x: Vector, y: Vector, team: Reductions) -> None:
-        self._model, self._x, self._team = model, x, team
+    def __init__(self, model: Model, x: Vector, y: Vector, space: Space) -> None:
+        self._model, self._x, self._space = model, x, space
         self.y = self._supported(y)
         self.activity, self.adjoint = model.A.matvec(x), model.A.rmatvec(self.y)
         self.met = self._nearest()
@@ -151,15 +149,15 @@ class Rows(Part):
         return -self.adjoint
 
     def gap(self, shrink: float) -> Gap:
-        sums = self._team.sums(dot(np.abs(self.y), self.slack()), dot(self.y, self.violation))
+        sums = self._space.sums(dot(np.abs(self.y), self.slack()), dot(self.y, self.violation))
         return Gap(shrink * sums[0], shrink * sums[1])
 
     def column_sizes(self) -> Vector:
-        return term_sizes(transposed(self._model.A), self.y, self._team)
+        return term_sizes(transposed(self._model.A), self.y, self._space)
 
     def row_sizes(self) -> Vector:
         """The size of the terms A_ij x_j in each row i. It may take products."""
-        return term_sizes(self._model.A, self._x, self._team)
+        return term_sizes(self._model.A, self._x, self._space)
 
     def sides(self) -> Vector:
         """The magnitude of the side that each row is closer to."""
@@ -175,7 +173,7 @@ class Rows(Part):
         return np.abs(self.y) * (self.slack() + np.abs(self.violation))
 
     def primal_residual(self) -> float:
-        return self._team.norm(self.violation) / (1 + self._team.norm(self.met))
+        return self._space.norm(self.violation) / (1 + self._space.norm(self.met))
 
     def _supported(self, y: Vector) -> Vector:
         return supported(y, self._model.row_lower, self._model.row_upper)
@@ -188,19 +186,19 @@ class Ball(Rows):
     """‖Ax − b‖ ≤ radius, where b stands in both sides of the rows."""
 
     def gap(self, shrink: float) -> Gap:
-        team, y = self._team, shrink * self.y
-        inside = self._model.radius * team.norm(y) + team.dot(y, self.met - self._model.row_lower)
-        return Gap(abs(inside), team.dot(y, self.violation))
+        space, y = self._space, shrink * self.y
+        inside = self._model.radius * space.norm(y) + space.dot(y, self.met - self._model.row_lower)
+        return Gap(abs(inside), space.dot(y, self.violation))
 
     def primal_residual(self) -> float:
-        return self._team.norm(self.violation) / self._model.radius
+        return self._space.norm(self.violation) / self._model.radius
 
     def _supported(self, y: Vector) -> Vector:
         return y
 
     def _nearest(self) -> Vector:
         away = self.activity - self._model.row_lower
-        distance = self._team.norm(away)
+        distance = self._space.norm(away)
         if distance <= self._model.radius:
             return self.activity
         return self._model.row_lower + away * (self._model.radius / distance)

@@ -10,7 +10,7 @@ import numpy as np
 
 from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.parts import Ball, Fit, Gap, Linear, Part, Quadratic, Rows, Separable
 from matfree_ipm.verify.unknowns import Unknowns
 from matfree_operators.base import Vector
@@ -19,14 +19,14 @@ from matfree_operators.base import Vector
 class Point:
     """Computed afresh from products, for an x within its bounds and any y."""
 
-    def __init__(self, model: Model, x: Vector, y: Vector, team: Reductions) -> None:
-        self.model, self.x, self.team = model, x, team
-        self.rows = (Ball if model.radius else Rows)(model, x, y, team)
-        self.fit = Fit(model, model.d - model.C.matvec(x), team) if model.has_fit else None
-        self.separable = model.smooth and Separable(model, x, team)
-        terms = Linear(model, x, team), model.Q and Quadratic(model, x, team), self.fit
+    def __init__(self, model: Model, x: Vector, y: Vector, space: Space) -> None:
+        self.model, self.x, self.space = model, x, space
+        self.rows = (Ball if model.radius else Rows)(model, x, y, space)
+        self.fit = Fit(model, model.d - model.C.matvec(x), space) if model.has_fit else None
+        self.separable = model.smooth and Separable(model, x, space)
+        terms = Linear(model, x, space), model.Q and Quadratic(model, x, space), self.fit
         self.parts: list[Part] = [it for it in (*terms, self.separable, self.rows) if it]
-        self.unknowns = Unknowns(model, x, team)
+        self.unknowns = Unknowns(model, x, space)
         self.value = sum(part.value for part in self.parts) + self.unknowns.value
         self.magnitude = sum(part.magnitude for part in self.parts) + self.unknowns.magnitude
         self.objective = self.value + model.offset
@@ -46,19 +46,19 @@ class Point:
             # A positive offset is misfit that was set aside. A negative one must not cancel.
             scale = self.value + max(self.model.offset, 0.0)
             gap = max(gap, self.regression_gap / scale if scale else 0.0)
-        dual = self.team.norm(self.split.residual) / (1 + self._largest_gradient())
+        dual = self.space.norm(self.split.residual) / (1 + self._largest_gradient())
         errors = self.rows.primal_residual(), dual, gap
         return Residuals(*(math.inf if math.isnan(error) else error for error in errors))
 
     @cached_property
     def regression_gap(self) -> float:
         assert self.fit is not None
-        return regression_gap(self.unknowns, self.fit.gradient, self.fit.value, self.team)
+        return regression_gap(self.unknowns, self.fit.gradient, self.fit.value, self.space)
 
     def gaps(self) -> list[Gap]:
         """Each term's part of the duality gap."""
         split = self.split
-        own = Gap(self.team.sum(float(split.complementarity.sum())), split.x_times_residual)
+        own = Gap(self.space.sum(float(split.complementarity.sum())), split.x_times_residual)
         if self.separable and (taken := self.separable.taking_up(split.residual)) is not None:
             own = Gap(own.complementarity + taken)
         return [own, *(part.gap(1.0) for part in self.parts)]
@@ -79,14 +79,14 @@ class Point:
 
     def _largest_gradient(self) -> float:
         """The largest norm among the constant, the linear and the other parts of the gradient."""
-        model, team = self.model, self.team
-        sizes = [team.norm(model.gradient_at_zero), self.split.subgradient_norm]
+        model, space = self.model, self.space
+        sizes = [space.norm(model.gradient_at_zero), self.split.subgradient_norm]
         slope: Any = self.separable.gradient if self.separable else 0.0
         if self.separable:
-            sizes.append(team.norm(slope))
+            sizes.append(space.norm(slope))
         if model.Q or model.has_fit or model.l2 is not None:
             smooth = self._gradient() + self.rows.adjoint - slope
-            sizes.append(team.norm(smooth - model.gradient_at_zero))
+            sizes.append(space.norm(smooth - model.gradient_at_zero))
         return max(sizes)
 
 
@@ -98,8 +98,8 @@ def gradient_of(parts: list[Part]) -> Vector:
     return total
 
 
-def regression_gap(unknowns: Unknowns, gradient: Vector, fit: float, team: Reductions) -> float:
+def regression_gap(unknowns: Unknowns, gradient: Vector, fit: float, space: Space) -> float:
     """The gap of a regression from x alone, given the value and the gradient of its fit."""
     shrink = unknowns.shrink(gradient)
     shares, _, remote = unknowns.conjugate(gradient, shrink)
-    return max(team.sum(float(shares.sum() + remote.sum())) + (1 - shrink) ** 2 * fit, 0.0)
+    return max(space.sum(float(shares.sum() + remote.sum())) + (1 - shrink) ** 2 * fit, 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from matfree_ipm.model.result import Certificate
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.parts import supported
 from matfree_ipm.verify.sizes import ROUNDINGS, term_sizes
 from matfree_operators.algebra.compose import vstack
@@ -38,7 +38,7 @@ class Cone(NamedTuple):
     def miss(self, image: Vector) -> Vector:
         return image - np.clip(image, *self.image)
 
-    def rounding(self, v: Vector, image: Vector, epsilon: float, team: Reductions) -> Vector:
+    def rounding(self, v: Vector, image: Vector, epsilon: float, space: Space) -> Vector:
         """How far each entry of `image` = op v can be trusted.
 
         A transform spreads the rounding of its largest entry over all, so that is measured too.
@@ -46,7 +46,7 @@ class Cone(NamedTuple):
         noise = np.zeros(image.size)
         for stretch in STRETCHES:
             np.maximum(noise, np.abs(self.op.matvec(stretch * v) / stretch - image), out=noise)
-        return ROUNDINGS * epsilon * term_sizes(self.op, v, team) + NOISE_MARGIN * noise
+        return ROUNDINGS * epsilon * term_sizes(self.op, v, space) + NOISE_MARGIN * noise
 
 
 def farkas_cone(model: Model) -> Cone:
@@ -71,34 +71,34 @@ def descent_cone(model: Model) -> Cone:
     return Cone(op, (lower, upper), (low, high))
 
 
-def farkas_ray(model: Model, y: Vector, epsilon: float, team: Reductions) -> Certificate | None:
+def farkas_ray(model: Model, y: Vector, epsilon: float, space: Space) -> Certificate | None:
     """y as a proof that no x is feasible, if it is one."""
-    if (checked := _checked(farkas_cone(model), y, epsilon, team)) is None:
+    if (checked := _checked(farkas_cone(model), y, epsilon, space)) is None:
         return None
     y, adjoint, rounding = checked
     z = supported(np.where(np.abs(adjoint) > rounding, -adjoint, 0.0), model.lower, model.upper)
-    value, magnitude = farkas_value(model, y, z, team)
+    value, magnitude = farkas_value(model, y, z, space)
     if value > SIGNIFICANT * magnitude:
-        return Certificate(value, team.norm(adjoint + z), y=y, z=z)
+        return Certificate(value, space.norm(adjoint + z), y=y, z=z)
     return None
 
 
-def farkas_value(model: Model, y: Vector, z: Vector, team: Reductions) -> tuple[float, float]:
+def farkas_value(model: Model, y: Vector, z: Vector, space: Space) -> tuple[float, float]:
     """The sum of the sides that the multipliers push on, and the sum of its terms' magnitudes."""
     terms = np.concatenate(
         (_pushes(y, model.row_lower, model.row_upper), _pushes(z, model.lower, model.upper))
     )
-    value, magnitude = team.sums(float(terms.sum()), float(np.abs(terms).sum()))
-    return value - model.radius * team.norm(y), magnitude
+    value, magnitude = space.sums(float(terms.sum()), float(np.abs(terms).sum()))
+    return value - model.radius * space.norm(y), magnitude
 
 
-def descent_ray(model: Model, x: Vector, epsilon: float, team: Reductions) -> Certificate | None:
+def descent_ray(model: Model, x: Vector, epsilon: float, space: Space) -> Certificate | None:
     """x as a proof that the objective falls without limit from any feasible point, if it is one."""
     cone = descent_cone(model)
-    if (checked := _checked(cone, x, epsilon, team)) is None:
+    if (checked := _checked(cone, x, epsilon, space)) is None:
         return None
     x, image, _ = checked
-    value, magnitude = descent_value(model, x, team)
+    value, magnitude = descent_value(model, x, space)
     # A Q that is flat to rounding may be the square of a matrix that is flat only to its root.
     general = model.Q is not None and not model.Q_is_diagonal
     if (
@@ -106,16 +106,16 @@ def descent_ray(model: Model, x: Vector, epsilon: float, team: Reductions) -> Ce
         > (ROUNDINGS * (ROUNDINGS * epsilon) ** 0.5 if general else SIGNIFICANT) * magnitude
     ):
         level = value >= -ROUNDINGS * np.finfo(float).eps * magnitude
-        value = team.sum(float(logarithms(model)[x > 0].sum())) if level else 0.0
-    return Certificate(value, team.norm(cone.miss(image)), x=x) if value > 0 else None
+        value = space.sum(float(logarithms(model)[x > 0].sum())) if level else 0.0
+    return Certificate(value, space.norm(cone.miss(image)), x=x) if value > 0 else None
 
 
-def descent_value(model: Model, x: Vector, team: Reductions) -> tuple[float, float]:
+def descent_value(model: Model, x: Vector, space: Space) -> tuple[float, float]:
     """The rate at which the linear cost and l1 fall along x, and its terms' magnitudes."""
     terms = -model.c * x
     if model.l1 is not None:
         terms -= model.l1 * (np.abs(x.view(complex)).repeat(2) / 2 if model.paired else np.abs(x))
-    value, magnitude = team.sums(float(terms.sum()), float(np.abs(terms).sum()))
+    value, magnitude = space.sums(float(terms.sum()), float(np.abs(terms).sum()))
     return value, magnitude
 
 
@@ -126,17 +126,19 @@ def logarithms(model: Model) -> Vector:
 
 
 def _checked(
-    cone: Cone, v: Vector, epsilon: float, team: Reductions
+    cone: Cone, v: Vector, epsilon: float, space: Space
 ) -> tuple[Vector, Vector, Vector] | None:
     """v with largest entry 1, its image and the image's rounding; None unless v is in the cone."""
     v = np.clip(v, *cone.signs)
-    if team.any(not np.isfinite(v).all()) or not (largest := team.largest(v)):
+    if space.any(not np.isfinite(v).all()) or not (largest := space.largest(v)):
         return None
     v /= largest
     image = cone.op.matvec(v)
-    rounding = cone.rounding(v, image, epsilon, team)
+    rounding = cone.rounding(v, image, epsilon, space)
     return (
-        None if team.any(not (np.abs(cone.miss(image)) <= rounding).all()) else (v, image, rounding)
+        None
+        if space.any(not (np.abs(cone.miss(image)) <= rounding).all())
+        else (v, image, rounding)
     )
 
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from matfree_ipm.runtime.space import LARGEST_SIGN, Reductions
+from matfree_ipm.runtime.space import LARGEST_SIGN, Space
 from matfree_operators.base import Operator, Vector
 
 # Four probes put 1 row in 7,000 below a tenth of its size, which only makes its test stricter.
@@ -16,16 +16,16 @@ PROBE_SEED = 1_618  # fixed, so that a point gets the same verdict whenever it i
 ROUNDINGS = 30
 
 
-def term_sizes(op: Operator, v: Vector, team: Reductions) -> Vector:
+def term_sizes(op: Operator, v: Vector, space: Space) -> Vector:
     """About the 2-norm of the terms op_ij v_j in each row i, and never more than their 1-norm."""
-    if not 0 < (largest := team.largest(v)) < math.inf:
+    if not 0 < (largest := space.largest(v)) < math.inf:
         return np.zeros(op.shape[0])
     v = v / largest
     if (squared := op.squared()) is not None:
         return largest * np.sqrt(np.maximum(squared.matvec(v * v), 0.0))
-    random, sizes = np.random.default_rng([PROBE_SEED, team.rank]), np.zeros(op.shape[0])
+    random, sizes = np.random.default_rng([PROBE_SEED, space.rank]), np.zeros(op.shape[0])
     for _ in range(PROBES):
-        np.maximum(sizes, np.abs(op.matvec(v * team.signs(v.size, random))), out=sizes)
+        np.maximum(sizes, np.abs(op.matvec(v * space.signs(v.size, random))), out=sizes)
     return largest / LARGEST_SIGN * sizes
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Reductions
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.sizes import ratios
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel
@@ -44,8 +44,8 @@ class Conjugate(NamedTuple):
 class Unknowns:
     """At one x. `gradient` is that of l2, and `magnitude` leaves the fixed variables out."""
 
-    def __init__(self, model: Model, x: Vector, team: Reductions) -> None:
-        self._model, self._x, self._team = model, x, team
+    def __init__(self, model: Model, x: Vector, space: Space) -> None:
+        self._model, self._x, self._space = model, x, space
         self._polar = model.paired and model.l1 is not None
         self._moduli = self.by_column(x) if self._polar else x
         step = 1 + self._polar
@@ -55,7 +55,7 @@ class Unknowns:
         )
         self._terms = lower, upper, l1, l2
         self.gradient = None if model.l2 is None else model.l2 * x
-        self.value, self.magnitude = team.sums(*penalty(self._moduli, *self._terms))
+        self.value, self.magnitude = space.sums(*penalty(self._moduli, *self._terms))
 
     def by_column(self, v: Vector) -> Vector:
         """Magnitudes, one for each entry of a `Split`."""
@@ -80,13 +80,13 @@ class Unknowns:
             z, taken = np.zeros_like(gradient), ratios(size - residual, size)
             shares += turned * taken
             sums[1] += float(turned @ (1 - taken))
-        squares, along = self._team.sums(*sums)
+        squares, along = self._space.sums(*sums)
         return Split(z, residual, shares, math.sqrt(squares), along)
 
     def shrink(self, gradient: Vector, allowance: Vector = _NONE) -> float:
         """The factor on the other multipliers that keeps `gradient` within l1 + `allowance`."""
         size = self._along_x(gradient)[0]
-        return 1 / self._team.max(excess_over_l1(self._moduli, size, *self._terms, allowance))
+        return 1 / self._space.max(excess_over_l1(self._moduli, size, *self._terms, allowance))
 
     def conjugate(self, gradient: Vector, shrink: float) -> Conjugate:
         """For the multiplier −shrink × gradient, where the gradient leaves out l2's."""

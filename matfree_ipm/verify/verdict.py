@@ -6,7 +6,7 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
-from matfree_ipm.runtime.space import Place, Reductions
+from matfree_ipm.runtime.space import Place, Space
 from matfree_operators.base import Vector
 
 
@@ -39,11 +39,11 @@ class Verdict(NamedTuple):
         return math.inf if math.isnan(self.error) else self.error / self.limit
 
     def at(
-        self, team: Reductions, rows: Vector | None = None, columns: Vector | None = None
+        self, space: Space, rows: Vector | None = None, columns: Vector | None = None
     ) -> Verdict:
         """With the place of the largest of these shares of the error, if any is positive."""
-        in_row, row = (0.0, None) if rows is None else team.argmax(rows)
-        in_column, column = (0.0, None) if columns is None else team.argmax(columns)
+        in_row, row = (0.0, None) if rows is None else space.argmax(rows)
+        in_column, column = (0.0, None) if columns is None else space.argmax(columns)
         if max(in_row, in_column) <= 0:
             return self
         return self._replace(row=row) if in_row > in_column else self._replace(column=column)

@@ -192,7 +192,7 @@ def test_a_large_diagonal_preconditioner_survives_its_use(rng):
 def test_memory_follows_the_formula(rng, m, n, rank):
     A = sp.random_array((m, n), density=4 / m, rng=rng, format="csr") + sp.eye_array(m, n)
     problem = mf.Problem(c=rng.random(n), A=products_only(A), b=A @ rng.random(n), lower=0)
-    mf.solve(problem, rank=rank, max_iter=8, tol=0.3)  # compile first
+    mf.solve(problem, rank=rank, tol=0.01)  # compile first
     tracemalloc.start()
     assert mf.solve(problem, rank=rank, tol=0.01).status == "optimal"
     peak = tracemalloc.get_traced_memory()[1]

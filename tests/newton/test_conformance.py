@@ -12,7 +12,7 @@ from matfree_ipm.newton.fallback import FallbackSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.rotated import Frame, RotatedSystem
 from matfree_ipm.newton.system import Blocks, Tolerance
-from matfree_ipm.precondition.selection import Policy
+from matfree_ipm.precondition.selection import Selection
 from matfree_operators import adapt
 from tests.planted import budget, sparse_normal
 
@@ -21,7 +21,7 @@ PRECONDITIONERS = [("auto", "auto"), ("partial_cholesky", 5), ("diagonal", 0), (
 
 
 def krylov(form, method, kind="auto", rank="auto"):
-    return lambda blocks: form(blocks, method, Policy(kind, rank, budget()), budget())
+    return lambda blocks: form(blocks, method, Selection(kind, rank, budget()), budget())
 
 
 def direct(blocks):

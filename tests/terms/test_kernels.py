@@ -20,8 +20,8 @@ def spread(index, values):
 
 def test_aim_at(rng):
     t, z, dt, dz = rng.standard_normal((4, N))
-    assert_allclose(orthant.aim_at(0.3, t, z, dt, dz), 0.3 - t * z - dt * dz)
-    assert_allclose(orthant.aim_at(0.3, t, z, np.empty(0), np.empty(0)), 0.3 - t * z)
+    assert_allclose(orthant.centring_rhs(0.3, t, z, dt, dz), 0.3 - t * z - dt * dz)
+    assert_allclose(orthant.centring_rhs(0.3, t, z, np.empty(0), np.empty(0)), 0.3 - t * z)
 
 
 def test_stepped_dot(rng):
@@ -46,7 +46,7 @@ def test_scatters(rng, index):
 @pytest.mark.parametrize("sign", [1.0, -1.0])
 def test_follow_bounds(rng, index, sign):
     (t, z, aim), dv = rng.random((3, K)), rng.standard_normal(N)
-    dt, dz = bounds.follow_bounds(index, sign, t, z, aim, dv)
+    dt, dz = bounds.recover_bounds(index, sign, t, z, aim, dv)
     assert_allclose(dt, sign * dv[index])
     assert_allclose(z * dt + t * dz, aim)
 
@@ -62,8 +62,8 @@ def test_the_absolute_value_eliminates_its_two_parts(rng, index):
     t, z = 10 ** rng.uniform(-3, 1, (2, 2 * K))
     aim, dv, H, force = rng.standard_normal(2 * K), rng.standard_normal(N), *np.zeros((2, N))
     curvature = absolute.absolute_curvature(index, t, z, H)
-    absolute.absolute_force(index, z, curvature, aim, force)
-    dt, dz = absolute.follow_absolute(index, t, z, curvature, aim, dv)
+    absolute.absolute_rhs(index, z, curvature, aim, force)
+    dt, dz = absolute.recover_absolute(index, t, z, curvature, aim, dv)
     assert_allclose(H, spread(index, 1 / (t / z).reshape(2, K).sum(axis=0)))
     assert_allclose(dt[:K] - dt[K:], dv[index])
     assert_allclose(z * dt + t * dz, aim)

@@ -12,7 +12,7 @@ mixes = pytest.mark.parametrize("terms", ["", "Q", "C", "l1", "diagonal C l1 l2"
 
 
 def assessed(keywords, x, y=()):
-    return planted.verifier_of(**keywords).judge(np.array(x, float), np.array(y, float))
+    return planted.verifier_of(**keywords).assess(np.array(x, float), np.array(y, float))
 
 
 @mixes
@@ -141,5 +141,5 @@ def test_a_row_whose_terms_all_vanish_has_a_floor():
 def test_each_tolerance_governs_its_own_tests():
     verifier = planted.verifier_of(c=[1, 2], A=[[1, 1]], b=1, lower=0)
     verifier.tolerances = verifier.tolerances._replace(gap=1e-2)
-    assert verifier.judge(np.array([0.999, 0.001]), np.ones(1)).passes
-    assert not verifier.judge(np.array([0.999, 0.0]), np.ones(1)).passes
+    assert verifier.assess(np.array([0.999, 0.001]), np.ones(1)).passes
+    assert not verifier.assess(np.array([0.999, 0.0]), np.ones(1)).passes

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.terms.barriers.barrier import Lengths, Move
-from matfree_ipm.terms.barriers.orthant import OrthantTerm, overshoot
+from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
+from matfree_ipm.terms.barriers.orthant import Orthant, overshoot
 from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.jit import kernel
 
 
-class Absolute(OrthantTerm):
+class Absolute(Orthant):
     """t = (p, q) and z = (w − u, w + u), where u is the subgradient."""
 
     def __init__(self, index: Indices, weights: Vector) -> None:
@@ -35,24 +35,26 @@ class Absolute(OrthantTerm):
     def add_curvature(self, H: Vector) -> None:
         self._curvature = absolute_curvature(self.index, self.t, self.z, H)
 
-    def add_force(self, aim: Vector, force: Vector) -> None:
-        absolute_force(self.index, self.z, self._curvature, aim, force)
+    def add_rhs(self, centring: Vector, rhs: Vector) -> None:
+        absolute_rhs(self.index, self.z, self._curvature, centring, rhs)
 
-    def follow(self, aim: Vector, dv: Vector) -> tuple[Move, Lengths]:
-        move = follow_absolute(self.index, self.t, self.z, self._curvature, aim, dv)
-        return self._with_lengths(*move)
+    def recover(self, centring: Vector, dv: Vector) -> tuple[PairStep, Lengths]:
+        pair_step = recover_absolute(self.index, self.t, self.z, self._curvature, centring, dv)
+        return self._with_lengths(*pair_step)
 
-    def overshoot(self, move: Move, trials: Matrix, keep: float) -> Matrix:
-        sums = super().overshoot(move, trials, keep)
+    def overshoot(self, pair_step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        sums = super().overshoot(pair_step, trials, keep)
         # p and q are raised together. That leaves x as it is, and adds 2 w to the products.
         sums[0, 0] = 0.0
-        sums[1, 0] = overshoot(self.t, move.dt, np.tile(2 * self.weights, 2), trials[0], keep)[1]
+        sums[1, 0] = overshoot(self.t, pair_step.dt, np.tile(2 * self.weights, 2), trials[0], keep)[
+            1
+        ]
         return sums
 
-    def advance(self, move: Move, lengths: Lengths, step: Vector, keep: float) -> None:
-        advance_absolute(self.index, self.t, self.z, step, *move, *lengths, keep)
+    def advance(self, pair_step: PairStep, lengths: Lengths, step: Vector, keep: float) -> None:
+        advance_absolute(self.index, self.t, self.z, step, *pair_step, *lengths, keep)
 
-    def pin(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
+    def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         zero = (self.t < ratio * self.z).reshape(2, -1).all(axis=0)
         v[self.index[zero]] = 0.0
         gradient[self.index] += self.weights * np.sign(v[self.index])
@@ -92,24 +94,24 @@ def absolute_curvature(index: Indices, t: Vector, z: Vector, H: Vector) -> Vecto
 
 
 @kernel
-def absolute_force(
-    index: Indices, z: Vector, curvature: Vector, aim: Vector, force: Vector
+def absolute_rhs(
+    index: Indices, z: Vector, curvature: Vector, centring: Vector, rhs: Vector
 ) -> None:
     k = index.size
     for i in range(k):
-        force[index[i]] += curvature[i] * (aim[i] / z[i] - aim[k + i] / z[k + i])
+        rhs[index[i]] += curvature[i] * (centring[i] / z[i] - centring[k + i] / z[k + i])
 
 
 @kernel
-def follow_absolute(
-    index: Indices, t: Vector, z: Vector, curvature: Vector, aim: Vector, dv: Vector
+def recover_absolute(
+    index: Indices, t: Vector, z: Vector, curvature: Vector, centring: Vector, dv: Vector
 ) -> tuple[Vector, Vector]:
     """The part with the larger multiplier takes its step from its own equation, and the other from
     dp − dq = dx, so that no small multiplier is divided by."""
     k = index.size
     dt, dz = np.empty(2 * k), np.empty(2 * k)
     for i in range(k):
-        dx, for_p, for_q = dv[index[i]], aim[i] / z[i], aim[k + i] / z[k + i]
+        dx, for_p, for_q = dv[index[i]], centring[i] / z[i], centring[k + i] / z[k + i]
         du = curvature[i] * (dx - for_p + for_q)
         dz[i], dz[k + i] = -du, du
         if z[i] > z[k + i]:

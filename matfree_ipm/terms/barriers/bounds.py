@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.terms.barriers.barrier import Lengths, Move
-from matfree_ipm.terms.barriers.orthant import OrthantTerm
+from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
+from matfree_ipm.terms.barriers.orthant import Orthant
 from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import kernel
 
 
-class Bounds(OrthantTerm):
+class Bounds(Orthant):
     """t is a variable of its own, so it keeps its digits when v is close to a large bound."""
 
     def __init__(self, bound: Vector, opposite: Vector, sign: float) -> None:
@@ -42,17 +42,21 @@ class Bounds(OrthantTerm):
     def add_curvature(self, H: Vector) -> None:
         scatter_quotient(self.index, 1.0, self.z, self.t, H)
 
-    def add_force(self, aim: Vector, force: Vector) -> None:
-        scatter_quotient(self.index, self.sign, aim, self.t, force)
+    def add_rhs(self, centring: Vector, rhs: Vector) -> None:
+        scatter_quotient(self.index, self.sign, centring, self.t, rhs)
 
-    def follow(self, aim: Vector, dv: Vector) -> tuple[Move, Lengths]:
-        return self._with_lengths(*follow_bounds(self.index, self.sign, self.t, self.z, aim, dv))
+    def recover(self, centring: Vector, dv: Vector) -> tuple[PairStep, Lengths]:
+        return self._with_lengths(
+            *recover_bounds(self.index, self.sign, self.t, self.z, centring, dv)
+        )
 
-    def bend(self, step: Vector, keep: float) -> None:
-        bend_at_bounds(self.index, self.sign, self.t, keep, step)
+    def clip(self, step: Vector, keep: float) -> None:
+        clip_at_bounds(self.index, self.sign, self.t, keep, step)
 
-    def advance(self, move: Move, lengths: Lengths, step: Vector, keep: float) -> None:
-        advance_bounds(self.index, self.sign, self.t, self.z, step, lengths.dual, move.dz, keep)
+    def advance(self, pair_step: PairStep, lengths: Lengths, step: Vector, keep: float) -> None:
+        advance_bounds(
+            self.index, self.sign, self.t, self.z, step, lengths.dual, pair_step.dz, keep
+        )
 
     def absorb(self, error: Vector) -> None:
         """Near its bound x falls with μ, and log x would leave a residual at every step."""
@@ -61,7 +65,7 @@ class Bounds(OrthantTerm):
         self.z[taken] += change[taken]
         error[self.index[taken]] = 0.0
 
-    def pin(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
+    def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         nearer = self.t < np.abs(self._opposite[self.index] - v[self.index])
         active = self.index[(self.t < ratio * self.z) & nearer]
         v[active] = self._bound[active]
@@ -81,19 +85,19 @@ def scatter_quotient(index: Indices, scale: float, top: Vector, t: Vector, out: 
 
 
 @kernel
-def follow_bounds(
-    index: Indices, sign: float, t: Vector, z: Vector, aim: Vector, dv: Vector
+def recover_bounds(
+    index: Indices, sign: float, t: Vector, z: Vector, centring: Vector, dv: Vector
 ) -> tuple[Vector, Vector]:
     dt, dz = np.empty(t.size), np.empty(t.size)
     for i in range(t.size):
         dt[i] = sign * dv[index[i]]
     for i in range(t.size):
-        dz[i] = (aim[i] - z[i] * dt[i]) / t[i]
+        dz[i] = (centring[i] - z[i] * dt[i]) / t[i]
     return dt, dz
 
 
 @kernel
-def bend_at_bounds(index: Indices, sign: float, t: Vector, keep: float, step: Vector) -> None:
+def clip_at_bounds(index: Indices, sign: float, t: Vector, keep: float, step: Vector) -> None:
     for i in range(t.size):
         step[index[i]] = sign * max(sign * step[index[i]], (keep - 1) * t[i])
 

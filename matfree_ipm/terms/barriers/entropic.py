@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from matfree_ipm.terms.barriers.barrier import Lengths, Move
+from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
 from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.jit import kernel
@@ -19,7 +19,7 @@ class Entropic(Bounds):
     """A lower bound of 0 without a multiplier, so there is no central path to follow.
 
     The gradient log x is linear along x exp(dx / x). Falling variables take that curve, which never
-    reaches 0, and rising ones the straight line: the shorter move in both cases.
+    reaches 0, and rising ones the straight line: the shorter pair_step in both cases.
     """
 
     @property
@@ -35,34 +35,38 @@ class Entropic(Bounds):
     def add_curvature(self, H: Vector) -> None:
         pass
 
-    def aim(self, target: float, predictor: Move | None) -> Vector:
+    def centring(self, target: float, predictor: PairStep | None) -> Vector:
         return self.z
 
-    def add_force(self, aim: Vector, force: Vector) -> None:
+    def add_rhs(self, centring: Vector, rhs: Vector) -> None:
         pass
 
-    def follow(self, aim: Vector, dv: Vector) -> tuple[Move, Lengths]:
-        return Move(self.z, self.z), Lengths(math.inf, math.inf)
+    def recover(self, centring: Vector, dv: Vector) -> tuple[PairStep, Lengths]:
+        return PairStep(self.z, self.z), Lengths(math.inf, math.inf)
 
-    def complementarity(self, move: Move | None = None, lengths: Lengths | None = None) -> float:
+    def complementarity(
+        self, pair_step: PairStep | None = None, lengths: Lengths | None = None
+    ) -> float:
         return 0.0
 
-    def recentre(self, aim: Vector, move: Move, lengths: Lengths, target: float) -> Vector:
-        return aim
+    def recentre(
+        self, centring: Vector, pair_step: PairStep, lengths: Lengths, target: float
+    ) -> Vector:
+        return centring
 
-    def overshoot(self, move: Move, trials: Matrix, keep: float) -> Matrix:
+    def overshoot(self, pair_step: PairStep, trials: Matrix, keep: float) -> Matrix:
         return np.zeros((2, *trials.shape))
 
-    def bend(self, step: Vector, keep: float) -> None:
+    def clip(self, step: Vector, keep: float) -> None:
         fall_geometrically(self.index, self.t, step)
 
-    def advance(self, move: Move, lengths: Lengths, step: Vector, keep: float) -> None:
+    def advance(self, pair_step: PairStep, lengths: Lengths, step: Vector, keep: float) -> None:
         self.t += step[self.index]
 
     def absorb(self, error: Vector) -> None:
         pass
 
-    def pin(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
+    def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         return self.index[:0]
 
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from matfree_ipm.newton.rotated import Frame
 from matfree_ipm.terms.barriers.absolute import central_point, smaller_part
-from matfree_ipm.terms.barriers.barrier import Lengths, Move, Term
+from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
 from matfree_operators.base import Indices, Matrix, Vector
 
 _J = np.array([[1.0], [-1.0], [-1.0]])
 
 
-class Modulus(Term):
+class Modulus(Barrier):
     """Each column of t is (τ, Re x, Im x) with τ ≥ |x|, and of z is (w, −Re u, −Im u).
 
     The Hessian has a 2 × 2 block for each unknown. It is given as a diagonal in `frame`, which the
-    term turns to the blocks' eigenvectors. Aims are right-hand sides of dt + W² dz = aim.
+    barrier turns to the blocks' eigenvectors. Aims are right-hand sides of dt + W² dz = centring.
     """
 
     def __init__(self, index: Indices, weights: Vector, frame: Frame) -> None:
@@ -56,30 +56,34 @@ class Modulus(Term):
         self._frame.axes[self.index] = self._axes
         H[self._parts] += self._curvature
 
-    def aim(self, target: float, predictor: Move | None) -> Vector:
-        aim = 2 * target * _J * self.z / _det(self.z) - self.t
+    def centring(self, target: float, predictor: PairStep | None) -> Vector:
+        centring = 2 * target * _J * self.z / _det(self.z) - self.t
         if predictor is not None:
             dt, dz = _boost(_J * self._point, predictor.dt), _boost(self._point, predictor.dz)
-            aim -= self._eta * _boost(self._point, _divide(_multiply(dt, dz), self._scaled))
-        return aim
+            centring -= self._eta * _boost(self._point, _divide(_multiply(dt, dz), self._scaled))
+        return centring
 
-    def add_force(self, aim: Vector, force: Vector) -> None:
-        force[self._parts] += self._hessian_times(aim[1:])
+    def add_rhs(self, centring: Vector, rhs: Vector) -> None:
+        rhs[self._parts] += self._hessian_times(centring[1:])
 
-    def follow(self, aim: Vector, dv: Vector) -> tuple[Move, Lengths]:
+    def recover(self, centring: Vector, dv: Vector) -> tuple[PairStep, Lengths]:
         dx = dv[self._parts]
-        dz = self._hessian_times(aim[1:] - dx)
-        rise = aim[0] - 2 * self._eta**2 * self._point[0] * (self._point[1:] * dz).sum(0)
-        move = Move(np.vstack((rise, dx)), np.vstack((np.zeros(rise.size), dz)))
-        return move, Lengths(_longest_step(self.t, move.dt), _longest_step(self.z, move.dz))
+        dz = self._hessian_times(centring[1:] - dx)
+        rise = centring[0] - 2 * self._eta**2 * self._point[0] * (self._point[1:] * dz).sum(0)
+        pair_step = PairStep(np.vstack((rise, dx)), np.vstack((np.zeros(rise.size), dz)))
+        return pair_step, Lengths(
+            _longest_step(self.t, pair_step.dt), _longest_step(self.z, pair_step.dz)
+        )
 
-    def complementarity(self, move: Move | None = None, lengths: Lengths | None = None) -> float:
-        if move is None or lengths is None:
+    def complementarity(
+        self, pair_step: PairStep | None = None, lengths: Lengths | None = None
+    ) -> float:
+        if pair_step is None or lengths is None:
             return float((self.t * self.z).sum())
-        t, z = self.t + lengths.primal * move.dt, self.z + lengths.dual * move.dz
+        t, z = self.t + lengths.primal * pair_step.dt, self.z + lengths.dual * pair_step.dz
         return float((t * z).sum())
 
-    def pin(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
+    def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         zero = self.t[0] < ratio * (self.weights - np.hypot(*self.z[1:]))
         v[self._parts[:, zero]] = 0.0
         gradient[self._parts] += self.weights * _pair(np.sign(_complex(v[self._parts])))

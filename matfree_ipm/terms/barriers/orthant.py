@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from matfree_ipm.runtime.space import dot
-from matfree_ipm.terms.barriers.barrier import Lengths, Move, Term
+from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
 from matfree_operators.base import Matrix, Vector
 from matfree_operators.jit import kernel
 
@@ -13,39 +13,43 @@ from matfree_operators.jit import kernel
 CENTRED_WITHIN = 10.0
 
 
-class OrthantTerm(Term):
+class Orthant(Barrier):
     @property
     def degree(self) -> int:
         return self.t.size
 
-    def aim(self, target: float, predictor: Move | None) -> Vector:
-        return aim_at(target, self.t, self.z, *(predictor or (np.empty(0), np.empty(0))))
+    def centring(self, target: float, predictor: PairStep | None) -> Vector:
+        return centring_rhs(target, self.t, self.z, *(predictor or (np.empty(0), np.empty(0))))
 
-    def complementarity(self, move: Move | None = None, lengths: Lengths | None = None) -> float:
-        if move is None or lengths is None:
+    def complementarity(
+        self, pair_step: PairStep | None = None, lengths: Lengths | None = None
+    ) -> float:
+        if pair_step is None or lengths is None:
             return dot(self.t, self.z)
-        return stepped_dot(self.t, self.z, *move, *lengths)
+        return stepped_dot(self.t, self.z, *pair_step, *lengths)
 
-    def recentre(self, aim: Vector, move: Move, lengths: Lengths, target: float) -> Vector:
-        products = (self.t + lengths.primal * move.dt) * (self.z + lengths.dual * move.dz)
+    def recentre(
+        self, centring: Vector, pair_step: PairStep, lengths: Lengths, target: float
+    ) -> Vector:
+        products = (self.t + lengths.primal * pair_step.dt) * (self.z + lengths.dual * pair_step.dz)
         low, high = target / CENTRED_WITHIN, target * CENTRED_WITHIN
-        return aim + np.maximum(np.clip(products, low, high) - products, -high)
+        return centring + np.maximum(np.clip(products, low, high) - products, -high)
 
-    def overshoot(self, move: Move, trials: Matrix, keep: float) -> Matrix:
-        primal = overshoot(self.t, move.dt, self.z, trials[0], keep)
-        return np.stack((primal, overshoot(self.z, move.dz, self.t, trials[1], keep)), axis=1)
+    def overshoot(self, pair_step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        primal = overshoot(self.t, pair_step.dt, self.z, trials[0], keep)
+        return np.stack((primal, overshoot(self.z, pair_step.dz, self.t, trials[1], keep)), axis=1)
 
-    def _with_lengths(self, dt: Vector, dz: Vector) -> tuple[Move, Lengths]:
-        return Move(dt, dz), Lengths(longest_step(self.t, dt), longest_step(self.z, dz))
+    def _with_lengths(self, dt: Vector, dz: Vector) -> tuple[PairStep, Lengths]:
+        return PairStep(dt, dz), Lengths(longest_step(self.t, dt), longest_step(self.z, dz))
 
 
 @kernel
-def aim_at(target: float, t: Vector, z: Vector, dt: Vector, dz: Vector) -> Vector:
+def centring_rhs(target: float, t: Vector, z: Vector, dt: Vector, dz: Vector) -> Vector:
     """target − t z − dt dz, where empty steps stand for zeros."""
-    aim = np.empty(t.size)
+    centring = np.empty(t.size)
     for i in range(t.size):
-        aim[i] = target - t[i] * z[i] - (dt[i] * dz[i] if dt.size else 0.0)
-    return aim
+        centring[i] = target - t[i] * z[i] - (dt[i] * dz[i] if dt.size else 0.0)
+    return centring
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from matfree_ipm.terms.barriers.absolute import advance_absolute
-from matfree_ipm.terms.barriers.bounds import advance_bounds, bend_at_bounds
+from matfree_ipm.terms.barriers.bounds import advance_bounds, clip_at_bounds
 from matfree_ipm.terms.barriers.entropic import STEEPEST_FALL, fall_geometrically
 from matfree_ipm.terms.barriers.orthant import overshoot
 
@@ -21,7 +21,7 @@ def test_overshoot(rng):
 def test_bounds_stop_single_entries(rng, sign):
     t, z, dz, step = *rng.random((2, 30)), rng.standard_normal(30), rng.standard_normal(60)
     new_t, new_z, bent = t.copy(), z.copy(), step.copy()
-    bend_at_bounds(INDEX, sign, t, KEEP, bent)
+    clip_at_bounds(INDEX, sign, t, KEEP, bent)
     advance_bounds(INDEX, sign, new_t, new_z, bent, 0.7, dz, KEEP)
     np.testing.assert_allclose(new_t, np.maximum(t + sign * step[INDEX], KEEP * t))
     np.testing.assert_allclose(new_z, np.maximum(z + 0.7 * dz, KEEP * z))
