@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import matfree_operators as operators
-    from matfree_ipm import nmr, qap
+    from matfree_ipm import nmr, qap, terms
     from matfree_ipm.driver.solve import solve
     from matfree_ipm.frontends.basis_pursuit import basis_pursuit
     from matfree_ipm.frontends.cvxpy_solver import CvxpySolver as CvxpySolver
@@ -44,10 +44,12 @@ __all__ = [
     "regularization_path",
     "save_result",
     "solve",
+    "terms",
 ]
 
 # Each name is imported on first use, so that a script pays only for what it calls.
-_PACKAGES = {"nmr": ".nmr", "qap": ".qap", "operators": "matfree_operators"}
+_PACKAGES = {name: f".{name}" for name in ("memory", "nmr", "qap", "separable", "terms")}
+_PACKAGES["operators"] = "matfree_operators"
 _HOMES = {
     "CvxpySolver": ".frontends.cvxpy_solver",
     "Entropy": ".terms.separable",

@@ -8,6 +8,8 @@ from numpy.linalg import norm
 from scipy.special import xlogy
 
 import matfree_ipm as mf
+from matfree_ipm.precondition.normal_matrix import NormalMatrix
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 from experiments.black_box import products_only
 from experiments.checks import Program, optimality_error
 from matfree_ipm.model.result import Residuals
@@ -40,9 +42,13 @@ def model_of(**keywords):
 def verifier_of(tol=1e-6, **keywords):
     """With the floors that a solve would give it."""
     model = model_of(**keywords)
-    verifier = Verifier(model, Residuals(tol, tol, tol), np.finfo(float).eps, Space())
-    verifier.balance = Prepared(model, budget()).balance(budget())
+    verifier = Verifier(model, Residuals(tol, tol, tol), np.finfo(float).eps)
+    verifier.balance = Prepared(model, budget()).balance()
     return verifier
+
+
+def normal_matrix(operator, weights, shift):
+    return NormalMatrix(operator, BlockDiagonal(weights), BlockDiagonal(shift))
 
 
 def sparse_normal(rng, m, n, density=0.3):

@@ -1,4 +1,4 @@
-"""One rank's part in a solve."""
+"""What must be the same on every rank, lest they take different courses."""
 
 from __future__ import annotations
 
@@ -6,11 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from matfree_ipm.distributed.channel import Channel
-from matfree_ipm.distributed.space import DistributedSpace
-from matfree_ipm.driver.solve import solve_with
-from matfree_ipm.model.problem import Problem
-from matfree_ipm.model.result import Result
-from matfree_ipm.model.settings import Settings
 from matfree_ipm.runtime import threads
 
 # These steer each rank directly. The others either go through a reduction or concern one rank.
@@ -18,9 +13,8 @@ _SAME_VALUE = "tolerances max_iter linear_solver rank memory_limit first_order p
 _SAME_PRESENCE = "warm_start checkpoint"
 
 
-def agreed_settings(keywords: dict[str, Any], channel: Channel) -> Settings:
+def agreed_settings(settings: Any, channel: Channel) -> Any:
     """The settings, once all ranks are known to follow the same course with them."""
-    settings = Settings.from_keywords(keywords)
     course = {name: getattr(settings, name) for name in _SAME_VALUE.split()}
     course |= {name: getattr(settings, name) is not None for name in _SAME_PRESENCE.split()}
     course["preconditioner"] = callable(settings.preconditioner) or settings.preconditioner
@@ -45,11 +39,6 @@ def require_same(values: dict[str, Any], channel: Channel) -> None:
                     f"{name} must be the same on every rank, "
                     f"but is {value!r} on rank 0 and {theirs[name]!r} on rank {rank}"
                 )
-
-
-def solve_share(problem: Problem, settings: Settings, channel: Channel) -> Result:
-    """Solve a problem that states this rank's share. The result's vectors are shares too."""
-    return solve_with(problem, settings, DistributedSpace(channel, settings.seed))
 
 
 def _threads_for_each(channel: Channel) -> int:

@@ -1,76 +1,78 @@
-"""A problem stated with the operators and arrays of pylops-mpi."""
+"""The arguments of a problem, given with pylops-mpi, as one share for each rank."""
 
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from pylops_mpi import DistributedArray
 
-from matfree_ipm.distributed.agreement import agreed_settings, require_same, solve_share
+from matfree_ipm.distributed.agreement import agreed_settings, require_same
 from matfree_ipm.distributed.channel import Channel
 from matfree_ipm.distributed.layouts import row_blocks, stated_layouts
 from matfree_ipm.distributed.sides import Rows, Side, pieces
 from matfree_ipm.distributed.source import Source
-from matfree_ipm.model.problem import Problem, Shared
-from matfree_ipm.model.result import Certificate, Interrupted, Result, State
-from matfree_ipm.model.settings import Settings
-from matfree_ipm.runtime import vectors
+from matfree_ipm.distributed.space import DistributedSpace
+from matfree_ipm.runtime.space import Space
 from matfree_operators.foreign.guard import OperatorError
 from matfree_operators.foreign.layout import is_distributed
 
 _COLUMN_VECTORS = ("c", "l1", "l2", "lower", "upper")
-_ROW_VECTORS = {"A": ("b", "row_lower", "row_upper"), "C": ("d",), "Q": ()}
-Point = TypeVar("Point", Result, State, Certificate)
+_ROW_VECTORS = {"A": ("b", "row_lower", "row_upper"), "C": ("d", "weights"), "Q": ()}
 
 
-class DistributedProblem(Shared):
-    """What `Problem` becomes when an argument is distributed. Every rank must state and solve it.
+class Partition:
+    """`shares` are this rank's vectors, and operators between such vectors.
 
-    Its vectors, operators and `shape` are this rank's share, and `columns.own` is the slice of x
-    that this is.
+    With those and a space whose reductions span the ranks, the solver runs as in one process.
     """
 
-    def __init__(self, **given: Any) -> None:
-        self._given = given
+    def __init__(self, given: dict[str, Any]) -> None:
+        self._given = given = {key: value for key, value in given.items() if value is not None}
         # Composed operators claim COMM_WORLD, whatever their parts use.
         comms = [value.base_comm for value in given.values() if is_distributed(value)]
-        self._channel = Channel.of(next((c for c in comms if c != MPI.COMM_WORLD), comms[0]))
-        with self._channel.failing_together():
-            require_same(_outline(given), self._channel)
-            local = given | self._divide(given)
+        self.channel = Channel.of(next((c for c in comms if c != MPI.COMM_WORLD), comms[0]))
+        with self.channel.failing_together():
+            require_same(_outline(given), self.channel)
+            if given.get("terms"):
+                raise ValueError('a distributed problem takes no terms, no D, and only loss="l2"')
+            self.shares = self._divide(given)
+        self._of_A: Rows | None = self.shares["A"].rows if "A" in self.shares else None
+
+    @contextmanager
+    def stating(self) -> Iterator[None]:
+        """For the checks of the shares: an error on one rank is raised on all, and names it."""
+        with self.channel.failing_together():
             try:
-                super().__init__(**local)
+                yield
             except ValueError as error:
-                where = f" of rank {self._channel.rank}'s share" * (" at index " in str(error))
+                where = f" of rank {self.channel.rank}'s share" * (" at index " in str(error))
                 raise ValueError(f"{error}{where}") from None
 
-    def replace(self, **changes: Any) -> Problem:
+    def changed(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The arguments as they were given, with some replaced."""
         sides = {"b"} if changes.keys() & {"row_lower", "row_upper"} else set()
         sides |= {"row_lower", "row_upper"} if "b" in changes else set()
-        return Problem(**{k: v for k, v in self._given.items() if k not in sides} | changes)
+        return {key: value for key, value in self._given.items() if key not in sides} | changes
 
-    def weigh_fit(self, weights: Any) -> None:
-        with self._channel.failing_together():
-            weights = vectors.weights(self.C.rows.share_of(weights, "weights"), "weights")
-            root = np.sqrt(vectors.flat(weights, "weights", self.d.shape, "d"))
-            self.C, self.d = dataclasses.replace(self.C, row_scales=root), root * self.d
+    def solve(self, solve_share: Callable[[Any, Space], Any], settings: Any) -> Any:
+        """The result of `solve_share(settings, space)`, with distributed vectors in and out."""
+        agreed = self._on_shares(agreed_settings(settings, self.channel))
+        try:
+            return self._for_user(solve_share(agreed, DistributedSpace(self.channel, agreed.seed)))
+        except (KeyboardInterrupt, OperatorError) as error:
+            if best := getattr(error, "result", None):
+                vars(error)["result"] = self._for_user(best)
+            raise
 
-    def solve(self, settings: dict[str, Any]) -> Result:
-        with self._channel.failing_together():
-            agreed = self._on_shares(agreed_settings(settings, self._channel))
-            try:
-                return self._for_user(solve_share(self, agreed, self._channel))
-            except (Interrupted, OperatorError) as error:
-                error.result = error.result and self._for_user(error.result)
-                raise
-
-    def __repr__(self) -> str:
-        rows, ranks = self.A.rows.size if self.A else 0, self._channel.ranks
-        return f"<Problem: {rows} rows, {self.columns.size} unknowns, on {ranks} ranks>"
+    def __str__(self) -> str:
+        rows = self._of_A.size if self._of_A else 0
+        return f"{rows} rows, {self.columns.size} unknowns, on {self.channel.ranks} ranks"
 
     def _divide(self, given: dict[str, Any]) -> dict[str, Any]:
         """This rank's share of each operator and vector."""
@@ -86,7 +88,7 @@ class DistributedProblem(Shared):
             told = " and ".join(f"{key} has shape {op.shape}" for key, op in operators.items())
             raise ValueError(f"the operators must have equally many columns, but {told}")
         stated = [stated_layouts(block)[1] for block in every]
-        self.columns = Side(self._channel, shapes[0], stated, list(own.values()))
+        self.columns = Side(self.channel, shapes[0], stated, list(own.values()))
         local = {key: self.columns.share_of(value, key) for key, value in own.items()}
         for key, stack in blocks.items():
             sides = {name: given[name] for name in _ROW_VECTORS[key] if name in given}
@@ -98,7 +100,7 @@ class DistributedProblem(Shared):
     def _rows(self, stack: list[Any], sides: list[Any]) -> Rows:
         def side(at: int, block: Any) -> Side:
             own = [parts[at] for parts in map(pieces, sides) if len(parts) == len(stack)]
-            return Side(self._channel, block.dimsd, [stated_layouts(block)[0]], own)
+            return Side(self.channel, block.dimsd, [stated_layouts(block)[0]], own)
 
         return Rows([side(at, block) for at, block in enumerate(stack)])
 
@@ -107,22 +109,25 @@ class DistributedProblem(Shared):
             raise ValueError(f"Q must be square, but has shape {self._given['Q'].shape}")
         return Rows([self.columns])
 
-    def _on_shares(self, settings: Settings) -> Settings:
+    def _on_shares(self, settings: Any) -> Any:
         """The settings with a warm start and a callback that speak of shares."""
         if (start := settings.warm_start) is not None:
             x, y = getattr(start, "x", start), getattr(start, "y", None)
-            y = self.A.rows.share_of(y, "warm_start.y") if self.A else None
+            y = self._of_A.share_of(y, "warm_start.y") if self._of_A else None
             x = self.columns.share_of(x, "warm_start")
-            is_result = isinstance(start, Result)  # whose subgradients are this rank's already
+            is_result = dataclasses.is_dataclass(
+                start
+            )  # whose subgradients are this rank's already
             start = dataclasses.replace(start, x=x, y=y) if is_result else SimpleNamespace(x=x, y=y)
         callback = settings.callback or (lambda state: False)
-        wanted = any(self._channel.everyones(settings.callback is not None))
+        wanted = any(self.channel.everyones(settings.callback is not None))
         on_all_ranks = (lambda state: callback(self._for_user(state))) if wanted else None
         return dataclasses.replace(settings, warm_start=start, callback=on_all_ranks)
 
-    def _for_user(self, point: Point) -> Point:
+    def _for_user(self, point: Any) -> Any:
+        """A result, a state or a certificate, with distributed vectors."""
         changes: dict[str, Any] = {}
-        for name, side in (("x", self.columns), ("y", self.A and self.A.rows), ("z", self.columns)):
+        for name, side in (("x", self.columns), ("y", self._of_A), ("z", self.columns)):
             if side and (share := getattr(point, name, None)) is not None:
                 changes[name] = side.for_user(share)
         if (ray := getattr(point, "certificate", None)) is not None:

@@ -14,9 +14,9 @@ from matfree_ipm.distributed.shares import Layout
 from matfree_ipm.distributed.sides import Side, layout_of
 from matfree_ipm.distributed.space import DistributedSpace
 from matfree_operators.base import Operator, Vector
-from matfree_operators.foreign.adapters import PROBE_SEED, Adapter
+from matfree_operators.foreign.adapters import Adapter
 from matfree_operators.foreign.guard import COMPLEX, REAL, Guarded
-from matfree_operators.foreign.probes import DOUBLE, DOUBLE_NOISE, SINGLE
+from matfree_operators.foreign.probes import DOUBLE, DOUBLE_NOISE, PROBE_SEED, SINGLE
 
 # Single precision misses the adjoint test by less than this, and a wrong adjoint by about 1.
 WRONG_ADJOINT = 1e-4

@@ -11,21 +11,21 @@ from matfree_ipm.distributed.blocks import from_blocks
 from matfree_ipm.distributed.products import adjoint_test, from_products
 from matfree_ipm.distributed.sides import Rows, Side
 from matfree_ipm.distributed.space import DistributedSpace
-from matfree_operators.algebra.compose import scaled, vstack
+from matfree_operators.algebra.compose import vstack
 from matfree_operators.algebra.interleaved import real_form
-from matfree_operators.base import Operator, SelfAdapting, Vector
-from matfree_operators.foreign.adapters import PROBE_SEED, Adapter
+from matfree_operators.base import Operator, SelfAdapting
+from matfree_operators.foreign.adapters import Adapter
 from matfree_operators.foreign.guard import OperatorError
+from matfree_operators.foreign.probes import PROBE_SEED
 
 
 @dataclass
 class Source(SelfAdapting):
-    """The operators `blocks` one above another, with this rank's rows times `row_scales`."""
+    """The operators `blocks` one above another."""
 
     blocks: list[Any]
     rows: Rows
     columns: Side
-    row_scales: Vector | None = None
 
     def __post_init__(self) -> None:
         self.shape = self.rows.count, self.columns.count
@@ -55,8 +55,6 @@ class Source(SelfAdapting):
             return real_form(part, complex_domain=complex_domain, complex_range=complex_range)
 
         whole = vstack([widened(part) for part in parts])
-        if self.row_scales is not None:
-            whole = scaled(whole, self.row_scales.repeat(1 + complex_range), None)
         calls = 2 if complex_domain and not all(part.complex_range for part in parts) else 1
         adapter = Adapter(whole, complex_range, float(np.max([p.epsilon for p in parts])), calls)
         adapter.products = max(part.products for part in parts)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -10,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.driver.history import Journal
+from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.fingerprint import agree, fingerprint, is_lifted
 from matfree_ipm.io.files import PathLike, load_archive, save_archive
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate, Units
 from matfree_ipm.ipm.parameters import Parameters
-from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Start
-from matfree_operators.base import Vector
+from matfree_operators.base import Matrix
 
-KIND, VERSION = "matfree-ipm checkpoint", 1
+KIND, VERSION = "matfree-ipm checkpoint", 2
 # Saving waits for this many times its own duration, so it takes at most a tenth of a solve.
 SAVE_INTERVAL = 10
 
@@ -31,19 +32,22 @@ class Checkpoint:
     seed or release, the solve warm-starts from the point. Each process has a file of its own.
     """
 
-    def __init__(self, path: PathLike, journal: Journal) -> None:
-        self._journal, space = journal, journal.budget.space
+    def __init__(self, path: PathLike, context: Context) -> None:
+        self._context, self._epsilon = context, context.conversion.epsilon
+        space = context.budget.space
         self._path = Path(
             f"{Path(path)}.{space.rank}-of-{space.ranks}" if space.ranks > 1 else path
         )
         if not self._path.parent.is_dir():
             raise ValueError(f"checkpoint: there is no folder {self._path.parent}")
-        self._problem, self._due = fingerprint(journal.conversion.model), 0.0
-        self._scaled: tuple[Form, Vector] | None = None
+        self._problem, self._due = fingerprint(context.model), 0.0
+        self._scaled: tuple[Form, Matrix] | None = None
         self._saved: dict[str, Any] = {}
         if not space.any(not self._path.exists()):
             self._saved = load_archive(self._path, KIND, VERSION)
-            if space.any(not self._matches("problem", self._problem)):
+            if self._saved["format_version"] == 1:
+                self._saved = self._from_version_1(self._saved)
+            if space.any(not agree(self._saved.get("problem"), self._problem, self._epsilon)):
                 raise ValueError(
                     f"the checkpoint {self._path} belongs to another problem: "
                     "delete it, or name another file"
@@ -52,17 +56,19 @@ class Checkpoint:
 
     def best_point(self) -> Start | None:
         """Take up the saved point and bound, if there is a file."""
-        if not self._saved:
+        if not (saved := self._saved):
             return None
-        space, saved = self._journal.budget.space, self._saved
-        self._journal.resume(int(space.min(saved["iterations"])), space.min(saved["bound"]))
-        self._journal.assess(saved["best_x"], saved["best_y"])
-        return Start(saved["best_x"], saved["best_y"])
+        space, incumbent = self._context.budget.space, self._context.incumbent
+        self._context.history.resume(int(space.min(saved["iterations"])))
+        incumbent.bound = bound if math.isfinite(bound := space.min(saved["bound"])) else None
+        u = None if space.any("best_u" not in saved) else saved["best_u"]
+        incumbent.assess(saved["best_x"], saved["best_y"], u)
+        return Start(saved["best_x"], saved["best_y"], u)
 
     def state(self, form: Form, parameters: Parameters) -> Iterate | None:
         """The saved iterate, if it fits this form and every process saved the same one."""
-        saved, space = self._saved, form.space
-        self._saved, fits = {}, self._matches("scaled", self._print(form))
+        saved, space, self._saved = self._saved, form.space, {}
+        fits = agree(saved.get("scaled"), self._fingerprint(form), self._epsilon)
         if space.any(not fits) or space.max(saved["iterations"]) > space.min(saved["iterations"]):
             return None
         form.own_barrier = bool(saved.get("own_barrier", form.own_barrier))
@@ -70,25 +76,20 @@ class Checkpoint:
         for number, barrier in enumerate(barriers):
             barrier.t, barrier.z = saved[f"t{number}"], saved[f"z{number}"]
         for name in asdict(parameters):
-            if f"steering_{name.replace('strategy', 'gear')}" in saved:
-                setattr(
-                    parameters, name, saved[f"steering_{name.replace('strategy', 'gear')}"].item()
-                )
+            if f"parameters.{name}" in saved:
+                setattr(parameters, name, saved[f"parameters.{name}"].item())
         return Iterate(form, saved["v"], saved["y"], barriers, Units(*saved["units"]))
 
     def offer(self, iterate: Iterate, parameters: Parameters) -> None:
         """Save the state between two iterations, if that is due or may be the last chance."""
-        journal = self._journal
-        if journal.budget.space.any(journal.budget.seconds >= self._due or journal.exhausted):
-            state = {
-                f"steering_{name.replace('strategy', 'gear')}": value
-                for name, value in asdict(parameters).items()
-            }
+        budget = self._context.budget
+        if budget.space.any(budget.seconds >= self._due or self._context.history.exhausted):
+            state = {f"parameters.{name}": value for name, value in asdict(parameters).items()}
             for number, barrier in enumerate(iterate.barriers):
                 state |= {f"t{number}": barrier.t, f"z{number}": barrier.z}
             state |= {"v": iterate.v, "y": iterate.y, "units": iterate.units}
             state["own_barrier"] = iterate.form.own_barrier
-            self._save(state | {"scaled": self._print(iterate.form)})
+            self._save(state | {"scaled": self._fingerprint(iterate.form)})
             self.has_state = True
 
     @contextmanager
@@ -97,54 +98,40 @@ class Checkpoint:
         try:
             yield
         finally:
-            if not self.has_state and np.isfinite(self._journal.best.error):
+            if not self.has_state and np.isfinite(self._context.incumbent.best.error):
                 self._save({})
 
     def _save(self, state: dict[str, Any]) -> None:
-        journal, started = self._journal, self._journal.budget.seconds
-        best = {
+        incumbent, budget = self._context.incumbent, self._context.budget
+        started, best = budget.seconds, incumbent.best
+        point = {
             "problem": self._problem,
-            "iterations": journal.iterations,
-            "bound": -np.inf if journal.bound is None else journal.bound,
-            "best_x": journal.best.x,
-            "best_y": journal.best.y,
+            "iterations": self._context.history.iterations,
+            "bound": -np.inf if incumbent.bound is None else incumbent.bound,
+            "best_x": best.x,
+            "best_y": best.y,
+            **({} if best.u is None else {"best_u": best.u}),
         }
-        save_archive(self._path, KIND, VERSION, best | state)
-        now = journal.budget.seconds
-        self._due = now + SAVE_INTERVAL * (now - started)
+        save_archive(self._path, KIND, VERSION, point | state)
+        self._due = budget.seconds + SAVE_INTERVAL * (budget.seconds - started)
 
-    def _print(self, form: Form) -> Vector:
+    def _fingerprint(self, form: Form) -> Matrix:
         if self._scaled is None or self._scaled[0] is not form:
             self._scaled = form, fingerprint(form.model)
         return self._scaled[1]
 
-    def _matches(self, name: str, found: Vector) -> bool:
-        """Up to the rounding of another machine or thread count."""
-        saved, slack = self._saved.get(name), max(1e-10, 100 * self._journal.conversion.epsilon)
-        if saved is None or saved.shape != found.shape or (saved[:, 0] != found[:, 0]).any():
-            return False
-        return bool((np.abs(saved - found)[:, 1:] <= slack * found[:, 1:2]).all())
-
-
-def fingerprint(model: Model) -> Vector:
-    """For each vector, and one product of each operator: its length, its size and a mix of it."""
-    probe = _mixer(model.c.size)
-    parts: list[Any] = [model.c, model.lower, model.upper, model.row_lower, model.row_upper]
-    parts += [model.d, model.l1, model.l2, np.array([model.offset])]
-    parts += [operator and operator.matvec(probe) for operator in (model.A, model.C, model.Q)]
-    if model.smooth is not None:
-        parts.append(model.smooth.evaluate(np.clip(probe + 1, model.lower, model.upper))[1])
-    lines = []
-    for part in (np.empty(0) if part is None else part for part in parts):
-        # Squashed, so that a bound of 1e12 does not hide a change in the others.
-        finite = np.isfinite(part)
-        entries = np.arcsinh(np.where(finite, part, 0.0))
-        counts = part.size + _mixer(part.size)[~finite].round(3).sum()
-        lines.append((counts, np.linalg.norm(entries), entries @ _mixer(part.size)))
-    return np.array(lines)
-
-
-def _mixer(size: int) -> Vector:
-    """Irregular numbers in (−1/2, 1/2) that no library's release can change."""
-    index = np.arange(1, size + 1, dtype=np.uint64)
-    return (index * index * np.uint64(2_654_435_761) % np.uint64(2**32)) / 2**32 - 0.5
+    def _from_version_1(self, old: dict[str, Any]) -> dict[str, Any]:
+        """It had other names, and a matrix for the cones. Of a problem with unknowns of its own for
+        D or a loss, only the best point carries over."""
+        model = self._context.model
+        if "problem" in old and is_lifted(old["problem"], model, self._epsilon):
+            point = {"best_x": old["best_x"][: model.c.size], "problem": self._problem}
+            point["best_y"] = old["best_y"][: model.row_lower.size]
+            return point | {key: old[key] for key in ("iterations", "bound")}
+        new = {key.replace("steering_", "parameters."): value for key, value in old.items()}
+        if "parameters.gear_name" in new:
+            new["parameters.strategy_name"] = new["parameters.gear_name"]
+        for key in ("t0", "z0"):
+            if np.ndim(new.get(key, 0)) == 2:
+                new[key] = np.concatenate((new[key][0], new[key][1:].T.ravel()))
+        return new

@@ -47,7 +47,7 @@ class _Lp(NamedTuple):
 def check_supported(problem: Problem) -> None:
     """Raise ValueError unless the problem is an LP whose entries are in memory."""
     if not problem.is_linear or problem.domain != "real":
-        raise ValueError("basis=True needs a linear program: no Q, C, l1, l2 or separable term")
+        raise ValueError("basis=True needs a linear program: no Q, C, l1, l2, separable or terms")
     if problem.A is not None:
         entries = adapt(problem.A, "A").stored()
         if entries is None or entries.shape != problem.shape:

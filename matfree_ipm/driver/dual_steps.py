@@ -7,11 +7,10 @@ import math
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.optimality import Assessment, Verifier
 from matfree_ipm.verify.verdict import Test
 
-# A step aims this much past what is needed, and at no more than this at once.
+# A step goes this much past what is needed, and gains no more than this at once.
 MARGIN, MOST_GAIN = 10.0, 1e8
 # Bounds and l1 take up a residual that is small beside their multipliers, so less is tried first.
 GROWTH = 20.0
@@ -22,11 +21,9 @@ NEWTON_GAIN = 1e5
 class DualSteps:
     """The dual point that certifies a fit needs more digits than its gap does."""
 
-    def __init__(self, model: Model, verifier: Verifier, space: Space) -> None:
-        held = np.isfinite(model.lower) | np.isfinite(model.upper)
-        for weights in (model.l1, model.l2):
-            held |= False if weights is None else weights > 0
-        self._most = MOST_GAIN if space.any(not held.all()) else 1.0
+    def __init__(self, model: Model, verifier: Verifier) -> None:
+        held = np.isfinite(model.lower) | np.isfinite(model.upper) | model.penalty.is_coercive
+        self._most = MOST_GAIN if model.space.any(not held.all()) else 1.0
         self._needed = verifier.stated.is_fit and not verifier.stated.is_regression
         self._tol, self._last_excess = verifier.tolerances.gap, math.inf
 

@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from matfree_ipm.driver.history import Journal
+from matfree_ipm.driver.context import Context
 from matfree_ipm.first_order.envelope import envelope_steps
 from matfree_ipm.verify.optimality import MARGIN
 from matfree_operators.base import Vector
 
-# Steps in a round, which is one line of the history.
+# Steps in a round, which is one line of the history. Its check costs about as much as two steps.
 ROUND = 25
 # The interior-point method seldom needs fewer products than this many steps take.
 PATIENCE = 400
@@ -20,19 +20,18 @@ PATIENCE = 400
 GRACE_ROUNDS, FORMING = 2, 0.8
 
 
-def applies(journal: Journal) -> bool:
-    """Whoever names a Krylov method or a preconditioner wants to see it at work."""
-    model, settings = journal.conversion.model, journal.settings
-    automatic = settings.linear_solver == settings.preconditioner == settings.rank == "auto"
-    return settings.first_order and automatic and model.is_regression and model.l1 is not None
+def applies(context: Context) -> bool:
+    model, settings = context.model, context.settings
+    is_lasso = model.is_regression and model.penalty.l1 is not None
+    return settings.first_order and settings.is_automatic and is_lasso
 
 
-def first_order(journal: Journal, start: Vector) -> bool:
+def first_order(context: Context, start: Vector) -> bool:
     """True at a verified optimum. False once the pace shows that `PATIENCE` steps will not do."""
-    tol, errors, support = MARGIN * journal.settings.tolerances.gap, [math.inf], 0
-    steps, enough = envelope_steps(journal.conversion.model, start, journal.budget), tol
+    tol, errors, support = MARGIN * context.settings.tolerances.gap, [math.inf], 0
+    steps, enough = envelope_steps(context.model, start, context.budget), tol
     while True:
-        journal.begin_iteration()
+        context.history.begin_iteration()
         best, least = start, math.inf
         for x, gap in islice(steps, ROUND):
             if gap <= max(least, tol):
@@ -40,14 +39,14 @@ def first_order(journal: Journal, start: Vector) -> bool:
             if gap < enough:
                 enough = 0.0  # if another test fails now, the gap is no guide to it
                 break
-        point = journal.assess(best, np.empty(0))
-        journal.end_iteration("first order", point)
+        point = context.incumbent.assess(best, np.empty(0))
+        context.history.end_iteration("first order", point, None)
         if point.passes:
-            journal.accept(point, exact=True)
+            context.incumbent.accept(point, exact=True)
             return True
         if least == math.inf or not point.error < math.inf:
             return False
-        support, before = journal.budget.space.count(int(np.count_nonzero(best))), support
+        support, before = context.budget.space.count(int(np.count_nonzero(best))), support
         forming = len(errors) <= GRACE_ROUNDS or support < FORMING * before
         if not (forming or _in_reach(errors[-2], point.error, tol)):
             return False

@@ -15,48 +15,77 @@ from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.presolve import Presolve
+from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Vector
 
 # Each gains about two digits on the face.
 NEWTON_STEPS = 4
 
-Candidate = tuple[Vector, Vector, Vector | None]  # x, y and the multipliers of the fit
+Candidate = tuple[Vector, Vector, Vector | None]  # x, y and the subgradients of the terms
 
 
 def polished_points(iterate: Iterate, settings: Settings) -> Iterator[Candidate]:
     """Candidates on the guessed face: the iterate moved onto it, then better ones."""
-    form, (face, x) = iterate.form, _face(iterate)
-    presolve = Presolve(face, form.budget, stored_rules=False)
-    active = np.where(face.row_lower == face.row_upper, iterate.row_multipliers(), 0.0)
-    x, y = presolve.reduce(x, active)
-    assert y is not None
-    # A row of pinned variables alone drops out of the face, but they still need its multiplier.
-    dropped = active - presolve.restore_y(y, None)
-    yield presolve.restore_x(x), active, iterate.misfit()
-    if not form.space.any(x.size):
+    form, m = iterate.form, iterate.form.m
+    face, rows, x, y = _face(iterate)
+    yield x, y[:m], iterate.subgradients()
+    presolve = Presolve(face, stored_rules=False)
+    curved = form.is_smooth and not face.penalty.smooth  # then the face is only a tangent
+    if curved or form.E[rows].any() or not form.space.any(presolve.reduced.c.size):
         return
-    on_face = Form(presolve.reduced, form.fit_curvature, form.budget)
-    y = np.concatenate((y, on_face.misfit_multipliers(x)))
-    point = Iterate(on_face, x.copy(), y, [], iterate.units)
+    on_face, active = Form(presolve.reduced, form.fit_curvature, form.budget), y[rows]
+    x, kept = presolve.reduce(x, active)
+    assert kept is not None
+    # A row that drops out of the face keeps its multiplier, which its variables still need.
+    dropped = active - presolve.restore_y(kept, None)
+    point = Iterate(on_face, x.copy(), on_face.multipliers(x, kept, None), [], iterate.units)
     try:
         steps = interior_point(point, on_face.make_system(settings), Parameters())
         for _ in islice(steps, NEWTON_STEPS):
-            y = presolve.restore_y(point.row_multipliers(), None)
-            yield presolve.restore_x(point.x), y + dropped, point.misfit()
+            y[rows] = presolve.restore_y(point.row_multipliers(), None) + dropped
+            y[~rows] = point.y[on_face.m :]
+            yield presolve.restore_x(point.x), y[:m], form.subgradients(y)
     except FloatingPointError:
         return
 
 
-def _face(iterate: Iterate) -> tuple[Model, Vector]:
-    """The model with its active sides as equalities and the others gone, and x on it."""
-    form, residuals = iterate.form, iterate.residuals()
-    model, n = form.model, form.n
-    v, slope, pinned = iterate.v.copy(), np.zeros_like(iterate.v), np.zeros(iterate.v.size, bool)
+def _face(iterate: Iterate) -> tuple[Model, np.ndarray, Vector, Vector]:
+    """The model with its active sides and kinks as equations, and with the others gone.
+
+    Beside it: which rows of K are its rows, and x and the multipliers of K on it.
+    """
+    form, residuals, model, n = (
+        iterate.form,
+        iterate.residuals(),
+        iterate.form.model,
+        iterate.form.n,
+    )
+    v, gradient, fixed = iterate.v.copy(), form.c.copy(), np.zeros(iterate.v.size, bool)
     for barrier in iterate.barriers:
-        pinned[barrier.fix_active(v, slope, residuals.primal_norm / residuals.dual_norm)] = True
-    lower, upper = np.where(pinned, v, -np.inf), np.where(pinned, v, np.inf)
-    row_lower, row_upper = model.row_lower.copy(), model.row_upper.copy()
-    row_lower[form.slack_rows], row_upper[form.slack_rows] = lower[n:], upper[n:]
-    face = replace(model, c=form.c + slope[:n], l1=None)
-    face = replace(face, lower=lower[:n], upper=upper[:n], row_lower=row_lower, row_upper=row_upper)
-    return face, v[:n]
+        fixed[barrier.fix_active(v, gradient, residuals.primal_norm / residuals.dual_norm)] = True
+    lower, upper = np.where(fixed, v, -np.inf), np.where(fixed, v, np.inf)
+    row_lower, row_upper = form.b.copy(), form.b.copy()
+    row_lower[form.slack_rows] += lower[n:]
+    row_upper[form.slack_rows] += upper[n:]
+
+    y, free = iterate.y.copy(), form.slack_rows[~fixed[n:]]
+    y[: form.m], y[free] = iterate.row_multipliers(), -gradient[n:][~fixed[n:]]
+    rows, parts = np.ones(y.size, bool), [model.A]
+    for it, span in zip(model.terms, model.spans(form.m), strict=True):
+        rows[span] = not it.is_quadratic
+        parts += [] if it.is_quadratic else [it.balanced]
+    if len(parts) > 1:  # off its kinks a term is linear
+        gradient[:n] -= form.K.rmatvec(np.where(row_lower == row_upper, 0.0, y))
+    face = replace(
+        model,
+        c=gradient[:n],
+        lower=lower[:n],
+        upper=upper[:n],
+        A=vstack(parts),
+        row_lower=row_lower[rows],
+        row_upper=row_upper[rows],
+        has_rows=model.has_rows or len(parts) > 1,
+        penalty=model.penalty._replace(l1=None),
+        terms=tuple(model.fits),
+    )
+    return face, rows, v[:n], y

@@ -16,6 +16,7 @@ from matfree_ipm.verify.rays import Cone
 from matfree_ipm.verify.sizes import term_sizes
 from matfree_operators.algebra.compose import scaled, selected
 from matfree_operators.base import Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # A vector that misses the cone by more than this share of its norm is no ray yet.
 ROUGHEST = 1e-3
@@ -36,7 +37,7 @@ class Refinement:
     least relative amounts that put the violated entries of the image at zero."""
 
     def __init__(self, cone: Cone, epsilon: float, settings: Settings, budget: Budget) -> None:
-        self._cone, self._epsilon, self._budget, self._space = cone, epsilon, budget, budget.space
+        self._cone, self._epsilon, self._budget, self._space = cone, epsilon, budget, cone.space
         # The user's choices were made for the Newton matrix, which has another shape.
         self._settings = replace(settings, linear_solver="auto", preconditioner="auto", rank="auto")
         self._roughest = ROUGHEST
@@ -81,7 +82,7 @@ class Refinement:
             sizes = term_sizes(cone.op, v, space)
             tight |= (cone.miss(image) != 0) | (np.abs(image) < VANISHED**2 * sizes)
             # With a margin, since the check will round differently.
-            rounding = cone.rounding(v, image, self._epsilon, space) / 4
+            rounding = cone.rounding(v, image, self._epsilon) / 4
             if not space.any((tight & (np.abs(image) > rounding)).any()):
                 return v
             try:
@@ -99,7 +100,8 @@ class Refinement:
         K = scaled(selected(self._cone.op, rows, columns), 1 / sizes[rows], v[columns])
         structure = Structure(space.count(rows.size), 0, 0, space.count(columns.size), False)
         system = choose_system(Blocks(K), structure, self._settings, self._budget)
-        system.update(np.ones(columns.size), np.full(rows.size, REGULARIZATION))
+        H, D = np.ones(columns.size), np.full(rows.size, REGULARIZATION)
+        system.update(BlockDiagonal(H), BlockDiagonal(D))
         errors = -image[rows] / sizes[rows]
         if not (target := REDUCTION * space.norm(errors)):
             raise FloatingPointError("the entries that miss have no terms")

@@ -1,10 +1,11 @@
-"""One sentence on how a solve ended, and on what to try."""
+"""The result of a solve, with one sentence on how it ended and on what to try."""
 
 from __future__ import annotations
 
 import math
 
-from matfree_ipm.model.result import Status
+from matfree_ipm.driver.context import Context
+from matfree_ipm.model.result import Certificate, Result, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.verify.verdict import Verdict
@@ -13,7 +14,38 @@ from matfree_ipm.verify.verdict import Verdict
 ATTAINABLE = 100
 
 
-def optimal(settings: Settings, polished: bool) -> str:
+def result(
+    context: Context, status: Status, certificate: Certificate | None = None, remark: str = ""
+) -> Result:
+    conversion, incumbent, history = context.conversion, context.incumbent, context.history
+    best, sign = incumbent.best, conversion.sign
+    if status is Status.OPTIMAL:
+        message = _optimal(context.settings, incumbent.polished)
+    else:
+        where = _place(best.verdict, conversion, context.budget.space.ranks)
+        message = _explain(status, best.verdict, where, context.settings, conversion.epsilon)
+    return Result(
+        status=status,
+        message=" ".join([f"{message}{remark}.", *context.allowances]),
+        x=conversion.users_x(best.x),
+        y=conversion.users_y(sign * best.y),
+        z=conversion.users_x(sign * best.z),
+        objective=sign * best.objective,
+        residuals=best.residuals,
+        iterations=history.iterations,
+        krylov_iterations=context.budget.krylov_steps,
+        products=conversion.products,
+        seconds=context.budget.seconds,
+        linear_solver=history.linear_solver,
+        history=tuple(history.records),
+        certificate=certificate and conversion.users_certificate(certificate),
+        bound=incumbent.bound,
+        polished=incumbent.polished,
+        subgradients=best.u,
+    )
+
+
+def _optimal(settings: Settings, polished: bool) -> str:
     primal, dual, gap = settings.tolerances
     limits = f"{gap:g}" if primal == dual == gap else f"{primal:g}, {dual:g} and {gap:g}"
     claim = f"Optimal: both residuals and the gap were verified to be at most {limits}"
@@ -21,18 +53,18 @@ def optimal(settings: Settings, polished: bool) -> str:
     return f"{claim}, but no polished point passed; try a smaller tol" if unpolished else claim
 
 
-def place(verdict: Verdict, conversion: Conversion, ranks: int) -> str:
+def _place(verdict: Verdict, conversion: Conversion, ranks: int) -> str:
     """The worst row or column of a test, as the user knows it."""
     if (where := verdict.row) is not None:
         label = conversion.problem.row_label(conversion.users_row(where.position))
     elif (where := verdict.column) is not None:
         label = conversion.problem.column_label(conversion.users_column(where.position))
     else:
-        return ""
+        return verdict.term
     return label if ranks == 1 else f"{label} of rank {where.rank}'s share"
 
 
-def explain(
+def _explain(
     status: Status, verdict: Verdict, where: str, settings: Settings, epsilon: float
 ) -> str:
     """For every status but `optimal`. The verdict is that of the best point."""

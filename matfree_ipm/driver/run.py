@@ -1,13 +1,13 @@
-"""One run of the interior-point method on the user's problem, watched to its end."""
+"""One run of the interior-point method on the user's problem, followed to its end."""
 
 from __future__ import annotations
 
 import math
 
 from matfree_ipm.driver.checkpoint import Checkpoint
+from matfree_ipm.driver.context import Context
 from matfree_ipm.driver.diagnosis import Diagnosis
 from matfree_ipm.driver.dual_steps import DualSteps
-from matfree_ipm.driver.history import Journal
 from matfree_ipm.driver.polish import polished_points
 from matfree_ipm.driver.stall import PATIENCE, StallDetector
 from matfree_ipm.ipm.form import Form
@@ -38,25 +38,25 @@ IMPROVING_PATIENCE = 4
 class Runner:
     """Runs share the Newton system, and with it all that was learnt about preconditioning."""
 
-    def __init__(self, prepared: Prepared, journal: Journal, checkpoint: Checkpoint | None) -> None:
-        self.form = Form(prepared.model, prepared.fit_curvature, journal.budget)
-        self.newton = self.form.make_system(journal.settings)
-        self.diagnosis = Diagnosis(prepared, journal)
-        self._prepared, self._journal, self._checkpoint = prepared, journal, checkpoint
-        journal.linear_solver = self.newton.name
-        self._dual_steps = DualSteps(prepared.model, journal.verifier, self.form.space)
+    def __init__(self, prepared: Prepared, context: Context, checkpoint: Checkpoint | None) -> None:
+        self.form = Form(prepared.model, prepared.fit_curvature, context.budget)
+        self.newton = self.form.make_system(context.settings)
+        self.diagnosis = Diagnosis(prepared, context)
+        self._prepared, self._context, self._checkpoint = prepared, context, checkpoint
+        context.history.linear_solver = self.newton.name
+        self._dual_steps = DualSteps(prepared.model, context.incumbent.verifier)
 
     def converges(self, iterate: Iterate | None, parameters: Parameters | None = None) -> bool:
         """True at a verified optimum, and False if the run stalls or has no start."""
         if iterate is None:
             return False
-        journal, newton, settings = self._journal, self.newton, self._journal.settings
+        context, newton, settings = self._context, self.newton, self._context.settings
         parameters = parameters or Parameters()
         steps = interior_point(iterate, newton, parameters)
         stall = StallDetector(NEGLIGIBLE * min(settings.tolerances))
         extras = iter(range(_extra_iterations(settings)))
         while True:
-            journal.begin_iteration()
+            context.history.begin_iteration()
             try:
                 progress = next(steps)
             except FloatingPointError:
@@ -65,45 +65,46 @@ class Runner:
                 self._is_final(iterate, progress) or next(extras, None) is None
             ):
                 return True
-            if stall.idle() >= (IMPROVING_PATIENCE if journal.best.passes else PATIENCE):
+            if stall.idle() >= (IMPROVING_PATIENCE if context.incumbent.best.passes else PATIENCE):
                 return self._settles()
 
     def _review(
         self, iterate: Iterate, parameters: Parameters, progress: Progress, stall: StallDetector
     ) -> bool:
         """Judge and record an iteration. True if its point was accepted."""
-        journal, newton = self._journal, self.newton
+        context, newton = self._context, self.newton
         x, y = self._prepared.restore(iterate.x, iterate.row_multipliers())
-        point = journal.assess(x, y, iterate.misfit())
+        point = context.incumbent.assess(x, y, iterate.subgradients())
         self._steer(parameters, iterate, point, progress)
-        journal.linear_solver = newton.name
-        journal.end_iteration("interior point", point, progress.mu, progress.length, newton.rank)
+        context.history.linear_solver = newton.name
+        figures = context.incumbent.bound, progress.mu, progress.length, newton.rank
+        context.history.end_iteration("interior point", point, *figures)
         if self._checkpoint is not None:
             self._checkpoint.offer(iterate, parameters)
 
         self.diagnosis.note(point)
         _follow(stall, point, progress)
         if accepted := point.passes and not point.improvable:
-            journal.accept(point)
-        elif not journal.verified:
+            context.incumbent.accept(point)
+        elif not context.incumbent.verified:
             self._look_for_rays(iterate, progress, point, stall)
         return accepted
 
     def _settles(self) -> bool:
         """Whether a run that has ended leaves an optimum. Rows that hold only beside far larger
         ones may just be in the wrong units."""
-        journal = self._journal
-        if journal.best.passes and not journal.verified:
-            if journal.best.verdict.test in (Test.ROWS, Test.COMPLEMENTARITY):
+        context = self._context
+        if context.incumbent.best.passes and not context.incumbent.verified:
+            if context.incumbent.best.verdict.test in (Test.ROWS, Test.COMPLEMENTARITY):
                 self.diagnosis.suspect_units()
-            journal.accept(journal.best)
-        return journal.verified
+            context.incumbent.accept(context.incumbent.best)
+        return context.incumbent.verified
 
     def _steer(
         self, parameters: Parameters, iterate: Iterate, point: Assessment, progress: Progress
     ) -> None:
         """Tell the method how much the dual residual matters to the tests that still fail."""
-        tol = self._journal.settings.tolerances.dual
+        tol = self._context.settings.tolerances.dual
         parameters.dual_room = tol / (point.residuals.dual or tol)
         if point.examined:
             parameters.dual_room = min(parameters.dual_room, 1 / max(point.verdict.excess, 1.0))
@@ -112,11 +113,11 @@ class Runner:
     def _is_final(self, iterate: Iterate, progress: Progress) -> bool:
         """Under curvature, x is good to only the square root of the gap. Where iterations are
         cheap, they go on while it still moves by nearly that much."""
-        settings, space = self._journal.settings, self.form.space
+        settings, space = self._context.settings, self.form.space
         if settings.polish:
             return self._polish(iterate)
         if settings.basis:
-            return self._journal.best.error <= CROSSOVER_ERROR
+            return self._context.incumbent.best.error <= CROSSOVER_ERROR
         if self.form.is_linear or not self.newton.factored:
             return True
         settled = math.sqrt(settings.tolerances.gap) * space.norm(iterate.x)
@@ -126,7 +127,7 @@ class Runner:
         self, iterate: Iterate, progress: Progress, point: Assessment, stall: StallDetector
     ) -> None:
         """Where there is no solution, the proximal steps line up with a ray that proves it."""
-        tolerances, explained = self._journal.settings.tolerances, LAG * progress.complementarity
+        tolerances, explained = self._context.settings.tolerances, LAG * progress.complementarity
 
         def suspect(name: str) -> bool:
             """One large entry can keep a residual within its tolerance, but then the gap sticks."""
@@ -137,7 +138,7 @@ class Runner:
             return min(idle, stall.idle("gap")) >= SUSPICION
 
         if suspect("primal"):
-            self.diagnosis.try_farkas(iterate, point, iterate.row_multipliers(), progress.step.dy)
+            self.diagnosis.try_farkas(iterate, point, iterate.all_multipliers(), progress.step.dy)
             if stall.idle("primal") >= DOUBT and progress.primal > explained:
                 self.diagnosis.suspect_units()
                 self.diagnosis.seek_feasibility()
@@ -145,13 +146,13 @@ class Runner:
             self.diagnosis.try_descent(progress.step.dx)
 
     def _polish(self, iterate: Iterate) -> bool:
-        journal, least = self._journal, math.inf
-        for x, y, w in polished_points(iterate, journal.settings):
-            point = journal.assess(*self._prepared.restore(x, y), w)
+        context, least = self._context, math.inf
+        for x, y, u in polished_points(iterate, context.settings):
+            point = context.incumbent.assess(*self._prepared.restore(x, y), u)
             if point.passes and point.error < least:
-                journal.accept(point, exact=True)
+                context.incumbent.accept(point, exact=True)
                 least = point.error
-        return journal.polished
+        return context.incumbent.polished
 
 
 def _extra_iterations(settings: Settings) -> int:

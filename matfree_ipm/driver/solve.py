@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from matfree_ipm.driver import crossover
-from matfree_ipm.driver.display import Table
-from matfree_ipm.driver.history import Journal, Termination
+from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.history import Termination
 from matfree_ipm.driver.phases import optimize
-from matfree_ipm.model.problem import Problem, Shared
+from matfree_ipm.driver.report import result
+from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime import threads
 from matfree_ipm.runtime.budget import Budget, OutOfTime
 from matfree_ipm.runtime.space import Space
@@ -69,66 +70,66 @@ def solve(problem: Problem, **settings: Any) -> Result:
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
-    if isinstance(problem, Shared):
-        return problem.solve(settings)
-    chosen = Settings.from_keywords(settings)
-    return solve_with(problem, chosen, Space(chosen.seed))
+    if problem.partition is None:
+        chosen = Settings.from_keywords(settings)
+        return solve_with(problem, chosen, Space(chosen.seed))
+    with problem.partition.channel.failing_together():
+        return problem.partition.solve(
+            partial(solve_with, problem), Settings.from_keywords(settings)
+        )
 
 
 def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
-    """`solve` for one member of a space of processes."""
+    """`solve` for the share of one process."""
     if settings.basis:
         crossover.check_supported(problem)
     budget = Budget(space, settings.time_limit, settings.memory_limit)
     # Overflow in a diverging iterate is met by the method's own tests for finite numbers.
     with threads.thread_limit(settings.threads), np.errstate(all="ignore"):
-        with budget.unhurried():
-            journal = Journal(Conversion(problem, budget), settings, budget)
-        model, table = journal.conversion.model, Table()
-        verbose = settings.verbose and space.rank == 0
-        if verbose:
-            journal.show = table.add
-        small = max(model.A.work, model.C.work, model.Q.work if model.Q else 0) < THREADED_WORK
-        budget.threads = threads.blas_threads()
+        context = Context(problem, settings, budget)
+        model, budget.threads = context.model, threads.blas_threads()
+        ops = model.A, *(it.op for it in (*model.terms, model.Q) if it)
+        small = max(op.work for op in ops) < THREADED_WORK
         with threads.blas_limit(1 if small else budget.threads):
-            result = _outcome(journal)
-    if verbose:
-        table.write(result.message)
-    return result
+            found = _outcome(context)
+    if context.history.table:
+        context.history.table.write(found.message)
+    return found
 
 
-def _outcome(journal: Journal) -> Result:
+def _outcome(context: Context) -> Result:
     try:
         try:
-            with journal.budget.space.failing_together():
-                optimize(journal)
+            with context.budget.space.failing_together():
+                optimize(context)
         except OutOfTime:
             raise Termination(Status.TIME_LIMIT) from None
     except Termination as end:
-        if journal.best.passes and end.certificate is None:
-            journal.accept(journal.best, exact=journal.polished)
-        else:
-            journal.conclude()
-            return journal.result(end.status, end.certificate)
+        incumbent = context.incumbent
+        if not incumbent.best.passes or end.certificate is not None:
+            incumbent.conclude()
+            return result(context, end.status, end.certificate)
+        incumbent.accept(incumbent.best, exact=incumbent.polished)
     except KeyboardInterrupt:
-        journal.reconcile()
-        raise Interrupted(journal.result(Status.INTERRUPTED)) from None
+        context.incumbent.reconcile()
+        raise Interrupted(result(context, Status.INTERRUPTED)) from None
     except OperatorError as error:
-        error.result = replace(journal.result(Status.INTERRUPTED), message=f"{error}.")
+        error.result = replace(result(context, Status.INTERRUPTED), message=f"{error}.")
         raise
-    return _vertex(journal) if journal.settings.basis else journal.result(Status.OPTIMAL)
+    return _vertex(context) if context.settings.basis else result(context, Status.OPTIMAL)
 
 
-def _vertex(journal: Journal) -> Result:
+def _vertex(context: Context) -> Result:
     """The first vertex that passes the same tests. Otherwise the interior solution stands."""
-    model, balance, sign = journal.verifier.model, journal.verifier.balance, journal.conversion.sign
+    incumbent, sign = context.incumbent, context.conversion.sign
+    start = context.model, incumbent.verifier.balance, incumbent.best
     try:
-        for vertex in crossover.vertices(model, balance, journal.best, sign, journal.budget):
-            if (point := journal.assess(vertex.x, vertex.y)).passes:
-                journal.accept(point, exact=True)
+        for vertex in crossover.vertices(*start, sign, context.budget):
+            if (point := incumbent.assess(vertex.x, vertex.y)).passes:
+                incumbent.accept(point, exact=True)
                 remark = f", at a vertex (crossover, then {vertex.pivots} pivots)"
-                return replace(journal.result(Status.OPTIMAL, remark=remark), basis=vertex.basis)
+                return replace(result(context, Status.OPTIMAL, remark=remark), basis=vertex.basis)
         cause = f"crossover's vertex fails the {point.verdict.test.value}"
     except RuntimeError as error:
         cause = str(error)
-    return journal.result(Status.OPTIMAL, remark=f", but there is no basis: {cause}")
+    return result(context, Status.OPTIMAL, remark=f", but there is no basis: {cause}")

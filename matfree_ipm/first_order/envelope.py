@@ -11,10 +11,10 @@ import numpy as np
 from matfree_ipm.first_order.kernels import Penalty, move_in_plane, plane_derivatives, proximal_step
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.runtime.space import dot
-from matfree_ipm.verify.point import regression_gap
+from matfree_ipm.runtime.space import Space, dot
 from matfree_ipm.verify.unknowns import Unknowns
-from matfree_operators.base import Vector
+from matfree_operators.algebra.compose import vstack
+from matfree_operators.base import Operator, Vector
 
 # The envelope is convex for steps below 1 / ‖C‖², and that norm is estimated from below.
 STEP_SHARE = 0.95
@@ -30,34 +30,36 @@ def envelope_steps(model: Model, start: Vector, budget: Budget) -> Iterator[tupl
     step and the one before, and the next y minimizes the envelope there. Once the support has
     settled this is the conjugate gradient method on it, which needs half of FISTA's products.
     """
-    space, C, penalty = budget.space, model.C, _penalty(model)
+    space, penalty = model.space, _penalty(model)
+    operators, data = zip(*(it.unweighted for it in model.fits), strict=True)
+    C, d = vstack(operators), np.concatenate(data)
 
     def unknowns(v: Vector) -> Any:
         return v.view(complex) if model.paired else v
 
     y = np.maximum(start, model.lower)
-    g = C.rmatvec(C.matvec(y) - model.d) if space.any(y.any()) else model.gradient_at_zero.copy()
-    norm = _rayleigh(model, g, budget)
+    g = C.rmatvec(C.matvec(y) - d) if space.any(y.any()) else model.gradient_at_zero.copy()
+    norm = _rayleigh(C, g, space)
     w, Hw, a, b = np.zeros_like(y), np.zeros_like(y), 1.0, 0.0
     least, kept = math.inf, (y, -g)
     while norm > 0:
         t = STEP_SHARE / norm
         x, share = proximal_step(unknowns(y), unknowns(g), t, penalty)
         x = x.view(float)
-        misfit = model.d - C.matvec(x)
-        pull = C.rmatvec(misfit)
+        misfit = d - C.matvec(x)
+        descent = C.rmatvec(misfit)
         penalties, fit = budget.sums_in_time(share, dot(misfit, misfit) / 2)
         objective = penalties + fit
-        gap = regression_gap(Unknowns(model, x, space), -pull, fit, space)
+        gap = Unknowns(model, x).regression_gap(-descent, fit)
         yield x, gap / (objective + max(model.offset, 0.0)) if gap else 0.0
 
-        points = tuple(map(unknowns, (y, g, w, Hw, x, pull)))
+        points = tuple(map(unknowns, (y, g, w, Hw, x, descent)))
         *plane, curvature, squares = space.sums(*plane_derivatives(points, a, b, t, penalty))
         norm = max(norm, squares / curvature) if curvature > 0 else norm
         if not objective <= least * (1 + ROUNDING):  # the plane's Newton step overshot
             y, g, w, Hw, a, b = kept[0].copy(), -kept[1], 0 * w, 0 * Hw, 1.0, 0.0
             continue
-        least, kept = objective, (x, pull)
+        least, kept = objective, (x, descent)
         a, b = _newton_step(a, b, *plane)
         move_in_plane(points, a, b)
 
@@ -77,11 +79,11 @@ def _newton_step(
     )
 
 
-def _rayleigh(model: Model, v: Vector, budget: Budget) -> float:
+def _rayleigh(C: Operator, v: Vector, space: Space) -> float:
     """A first estimate of ‖C‖²; 0 if v says nothing about it."""
-    image = model.C.matvec(v)
-    size = budget.space.norm(image)
-    return (budget.space.norm(model.C.rmatvec(image)) / size) ** 2 if size else 0.0
+    image = C.matvec(v)
+    size = space.norm(image)
+    return (space.norm(C.rmatvec(image)) / size) ** 2 if size else 0.0
 
 
 def _penalty(model: Model) -> Penalty:
@@ -90,4 +92,5 @@ def _penalty(model: Model) -> Penalty:
             return np.zeros(1)
         return np.array(values[:1] if (values == values[0]).all() else values[:: 1 + model.paired])
 
-    return compact(model.l1), compact(model.l2), np.maximum(compact(model.lower), -1.0)
+    l1, l2, _ = model.penalty
+    return compact(l1), compact(l2), np.maximum(compact(model.lower), -1.0)

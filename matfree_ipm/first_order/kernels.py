@@ -79,12 +79,12 @@ def plane_derivatives(
 ) -> tuple[float, ...]:
     """t times the envelope's gradient (2) and Hessian (3) at y + a u + b w, then u'Hu and ‖Hu‖².
 
-    `points` is (y, g, w, Hw, x, pull), where u = x − y and the gradient at x is −pull.
+    `points` is (y, g, w, Hw, x, descent), where u = x − y and the gradient at x is −descent.
     """
-    (y, g, w, Hw, x, pull), (l1, l2, floor) = points, penalty
+    (y, g, w, Hw, x, descent), (l1, l2, floor) = points, penalty
     along_u = along_w = uu = uw = ww = curvature = squares = 0.0
     for j in range(y.size):
-        u, Hu = x[j] - y[j], -pull[j] - g[j]
+        u, Hu = x[j] - y[j], -descent[j] - g[j]
         Eu, Ew = u - t * Hu, w[j] - t * Hw[j]
         v, threshold = y[j] - t * g[j] + a * Eu + b * Ew, t * _at(l1, j)
         damping = 1 / (1 + t * _at(l2, j))
@@ -105,10 +105,10 @@ def plane_derivatives(
 @kernel
 def move_in_plane(points: tuple[Any, ...], a: float, b: float) -> None:
     """w = a u + b w, and y += w, with the gradients following."""
-    y, g, w, Hw, x, pull = points
+    y, g, w, Hw, x, descent = points
     for j in range(y.size):
         w[j] = a * (x[j] - y[j]) + b * w[j]
         y[j] += w[j]
     for j in range(y.size):
-        Hw[j] = a * (-pull[j] - g[j]) + b * Hw[j]
+        Hw[j] = a * (-descent[j] - g[j]) + b * Hw[j]
         g[j] += Hw[j]

@@ -13,12 +13,13 @@ from matfree_ipm.driver.refinement import Refinement
 from matfree_ipm.driver.solve import solve
 from matfree_ipm.frontends.pareto import Denoising, Secant, Trial
 from matfree_ipm.frontends.series import Series, translating_stops
-from matfree_ipm.model.problem import Problem, Shared
+from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Residuals, Result, Status
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime import vectors
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
+from matfree_ipm.terms import EuclideanBall
 from matfree_ipm.verify.optimality import Assessment, Verifier
 from matfree_ipm.verify.rays import farkas_cone, farkas_ray
 from matfree_ipm.verify.sizes import term_sizes
@@ -35,7 +36,7 @@ NO_SOLVE = Result(Status.OPTIMAL, "", None, None, None, 0, Residuals(0, 0, 0), 0
 
 
 def basis_pursuit(
-    A: Any, b: Any, *, sigma: float = 0, l1: Any = 1, domain: str = "real", **settings: Any
+    A: Any, b: Any, *, sigma: float = 0, l1: Any = 1, domain: str | None = None, **settings: Any
 ) -> Result:
     """Minimize Σ l1_j |x_j| subject to ‖Ax − b‖₂ ≤ sigma.
 
@@ -63,7 +64,7 @@ def basis_pursuit(
     exact = Problem(A=A, b=b, l1=l1, domain=domain)
     if level == 0:
         return solve(exact, **settings)
-    if isinstance(exact, Shared):
+    if exact.partition:
         raise ValueError("distributed basis pursuit takes only sigma=0: use least_squares with l1")
     vectors.refuse(exact.l1 == 0, "l1 must be positive when sigma is, but it is 0")
     search = _Search(exact, float(level), Series(settings))
@@ -79,16 +80,18 @@ class _Search:
         settings = series.settings
         self._series, self._tol, self._sigma = series, min(settings.tolerances), sigma
         self._l1, self._budget = exact.l1.reshape(exact.model_shape), Budget(Space())
-        self._conversion = conversion = Conversion(exact, self._budget)
-        model = replace(conversion.stated, radius=sigma)
-        self._verifier = Verifier(
-            model, settings.tolerances, conversion.epsilon, self._budget.space
+        ball = EuclideanBall(sigma, exact.A, exact.row_lower)
+        ball.name = "A"
+        self._conversion = conversion = Conversion(
+            exact.replace(A=None, terms=[ball]), self._budget
         )
+        model, self._ball = conversion.stated, conversion.stated.terms[0]
+        self._verifier = Verifier(model, settings.tolerances, conversion.epsilon)
         self._lasso = Problem(C=exact.A, d=exact.row_lower, domain=exact.domain)
-        self._goal = Denoising(model.A, model.row_lower, sigma, exact.l1)
+        self._goal = Denoising(self._ball.op, self._ball.target, sigma, exact.l1)
         self._origin = self._best = self._goal.trial(np.zeros(model.c.size))
         self._polished = False
-        self._judged: tuple[Trial, Assessment] | None = None
+        self._assessed: tuple[Trial, Assessment] | None = None
 
     def run(self) -> Result:
         goal, largest = self._goal, self._goal.weight(self._origin)
@@ -137,7 +140,7 @@ class _Search:
         return replace(
             result,
             x=x,
-            y=conversion.users_y(goal.multipliers(best)),
+            y=self._ball.for_term(goal.multipliers(best)),
             z=np.zeros_like(x),
             objective=goal.objective(best),
             bound=goal.bound(best),
@@ -157,9 +160,10 @@ class _Search:
 
     def _assessment(self) -> Assessment:
         best = self._best
-        if self._judged is None or self._judged[0] is not best:
-            self._judged = best, self._verifier.assess(best.x, self._goal.multipliers(best))
-        return self._judged[1]
+        if self._assessed is None or self._assessed[0] is not best:
+            u = -self._goal.multipliers(best)
+            self._assessed = best, self._verifier.assess(best.x, np.empty(0), u)
+        return self._assessed[1]
 
     def _stalled(self, result: Result, event: str) -> Result:
         verdict = self._assessment().verdict
@@ -197,18 +201,25 @@ class _Search:
 
     def _infeasible(self, result: Result, misfit: Vector) -> Result | None:
         """The result with a proof, if the least misfit gives one."""
-        model, budget, epsilon = self._verifier.model, self._budget, self._conversion.epsilon
+        model, budget, epsilon = (
+            self._verifier.model.constraints(),
+            self._budget,
+            self._conversion.epsilon,
+        )
         if norm(misfit) <= self._sigma:
             return None
         cone = farkas_cone(model)
         norms = term_sizes(cone.op, np.ones(misfit.size), budget.space)
         cone = cone._replace(op=scaled(cone.op, 1 / np.where(norms > 0, norms, 1.0), None))
         for y in Refinement(cone, epsilon, self._series.settings, budget).exact(misfit):
-            if proof := farkas_ray(model, y, epsilon, budget.space):
+            if proof := farkas_ray(model, y, epsilon):
                 self._best = self._origin if result is NO_SOLVE else self._trial(result)
                 self._polished, status = False, Status.INFEASIBLE
                 message = f"No x comes within sigma of b: the least misfit is {norm(misfit):.6g}."
                 result = self.stopped(replace(result, status=status, message=message))
+                proof = replace(
+                    proof, y=self._ball.for_term(-proof.subgradients), subgradients=None
+                )
                 return replace(result, certificate=self._conversion.users_certificate(proof))
         return None
 

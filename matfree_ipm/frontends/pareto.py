@@ -16,11 +16,11 @@ SMALLEST_SLOPE = 1e-6
 
 
 class Trial(NamedTuple):
-    """A point x, with misfit = b − Ax and pull = A' misfit. Complex vectors are interleaved."""
+    """A point x, with misfit = b − Ax and descent = A' misfit. Complex vectors are interleaved."""
 
     x: Vector
     misfit: Vector
-    pull: Vector
+    descent: Vector
 
 
 class Denoising:
@@ -38,7 +38,7 @@ class Denoising:
 
     def weight(self, trial: Trial) -> float:
         """The lasso weight that the point belongs to: misfit / weight is dual feasible."""
-        return float((self._moduli(trial.pull) / self._l1).max(initial=0))
+        return float((self._moduli(trial.descent) / self._l1).max(initial=0))
 
     def multipliers(self, trial: Trial) -> Vector:
         weight = self.weight(trial)

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from matfree_ipm.frontends.least_squares import least_squares, row_weights
-from matfree_ipm.frontends.lifting import interleaved
+from matfree_ipm.frontends.least_squares import least_squares
 from matfree_ipm.frontends.series import Series, translating_stops
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, Status
@@ -82,6 +81,7 @@ def regularization_path(
         with translating_stops(path_with):
             start = least_squares(C, d, l1=weights[index], **keywords | changes)
         path = path_with(start)
+        keywords["domain"] = keywords.get("domain") or "real"  # one warning about it is enough
         if start.status in ENDS_THE_PATH:
             break
     return path
@@ -94,11 +94,11 @@ def _grid(C: Any, d: Any, count: int, ratio: float, keywords: dict[str, Any]) ->
         raise ValueError(f"ratio must lie between 0 and 1, not {ratio!r}")
     if keywords.get("loss", "l2") != "l2":
         raise ValueError('the weights in l1 must be given unless loss="l2"')
-    problem = Problem(C=C, d=d, domain=keywords.get("domain", "real"))
+    problem = Problem(C=C, d=d, weights=keywords.get("weights"), domain=keywords.get("domain"))
     data, paired = problem.d, problem.domain == "complex"
-    if keywords.get("weights") is not None:
-        data = data * row_weights(keywords["weights"], "weights", C, "C")
+    if problem.weights is not None:
+        data = data * problem.weights
     op = adapt(C, "C", complex_domain=paired, complex_range=np.iscomplexobj(data))
-    pull = op.rmatvec(interleaved(data, op.complex_range))
-    largest = np.abs(pull.view(complex) if paired else pull).max(initial=0)
+    descent = op.rmatvec(vectors.interleaved(data, op.complex_range))
+    largest = np.abs(descent.view(complex) if paired else descent).max(initial=0)
     return largest * np.geomspace(1, ratio, count)

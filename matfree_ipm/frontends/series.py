@@ -36,9 +36,9 @@ class Series:
         limit = self.settings.time_limit
         return None if limit is None else max(limit - self.seconds, 0.0)
 
-    def refuse_checkpoint(self, door: str) -> None:
+    def refuse_checkpoint(self, function: str) -> None:
         if self.settings.checkpoint is not None:
-            raise ValueError(f"{door} makes several solves, so it takes no checkpoint")
+            raise ValueError(f"{function} makes several solves, so it takes no checkpoint")
 
     def solve(self, problem: Problem, **changes: Any) -> Result:
         """One more solve. Its result holds the totals so far."""

@@ -2,109 +2,177 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable
+from copy import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model
 from matfree_ipm.newton.choice import Structure, choose_system
-from matfree_ipm.newton.rotated import Frame, RotatedSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.terms.barriers.absolute import Absolute
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_ipm.terms.barriers.entropic import Entropic
-from matfree_ipm.terms.barriers.norms import Modulus
-from matfree_operators.algebra.compose import scaled, vstack
+from matfree_ipm.terms.term import Derivatives, Reformulation, Term, Variables
+from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Vector
 
 
-class Form:
-    """minimize  c'x + x'(Q + diag(l2))x/2 + y'Ey/2 + terms(x, s)   subject to   Kx + Ey − s = b.
+class Smooth(NamedTuple):
+    """The gradient and the Hessian's diagonal of the smooth terms, at one v."""
 
-    K stacks A on C. The rows of C are soft (E > 0): there y is the misfit. Only an inequality has
-    a slack s. With `elastic`, the rows of A are soft as well, which minimizes their violation.
-    The terms act on v = (x, s). An entropy is its `own_barrier` unless that is turned off.
+    gradient: Vector
+    curvature: Vector
+
+
+class Form:
+    """minimize  c'v + x'(Q + diag(l2))x/2 + y'Ey/2 + g(v)   subject to   Kx + Ey − s = b.
+
+    v = (x, s), and g is the sum of the bounds, the barriers and the smooth terms. K stacks A on the
+    scaled operators of the terms. A row has a slack s unless it is an equation or belongs to a
+    quadratic term, whose misfit is Ey. Each Newton step eliminates s, which leaves a block-diagonal
+    weight for the rows. With `elastic` all rows have E = 1, which minimizes their violation.
+
+    An entropy is its `own_barrier` unless that is turned off.
     """
 
     def __init__(
         self, model: Model, fit_curvature: float, budget: Budget, elastic: bool = False
     ) -> None:
-        self.model, self.budget, self.space = model, budget, budget.space
-        self.n, self.m = model.c.size, model.row_lower.size
-        self.fit_curvature, self.elastic = fit_curvature, elastic
-        diagonals = (v for v in (model.Q_diagonal, model.l2) if v is not None)
-        self.curvature = fit_curvature + sum(self.space.mean(v) for v in diagonals)
+        self.model, self.budget, self.space = model, budget, model.space
+        self.n, self.m, self.fit_curvature = model.c.size, model.row_lower.size, fit_curvature
+        self.parts = [model.A] * (model.has_rows or not model.terms)
+        self.parts += [it.balanced for it in model.terms]
+        self.K, self.Q, self.l2 = vstack(self.parts), model.Q, model.penalty.l2
+        diagonals = (v for v in (model.Q and model.Q.diagonal, self.l2) if v is not None)
+        self.curvature = fit_curvature + sum(map(self.space.mean, diagonals))
+        if model.Q and model.Q.is_diagonal:
+            self.Q, self.l2 = None, model.Q.diagonal + model.penalty.curvature
 
-        # The rows of C are scaled into the units of x, as those of A already are.
-        self.fit_scale = 1 / math.sqrt(fit_curvature or 1.0)
-        fit_scales = np.full(model.d.size, self.fit_scale)
-        C = scaled(model.C, fit_scales, None)
-        both = model.has_rows and model.has_fit
-        self.K = vstack([model.A, C]) if both else C if model.has_fit else model.A
-        equality = model.row_lower == model.row_upper
-        self.slack_rows = np.flatnonzero(~equality)
-        self.b = np.concatenate((np.where(equality, model.row_lower, 0.0), fit_scales * model.d))
-        self.E = np.concatenate((np.full(self.m, float(elastic)), fit_scales**2))
-        self.lower, self.upper = model.lower, model.upper
-        if self.slack_rows.size:
-            self.lower = np.concatenate((model.lower, model.row_lower[self.slack_rows]))
-            self.upper = np.concatenate((model.upper, model.row_upper[self.slack_rows]))
+        equation = model.row_lower == model.row_upper
+        self.b, self.E = np.where(equation, model.row_lower, 0.0), np.zeros(self.m)
+        self.slack_rows = np.empty(0, np.intp)
+        self.c, self.lower, self.upper = model.c, model.lower, model.upper
+        self._barriers: list[Barrier] = []
+        self._smooth: list[tuple[slice, Any, Callable[[Vector], Derivatives]]] = []
+        self.slopes: list[Vector] = []  # the sizes of the barriers' multipliers
+        for term in model.penalty.terms(model.paired):
+            self._add_penalty(term)
+        rows = np.flatnonzero(~equation)
+        self._add_slacks(rows, 0.0, model.row_lower[rows], model.row_upper[rows])
+        self.inequalities = rows.size
+        for composite in model.terms:
+            self._add_term(composite)
 
-        self.Q, self.l2 = model.Q, model.l2
-        if model.Q_is_diagonal and model.Q_diagonal is not None:
-            self.Q, self.l2 = None, model.Q_diagonal + (0 if model.l2 is None else model.l2)
-        self.c, self.l1 = model.c, model.l1
-        if model.l1 is not None:  # |x| is linear where the bounds fix its sign
-            signs = (model.lower >= 0) * 1.0 - (model.upper <= 0)
-            self.c, self.l1 = model.c + signs * model.l1, np.where(signs == 0, model.l1, 0.0)
-        curved = model.Q is not None or model.l2 is not None or model.smooth is not None
-        self.is_linear = not (curved or model.has_fit or elastic)
-        self.own_barrier = model.smooth is not None and model.smooth.entropic
-        self._frame = Frame(self.n // 2) if model.paired and model.l1 is not None else None
+        self.is_hard = self.E == 0  # the rows that δ regularizes
+        self.equations = int(self.is_hard.sum() - self.is_hard[self.slack_rows].sum())
+        self.is_smooth = bool(self._smooth)
+        self.is_linear = not (self.curvature or model.Q or model.fits or self._smooth or elastic)
+        self.own_barrier = bool(model.penalty.smooth and model.penalty.smooth.is_entropic)
+        if elastic:
+            self.E[:], self.is_hard[:] = 1.0, False
 
-    def quadratic_gradient(self, x: Vector) -> Vector:
-        gradient = self.c.copy() if self.l2 is None else self.c + self.l2 * x
-        return gradient if self.Q is None else gradient + self.Q.matvec(x)
+    def quadratic_gradient(self, v: Vector) -> Vector:
+        gradient, x = self.c.copy(), v[: self.n]
+        if self.l2 is not None:
+            gradient[: self.n] += self.l2 * x
+        if self.Q is not None:
+            gradient[: self.n] += self.Q.op.matvec(x)
+        return gradient
 
-    def misfit_multipliers(self, x: Vector) -> Vector:
-        """The y that satisfies the rows of C."""
-        return (self.model.d - self.model.C.matvec(x)) / self.fit_scale
+    def smooth(self, v: Vector) -> Smooth | None:
+        if not self._smooth:
+            return None
+        found = Smooth(np.zeros(v.size), np.zeros(v.size))
+        for span, unit, derivatives in self._smooth:
+            _, gradient, curvature = derivatives(unit * v[span])
+            found.gradient[span], found.curvature[span] = unit * gradient, unit**2 * curvature
+        return found
+
+    def multipliers(self, x: Vector, y: Vector | None, u: Vector | None) -> Vector:
+        """Of all rows of K, from those of A and the terms' subgradients, where they are known."""
+        found = np.zeros(self.b.size)
+        found[: self.m] = 0.0 if y is None else y
+        for it, span in zip(self.model.terms, self.model.spans(self.m), strict=True):
+            if it.is_quadratic:
+                found[span] = (self.b[span] - it.balanced.matvec(x)) / self.E[span]
+            elif u is not None:
+                found[span] = -u[span.start - self.m : span.stop - self.m] / it.scales
+        return found
+
+    def subgradients(self, y: Vector) -> Vector | None:
+        """Of the terms, end to end, from the multipliers of all rows of K."""
+        scales = [it.scales for it in self.model.terms]
+        return -np.concatenate(scales) * y[self.m :] if scales else None
 
     def make_barriers(self) -> list[Barrier]:
         """Bounds come last, so that they have the last word on a starting point."""
-        barriers: list[Barrier] = []
-        if self.l1 is not None:
-            weights = self.l1 if self._frame is None else self.l1[::2]
-            index = np.flatnonzero(weights)
-            if self._frame is not None:
-                barriers.append(Modulus(index, weights[index], self._frame))
-            elif self.space.any(index.size):
-                barriers.append(Absolute(index, weights[index]))
-        lower, sides = self.lower, list[Bounds]()
+        barriers, lower = [copy(barrier) for barrier in self._barriers], self.lower
         if self.own_barrier:
             at_zero = (lower == 0) & (np.arange(lower.size) < self.n)
-            sides.append(Entropic(np.where(at_zero, 0.0, -np.inf), self.upper, 1.0))
+            barriers.append(Entropic(np.where(at_zero, 0.0, -np.inf), self.upper, 1.0))
             lower = np.where(at_zero, -np.inf, lower)
-        sides += [Bounds(lower, self.upper, 1.0), Bounds(self.upper, self.lower, -1.0)]
-        return barriers + [side for side in sides if self.space.any(side.index.size)]
+        barriers += [Bounds(lower, self.upper, 1.0), Bounds(self.upper, self.lower, -1.0)]
+        return [barrier for barrier in barriers if self.space.any(barrier.index.size)]
 
     def make_system(self, settings: Settings) -> NewtonSystem:
-        count, slacks = self.space.count, self.slack_rows.size
+        count = self.space.count
         structure = Structure(
-            equalities=count(self.m - slacks),
-            inequalities=count(slacks),
-            fitted=count(self.model.d.size),
+            equations=count(self.equations),
+            inequalities=count(self.inequalities),
+            of_terms=count(self.b.size - self.equations - self.inequalities),
             columns=count(self.n),
-            sparse_solution=self.model.l1 is not None,
+            sparse_solution=self.model.penalty.l1 is not None,
+            has_kinks=len(self.model.terms) > len(self.model.fits),
         )
-        blocks = Blocks(self.K, self.Q, None if self.Q is None else self.model.Q_diagonal)
-        if self._frame is None:
-            return choose_system(blocks, structure, settings, self.budget)
-        if settings.linear_solver == "direct":
-            raise ValueError('linear_solver="direct" does not take l1 on a complex unknown')
-        return RotatedSystem(
-            blocks, self._frame, lambda it: choose_system(it, structure, settings, self.budget)
+        Q, diagonal = self.Q[:2] if self.Q else (None, None)
+        blocks = Blocks(self.K, Q, diagonal, tuple(self.parts))
+        return choose_system(blocks, structure, settings, self.budget)
+
+    def _add_penalty(self, term: Term) -> None:
+        if term.curvature is None:
+            paired, lower, upper = self.model.paired, self.lower, self.upper
+            sign = 0.0 if paired else (lower >= 0) * 1.0 - (upper <= 0)
+            variables = Variables(np.arange(self.n), np.ones(self.n // (1 + paired)), paired, sign)
+            parts = term.reformulate(variables)
+            if np.any(parts.cost):
+                self.c = self.c + parts.cost
+            self._adopt(parts, slice(self.n), 1.0, term.slope * (sign == 0))
+
+    def _add_term(self, it: Composite) -> None:
+        rows, scales = self.b.size + np.arange(it.target.size), it.scales
+        self.b = np.concatenate((self.b, scales * it.target))
+        if it.is_quadratic:
+            self.E = np.pad(self.E, (0, rows.size), constant_values=1 / (self.fit_curvature or 1.0))
+            return
+        span, unit = slice(self.c.size, self.c.size + rows.size), 1 / scales[:: 1 + it.is_complex]
+        parts = it.term.reformulate(
+            Variables(np.arange(span.start, span.stop), unit, it.is_complex)
         )
+        lower, upper = scales * it.by_row(parts.lower), scales * it.by_row(parts.upper)
+        self.E = np.concatenate((self.E, scales**2 * it.by_row(parts.smoothing)))
+        if (soft := self.E[rows][self.E[rows] > 0]).size:
+            self.curvature += float((1 / soft).sum()) / self.n
+        if (lower == upper).all():
+            self.b[rows] += lower
+        else:
+            self._add_slacks(rows, it.by_row(parts.cost) / scales, lower, upper)
+            self._adopt(parts, span, unit, unit * it.term.slope)
+
+    def _add_slacks(self, rows: Any, cost: Any, lower: Vector, upper: Vector) -> None:
+        if rows.size:
+            self.slack_rows = np.concatenate((self.slack_rows, rows))
+            self.c = np.concatenate((self.c, np.broadcast_to(cost, rows.size)))
+            self.lower = np.concatenate((self.lower, lower))
+            self.upper = np.concatenate((self.upper, upper))
+
+    def _adopt(self, parts: Reformulation, span: slice, unit: Any, slopes: Vector) -> None:
+        if parts.smooth:
+            self._smooth.append((span, unit, parts.smooth))
+        if parts.barrier:
+            self._barriers.append(parts.barrier)
+            self.slopes.append(slopes)

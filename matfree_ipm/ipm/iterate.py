@@ -1,4 +1,4 @@
-"""The current point, and how far it is from satisfying the equations."""
+"""The current point, and how far it is from satisfying the optimality conditions."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matfree_ipm.ipm.form import Form
+from matfree_ipm.ipm.form import Form, Smooth
 from matfree_ipm.newton.system import Step
 from matfree_ipm.runtime.space import dot
 from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
@@ -23,7 +23,7 @@ class Units(NamedTuple):
 
 
 class Direction(NamedTuple):
-    """A Newton step, with the terms' aims and moves, and the lengths that reach the boundary."""
+    """A Newton step, with each barrier's part in it, and the lengths that reach the boundary."""
 
     dv: Vector
     step: Step
@@ -50,7 +50,7 @@ class KktResiduals(NamedTuple):
 
 @dataclass
 class Iterate:
-    """v = (x, slacks), the row multipliers y, and the terms with their own variables."""
+    """v = (x, slacks), the row multipliers y, and the barriers with their own variables."""
 
     form: Form
     v: Vector
@@ -60,6 +60,7 @@ class Iterate:
 
     def __post_init__(self) -> None:
         self.degree = self.form.space.count(sum(barrier.degree for barrier in self.barriers))
+        self.smooth = self.form.smooth(self.v)
 
     @property
     def x(self) -> Vector:
@@ -68,29 +69,31 @@ class Iterate:
     def row_multipliers(self) -> Vector:
         """y for the rows of A. An inequality takes its slack's, which has the right sign."""
         form, y = self.form, self.y[: self.form.m].copy()
-        if form.slack_rows.size:
-            y[form.slack_rows] = -self._barrier_gradient()[form.n :]
+        if count := form.inequalities:
+            y[form.slack_rows[:count]] = -self._barrier_gradient()[form.n : form.n + count]
         return y
 
-    def misfit(self) -> Vector | None:
-        """The multipliers of the rows of C, which estimate d − Cx at the optimum."""
-        return self.form.fit_scale * self.y[self.form.m :] if self.form.model.has_fit else None
+    def all_multipliers(self) -> Vector:
+        """The same, and then y for the rows of the terms."""
+        return np.concatenate((self.row_multipliers(), self.y[self.form.m :]))
+
+    def subgradients(self) -> Vector | None:
+        return self.form.subgradients(self.y)
 
     def mu(self, direction: Direction | None = None, lengths: Lengths | None = None) -> float:
-        """The mean complementarity product, now or after a step."""
-        pair_steps = direction.pair_steps if direction else [None] * len(self.barriers)
-        shares = (
-            t.complementarity(m, lengths) for t, m in zip(self.barriers, pair_steps, strict=True)
-        )
+        """The duality measure, now or after a step."""
+        steps = direction.pair_steps if direction else [None] * len(self.barriers)
+        shares = (b.complementarity(s, lengths) for b, s in zip(self.barriers, steps, strict=True))
         return self.form.space.sum(sum(shares)) / max(self.degree, 1)
 
     def residuals(self) -> KktResiduals:
-        form, space = self.form, self.form.space
+        form, space, v = self.form, self.form.space, self.v
         gradient = self._barrier_gradient()
         dual_norm = math.sqrt(space.sum(dot(gradient, gradient) + dot(self.y, self.y)))
         dual_norm = max(dual_norm, self.units.dual)
-        primal_norm = max(space.norm(self.v), self.units.primal)
-        rows = equations(form, self.v, self.y, gradient)
+        primal_norm = max(space.norm(v), self.units.primal)
+        gradient += lagrangian_gradient(form, v, self.y, self.smooth)
+        rows = row_residuals(form, v, self.y)
         return KktResiduals(
             rows,
             gradient,
@@ -102,30 +105,26 @@ class Iterate:
         )
 
     def clipped_step(self, direction: Direction, length: float, keep: float) -> Vector:
-        """The step of v, in which no variable of a term falls below `keep` times its value."""
-        step = length * direction.dv
+        """The step of v, in which no variable of a barrier falls below `keep` times its value."""
+        dv = length * direction.dv
         for barrier in self.barriers:
-            barrier.clip(step, keep)
-        return step
+            barrier.clip(dv, keep)
+        return dv
 
-    def advance(self, direction: Direction, lengths: Lengths, keep: float) -> None:
-        step = self.clipped_step(direction, lengths.primal, keep)
-        error = self._nonlinearity(step)
-        self.v += step
+    def advance(
+        self, direction: Direction, lengths: Lengths, keep: float, smooth: Smooth | None
+    ) -> None:
+        """`smooth` belongs to the new point."""
+        dv, before = self.clipped_step(direction, lengths.primal, keep), self.smooth
+        self.v += dv
         self.y += lengths.dual * direction.step.dy
-        for barrier, pair_step in zip(self.barriers, direction.pair_steps, strict=True):
-            barrier.advance(pair_step, lengths, step, keep)
-            if error is not None:
-                barrier.absorb(error)
-
-    def _nonlinearity(self, step: Vector) -> Vector | None:
-        """What a step adds to the separable term's gradient beyond the Newton model."""
-        if (smooth := self.form.model.smooth) is None or not self.degree:
-            return None
-        dx, error = step[: self.form.n], np.zeros_like(step)
-        _, gradient, curvature = smooth.evaluate(self.x)
-        error[: dx.size] = smooth.evaluate(self.x + dx)[1] - gradient - curvature * dx
-        return error
+        self.smooth = smooth
+        for barrier, step in zip(self.barriers, direction.pair_steps, strict=True):
+            barrier.advance(step, lengths, dv, keep)
+        if smooth and before and self.degree:
+            beyond_newton = smooth.gradient - before.gradient - before.curvature * dv
+            for barrier in self.barriers:
+                barrier.absorb(beyond_newton)
 
     def _barrier_gradient(self) -> Vector:
         gradient = np.zeros_like(self.v)
@@ -134,14 +133,16 @@ class Iterate:
         return gradient
 
 
-def equations(form: Form, v: Vector, y: Vector, gradient: Vector) -> Vector:
-    """Return b + s − Kx − Ey, and add the smooth part of the Lagrangian's gradient."""
-    x = v[: form.n]
-    gradient[: form.n] += form.quadratic_gradient(x)
+def lagrangian_gradient(form: Form, v: Vector, y: Vector, smooth: Smooth | None) -> Vector:
+    """Without the barriers' multipliers."""
+    gradient = form.quadratic_gradient(v)
     gradient[: form.n] -= form.K.rmatvec(y)
     gradient[form.n :] += y[form.slack_rows]
-    if form.model.smooth is not None:
-        gradient[: form.n] += form.model.smooth.evaluate(x)[1]
-    rows = form.b - form.K.matvec(x) - form.E * y
+    return gradient if smooth is None else gradient + smooth.gradient
+
+
+def row_residuals(form: Form, v: Vector, y: Vector) -> Vector:
+    """b + s − Kx − Ey."""
+    rows = form.b - form.K.matvec(v[: form.n]) - form.E * y
     rows[form.slack_rows] += v[form.n :]
     return rows

@@ -1,4 +1,4 @@
-"""The Newton equations at one iterate, with the terms and the slacks eliminated."""
+"""The Newton equations at one iterate, with the barriers' variables and the slacks eliminated."""
 
 from __future__ import annotations
 
@@ -11,21 +11,22 @@ from matfree_ipm.ipm.iterate import Direction, Iterate, KktResiduals
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
 from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
 from matfree_operators.base import Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # A predictor that is blocked before this length is too long to say much about second-order terms.
 TRUSTED_LENGTH = 0.1
+# A term's slack gets this share of ρ: it has no curvature of its own where a weight is 0.
+SLACK_REGULARIZATION = 1e-6
 
 
 class SlackSystem:
-    """The Newton system in v = (x, s), for a curvature H of v. Building it updates `newton`."""
+    """The Newton system in v = (x, s), for a Hessian H of v. Building it updates `newton`."""
 
-    def __init__(self, form: Form, newton: NewtonSystem, H: Vector, delta: float) -> None:
-        self._form, self._newton, self._slack_curvature = form, newton, H[form.n :]
-        D = form.E.copy()
-        if not form.elastic:
-            D[: form.m] += delta
-        D[form.slack_rows] += 1 / self._slack_curvature
-        newton.update(H[: form.n], D)
+    def __init__(self, form: Form, newton: NewtonSystem, H: BlockDiagonal, delta: float) -> None:
+        of_x, of_slacks = H.split(form.n)
+        self._form, self._newton, self._inverse = form, newton, of_slacks.inverse()
+        D = self._inverse.embedded(form.slack_rows, form.E.size)
+        newton.update(of_x, D.plus(form.E + delta * form.is_hard))
 
     def solve(
         self, rhs: Vector, rows: Vector, tolerance: Tolerance, start: Step | None = None
@@ -33,25 +34,16 @@ class SlackSystem:
         """dv, and the step of x and y."""
         n, slack_rows = self._form.n, self._form.slack_rows
         rows = rows.copy()
-        rows[slack_rows] += rhs[n:] / self._slack_curvature
+        rows[slack_rows] += self._inverse.times(rhs[n:])
         step = self._newton.solve(rhs[:n], rows, tolerance, start)
         if not math.isfinite(step.residual):
             raise FloatingPointError("the Newton step is not finite")
-        ds = (rhs[n:] - step.dy[slack_rows]) / self._slack_curvature
+        ds = self._inverse.times(rhs[n:] - step.dy[slack_rows])
         return np.concatenate((step.dx, ds)) if ds.size else step.dx, step
 
 
-def smooth_curvature(form: Form, v: Vector, rho: float) -> Vector:
-    """The diagonal Hessian of everything but the terms."""
-    H = np.zeros_like(v)
-    H[: form.n] = rho if form.l2 is None else form.l2 + rho
-    if form.model.smooth is not None:
-        H[: form.n] += form.model.smooth.evaluate(v[: form.n])[2]
-    return H
-
-
 class Linearization:
-    """Gives the direction for any aims, all from one `update` of the Newton system."""
+    """Gives the direction for any centring, all from one `update` of the Newton system."""
 
     def __init__(
         self,
@@ -62,9 +54,7 @@ class Linearization:
         delta: float,
     ) -> None:
         self._iterate, self._residuals = iterate, residuals
-        self.H = smooth_curvature(iterate.form, iterate.v, rho)
-        for barrier in iterate.barriers:
-            barrier.add_curvature(self.H)
+        self.H = _hessian(iterate, rho)
         self._system = SlackSystem(iterate.form, newton, self.H, delta)
 
     def towards(
@@ -72,31 +62,37 @@ class Linearization:
     ) -> Direction:
         """The step to products equal to `target`, with Mehrotra's correction after a predictor."""
         barriers = self._iterate.barriers
-        pair_steps = predictor.pair_steps if predictor else [None] * len(barriers)
+        steps = predictor.pair_steps if predictor else [None] * len(barriers)
         if predictor and (trust := (min(predictor.longest) / TRUSTED_LENGTH) ** 2) < 1:
-            pair_steps = [
-                PairStep(trust * pair_step.dt, pair_step.dz) for pair_step in predictor.pair_steps
-            ]
-        centrings = [
-            barrier.centring(target, pair_step)
-            for barrier, pair_step in zip(barriers, pair_steps, strict=True)
-        ]
+            steps = [PairStep(trust * step.dt, step.dz) for step in predictor.pair_steps]
+        centrings = [it.centring(target, step) for it, step in zip(barriers, steps, strict=True)]
         return self.direction(centrings, tolerance, predictor.step if predictor else None)
 
     def direction(
         self, centrings: list[Vector], tolerance: Tolerance, start: Step | None
     ) -> Direction:
-        barriers, space = self._iterate.barriers, self._iterate.form.space
-        rhs = -self._residuals.gradient
-        for barrier, centring in zip(barriers, centrings, strict=True):
+        pairs = list(zip(self._iterate.barriers, centrings, strict=True))
+        space, rhs = self._iterate.form.space, -self._residuals.gradient
+        for barrier, centring in pairs:
             barrier.add_rhs(centring, rhs)
         dv, step = self._system.solve(rhs, self._residuals.rows, tolerance, start)
-        recovered = [
-            barrier.recover(centring, dv)
-            for barrier, centring in zip(barriers, centrings, strict=True)
-        ]
+        recovered = [barrier.recover(centring, dv) for barrier, centring in pairs]
         primal = space.min(min((it.primal for _, it in recovered), default=math.inf))
         dual = space.min(min((it.dual for _, it in recovered), default=math.inf))
-        return Direction(
-            dv, step, centrings, [pair_step for pair_step, _ in recovered], Lengths(primal, dual)
-        )
+        return Direction(dv, step, centrings, [it for it, _ in recovered], Lengths(primal, dual))
+
+
+def _hessian(iterate: Iterate, rho: float) -> BlockDiagonal:
+    """Of the barrier problem in v, with the proximal term and without Q."""
+    form = iterate.form
+    H = np.zeros_like(iterate.v) if iterate.smooth is None else iterate.smooth.curvature.copy()
+    H[: form.n] += rho if form.l2 is None else form.l2 + rho
+    H[form.n + form.inequalities :] += SLACK_REGULARIZATION * rho
+    for barrier in iterate.barriers:
+        if barrier.is_diagonal:
+            barrier.add_curvature(H)
+    if not (coupled := [barrier for barrier in iterate.barriers if not barrier.is_diagonal]):
+        return BlockDiagonal(H)
+    base = np.zeros_like(H)  # their rank-one terms are relative to their own diagonals
+    updates = tuple(update for barrier in coupled for update in barrier.add_curvature(base))
+    return BlockDiagonal(base, updates).plus(H)

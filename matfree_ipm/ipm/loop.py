@@ -55,8 +55,8 @@ def _iteration(iterate: Iterate, newton: NewtonSystem, parameters: Parameters) -
         equations = Linearization(iterate, residuals, newton, rho, delta)
         direction = _along_path(iterate, residuals, equations, parameters)
         lengths = clipped_lengths(iterate, direction, parameters.clipping(residuals), strategy.keep)
-    lengths = safeguarded(iterate, equations, direction, lengths, strategy.keep)
-    iterate.advance(direction, lengths, strategy.keep)
+    lengths, smooth = safeguarded(iterate, equations.H, direction, lengths, strategy.keep)
+    iterate.advance(direction, lengths, strategy.keep, smooth)
     parameters.learn(iterate, residuals, direction.step, budget.krylov_steps - steps)
     errors = residuals.primal, residuals.dual, residuals.complementarity
     return Progress(iterate.mu(), min(lengths), direction.step, *errors)

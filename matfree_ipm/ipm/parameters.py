@@ -88,7 +88,7 @@ class Parameters:
 
     def sigma(self, iterate: Iterate, residuals: KktResiduals, predicted: float) -> float:
         """Mehrotra's rule, except that μ must not run ahead of the infeasibility."""
-        lag = min(self.strategy.lag, SMOOTH_LAG if iterate.form.model.smooth else math.inf)
+        lag = min(self.strategy.lag, SMOOTH_LAG if iterate.form.is_smooth else math.inf)
         behind = max(residuals.primal, residuals.dual) / (lag * residuals.complementarity)
         return max(min(predicted, 1.0) ** 3, self.strategy.least_sigma, min(behind, MOST_SIGMA))
 
@@ -98,7 +98,7 @@ class Parameters:
         """Shrink ρ or δ when the residual that it leaves, ρ dx or δ dy, holds the method back."""
         form, strategy, (rho, delta) = iterate.form, self.strategy, self._in_units(iterate)
         dual = rho * form.space.norm(step.dx) / residuals.dual_norm
-        primal = delta * form.space.norm(step.dy[: form.m]) / residuals.primal_norm
+        primal = delta * form.space.norm(step.dy[form.is_hard]) / residuals.primal_norm
         level, harmless = strategy.proximal_error * residuals.complementarity, 0.0
         if self.strategy_name != "factored":
             harmless = min(self.dual_room * residuals.dual / 2, residuals.complementarity)

@@ -3,33 +3,35 @@
 from __future__ import annotations
 
 import math
+import os
 
 import numpy as np
 
-from matfree_ipm.ipm.form import Form
-from matfree_ipm.ipm.iterate import Iterate, Units, equations
+from matfree_ipm.ipm.form import Form, Smooth
+from matfree_ipm.ipm.iterate import Iterate, Units, lagrangian_gradient, row_residuals
 from matfree_ipm.ipm.linearization import SlackSystem
 from matfree_ipm.newton.system import NewtonSystem, Tolerance
-from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_operators.base import Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # The least-squares estimates only set scales, so they need few digits.
 ACCURACY = 1e-2
+# Keeps their matrix definite where the rows depend on each other.
 REGULARIZATION = 1e-6
 # Sides of at least 10^LOOSE_DECADE that stand LOOSE_GAP decades above all others are placeholders.
 LOOSE_DECADE, LOOSE_GAP = 6, 4
-# Shifts are at least this share of the typical entry, when the estimates happen to be exact.
+# A shift below this share of the typical entry comes from estimates that happen to be exact.
 LEAST_SHIFT = 1e-2
 # A gradient below this share of curvature × x may be rounding alone, and sets no scale.
-LEAST_PULL = 1e-6
+LEAST_GRADIENT = 1e-6
 # The start descends at most this many times the length that the rows ask for.
 LONGEST_DESCENT = 10.0
 # The dual residual of a start may be this many times its multipliers.
 MOST_EXCESS = 2.0
 # Where log x must move by more than this, an entropy is all but an LP, and needs a central path.
 # On transport problems both ways take some 15 iterations here, and far beyond only that one ends.
-SHARP = 50.0
+MOST_LOG_STEP = 50.0
 # A run has outgrown its start by this factor, and then gets one this much larger than it became.
 OUTGROWN, ENLARGEMENT = 100.0, 1000.0
 
@@ -37,14 +39,17 @@ OUTGROWN, ENLARGEMENT = 100.0, 1000.0
 def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     """The least change that satisfies the rows, and the multipliers that best explain the gradient
     there, shifted well inside the bounds."""
-    space, n, barriers = form.space, form.n, form.make_barriers()
-    loose = loose_threshold(form)
-    v = np.clip(0.0, form.lower, form.upper)
-    sides = np.where(np.abs(form.lower) < np.abs(form.upper), form.lower, form.upper)[n:]
-    v[n:] = np.where(np.abs(sides) < loose, sides, v[n:])
+    space, model, loose = form.space, form.model, loose_threshold(form)
+    v, inequalities = (
+        np.clip(0.0, form.lower, form.upper),
+        slice(form.n, form.n + form.inequalities),
+    )
+    sides = np.where(np.abs(form.lower) < np.abs(form.upper), form.lower, form.upper)[inequalities]
+    v[inequalities] = np.where(np.abs(sides) < loose, sides, v[inequalities])
 
     weight = form.curvature or 1.0
-    system = SlackSystem(form, newton, np.full(v.size, weight), REGULARIZATION / weight)
+    H = BlockDiagonal(np.full(v.size, weight))
+    system = SlackSystem(form, newton, H, REGULARIZATION / weight)
 
     def project(rhs: Vector, rows: Vector) -> tuple[Vector, Vector]:
         size = ACCURACY * (space.norm(rows) + space.norm(rhs) / weight)
@@ -53,60 +58,68 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
         dv, step = system.solve(rhs, rows, Tolerance(weight * size, size))
         return dv, step.dy
 
-    rows = form.b - form.K.matvec(v[:n])
-    rows[form.slack_rows] += v[n:]
-    dv, y = project(np.zeros_like(v), rows)
+    dv, y = project(np.zeros_like(v), row_residuals(form, v, np.zeros_like(form.b)))
     v += dv
-    if not form.elastic:
-        y[: form.m] = 0.0
-    scale = _typical(v, form)
-    gradient = _gradient(form, _inside(form, barriers, v, scale or 1.0), y)
-    pull = _typical(gradient, form)
-    if form.model.has_rows or not form.model.has_fit:
+    y[form.is_hard] = 0.0
+    length = _typical(v, form)
+    gradient, smooth = _gradient(form, v, y, length or 1.0)
+    cost = _typical(gradient, form)
+    if (model.has_rows or len(model.fits) < len(model.terms) or not model.fits) and cost:
         dv, dy = project(-gradient, np.zeros_like(y))
         y += dy
-        if form.curvature and not form.model.has_fit and form.model.smooth is None:
+        if form.curvature and not model.terms and not smooth:
             # Where Q is flat this step is long, but the bounds will stop it.
-            v += dv * min(1.0, LONGEST_DESCENT * scale / (_typical(dv, form) or 1.0) or 1.0)
-        gradient = _gradient(form, _inside(form, barriers, v, scale or 1.0), y)
+            v += dv * min(1.0, LONGEST_DESCENT * length / (_typical(dv, form) or 1.0) or 1.0)
+        gradient, smooth = _gradient(form, v, y, length or 1.0)
+    if smooth and form.own_barrier:  # the gradient over x φ'' is the change that log x needs
+        change = (gradient / (_inside(form, v, length or 1.0) * smooth.curvature))[: form.n]
+        form.own_barrier = not _typical(change, form) > MOST_LOG_STEP
 
-    if form.own_barrier and _is_sharp(form, _inside(form, barriers, v, scale or 1.0), gradient):
-        form.own_barrier = False
-        barriers = form.make_barriers()
-    primal, dual = _shifts(form, barriers, v, gradient, loose)
-    scale = _typical(v, form)
-    if form.l1 is not None:
-        dual = dual or space.mean(form.l1)
-    primal = max(primal, LEAST_SHIFT * scale) if primal else scale or 1.0
-    if form.is_linear and form.l1 is None and dual < LEAST_SHIFT * pull:
-        dual = pull  # the rows all but fix the cost, so what is left of it sets no scale
-    dual = max(dual, LEAST_SHIFT * pull) if dual else pull or weight * primal
-    dual = max(dual, LEAST_PULL * form.curvature * primal)
-    start = centred(form, barriers, v, y, gradient, primal * dual, primal, Units(primal, dual))
-    if form.model.Q is not None and (excess := start.residuals().dual) > MOST_EXCESS:
+    primal, dual = _shifts(form, v, gradient, loose)
+    length = _typical(v, form)
+    primal = max(primal, LEAST_SHIFT * length) if primal else length or 1.0
+    slope = space.mean(np.concatenate((np.empty(0), *form.slopes)))
+    RULE = os.environ.get("RULE", "old")
+    if RULE == "old":
+        dual = dual or slope
+        if form.is_linear and not form.slopes and dual < LEAST_SHIFT * cost:
+            dual = cost
+        dual = max(dual, LEAST_SHIFT * cost) if dual else cost or weight * primal
+        dual = max(dual, LEAST_GRADIENT * form.curvature * primal)
+    else:
+        least = max(LEAST_SHIFT * cost, LEAST_GRADIENT * form.curvature * primal)
+        if RULE[0] == "f":
+            dual = next(
+                it
+                for it in (dual, slope, cost, weight * primal)
+                if it > least or it == weight * primal
+            )
+        else:
+            dual = max(dual or slope or cost or weight * primal, least)
+    start = centred(form, v, y, gradient, primal * dual, primal, Units(primal, dual))
+    if RULE[-1] != "n" and model.Q is not None and (excess := start.residuals().dual) > MOST_EXCESS:
         dual *= excess  # the shift of x has moved the gradient beyond what the multipliers cover
-        start = centred(form, barriers, v, y, gradient, primal * dual, primal, Units(primal, dual))
+        start = centred(form, v, y, gradient, primal * dual, primal, Units(primal, dual))
     return start
 
 
-def warm_start(form: Form, x: Vector, y: Vector | None, distance: float) -> Iterate | None:
+def warm_start(
+    form: Form, x: Vector, y: Vector | None, u: Vector | None, distance: float
+) -> Iterate | None:
     """A central point about `distance` (relative) from a given one; None if that has no scale."""
-    barriers, n = form.make_barriers(), form.n
-    v = np.clip(
-        np.concatenate((x, form.model.A.matvec(x)[form.slack_rows])), form.lower, form.upper
-    )
-    y = np.concatenate((np.zeros(form.m) if y is None else y, form.misfit_multipliers(v[:n])))
-    primal = _typical(v, form)
-    if not primal:
+    x = np.clip(x, form.model.lower, form.model.upper)
+    y, slacks = form.multipliers(x, y, u), np.empty(0)
+    if form.slack_rows.size or form.space.ranks > 1:
+        slacks = (form.K.matvec(x) + form.E * y - form.b)[form.slack_rows]
+    v = np.clip(np.concatenate((x, slacks)), form.lower, form.upper)
+    if not (primal := _typical(v, form)):
         return None
-    gradient = _gradient(form, _inside(form, barriers, v, distance * primal), y)
-    dual = max(_typical(gradient, form), _typical(y, form))
-    if not dual:
+    gradient, _ = _gradient(form, v, y, distance * primal)
+    slope = form.space.mean(np.concatenate((np.empty(0), *form.slopes)))
+    if not (dual := max(_typical(gradient, form), _typical(y, form)) or slope):
         return None
-    mu = distance * primal * dual
-    return centred(
-        form, barriers, v, y, gradient, mu, math.sqrt(distance) * primal, Units(primal, dual)
-    )
+    mu, margin = distance * primal * dual, math.sqrt(distance) * primal
+    return centred(form, v, y, gradient, mu, margin, Units(primal, dual))
 
 
 def enlarged_start(stalled: Iterate) -> Iterate | None:
@@ -118,20 +131,13 @@ def enlarged_start(stalled: Iterate) -> Iterate | None:
         return None
     primal, dual = (ENLARGEMENT * s if s >= OUTGROWN * u else max(s, u) for s, u in sizes)
     v, y = np.clip(stalled.v, form.lower, form.upper), stalled.y.copy()
-    barriers, units = form.make_barriers(), Units(primal, dual)
-    return centred(form, barriers, v, y, np.zeros_like(v), primal * dual, primal, units)
+    return centred(form, v, y, np.zeros_like(v), primal * dual, primal, Units(primal, dual))
 
 
 def centred(
-    form: Form,
-    barriers: list[Barrier],
-    v: Vector,
-    y: Vector,
-    gradient: Vector,
-    mu: float,
-    margin: float,
-    units: Units,
+    form: Form, v: Vector, y: Vector, gradient: Vector, mu: float, margin: float, units: Units
 ) -> Iterate:
+    barriers = form.make_barriers()
     for barrier in barriers:
         barrier.move_inside(v, gradient, mu, margin)
     for barrier in barriers:
@@ -154,42 +160,34 @@ def _typical(v: Vector, form: Form) -> float:
     return form.space.norm(v) / math.sqrt(max(form.space.count(v.size), 1))
 
 
-def _inside(form: Form, barriers: list[Barrier], v: Vector, margin: float) -> Vector:
-    """Where the gradient is taken: a separable term has none outside the bounds."""
-    if form.model.smooth is not None:
-        v = v.copy()
-        for barrier in barriers:
-            if isinstance(barrier, Bounds):
-                barrier.move_inside(v, v, 0.0, margin)
+def _bounds(form: Form) -> list[Bounds]:
+    return [barrier for barrier in form.make_barriers() if isinstance(barrier, Bounds)]
+
+
+def _inside(form: Form, v: Vector, margin: float) -> Vector:
+    v = v.copy()
+    for side in _bounds(form):
+        side.move_inside(v, v, 0.0, margin)
     return v
 
 
-def _is_sharp(form: Form, v: Vector, gradient: Vector) -> bool:
-    """The gradient over x φ'' is the change in log x that it asks for."""
-    assert form.model.smooth is not None
-    x = v[: form.n]
-    return _typical(gradient[: form.n] / (x * form.model.smooth.evaluate(x)[2]), form) > SHARP
+def _gradient(form: Form, v: Vector, y: Vector, margin: float) -> tuple[Vector, Smooth | None]:
+    """A smooth term has none outside the bounds, so it is taken `margin` inside them."""
+    v = _inside(form, v, margin) if form.is_smooth else v
+    smooth = form.smooth(v)
+    return lagrangian_gradient(form, v, y, smooth), smooth
 
 
-def _gradient(form: Form, v: Vector, y: Vector) -> Vector:
-    gradient = np.zeros_like(v)
-    equations(form, v, y, gradient)
-    return gradient
-
-
-def _shifts(
-    form: Form, barriers: list[Barrier], v: Vector, gradient: Vector, loose: float
-) -> tuple[float, float]:
+def _shifts(form: Form, v: Vector, gradient: Vector, loose: float) -> tuple[float, float]:
     """Mehrotra's primal and dual shifts; zeros where the bounds suggest none."""
     space, t, z = form.space, np.empty(0), np.empty(0)
-    for side in barriers:
-        if isinstance(side, Bounds):
-            push = side.sign * gradient[side.index]
-            boxed = np.isfinite(form.upper - form.lower)[side.index]
-            distances = side.distances(v)
-            near = distances < loose / 2
-            t = np.concatenate((t, distances[near]))
-            z = np.concatenate((z, np.where(boxed, np.maximum(push, 0), push)[near]))
+    for side in _bounds(form):
+        multipliers = side.sign * gradient[side.index]
+        boxed = np.isfinite(form.upper - form.lower)[side.index]
+        distances = side.distances(v)
+        near = distances < loose / 2
+        t = np.concatenate((t, distances[near]))
+        z = np.concatenate((z, np.where(boxed, np.maximum(multipliers, 0), multipliers)[near]))
     primal, dual = (-1.5 * space.min(part.min(initial=0.0)) for part in (t, z))
     t += primal
     z += dual

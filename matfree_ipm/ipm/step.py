@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
+from matfree_ipm.ipm.form import Smooth
 from matfree_ipm.ipm.iterate import Direction, Iterate
 from matfree_ipm.ipm.linearization import Linearization
 from matfree_ipm.newton.system import Tolerance
 from matfree_ipm.terms.barriers.barrier import Lengths
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
-# A centrality corrector aims at a step this much longer, and must gain a tenth of that.
-AMBITION = 0.2
+# A centrality corrector is made for a step this much longer, and must gain a tenth of that
+# (Colombo and Gondzio 2008).
+TRIAL_INCREASE = 0.2
+# It is dropped unless the two lengths together grow by the first factor, and the shorter one
+# shrinks by no more than the second.
+LEAST_GAIN, MOST_LOSS = 1.01, 0.9
 # Halving a step this often leaves nothing of it.
 MAX_HALVINGS = 50
-# Lengths tried between the ratio test's and 1.
+# Lengths tried between the ratio test's and 1: one pass over the variables serves them all.
 TRIALS = 12
-# Bending may add this share to the complementarity products, for each unit of length.
+# Clipping may add this share to the complementarity products, for each unit of length.
 MOST_RISE = 0.3
 
 
@@ -61,9 +67,9 @@ def recentred(
     """Gondzio's (1996) multiple centrality correctors."""
     for _ in range(attempts):
         lengths = ratio_test(iterate, direction)
-        if min(lengths) > 1 - AMBITION / 2:
+        if min(lengths) > 1 - TRIAL_INCREASE / 2:
             break
-        trial = Lengths(*(min(1.0, 1.5 * length + AMBITION) for length in lengths))
+        trial = Lengths(*(min(1.0, 1.5 * length + TRIAL_INCREASE) for length in lengths))
         centrings = [
             barrier.recentre(centring, pair_step, trial, target)
             for barrier, centring, pair_step in zip(
@@ -72,29 +78,31 @@ def recentred(
         ]
         corrected = equations.direction(centrings, tolerance, direction.step)
         gained = ratio_test(iterate, corrected)
-        if sum(gained) < 1.01 * sum(lengths) or min(gained) < 0.9 * min(lengths):
+        if sum(gained) < LEAST_GAIN * sum(lengths) or min(gained) < MOST_LOSS * min(lengths):
             break
         direction = corrected
-        if sum(gained) < sum(lengths) + AMBITION / 10:
+        if sum(gained) < sum(lengths) + TRIAL_INCREASE / 10:
             break
     return direction
 
 
 def safeguarded(
-    iterate: Iterate, equations: Linearization, direction: Direction, lengths: Lengths, keep: float
-) -> Lengths:
-    """Halve the step until the separable term curves along it at most twice as much as the Newton
-    model says. By convexity the step then does not overshoot the minimum along its line by more
-    than it gained."""
-    form, smooth = iterate.form, iterate.form.model.smooth
-    if smooth is None:
-        return lengths
-    dx, alpha = direction.step.dx, lengths.primal
-    _, gradient, curvature = smooth.evaluate(iterate.x)
-    allowed = form.space.dot(dx, (equations.H[: form.n] + curvature) * dx)
-    for _ in range(MAX_HALVINGS):
-        trial = iterate.x + iterate.clipped_step(direction, alpha, keep)[: form.n]
-        if form.space.dot(dx, smooth.evaluate(trial)[1] - gradient) <= alpha * allowed:
+    iterate: Iterate, H: BlockDiagonal, direction: Direction, lengths: Lengths, keep: float
+) -> tuple[Lengths, Smooth | None]:
+    """The lengths, halved until the smooth terms curve along the step at most twice as much as the
+    Newton model says, and their derivatives there.
+
+    By convexity the step then does not overshoot the minimum along its line by more than it gained.
+    """
+    if (before := iterate.smooth) is None:
+        return lengths, None
+    form, dv, alpha = iterate.form, direction.dv, lengths.primal
+    allowed = form.space.dot(dv, H.times(dv) + before.curvature * dv)
+    for halvings in range(MAX_HALVINGS + 1):
+        after = form.smooth(iterate.v + iterate.clipped_step(direction, alpha, keep))
+        assert after is not None
+        rise = form.space.dot(dv, after.gradient - before.gradient)
+        if rise <= alpha * allowed or halvings == MAX_HALVINGS:
             break
         alpha /= 2
-    return Lengths(alpha, alpha)
+    return Lengths(alpha, alpha), after

@@ -2,32 +2,40 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from matfree_ipm.model.result import Result
 from matfree_ipm.runtime import vectors
+from matfree_ipm.terms import L1, L2, TV, Term
 from matfree_ipm.terms.separable import Separable
 from matfree_operators.base import Vector
 from matfree_operators.foreign.adapters import describe
 from matfree_operators.foreign.layout import is_distributed
 
+if TYPE_CHECKING:
+    from matfree_ipm.distributed.partition import Partition
+
 
 class Problem:
     """A convex problem, of which every term is optional:
 
-        minimize    c'x + x'Qx/2 + ‖Cx − d‖²/2 + Σ l1_j |x_j| + Σ l2_j x_j²/2 + Σ φ_j(x_j) + offset
+        minimize    c'x + x'Qx/2 + Σ terms(x) + offset
         subject to  row_lower ≤ Ax ≤ row_upper  (or Ax = b),   lower ≤ x ≤ upper
+
+    `terms` is a list of `matfree_ipm.terms`. The commonest also have keywords: C, d and `weights`
+    add Σ weights (Cx − d)²/2, `l1` adds Σ l1 |x|, `l2` adds Σ l2 x²/2, and `separable` Σ φ_j(x_j).
 
     A, C and Q are matrices or operators, of which only products are required. Vectors may be
     scalars, lists, or arrays in the operator's own shape; they are copied and kept flat and
-    read-only. `separable` gives φ. Stating a problem checks its vectors and makes no products.
+    read-only. Stating a problem checks its vectors and makes no products. x is real unless
+    `domain` is "complex".
+
+    With distributed arguments every rank states the problem. Its vectors, operators and `shape`
+    are then this rank's share, and `columns.own` is the slice of x that this is.
     """
 
     def __init__(
@@ -37,9 +45,11 @@ class Problem:
         Q: Any = None,
         C: Any = None,
         d: Any = None,
+        weights: Any = None,
         l1: Any = 0,
         l2: Any = 0,
         separable: Any = None,
+        terms: Iterable[Term] = (),
         offset: float = 0,
         A: Any = None,
         b: Any = None,
@@ -48,62 +58,83 @@ class Problem:
         lower: Any = -math.inf,
         upper: Any = math.inf,
         maximize: bool = False,
-        domain: str = "real",
+        domain: str | None = None,
         name: str = "",
         column_names: Sequence[str] | None = None,
         row_names: Sequence[str] | None = None,
     ) -> None:
-        if domain not in ("real", "complex"):
-            raise ValueError(f'domain must be "real" or "complex", not {domain!r}')
-        if separable is not None and not callable(separable):
-            raise TypeError("separable must be a function of x, or a term such as mf.Entropy()")
-        self.A, self.C, self.Q, self.separable = A, C, Q, separable
-        self.maximize, self.domain, self.name = bool(maximize), domain, name
-        self.offset = float(vectors.flat(vectors.finite(offset, "offset"), "offset", (1,), "it")[0])
+        given = {key: value for key, value in locals().items() if key != "self"}
+        self.partition: Partition | None = None
+        if not any(map(is_distributed, given.values())):
+            self._state(**given)
+            return
+        from matfree_ipm.distributed import partition  # it loads MPI
 
-        given = {
+        self.partition = partition.Partition(given)
+        self.columns = self.partition.columns
+        with self.partition.stating():
+            self._state(**given | self.partition.shares)
+
+    def _state(self, *, c: Any, l1: Any, l2: Any, lower: Any, upper: Any, **given: Any) -> None:
+        if (domain := given["domain"]) not in (None, "real", "complex"):
+            raise ValueError(f'domain must be "real" or "complex", not {domain!r}')
+        self.A, self.C, self.Q, self.separable = (
+            given[key] for key in ("A", "C", "Q", "separable")
+        )
+        if self.separable is not None and not callable(self.separable):
+            raise TypeError("separable must be a function of x, or a term such as mf.Entropy()")
+        self.terms, self.name = _terms(given["terms"]), given["name"]
+        self.maximize = bool(given["maximize"])
+        self.domain, self.domain_given = domain or "real", domain is not None
+        offset = vectors.finite(given["offset"], "offset")
+        self.offset = float(vectors.flat(offset, "offset", (1,), "it")[0])
+
+        columns = {
             "c": vectors.finite(0 if c is None else c, "c", allow_complex=domain == "complex"),
             "l1": vectors.weights(0 if l1 is None else l1, "l1"),
             "l2": vectors.weights(0 if l2 is None else l2, "l2"),
             "lower": vectors.side(lower, "lower", -math.inf),
             "upper": vectors.side(upper, "upper", math.inf),
         }
-        self.model_shape, owner = self._model_shape(given)
+        self.model_shape, owner = self._model_shape(columns)
         self.c, self.l1, self.l2, self.lower, self.upper = (
-            vectors.flat(array, key, self.model_shape, owner) for key, array in given.items()
+            vectors.flat(array, key, self.model_shape, owner) for key, array in columns.items()
         )
         self.allowances: tuple[str, ...] = ()  # what rounding in the data was allowed for
         self.lower, self.upper = self._uncrossed(self.lower, self.upper, "bounds", "")
-        self.d = self._data(d)
-        self.row_lower, self.row_upper = self._row_sides(b, row_lower, row_upper)
+        self.d, self.weights = self._data(given["d"], given["weights"])
+        sides = self._row_sides(given["b"], given["row_lower"], given["row_upper"])
+        self.row_lower, self.row_upper = sides
         self.shape = self.row_lower.size, self.c.size
-        self.row_names = _names(row_names, "row_names", self.shape[0])
-        self.column_names = _names(column_names, "column_names", self.shape[1])
+        self.row_names = _names(given["row_names"], "row_names", self.shape[0])
+        self.column_names = _names(given["column_names"], "column_names", self.shape[1])
         self._check_combination()
 
-    def __new__(cls, *_: Any, **given: Any) -> Problem:
-        if cls is Problem and any(map(is_distributed, given.values())):
-            from matfree_ipm.distributed.partition import DistributedProblem
-
-            return super().__new__(DistributedProblem)
-        return super().__new__(cls)
-
-    functools.update_wrapper(__new__, __init__, assigned=())  # help() shows the real arguments
+    def named_terms(self) -> list[tuple[str, Term]]:
+        """The keywords C, l1 and l2 as terms, and then `terms`, each with its index there."""
+        keywords: list[Term] = [L1(_compact(self.l1)), L2(_compact(self.l2))]
+        if self.C is not None:
+            keywords.append(L2(1 if self.weights is None else self.weights, self.C, self.d))
+            keywords[-1].name = "C"
+        return [("", term) for term in keywords] + [(str(k), it) for k, it in enumerate(self.terms)]
 
     @property
     def is_linear(self) -> bool:
         """Whether this is a linear program."""
         curved = any(term is not None for term in (self.Q, self.C, self.separable))
-        return not (curved or self.l1.any() or self.l2.any())
+        return not (curved or self.terms or self.l1.any() or self.l2.any())
 
     def replace(self, **changes: Any) -> Problem:
         """A problem with some arguments changed."""
+        if self.partition is not None:
+            return Problem(**self.partition.changed(changes))
         vector_names = ("c", "l1", "l2", "lower", "upper")
         kept = {key: getattr(self, key).reshape(self.model_shape) for key in vector_names}
-        others = "Q C separable offset A maximize domain name column_names row_names"
+        others = "Q C separable terms offset A maximize name column_names row_names"
         kept |= {key: getattr(self, key) for key in others.split()}
         if changes.get("C", self.C) is not None and self.C is not None:
-            kept["d"] = self.d
+            kept |= {"d": self.d, "weights": self.weights}
+        kept["domain"] = self.domain if self.domain_given else None
         if changes.get("A", self.A) is not None and self.A is not None and "b" not in changes:
             sides = {"row_lower": self.row_lower, "row_upper": self.row_upper}
             kept |= {"b": self.row_lower} if np.iscomplexobj(self.row_lower) else sides
@@ -124,10 +155,6 @@ class Problem:
         """
         return self
 
-    def restate(self, x: Vector, w: Vector | None) -> tuple[Vector, Vector | None]:
-        """The solver's flat x, and its estimate of the optimal misfit, for the stated problem."""
-        return x, w
-
     def row_label(self, index: int) -> str:
         """How a message refers to a row."""
         return f"row {index if self.row_names is None else repr(self.row_names[index])}"
@@ -136,6 +163,8 @@ class Problem:
         return f"column {index if self.column_names is None else repr(self.column_names[index])}"
 
     def __repr__(self) -> str:
+        if self.partition is not None:
+            return f"<Problem: {self.partition}>"
         rows, columns = self.shape
         return f"<Problem{f' {self.name!r}' if self.name else ''}: {rows} rows, {columns} unknowns>"
 
@@ -143,26 +172,36 @@ class Problem:
         """The shape of x, and which argument decides it."""
         operators = {"C": self.C, "A": self.A, "Q": self.Q}
         layouts = {key: describe(op, key) for key, op in operators.items() if op is not None}
+        for k, term in enumerate(self.terms):
+            if layout := term.layout(term.name or f"terms[{k}].op"):
+                layouts[term.name or f"terms[{k}] ({type(term).__name__})"] = layout
         if "Q" in layouts and len(set(layouts["Q"].shape)) != 1:
             raise ValueError(f"Q must be square, but has shape {layouts['Q'].shape}")
         if len({layout.shape[1] for layout in layouts.values()}) > 1:
             shapes = " and ".join(f"{key} has shape {it.shape}" for key, it in layouts.items())
+            if any(isinstance(term, TV) for term in self.terms):
+                shapes += ". TV has a column for each point of its dims"
             raise ValueError(f"the operators must have equally many columns, but {shapes}")
         shapes_of = {f"{key} of shape {it.shape}": it.model_shape for key, it in layouts.items()}
         shapes_of = shapes_of or {key: array.shape for key, array in given.items() if array.ndim}
+        shapes_of = shapes_of or {
+            key: it for term in self.terms for key, it in term.arrays().items()
+        }
         if not shapes_of:
             raise ValueError("the number of unknowns is not known: give c, A, C or Q as an array")
         owner = max(shapes_of, key=lambda key: len(shapes_of[key]))
         return tuple(shapes_of[owner]), owner
 
-    def _data(self, d: Any) -> NDArray[Any]:
+    def _data(self, d: Any, weights: Any) -> tuple[NDArray[Any], Vector | None]:
         if self.C is None:
-            if d is not None:
-                raise ValueError("d is given without C")
-            return np.empty(0)
-        layout, array = describe(self.C, "C"), 0 if d is None else d
-        array = vectors.finite(array, "d", allow_complex=True)
-        return vectors.flat(array, "d", layout.data_shape, f"C of shape {layout.shape}")
+            if d is not None or weights is not None:
+                raise ValueError(f"{'d' if weights is None else 'weights'} is given without C")
+            return np.empty(0), None
+        layout, d = describe(self.C, "C"), 0 if d is None else d
+        like = layout.data_shape, f"C of shape {layout.shape}"
+        if weights is not None:
+            weights = vectors.flat(vectors.weights(weights, "weights"), "weights", *like)
+        return vectors.flat(vectors.finite(d, "d", allow_complex=True), "d", *like), weights
 
     def _row_sides(self, b: Any, lower: Any, upper: Any) -> tuple[NDArray[Any], NDArray[Any]]:
         ranged = lower is not None or upper is not None
@@ -197,6 +236,14 @@ class Problem:
         convex = self.C is not None or self.separable is not None or self.l1.any() or self.l2.any()
         if self.maximize and convex:
             raise ValueError("maximize with C, l1, l2 or separable is not a convex problem")
+        for k, term in enumerate(self.terms):
+            if self.maximize and term.constraint() is not term:
+                raise ValueError(f"maximize with {type(term).__name__} is not a convex problem")
+            layout = term.layout(f"terms[{k}].op")
+            owner = (
+                f"terms[{k}], on x," if layout is None else f"terms[{k}].op of shape {layout.shape}"
+            )
+            term.check(layout.data_shape if layout else self.model_shape, owner)
         if self.domain == "complex":
             if np.isfinite(self.lower).any() or np.isfinite(self.upper).any():
                 raise ValueError('lower and upper bounds have no meaning with domain="complex"')
@@ -209,16 +256,20 @@ class Problem:
             vectors.refuse(outside, "lower lies above the domain of separable")
 
 
-class Shared(Problem, ABC):
-    """One process's share of a problem. It knows the other processes, so `solve` defers to it."""
+def _terms(given: Any) -> tuple[Term, ...]:
+    if not isinstance(given, Iterable | None):
+        raise TypeError("terms must be a list, such as [mf.terms.TV(0.1, shape)]")
+    terms = tuple(() if given is None else given)
+    for k, term in enumerate(terms):
+        if not isinstance(term, Term):
+            hint = ": pass it as separable" if isinstance(term, Separable) else ""
+            raise TypeError(f"terms[{k}] must be one of mf.terms, not {type(term).__name__}{hint}")
+    return terms
 
-    @abstractmethod
-    def solve(self, settings: dict[str, Any]) -> Result:
-        """`solve` with these keywords, on all processes together."""
 
-    @abstractmethod
-    def weigh_fit(self, weights: Any) -> None:
-        """Weigh the squared misfit of each row of C."""
+def _compact(weights: Vector) -> Any:
+    """A scalar that was spread over x is not copied out."""
+    return weights[0] if weights.size and weights.strides == (0,) else weights
 
 
 def _names(names: Sequence[str] | None, argument: str, count: int) -> tuple[str, ...] | None:

@@ -32,7 +32,8 @@ class Residuals(NamedTuple):
 class Certificate:
     """The ray behind `infeasible` (`y` and `z`) or `unbounded` (`x`), with largest entry 1.
 
-    Infeasible: A'y + z = 0, while the sides that y and z push on sum to `value` > 0.
+    Infeasible: A'y + z = 0, while the sides that y and z push on sum to `value` > 0. Terms that
+    confine x take part through `subgradients` u: then A'y + z = Σ op'u.
     Unbounded: every constraint allows the direction x, and it improves the objective at the rate
     `value` > 0, or by `value` log t at a distance t if only a logarithm falls. `violation` is the
     norm of what is left of those equations.
@@ -43,6 +44,7 @@ class Certificate:
     x: Any = None
     y: Any = None
     z: Any = None
+    subgradients: Any = None
 
 
 @dataclass(frozen=True)
@@ -90,8 +92,8 @@ class Result:
 
     The multipliers satisfy gradient = A'y + z. They are positive at a lower side and negative at
     an upper side, and the reverse when maximizing. `bound` is the best rigorous bound on the
-    optimum, for problems that can give one. `subgradients` are the multipliers of the objective's
-    own operators, which let a warm start from this result be verified at once.
+    optimum, for problems that can give one. `subgradients` are those of the terms that have an
+    operator, end to end, with which a warm start from this result is verified at once.
     """
 
     status: Status

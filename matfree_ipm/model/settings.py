@@ -10,7 +10,6 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from matfree_ipm.io.files import PathLike
 from matfree_ipm.model.result import Residuals, State
 
 LINEAR_SOLVERS = ("auto", "cg", "minres", "lsmr", "direct")
@@ -36,7 +35,7 @@ class Settings:
     first_order: bool = True
     polish: bool = False
     basis: bool = False
-    checkpoint: PathLike | None = None
+    checkpoint: str | os.PathLike[str] | None = None
     callback: Callable[[State], object] | None = None
     verbose: bool = False
     threads: int | None = None
@@ -54,6 +53,11 @@ class Settings:
     @property
     def tolerances(self) -> Residuals:
         return Residuals(*(getattr(self, name) or self.tol for name in _OWN_TOLERANCES))
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whoever names a Krylov method, a preconditioner or a rank wants to see it at work."""
+        return self.linear_solver == self.preconditioner == self.rank == "auto"
 
     def __post_init__(self) -> None:
         for name in ("tol", *(it for it in _OWN_TOLERANCES if getattr(self, it) is not None)):

@@ -2,98 +2,96 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from matfree_ipm.model.composite import Composite
+from matfree_ipm.model.penalty import Penalty
 from matfree_ipm.runtime.space import Space
-from matfree_ipm.terms.separable import Derivatives
 from matfree_operators.base import Operator, Vector
 
 
-@dataclass(frozen=True)
-class Smooth:
-    """The separable term. `blocks_rays` marks where it may outgrow a falling linear cost, and an
-    `entropic` term has the gradient log x plus a constant. `logarithms` weighs its −log x."""
+class Quadratic(NamedTuple):
+    """x'Qx / 2. The `diagonal` is exact if that is all of Q, and else may be an estimate."""
 
-    evaluate: Callable[[Vector], Derivatives]
-    conjugate: Callable[[Vector], float] | None = None
-    blocks_rays: Any = True
-    entropic: bool = False
-    logarithms: Any = 0.0
+    op: Operator
+    diagonal: Vector
+    is_diagonal: bool
 
 
 @dataclass(frozen=True)
 class Model:
-    """The terms of `Problem`. Absent operators A and C have no rows, and other terms are None.
+    """minimize c'x + x'Qx/2 + penalty(x) + Σ terms(x) + offset, within the bounds and the rows.
 
-    When `paired`, entries 2j and 2j + 1 are the parts of one complex unknown, whose weights `l1`
-    and `l2` stand twice. `Q_diagonal` is exact where `Q_is_diagonal`, and else may be an estimate.
-    With a `radius`, the rows ask for ‖Ax − row_lower‖ ≤ radius; only the verifier takes that.
+    The `penalty` holds the terms that act on each unknown alone, and `terms` all others. When
+    `paired`, entries 2j and 2j + 1 are the parts of one complex unknown.
 
     The flags describe the whole model, of which a process may hold only a share. It
-    `is_nonnegative` if no term but the offset can be negative within the bounds, and `is_fit` if
-    it has only Q, C, l1 and l2. It `is_regression` if it is C, d, a positive l1 or l2 on every
+    `is_nonnegative` if nothing but the offset can be negative within the bounds, and `is_fit` if it
+    also has no c. It `is_regression` if it is quadratic terms, a positive l1 or l2 on every
     unknown, and at most x ≥ 0.
     """
 
+    space: Space
     c: Vector
     lower: Vector
     upper: Vector
     A: Operator
     row_lower: Vector
     row_upper: Vector
-    C: Operator
-    d: Vector
-    Q: Operator | None = None
-    Q_diagonal: Vector | None = None
-    Q_is_diagonal: bool = False
-    l1: Vector | None = None
-    l2: Vector | None = None
-    smooth: Smooth | None = None
+    Q: Quadratic | None = None
+    penalty: Penalty = Penalty()  # noqa: RUF009  (it is immutable)
+    terms: tuple[Composite, ...] = ()
     offset: float = 0.0
-    radius: float = 0.0
     paired: bool = False
     has_rows: bool = False
-    has_fit: bool = False
     is_nonnegative: bool = False
     is_fit: bool = False
     is_regression: bool = False
 
-    @property
-    def has_objective(self) -> bool:
-        terms = self.Q, self.l1, self.l2
-        return not self.is_fit or self.has_fit or any(it is not None for it in terms)
-
-    def classified(self, space: Space) -> Model:
+    def classified(self) -> Model:
         """With the flags that its vectors decide."""
-        c, lower, upper = self.c, self.lower, self.upper
+        c, lower, upper, space = self.c, self.lower, self.upper, self.space
         signed = (c != 0) & np.where(c > 0, lower < 0, upper > 0)
-        nonnegative = self.smooth is None and not space.any(signed.any())
+        nonnegative = all(it.term.is_nonnegative for it in self.terms)
+        nonnegative &= self.penalty.smooth is None and not space.any(signed.any())
         fit = nonnegative and not space.any(c.any())
-        penalties = [weights for weights in (self.l1, self.l2) if weights is not None]
-        regression = fit and self.has_fit and not (self.has_rows or self.Q or not penalties)
-        if regression:
+        regression = fit and len(self.fits) == len(self.terms) > 0
+        if regression := regression and not (self.has_rows or self.Q):
             plain = (upper == np.inf) & ((lower == 0) | (lower == -np.inf))
-            regression = not space.any(not plain.all() or not np.all(sum(penalties) > 0))
+            regression = not space.any(not np.all(plain & self.penalty.is_coercive))
         return replace(self, is_nonnegative=nonnegative, is_fit=fit, is_regression=regression)
 
-    def smooth_gradient(self, x: Vector) -> Vector:
-        """The gradient of every term but l1."""
-        gradient = self.gradient_at_zero + (0.0 if self.l2 is None else self.l2 * x)
-        if self.Q is not None:
-            gradient += self.Q.matvec(x)
-        if self.has_fit:
-            gradient += self.C.rmatvec(self.C.matvec(x))
-        return gradient if self.smooth is None else gradient + self.smooth.evaluate(x)[1]
+    def constraints(self) -> Model:
+        """Without the objective: the bounds, the rows and the domains of the terms."""
+        domains = ((it, it.term.constraint()) for it in self.terms)
+        terms = tuple(replace(it, term=domain) for it, domain in domains if domain)
+        return replace(self, c=0 * self.c, Q=None, penalty=Penalty(), terms=terms, offset=0.0)
+
+    @property
+    def has_objective(self) -> bool:
+        valued = any(it.term.constraint() is not it.term for it in self.terms)
+        return not self.is_fit or valued or bool(self.Q or self.penalty.terms(self.paired))
+
+    @property
+    def fits(self) -> list[Composite]:
+        """The quadratic terms."""
+        return [it for it in self.terms if it.is_quadratic]
+
+    def spans(self, start: int = 0) -> list[slice]:
+        """Where the rows of each term are, if they stand one above another from `start`."""
+        ends = accumulate((it.target.size for it in self.terms), initial=start)
+        return [slice(*span) for span in pairwise(ends)]
 
     @cached_property
     def gradient_at_zero(self) -> Vector:
-        """c − C'd."""
-        return self.c - self.C.rmatvec(self.d) if self.has_fit else self.c
+        """Of c'x and the quadratic terms."""
+        fits = (it.unweighted for it in self.fits)
+        return sum((C.rmatvec(-d) for C, d in fits), start=self.c)
 
     def nearest_origin(self) -> Vector:
         return np.clip(0.0, self.lower, self.upper)

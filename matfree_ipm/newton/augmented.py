@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from matfree_ipm.krylov.minres import minres
@@ -13,6 +15,7 @@ from matfree_ipm.precondition.normal_matrix import NormalMatrix, jacobi
 from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 
 class AugmentedSystem(IterativeSystem):
@@ -25,29 +28,30 @@ class AugmentedSystem(IterativeSystem):
         super().__init__(blocks, method, selection, budget)
         assert blocks.Q is not None and blocks.Q_diagonal is not None
         self._Q, self._Q_diagonal = blocks.Q, blocks.Q_diagonal
-        self._coupled = CoupledFactor(blocks.K, blocks.Q, blocks.Q_diagonal, budget)
+        self._coupled: CoupledFactor | None = None
         self._exact = False
 
     @property
     def factored(self) -> bool:
         return self._exact
 
-    def forget_operator(self) -> None:
-        super().forget_operator()
-        self._coupled = CoupledFactor(self._blocks.K, self._Q, self._Q_diagonal, self._budget)
-
-    def update(self, H: Vector, D: Vector) -> None:
-        self._H, self._D = H, D
-        self._matrix = NormalMatrix(self._blocks.K, 1 / (H + self._Q_diagonal), D)
+    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
+        self._H, self._D, F = H, D, H.plus(self._Q_diagonal)
+        self._matrix = NormalMatrix(self._blocks.K, F.inverse(), D)
+        self._selection.measure(self._matrix)
         if not self._factor_exactly():
-            self._columns = jacobi(H + self._Q_diagonal)
+            self._columns = jacobi(F)
             self._precondition(self._matrix)
 
     def _factor_exactly(self) -> bool:
-        coupled, step_work = self._coupled, self._selection.step_work(self._matrix) + self._Q.work
-        wanted = self._exact or self.spent.justifies(coupled.work, step_work, coupled.setup_work)
-        built = coupled.build(self._H, self._D) if self._selection.may_complete and wanted else None
-        if built:
+        if not self._selection.may_factor:
+            return False
+        if self._coupled is None or (self._H.updates and not self._coupled.is_whole):
+            columns = (self._Q_diagonal > 0) | bool(self._H.updates)
+            self._coupled = CoupledFactor(self._blocks.K, self._Q, columns, self._budget)
+        spent = replace(self.spent, step=self.spent.step + self._Q.work)
+        wanted = self._exact or spent.justifies(self._coupled.estimate)
+        if built := self._coupled.build(self._H, self._D) if wanted else None:
             self._columns, self._preconditioner = built
         self._exact = built is not None
         return self._exact
@@ -81,5 +85,5 @@ class AugmentedSystem(IterativeSystem):
 
     def _product(self, v: Vector) -> Vector:
         K, dx, dy = self._blocks.K, v[: self._H.size], v[self._H.size :]
-        columns = self._Q.matvec(dx) + self._H * dx - K.rmatvec(dy)
-        return np.concatenate((columns, K.matvec(dx) + self._D * dy))
+        columns = self._Q.matvec(dx) + self._H.times(dx) - K.rmatvec(dy)
+        return np.concatenate((columns, K.matvec(dx) + self._D.times(dy)))

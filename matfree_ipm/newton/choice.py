@@ -3,44 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
-
-import numpy as np
-import scipy.sparse as sp
 
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.newton.augmented import AugmentedSystem
-from matfree_ipm.newton.direct import DirectSystem, upper_triangle
+from matfree_ipm.newton.direct import DirectSystem
 from matfree_ipm.newton.fallback import FallbackSystem
 from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition import probing
-from matfree_ipm.precondition.fill import factor_cost
+from matfree_ipm.precondition.ldl import CHEAP_WORK, FIRST_EFFORT, FactorCost
 from matfree_ipm.precondition.pivot_block import factor_work
-from matfree_ipm.precondition.selection import Selection
-from matfree_ipm.precondition.sparse_parts import ConstraintFactor
+from matfree_ipm.precondition.selection import Selection, candidates
+from matfree_ipm.precondition.sparse_parts import SparseParts, is_sparse
 from matfree_ipm.runtime.budget import Budget
 
 # A sparse factorization is taken at once if it costs no more products with the matrix than this,
 # which is what the Krylov solves of one iteration often take.
 CHEAP_FACTOR_PRODUCTS = 2000
-# Work below this, about a tenth of a second, is cheap for any matrix.
-CHEAP_FACTOR_WORK = 1e8
 # Beside a general Q, Krylov solves without a factor of the rows take this many times more.
 ROWS_BONUS = 10
-# Beyond this, minutes for each factorization, the estimate is abandoned.
-HOPELESS_FACTOR_WORK = 1e11
-FACTOR_ENTRY_BYTES = 16
-# The estimate may take this work before the first iteration, and more once Krylov steps have.
-FIRST_EFFORT = 3e8
-# Building its graph costs this much for each stored entry.
-GRAPH_WORK = 300
 # A dense factor must be this many times cheaper, since its block has to be formed too.
 DENSE_MARGIN = 5
-# Dense matrices larger than this are factored much faster by the pivot block's BLAS.
-SMALL_DENSE_ENTRIES = 10_000
 # With so few rows the complete factor in dy is cheap, and better than relying on a sparse x.
 FEW_ROWS = 1500
 
@@ -48,11 +33,12 @@ FEW_ROWS = 1500
 class Structure(NamedTuple):
     """Global counts of the rows of K by kind, and of its columns."""
 
-    equalities: int
+    equations: int
     inequalities: int
-    fitted: int
+    of_terms: int
     columns: int
     sparse_solution: bool
+    has_kinks: bool = False  # whether some term's rows have weights that grow without bound
 
 
 def choose_system(
@@ -60,44 +46,35 @@ def choose_system(
 ) -> NewtonSystem:
     if settings.linear_solver == "direct":
         return DirectSystem(*_entries(blocks, budget), budget)
-    automatic = settings.linear_solver == settings.preconditioner == settings.rank == "auto"
-    K, Q = blocks.K.stored(), blocks.Q and blocks.Q.stored()
-    if not automatic or budget.space.ranks > 1 or not _sparse(K):
-        return _krylov_system(blocks, structure, settings, budget)
-    cheap = max(CHEAP_FACTOR_WORK, CHEAP_FACTOR_PRODUCTS * blocks.K.work)
-    whole = _estimator(K, Q, budget) if blocks.Q is None or _sparse(Q) else lambda _: math.inf
-    # The pivot block's BLAS is far faster than a sparse factorization that has filled in.
-    dense = math.inf if blocks.Q else DENSE_MARGIN * factor_work(blocks.K.shape[0])
-    if whole(FIRST_EFFORT) <= max(CHEAP_FACTOR_WORK, min(cheap, dense)):
-        return DirectSystem(K, Q, budget)
-    krylov = _krylov_system(blocks, structure, settings, budget)
-    has_both = blocks.Q is not None and blocks.K.shape[0] > 0
-    if has_both and _estimator(K, None, budget)(ROWS_BONUS * FIRST_EFFORT) <= ROWS_BONUS * cheap:
-        krylov = ColumnSystem(
-            blocks, "cg", Selection(ConstraintFactor(K, budget), 0, budget), budget
-        )
-    return FallbackSystem(krylov, lambda: DirectSystem(K, Q, budget), whole)
+    if not settings.is_automatic or budget.space.ranks > 1:
+        return _krylov_system(blocks, structure, settings, budget, None)
+    sparse = SparseParts(blocks.parts or (blocks.K,), budget)
+    cheap = max(CHEAP_WORK, CHEAP_FACTOR_PRODUCTS * blocks.K.work)
+    in_dx = _columns_are_better(blocks, structure)
+    K, Q, whole = blocks.K.stored(), blocks.Q and blocks.Q.stored(), None
+    if is_sparse(K) and (blocks.Q is None or is_sparse(Q)):
+        # The pivot block's BLAS is far faster than a sparse factorization that has filled in.
+        dense = math.inf if blocks.Q else DENSE_MARGIN * factor_work(blocks.K.shape[in_dx])
+        whole = FactorCost(K, Q, budget)
+        if whole.work(FIRST_EFFORT) <= max(CHEAP_WORK, min(cheap, dense)):
+            return DirectSystem(K, Q, budget)
 
-
-def _estimator(K: Any, Q: Any, budget: Budget) -> Callable[[float], float]:
-    """The factor's work, for an effort: NaN while it is not known, and infinite if too large."""
-    size, tried = sum(K.shape), 0.0
-    work, entries = size**3 / 6, size**2 / 2
-    if work > CHEAP_FACTOR_WORK or entries * FACTOR_ENTRY_BYTES > budget.memory_limit:
-        work = entries = math.nan
-
-    def estimate(effort: float) -> float:
-        nonlocal work, entries, tried
-        if math.isnan(work) and effort > max(2 * tried, GRAPH_WORK * np.size(K)):
-            tried = effort
-            work, entries = factor_cost(upper_triangle(K, Q), HOPELESS_FACTOR_WORK, effort)
-        return math.inf if entries * FACTOR_ENTRY_BYTES > budget.memory_limit else work
-
-    return estimate
-
-
-def _sparse(matrix: Any) -> bool:
-    return matrix is not None and (sp.issparse(matrix) or matrix.size <= SMALL_DENSE_ENTRIES)
+    # Equations are too heavy for any diagonal, so in dx they must be among the parts factored.
+    beside_q = blocks.Q and structure.equations + structure.inequalities and sparse.is_sparse[0]
+    beside_terms = structure.has_kinks and structure.equations and sparse.is_sparse[0]
+    if beside_q or (beside_terms and structure.of_terms >= structure.columns and not whole):
+        sparse.required = sparse.cost.work(ROWS_BONUS * FIRST_EFFORT) <= ROWS_BONUS * cheap
+    krylov: IterativeSystem
+    if sparse.required:
+        listed = candidates("auto", "auto", budget, sparse)
+        listed = listed if structure.has_kinks else [sparse]
+        krylov = ColumnSystem(blocks, "cg", Selection(listed, budget), budget)
+    else:
+        useful = blocks.K.shape[0] and any(sparse.is_sparse) and whole is None
+        krylov = _krylov_system(blocks, structure, settings, budget, sparse if useful else None)
+    return (
+        FallbackSystem(krylov, lambda: DirectSystem(K, Q, budget), whole.work) if whole else krylov
+    )
 
 
 def _entries(blocks: Blocks, budget: Budget) -> tuple[Any, Any]:
@@ -113,26 +90,31 @@ def _entries(blocks: Blocks, budget: Budget) -> tuple[Any, Any]:
 
 
 def _krylov_system(
-    blocks: Blocks, structure: Structure, settings: Settings, budget: Budget
+    blocks: Blocks,
+    structure: Structure,
+    settings: Settings,
+    budget: Budget,
+    sparse: SparseParts | None,
 ) -> IterativeSystem:
     method = settings.linear_solver
-    selection = Selection(settings.preconditioner, settings.rank, budget)
     if blocks.Q is not None and method == "lsmr":
         raise ValueError('linear_solver="lsmr" needs a diagonal Q: use "minres" or "cg"')
-    if _columns_are_better(blocks, structure) or (blocks.Q is not None and method == "cg"):
-        form: type[IterativeSystem] = ColumnSystem
-    else:
-        form = RowSystem if blocks.Q is None else AugmentedSystem
+    form: type[IterativeSystem] = ColumnSystem
+    if not (_columns_are_better(blocks, structure) or (blocks.Q is not None and method == "cg")):
+        form, sparse = RowSystem if blocks.Q is None else AugmentedSystem, None
+    selection = Selection(
+        candidates(settings.preconditioner, settings.rank, budget, sparse), budget
+    )
     return form(blocks, "minres" if method == "auto" else method, selection, budget)
 
 
 def _columns_are_better(blocks: Blocks, structure: Structure) -> bool:
-    equalities, inequalities, fitted, columns, sparse_solution = structure
-    if equalities:
+    equations, inequalities, of_terms, columns, sparse_solution, _ = structure
+    if equations:
         return False
     if inequalities:
-        return inequalities + fitted > 2 * columns
-    if blocks.Q is not None or fitted == 0 or fitted >= columns:
+        return inequalities + of_terms > 2 * columns
+    if blocks.Q is not None or of_terms == 0 or of_terms >= columns:
         return True
     # On the support of a sparse x, C'C is as well conditioned as the problem itself.
-    return sparse_solution and fitted > FEW_ROWS
+    return sparse_solution and of_terms > FEW_ROWS

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
+from matfree_ipm.precondition.candidate import Estimate
+from matfree_ipm.precondition.ldl import ESTIMATE_SHARE
 from matfree_operators.base import Vector
-
-# Estimating the factorization's cost may take this share of the work of the steps so far.
-ESTIMATE_SHARE = 0.25
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 
 class FallbackSystem(NewtonSystem):
@@ -34,7 +35,7 @@ class FallbackSystem(NewtonSystem):
     def factored(self) -> bool:
         return self._current.factored
 
-    def update(self, H: Vector, D: Vector) -> None:
+    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         if self._current is self._first and not self._first.factored and self._second_pays():
             self._current = self._make_second()
             self.name = self._current.name
@@ -48,4 +49,4 @@ class FallbackSystem(NewtonSystem):
         if math.isnan(self._work) and ESTIMATE_SHARE * spent.total > 2 * self._effort:
             self._effort = ESTIMATE_SHARE * spent.total
             self._work = self._estimate(self._effort)
-        return spent.justifies(self._work, 0.0)
+        return replace(spent, step=0.0).justifies(Estimate(self._work))

@@ -37,9 +37,6 @@ class IterativeSystem(NewtonSystem):
     def factored(self) -> bool:
         return self._preconditioner.complete
 
-    def forget_operator(self) -> None:
-        self._selection.forget_operator()
-
     def _precondition(self, matrix: NormalMatrix) -> None:
         self._matrix = matrix
         self._preconditioner = self._selection.build(matrix)
@@ -52,7 +49,7 @@ class IterativeSystem(NewtonSystem):
     def _should_retry(self, solution: Solution, tolerance: float) -> bool:
         """Charge a solve. True if it fell short and the preconditioner is now stronger."""
         converged = solution.residual <= tolerance
-        step_work = self._selection.step_work(self._matrix) + self._preconditioner.work
+        step_work = self.spent.step + self._preconditioner.work
         self.spent.charge(solution.steps * step_work, converged)
         if converged or (stronger := self._selection.strengthen(self._matrix)) is None:
             return False

@@ -16,13 +16,14 @@ from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # However lax the tolerance, a step must solve this much of its equations to be worth taking.
 LEAST_REDUCTION = 0.3
 
 
 class NormalSystem(IterativeSystem):
-    """Solves (B W B' + Q + D) u = b + B W a, and recovers the other block, W (a − B'u), exactly.
+    """Solves (B W B' + Q + S) u = b + B W a, and recovers the other block, W (a − B'u), exactly.
 
     The whole Krylov residual therefore lands in the equations of u's block.
     """
@@ -37,15 +38,15 @@ class NormalSystem(IterativeSystem):
 
     def _solve(self, a: Vector, b: Vector, tolerance: float, start: Vector | None) -> Step:
         matrix, space = self._matrix, self._budget.space
-        B, W = matrix.operator, matrix.weights
+        B, W = matrix.operator, matrix.W
         u = np.zeros_like(b)
         if self._recycler and not self.factored:
-            start = self._recycler.project(matrix.matvec, b + B.matvec(W * a))
+            start = self._recycler.project(matrix.matvec, b + B.matvec(W.times(a)))
         if start is not None:
-            u, a, b = start.copy(), a - B.rmatvec(start), b - matrix.shift * start
+            u, a, b = start.copy(), a - B.rmatvec(start), b - matrix.S.times(start)
             if matrix.Q is not None:
                 b -= matrix.Q.matvec(start)
-        rhs = b + B.matvec(W * a)
+        rhs = b + B.matvec(W.times(a))
         size = space.norm(rhs)
         target = max(min(tolerance, LEAST_REDUCTION * size), ROUNDING * size)
         while True:
@@ -60,17 +61,19 @@ class NormalSystem(IterativeSystem):
         self._recycler.keep(u, solution.steps)
         other = B.rmatvec(solution.x)
         np.subtract(a, other, out=other)
-        other *= W
-        return Step(u, other, solution.residual / tolerance, solution.steps)
+        return Step(u, W.times(other), solution.residual / tolerance, solution.steps)
 
     def _least_squares(self, a: Vector, b: Vector, task: Task) -> Solution:
-        """min ‖W^½ (B'u − a)‖² + ‖D^½ u − D^−½ b‖² has the same normal equations."""
-        B, n = self._matrix.operator, a.size
-        top, bottom = np.sqrt(self._matrix.weights), np.sqrt(self._matrix.shift)
+        """min ‖F'(B'u − a)‖² + ‖G'u − G⁻¹b‖² has these normal equations, for FF' = W, GG' = S."""
+        B, W, S, n = self._matrix.operator, self._matrix.W, self._matrix.S, a.size
+
+        def stacked(top: Vector, bottom: Vector) -> Vector:
+            return np.concatenate((W.root_transposed_times(top), S.root_transposed_times(bottom)))
+
         return lsmr(
-            lambda u: np.concatenate((top * B.rmatvec(u), bottom * u)),
-            lambda r: B.matvec(top * r[:n]) + bottom * r[n:],
-            np.concatenate((top * a, b / bottom)),
+            lambda u: stacked(B.rmatvec(u), u),
+            lambda r: B.matvec(W.root_times(r[:n])) + S.root_times(r[n:]),
+            stacked(a, S.inverse().times(b)),
             task,
         )
 
@@ -78,8 +81,8 @@ class NormalSystem(IterativeSystem):
 class RowSystem(NormalSystem):
     """(K H⁻¹ K' + D) dy = q − K H⁻¹ p, for problems without a general Q."""
 
-    def update(self, H: Vector, D: Vector) -> None:
-        self._precondition(NormalMatrix(self._blocks.K, 1 / H, D))
+    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
+        self._precondition(NormalMatrix(self._blocks.K, H.inverse(), D))
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         dy, dx, residual, steps = self._solve(-p, q, tolerance.rows, start.dy if start else None)
@@ -89,10 +92,10 @@ class RowSystem(NormalSystem):
 class ColumnSystem(NormalSystem):
     """(Q + H + K' D⁻¹ K) dx = p + K' D⁻¹ q."""
 
-    def update(self, H: Vector, D: Vector) -> None:
+    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         blocks = self._blocks
         self._precondition(
-            NormalMatrix(transposed(blocks.K), 1 / D, H, blocks.Q, blocks.Q_diagonal)
+            NormalMatrix(transposed(blocks.K), D.inverse(), H, blocks.Q, blocks.Q_diagonal)
         )
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:

@@ -7,15 +7,20 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from matfree_operators.base import Operator, Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """The parts of the Newton matrix that never change. `Q_diagonal` may be an estimate."""
+    """The parts of the Newton matrix that never change. `Q_diagonal` may be an estimate.
+
+    `parts` are the operators that K stacks, if it is known to be a stack.
+    """
 
     K: Operator
     Q: Operator | None = None
     Q_diagonal: Vector | None = None
+    parts: tuple[Operator, ...] = ()
 
 
 class Tolerance(NamedTuple):
@@ -40,14 +45,15 @@ class NewtonSystem(ABC):
         [ Q + H   −K' ] [dx]   [p]
         [   K      D  ] [dy] = [q]
 
-    where H and D are positive diagonals that include the regularizations ρ and δ.
+    where H and D are positive definite and block diagonal, and include the regularizations ρ and δ.
+    Eliminating dy gives Q + H + Σ op' W op, where W is the block of D⁻¹ for each part of K.
     """
 
     name: str
 
     @abstractmethod
-    def update(self, H: Vector, D: Vector) -> None:
-        """Factor, or build the preconditioner, for these diagonals."""
+    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
+        """Factor, or build the preconditioner, for these matrices."""
 
     @abstractmethod
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
@@ -62,6 +68,3 @@ class NewtonSystem(ABC):
     @abstractmethod
     def factored(self) -> bool:
         """True while a solve costs little beside `update`, however ill-conditioned the matrix."""
-
-    def forget_operator(self) -> None:  # noqa: B027
-        """Drop whatever was learnt about the entries of K and Q."""

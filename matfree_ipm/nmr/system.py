@@ -138,9 +138,6 @@ class _Compressed(Problem):
     def as_stated(self) -> Problem:
         return self._whole
 
-    def restate(self, x: Vector, w: Vector | None) -> tuple[Vector, Vector | None]:
-        return x, None
-
 
 def _product(left: Spectrum, right: Spectrum) -> Operator:
     return kronecker(from_matrix(left.rows), from_matrix(right.rows))

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.pivot_block import DAMPINGS
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK, Indices, Matrix, Product, Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Entries below this share of the largest are outside the band. A transform's rounding is smaller.
 NEGLIGIBLE = 1e-11
@@ -20,6 +24,26 @@ CUTS = (0.5, 0.25, 0.75)
 WIDEST = 0.125
 # A multiply-add in LAPACK's band routines, which run slower than the dense ones.
 BAND_WORK = 0.3
+# Looking for a band costs two steps, and is done once an iteration takes this many.
+TRIAL_STEPS = 30
+
+
+class BandCholesky(Candidate):
+    """Looks for a band once, when the Krylov steps first make that worth its products."""
+
+    def __init__(self, budget: Budget) -> None:
+        self._budget, self._looked = budget, False
+        self._band: Band | None = None
+
+    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
+        if not self._looked and spent.latest >= TRIAL_STEPS * spent.step and not matrix.S.updates:
+            self._band, self._looked = Band.find(matrix, self._budget), True
+        return Estimate(self._band.work(spent.step)) if self._band else None
+
+    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
+        if (built := self._band.factor(matrix) if self._band else None) is None:
+            self._band = None
+        return built
 
 
 class Band:
@@ -32,13 +56,14 @@ class Band:
 
     def __init__(self, order: Indices, width: int, budget: Budget) -> None:
         self.order, self.width, self._budget = order, width, budget
-        self._kept: tuple[Vector, Matrix] | None = None
+        self._kept: tuple[BlockDiagonal, Matrix] | None = None
 
     @classmethod
     def find(cls, matrix: NormalMatrix, budget: Budget) -> Band | None:
         """Costs two products with the matrix where there is no band."""
         n = matrix.shift.size
-        product = _unshifted(matrix, np.ones(matrix.weights.size))
+        weights = matrix.W if matrix.W.updates else BlockDiagonal(np.ones(matrix.W.size))
+        product = _unshifted(replace(matrix, W=weights))
         folded = np.column_stack((np.arange(n), np.arange(n)[::-1])).ravel()[:n]
         widest = min(WIDEST * n, budget.memory_limit / (16 * n) - 1)
         for order in (np.arange(n), folded):
@@ -51,20 +76,16 @@ class Band:
                 return cls(order, width, budget)
         return None
 
-    @property
-    def in_use(self) -> bool:
-        return self._kept is not None
-
     def work(self, step_work: float) -> float:
         """Of one factorization, with the products that read the band."""
         return (2 * self.width + 2) * step_work + BAND_WORK * self.order.size * self.width**2 / 2
 
     def factor(self, matrix: NormalMatrix) -> Preconditioner | None:
         """None if the matrix has entries outside the band after all."""
-        if self._kept is None or not np.array_equal(self._kept[0], matrix.weights):
-            if (band := self._read(_unshifted(matrix, matrix.weights))) is None:
+        if self._kept is None or not matrix.W.same_diagonal_matrix(self._kept[0]):
+            if (band := self._read(_unshifted(matrix))) is None:
                 return None
-            self._kept = matrix.weights, band
+            self._kept = matrix.W, band
         for damping in DAMPINGS:
             band = self._kept[1].copy(order="F")
             band[0] = (np.abs(band[0]) + matrix.shift[self.order]) * (1 + damping)
@@ -91,8 +112,8 @@ class Band:
         return band if space.norm(found - expected) <= FAITHFUL * space.norm(expected) else None
 
 
-def _unshifted(matrix: NormalMatrix, weights: Vector) -> Product:
-    gram, Q = matrix.operator.gram(weights), matrix.Q
+def _unshifted(matrix: NormalMatrix) -> Product:
+    gram, Q = matrix.gram, matrix.Q
     return gram if Q is None else lambda v: gram(v) + Q.matvec(v)
 
 

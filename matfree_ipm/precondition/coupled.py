@@ -8,36 +8,42 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.candidate import Estimate
 from matfree_ipm.precondition.normal_matrix import Preconditioner
 from matfree_ipm.precondition.pivot_block import (
     cholesky,
+    dense_block,
     dense_threads,
     factor_bytes,
     factor_work,
+    gram_block,
     solve_on_rows,
 )
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import Matrix, Operator, Vector
+from matfree_operators.base import Matrix, Operator
 from matfree_operators.stored.matrix import from_matrix
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 
 class CoupledFactor:
-    """Factors F = Q + H, dense on the columns that Q touches, and then K F⁻¹ K' + D.
+    """Factors F = Q + H, dense on the `coupled` columns, and then K F⁻¹ K' + D.
 
     With these blocks the preconditioned eigenvalues lie in [−1, −0.62] ∪ [1, 1.62], whatever the
     conditioning of the matrix.
     """
 
-    def __init__(self, K: Operator, Q: Operator, Q_diagonal: Vector, budget: Budget) -> None:
+    def __init__(self, K: Operator, Q: Operator, coupled: Any, budget: Budget) -> None:
         self._K, self._Q, self._budget = K, Q, budget
-        self._touched = np.flatnonzero(Q_diagonal)
+        self._touched = np.flatnonzero(coupled)
         size = self._touched.size + K.shape[0]
-        self.work = factor_work(size)
-        self.setup_work = probing.probing_work(K) + probing.probing_work(Q)
+        self.is_whole = self._touched.size == K.shape[1]
+        self.estimate = Estimate(factor_work(size), sum(map(probing.probing_work, (K, Q))))
         self._fits = factor_bytes(size) + factor_bytes(self._touched.size) <= budget.memory_limit
         self._entries: tuple[Any, Any, Operator] | None = None
 
-    def build(self, H: Vector, D: Vector) -> tuple[Preconditioner, Preconditioner] | None:
+    def build(
+        self, H: BlockDiagonal, D: BlockDiagonal
+    ) -> tuple[Preconditioner, Preconditioner] | None:
         """The preconditioners of the columns and of the rows; None if they do not fit in memory."""
         if not self._fits or (entries := self._entries or self._read()) is None:
             return None
@@ -45,22 +51,18 @@ class CoupledFactor:
             return self._factors(H, D, *entries)
 
     def _factors(
-        self, H: Vector, D: Vector, Q_touched: Any, K_touched: Any, K: Operator
+        self, H: BlockDiagonal, D: BlockDiagonal, Q_touched: Any, K_touched: Any, K: Operator
     ) -> tuple[Preconditioner, Preconditioner]:
         touched, rows = self._touched, np.arange(D.size)
-        F = cholesky(lambda: probing.dense(Q_touched) + np.diag(H[touched]))
+        F = cholesky(lambda: dense_block(H, touched, np.array(probing.dense(Q_touched))))
         T = solve_triangular(F, probing.dense(K_touched).T, lower=True, check_finite=False)
-        theta = 1 / H
+        theta = 1 / H.base
         theta[touched] = 0.0
 
         def schur() -> Matrix:
-            block = K.gram_block(theta, rows, rows)
-            assert block is not None
-            block += T.T @ T
-            block[rows, rows] += D
-            return block
+            return dense_block(D, rows, gram_block(K, BlockDiagonal(theta), rows) + T.T @ T)
 
-        return solve_on_rows(touched, F, H), solve_on_rows(rows, cholesky(schur), D)
+        return solve_on_rows(touched, F, H.base), solve_on_rows(rows, cholesky(schur), D.base)
 
     def _read(self) -> tuple[Any, Any, Operator] | None:
         Q, K = (probing.entries(operator, self._budget) for operator in (self._Q, self._K))

@@ -4,42 +4,59 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from matfree_operators.base import Operator, Product, Vector
 from matfree_operators.jit import kernel
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 
 @dataclass(frozen=True)
 class NormalMatrix:
-    """B diag(weights) B' + Q + diag(shift), which is positive definite.
+    """B W B' + Q + S, which is positive definite.
 
-    B is `operator`. Most forms have no Q; where there is one, `Q_diagonal` is its diagonal or an
-    estimate of it.
+    B is `operator`, and W and S are block diagonal. `weights` and `shift` are their diagonals. Most
+    forms have no Q; where there is one, `Q_diagonal` is its diagonal or an estimate of it.
     """
 
     operator: Operator
-    weights: Vector
-    shift: Vector
+    W: BlockDiagonal
+    S: BlockDiagonal
     Q: Operator | None = None
-    Q_diagonal: Vector | None = None
+    Q_diagonal: Any = None
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.shift.size, self.shift.size
+        return self.S.size, self.S.size
+
+    @property
+    def weights(self) -> Vector:
+        return self.W.diagonal
+
+    @property
+    def shift(self) -> Vector:
+        return self.S.diagonal
 
     @cached_property
-    def _gram(self) -> Product:
-        return self.operator.gram(self.weights)
+    def gram(self) -> Product:
+        """v ↦ B W B' v."""
+        B, W = self.operator, self.W
+        return (lambda v: B.matvec(W.times(B.rmatvec(v)))) if W.updates else B.gram(W.base)
 
     def matvec(self, v: Vector) -> Vector:
-        product = self._gram(v)
+        product = self.gram(v)
         if self.Q is not None:
             product += self.Q.matvec(v)
-        add_shift(self.shift, v, product)
+        if self.S.updates:
+            return product + self.S.times(v)
+        add_shift(self.S.base, v, product)
         return product
+
+    def block_diagonal(self, gram_diagonal: Vector) -> BlockDiagonal:
+        """S with the diagonal of Q, and with one that stands for B W B'."""
+        return self.S.plus(gram_diagonal if self.Q is None else gram_diagonal + self.Q_diagonal)
 
 
 class Preconditioner(NamedTuple):
@@ -54,8 +71,9 @@ class Preconditioner(NamedTuple):
     complete: bool = False
 
 
-def jacobi(diagonal: Vector) -> Preconditioner:
-    return Preconditioner(partial(scale, 1 / diagonal))
+def jacobi(blocks: BlockDiagonal) -> Preconditioner:
+    inverse = blocks.inverse()
+    return Preconditioner(inverse.times if inverse.updates else partial(scale, inverse.base))
 
 
 @kernel

@@ -12,10 +12,11 @@ from matfree_ipm.precondition.sketch import denoise, sketch
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK, Matrix, Vector
 from matfree_operators.jit import kernel
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Pivoting leans on the largest estimates, so it takes twice the probes of a plain diagonal.
 PROBES = 16
-# The Woodbury identity loses as many digits as B W B' is larger than D.
+# The Woodbury identity loses as many digits as B W B' is larger than S.
 WOODBURY_RATIO = 1e12
 # What is left of a diagonal entry below this fraction is rounding error.
 EXHAUSTED = 1e-13
@@ -24,9 +25,9 @@ GEMV_WORK = 0.3
 
 
 class PartialCholesky:
-    """Approximates M = B W B' + D by L L' + diag(Schur complement), one pivot at a time.
+    """Approximates M = B W B' + S by L L' + diag(Schur complement), one pivot at a time.
 
-    Where D is large enough, L factors B W B' alone, so that no pivot is spent on D, and the
+    Where S is large enough, L factors B W B' alone, so that no pivot is spent on S, and the
     Woodbury identity applies the sum. Otherwise L factors M itself, and the pivot block is exact.
     A black box's Schur diagonal comes from a sketch that is eliminated along with the matrix:
     subtracting l² from a noisy diagonal would leave mostly noise.
@@ -35,16 +36,15 @@ class PartialCholesky:
     def __init__(self, matrix: NormalMatrix, budget: Budget) -> None:
         self._matrix, self._budget, self._space = matrix, budget, budget.space
         size = matrix.shift.size
-        squared = matrix.operator.squared()
+        squared = None if matrix.W.updates else matrix.operator.squared()
         if squared is None:
-            self._sketch = sketch(matrix.operator, matrix.weights, PROBES, budget)
+            self._sketch = sketch(matrix.operator, matrix.W, PROBES, budget)
             self._schur = np.einsum("ij,ij->i", self._sketch, self._sketch)
         else:
             self._sketch = np.empty((size, 0))
             self._schur = np.maximum(squared.matvec(matrix.weights), 0.0)
         # Q has no sketch, so it stays out of the factor and enters by its diagonal.
-        self._shift = matrix.shift + (0 if matrix.Q_diagonal is None else matrix.Q_diagonal)
-        self._gram = matrix.operator.gram(matrix.weights)
+        self._shift = matrix.shift + (0.0 if matrix.Q is None else matrix.Q_diagonal)
         self._first = self._schur.copy()
         self._woodbury = self._space.largest(self._schur / self._shift) < WOODBURY_RATIO
         self._priority = 1 / self._shift if self._woodbury else np.ones(size)
@@ -67,7 +67,7 @@ class PartialCholesky:
 
         - the fall in the logarithm of Kaporin's condition number, which bounds the steps of CG;
         - the fall in the logarithm of the trace of B W B' after Jacobi scaling, which is large when
-          a few eigenvalues stand out from a matrix that D otherwise dominates.
+          a few eigenvalues stand out from a matrix that S otherwise dominates.
         """
         diagonal = self._first + self._shift
         parts = np.log(diagonal / (self._schur + self._shift)), self._first / diagonal
@@ -78,7 +78,7 @@ class PartialCholesky:
         return max(logs / size, math.log((before + self.rank + 1) / (after + self.rank + 1)))
 
     def remaining(self) -> float:
-        """The trace of the Schur complement of B W B', relative to D."""
+        """The trace of the Schur complement of B W B', relative to S."""
         return self._space.sum(float((self._schur / self._shift).sum()))
 
     def extend(self, rank: int) -> bool:
@@ -101,7 +101,7 @@ class PartialCholesky:
         unit = np.zeros(self._schur.size)
         if mine:
             unit[p] = 1.0
-        column = self._gram(unit)
+        column = self._matrix.gram(unit)
         if not self._woodbury:
             column += self._shift * unit
         shared = np.zeros(1 + self.rank + self._sketch.shape[1])
@@ -124,37 +124,38 @@ class PartialCholesky:
 
     def diagonal_only(self) -> Preconditioner:
         """The diagonal of M, for when the factor does not pay."""
-        return jacobi(self._denoised(self._first) + self._shift)
+        return jacobi(self._matrix.block_diagonal(self._denoised(self._first)))
 
     def preconditioner(self) -> Preconditioner:
         if self.rank == 0:
             return self.diagonal_only()
-        diagonal = self._denoised(self._schur) + self._shift + EXHAUSTED * self._first
-        L = self._columns[: self.rank]
+        matrix, L = self._matrix, self._columns[: self.rank]
+        rest = matrix.block_diagonal(self._denoised(self._schur) + EXHAUSTED * self._first)
         build = self._by_woodbury if self._woodbury else self._by_elimination
-        return build(L, diagonal)._replace(
+        return build(L, rest)._replace(
             rank=self.rank,
             work=6 * CALL_WORK + 2 * GEMV_WORK * self._space.sum(float(L.size)),
-            complete=self._matrix.Q is None and self.remaining() <= 1,
+            complete=matrix.Q is None and not matrix.S.updates and self.remaining() <= 1,
         )
 
     def _denoised(self, estimate: Vector) -> Vector:
         return denoise(estimate, PROBES, self._space) if self._sketch.shape[1] else estimate
 
-    def _by_woodbury(self, L: Matrix, diagonal: Vector) -> Preconditioner:
-        space, scaled = self._space, L / diagonal
+    def _by_woodbury(self, L: Matrix, rest: BlockDiagonal) -> Preconditioner:
+        space, solve = self._space, rest.inverse().times
+        scaled = solve(L)
         values, vectors = eigh(space.sum_array(scaled @ L.T), check_finite=False)
         basis = (vectors / np.sqrt(1 + np.maximum(values, 0))).T @ scaled
-        return Preconditioner(lambda r: r / diagonal - space.sum_array(basis @ r) @ basis)
+        return Preconditioner(lambda r: solve(r) - space.sum_array(basis @ r) @ basis)
 
-    def _by_elimination(self, L: Matrix, diagonal: Vector) -> Preconditioner:
+    def _by_elimination(self, L: Matrix, rest: BlockDiagonal) -> Preconditioner:
         space, pivots = self._space, np.array(self._pivots)
         held = pivots >= 0
         rows = pivots[held]
         block = np.zeros((self.rank, self.rank))
         block[held] = L[:, rows].T
         block = space.sum_array(block)
-        inverse = 1 / diagonal
+        inverse = 1 / rest.diagonal
         inverse[rows] = 0.0
 
         def apply(r: Vector) -> Vector:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -11,7 +12,9 @@ from scipy.linalg import blas, lapack
 from matfree_ipm.precondition.normal_matrix import Preconditioner, jacobi
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.threads import blas_limit
-from matfree_operators.base import BLAS3_WORK, CALL_WORK, Indices, Matrix, Vector
+from matfree_operators.base import BLAS3_WORK, CALL_WORK, Indices, Matrix, Operator, Vector
+from matfree_operators.stored.matrix import from_matrix
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Rows may stay out while their diagonal of B W B', relative to D, sums to less than this. The
 # preconditioned eigenvalues then lie within about the square root of it from 1.
@@ -42,6 +45,24 @@ def dense_threads(size: int, budget: Budget) -> AbstractContextManager[None]:
     return blas_limit(budget.threads) if size >= THREADED_SIZE else nullcontext()
 
 
+def gram_block(B: Operator, W: BlockDiagonal, rows: Indices) -> Matrix:
+    """(B W B')[rows, rows]. B must have `gram_block`, and be stored unless W is diagonal."""
+    block: Any = B.gram_block(W.base, rows, rows)
+    for update in W.updates:
+        block += from_matrix(B.stored() @ update.columns(W.size)).gram_block(
+            update.sigma, rows, rows
+        )
+    return block
+
+
+def dense_block(S: BlockDiagonal, rows: Indices, block: Any) -> Matrix:
+    """`block` with S[rows, rows] added in place."""
+    block[np.diag_indices(rows.size)] += S.base[rows]
+    for update in S.updates:
+        block += from_matrix(update.columns(S.size)).gram_block(update.sigma, rows, rows)
+    return block
+
+
 def cholesky(form: Callable[[], Matrix]) -> Matrix:
     """The lower factor of a symmetric matrix, formed anew after a failure to save a copy."""
     for damping in DAMPINGS:
@@ -57,7 +78,7 @@ def cholesky(form: Callable[[], Matrix]) -> Matrix:
 def solve_on_rows(rows: Indices, factor: Matrix, diagonal: Vector) -> Preconditioner:
     """Solves with the Cholesky factor on `rows`, and with `diagonal` on the others."""
     if rows.size == 0:
-        return jacobi(diagonal)._replace(complete=True)
+        return jacobi(BlockDiagonal(diagonal))._replace(complete=True)
     inverse = 1 / diagonal
 
     def apply(r: Vector) -> Vector:

@@ -10,6 +10,7 @@ from scipy.special import digamma
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
 from matfree_operators.base import Matrix, Operator, Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Each squared row norm is then right to about ±50%, which is ample for a scaling.
 PROBES = 8
@@ -23,23 +24,21 @@ def gram_diagonal(operator: Operator, weights: Vector, budget: Budget) -> Vector
         return np.maximum(squared.matvec(weights), 0.0)
     root, estimate = np.sqrt(weights), np.zeros(operator.shape[0])
     for _ in range(PROBES):
-        estimate += np.square(_probe(operator, root, budget))
+        estimate += np.square(operator.matvec(root * _signs(root.size, budget)))
     return denoise(estimate / PROBES, PROBES, budget.space)
 
 
-def sketch(operator: Operator, weights: Vector, probes: int, budget: Budget) -> Matrix:
+def sketch(operator: Operator, W: BlockDiagonal, probes: int, budget: Budget) -> Matrix:
     """Z = B W^½ Ω / √probes for random signs Ω, so that Z Z' estimates B W B'."""
-    root, Z = np.sqrt(weights / probes), np.empty((operator.shape[0], probes))
+    Z = np.empty((operator.shape[0], probes))
     for k in range(probes):
-        Z[:, k] = _probe(operator, root, budget)
+        Z[:, k] = operator.matvec(W.root_times(_signs(W.size, budget))) / math.sqrt(probes)
     return Z
 
 
-def _probe(operator: Operator, root: Vector, budget: Budget) -> Vector:
+def _signs(size: int, budget: Budget) -> Vector:
     budget.check_time()
-    signs = budget.space.signs(root.size)
-    signs *= root
-    return operator.matvec(signs)
+    return budget.space.signs(size)
 
 
 def denoise(estimate: Vector, probes: int, space: Space) -> Vector:

@@ -1,25 +1,78 @@
-"""A constraint preconditioner (Keller, Gould and Wathen 2000), for a general Q with sparse rows."""
+"""A factor of the sparse parts of Σ op' W op, with the diagonal of the other parts.
+
+Where the sparse part is the constraints, this is a constraint preconditioner (Keller, Gould and
+Wathen 2000).
+"""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
-from matfree_ipm.newton.direct import DirectSystem
-from matfree_ipm.precondition.normal_matrix import NormalMatrix
+import numpy as np
+import scipy.sparse as sp
+
+from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.diagonal import FREE, Jacobi
+from matfree_ipm.precondition.ldl import ESTIMATE_SHARE, FIRST_EFFORT, FactorCost, QuasiDefinite
+from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import Product
+from matfree_operators.algebra.compose import transposed
+from matfree_operators.base import CALL_WORK, Operator
+from matfree_operators.structured.block_diagonal import BlockDiagonal
+
+# Dense matrices larger than this are factored much faster by BLAS, unless they have few rows.
+SMALL_DENSE_ENTRIES, FEW_DENSE_ROWS = 10_000, 4
 
 
-class ConstraintFactor:
-    """Solves with diag(Q) + H + K' D⁻¹ K, through the sparse factor of the system without Q.
+def is_sparse(matrix: Any) -> bool:
+    """Whether these are stored entries that suit a sparse factorization."""
+    if matrix is None or sp.issparse(matrix):
+        return matrix is not None
+    return matrix.size <= SMALL_DENSE_ENTRIES or len(matrix) <= FEW_DENSE_ROWS
 
-    It is exact in the rows, so the Krylov method meets only what diag(Q) misses of Q.
-    """
 
-    def __init__(self, K: Any, budget: Budget) -> None:
-        self._direct = DirectSystem(K, None, budget)
+class SparseParts(Candidate):
+    """For the form in dx, where B' stacks the `parts`. If `required`, its cost is not weighed."""
 
-    def __call__(self, matrix: NormalMatrix) -> Product:
-        assert matrix.Q_diagonal is not None
-        self._direct.update(matrix.shift + matrix.Q_diagonal, 1 / matrix.weights)
-        return self._direct.eliminate_rows
+    def __init__(self, parts: Sequence[Operator], budget: Budget) -> None:
+        self._parts, self._budget, self.required = parts, budget, False
+        self.is_sparse = [is_sparse(part.stored()) for part in parts]
+        self._diagonals = [Jacobi(budget) for _ in parts]
+
+    @cached_property
+    def cost(self) -> FactorCost:
+        return FactorCost(self._matrix, None, self._budget)
+
+    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
+        if self.required:
+            return FREE
+        work = self.cost.work(max(FIRST_EFFORT, ESTIMATE_SHARE * spent.total))
+        return Estimate(work) if math.isfinite(work) else None
+
+    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
+        diagonal, rows = np.zeros(matrix.S.size), np.repeat(self.is_sparse, self._heights)
+        weights = np.split(matrix.weights, np.cumsum(self._heights)[:-1])
+        for part, sparse, w, jacobi in zip(
+            self._parts, self.is_sparse, weights, self._diagonals, strict=True
+        ):
+            if not sparse:
+                own = NormalMatrix(transposed(part), BlockDiagonal(w), matrix.S)
+                diagonal += jacobi.gram_diagonal(own)
+        self._factor.update(matrix.block_diagonal(diagonal), matrix.W.inverse().restricted(rows))
+        return Preconditioner(self._factor.solve, work=3 * CALL_WORK + 2 * self.cost.entries)
+
+    @cached_property
+    def _heights(self) -> list[int]:
+        return [part.shape[0] for part in self._parts]
+
+    @cached_property
+    def _matrix(self) -> Any:
+        parts = (part for part, sparse in zip(self._parts, self.is_sparse, strict=True) if sparse)
+        return sp.vstack([sp.csr_array(part.stored()) for part in parts], format="csr")
+
+    @cached_property
+    def _factor(self) -> QuasiDefinite:
+        return QuasiDefinite(self._matrix, None, self._budget)

@@ -6,30 +6,37 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from matfree_ipm.model.composite import Composite
+from matfree_ipm.model.penalty import Penalty
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Certificate, Status
-from matfree_ipm.model.standard import Model
+from matfree_ipm.model.standard import Model, Quadratic
+from matfree_ipm.prepare.domain import warn_if_complex
 from matfree_ipm.prepare.quadratic import inspect_quadratic
-from matfree_ipm.prepare.smooth import guard
 from matfree_ipm.runtime import vectors
 from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.vectors import interleaved
+from matfree_ipm.terms import L1, L2, Term
 from matfree_ipm.terms.separable import Separable
+from matfree_ipm.terms.separable_term import SeparableTerm
+from matfree_ipm.verify.sizes import term_sizes
 from matfree_operators.algebra.compose import scaled, zero
-from matfree_operators.base import Operator, Vector
+from matfree_operators.base import DOUBLE, Operator, Vector
 from matfree_operators.foreign.adapters import Adapter, adapt
 
 
 class Start(NamedTuple):
-    """x, with the multipliers y of the rows and w of the fit where they are known.
+    """x, with the multipliers y of the rows and u of the terms where they are known.
 
     It is `claimed` if it comes from an `optimal` result, which may also have been `polished`.
     """
 
     x: Vector
     y: Vector | None = None
-    w: Vector | None = None
+    u: Vector | None = None
     claimed: bool = False
     polished: bool = False
 
@@ -42,63 +49,19 @@ class Conversion:
     """
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
-        self.problem = problem
+        self.problem, self._budget = problem, budget
         self.sign = -1.0 if problem.maximize else 1.0
         self._paired = problem.domain == "complex"
         self._adapters: list[Adapter] = []
-        self._space = space = budget.space
-
-        c, lower, upper = self.sign * self.flat_x(problem.c), problem.lower, problem.upper
-        if isinstance(problem.separable, Separable):
-            lower = np.maximum(lower, problem.separable.domain_lower(problem.model_shape))
-            upper = np.minimum(upper, problem.separable.domain_upper(problem.model_shape))
-        parts = 1 + self._paired
-        lower, upper = np.repeat(lower, parts), np.repeat(upper, parts)
-        l1, l2 = (
-            np.repeat(weights, parts) if space.any(weights.any()) else None
-            for weights in (problem.l1, problem.l2)
-        )
-
-        A, self._complex_rows = self._adapt(problem.A, "A", c.size, problem.row_lower)
-        if self._complex_rows:
-            ranged = problem.row_lower != problem.row_upper
-            vectors.refuse(ranged, "A gives complex values, which need b, but a row has a range")
-        C, complex_data = self._adapt(problem.C, "C", c.size, problem.d)
-        Q, diagonal, is_diagonal = None, None, False
-        if problem.Q is not None:
-            Q = adapt(problem.Q, "Q", complex_domain=self._paired, symmetric=True)
-            self._adapters.append(Q)
-            diagonal, is_diagonal = inspect_quadratic(
-                self._minimized(Q), self.epsilon, problem.maximize, budget
-            )
-
-        model = Model(
-            c=c,
-            lower=lower,
-            upper=upper,
-            A=A,
-            row_lower=self.flat_y(problem.row_lower),
-            row_upper=self.flat_y(problem.row_upper),
-            C=C,
-            d=_real(problem.d, complex_data),
-            Q=Q and self._minimized(Q),
-            Q_diagonal=diagonal,
-            Q_is_diagonal=is_diagonal and not self._paired,
-            l1=l1,
-            l2=l2,
-            smooth=guard(problem.separable, problem.model_shape, lower, upper),
-            offset=self.sign * problem.offset,
-            paired=self._paired,
-            has_rows=space.any(A.shape[0]),
-            has_fit=space.any(C.shape[0]),
-        )
-        self.model = self.stated = model.classified(space)
-        if (stated := problem.as_stated()) is not problem:
-            other = Conversion(stated, budget)
+        self.model = self.stated = self._standard_form().classified()
+        self.keeps_terms = problem.as_stated() is problem
+        if not self.keeps_terms:
+            other = Conversion(problem.as_stated(), budget)
             self.stated, self._adapters = other.stated, self._adapters + other._adapters
         elif any(adapter.as_given() is not adapter for adapter in self._adapters):
-            A, C = (op.as_given() if isinstance(op, Adapter) else op for op in (A, C))
-            self.stated = replace(self.model, A=A, C=C, Q=Q and self._minimized(Q.as_given()))
+            self.stated = self._as_given()
+        if not problem.domain_given:
+            warn_if_complex(self.model, self._complex_rows)
 
     @property
     def products(self) -> int:
@@ -107,13 +70,10 @@ class Conversion:
     @property
     def epsilon(self) -> float:
         """The precision of the least precise operator."""
-        return max([float(np.finfo(float).eps), *(adapter.epsilon for adapter in self._adapters)])
+        return max([DOUBLE, *(adapter.epsilon for adapter in self._adapters)])
 
     def flat_x(self, x: NDArray[Any]) -> Vector:
-        return _real(x, self._paired)
-
-    def flat_y(self, y: NDArray[Any]) -> Vector:
-        return _real(y, self._complex_rows)
+        return interleaved(x, self._paired)
 
     def users_x(self, x: Vector) -> NDArray[Any]:
         return (x.view(complex) if self._paired else x).reshape(self.problem.model_shape).copy()
@@ -126,7 +86,7 @@ class Conversion:
 
     def users_column(self, index: int) -> int:
         """Under l1 the verifier already counts a complex unknown as one column."""
-        return index // (1 + (self._paired and self.stated.l1 is None))
+        return index // (1 + (self._paired and self.stated.penalty.l1 is None))
 
     def users_certificate(self, ray: Certificate) -> Certificate:
         if ray.x is not None:
@@ -135,33 +95,110 @@ class Conversion:
 
     def warm_point(self, start: Any) -> Start:
         """The point of an earlier result, or a bare x."""
-        problem, y = self.problem, getattr(start, "y", None)
+        problem, y, u = (
+            self.problem,
+            getattr(start, "y", None),
+            getattr(start, "subgradients", None),
+        )
         x = vectors.finite(getattr(start, "x", start), "warm_start", allow_complex=self._paired)
         x = self.flat_x(vectors.flat(x, "warm_start", problem.model_shape, "the problem"))
-        w = getattr(start, "subgradients", None)
-        known = self.model.has_fit and not self._space.any(
-            w is None or np.size(w) != self.model.d.size
-        )
-        w = vectors.finite(w, "warm_start.subgradients") if known else None
+        rows = sum(it.target.size for it in self.model.terms)
+        fits = not self.model.space.any(u is None or np.size(u) != rows)
+        u = vectors.finite(u, "warm_start.subgradients") if fits else None
         if y is not None and np.size(y) == problem.shape[0]:
             y = vectors.finite(y, "warm_start.y", allow_complex=self._complex_rows)
-            y = self.sign * self.flat_y(y.ravel())
+            y = self.sign * interleaved(y, self._complex_rows)
         else:
             y = None
         claimed = getattr(start, "status", None) == Status.OPTIMAL
-        return Start(x, y, w, claimed, getattr(start, "polished", False))
+        return Start(x, y, u, claimed, getattr(start, "polished", False))
+
+    def _standard_form(self) -> Model:
+        problem, space = self.problem, self._budget.space
+        c, lower, upper = self.sign * self.flat_x(problem.c), problem.lower, problem.upper
+        if isinstance(problem.separable, Separable):
+            lower = np.maximum(lower, problem.separable.domain_lower(problem.model_shape))
+            upper = np.minimum(upper, problem.separable.domain_upper(problem.model_shape))
+        lower, upper = (np.repeat(side, 1 + self._paired) for side in (lower, upper))
+
+        A: Operator = zero(0, c.size)
+        self._complex_rows = False
+        if problem.A is not None:
+            A = self._adapt(problem.A, "A", complex_range=np.iscomplexobj(problem.row_lower))
+            self._complex_rows = A.complex_range
+        if self._complex_rows:
+            ranged = problem.row_lower != problem.row_upper
+            vectors.refuse(ranged, "A gives complex values, which need b, but a row has a range")
+
+        named = problem.named_terms()
+        terms = [self._composite(term, name) for name, term in named if not _is_penalty(term)]
+        return Model(
+            space,
+            c,
+            lower,
+            upper,
+            A,
+            interleaved(problem.row_lower, self._complex_rows),
+            interleaved(problem.row_upper, self._complex_rows),
+            Q=self._quadratic(),
+            penalty=self._penalty([term for _, term in named if _is_penalty(term)], lower, upper),
+            terms=tuple(it for it in terms if space.any(it.target.size)),
+            offset=self.sign * problem.offset,
+            paired=self._paired,
+            has_rows=space.any(A.shape[0]),
+        )
+
+    def _quadratic(self) -> Quadratic | None:
+        if self.problem.Q is None:
+            return None
+        self._Q = self._adapt(self.problem.Q, "Q", symmetric=True)
+        op, maximize = self._minimized(self._Q), self.problem.maximize
+        diagonal, is_diagonal = inspect_quadratic(op, self.epsilon, maximize, self._budget)
+        return Quadratic(op, diagonal, is_diagonal and not self._paired)
+
+    def _penalty(self, terms: list[Any], lower: Vector, upper: Vector) -> Penalty:
+        def total(kind: type[L1] | type[L2]) -> Vector | None:
+            weights = sum(term.weight for term in terms if type(term) is kind)
+            if not self._budget.space.any(np.any(weights)):
+                return None
+            return np.broadcast_to(weights, self.problem.shape[1]).repeat(1 + self._paired)
+
+        given, shape = self.problem.separable, self.problem.model_shape
+        smooth = None if given is None else SeparableTerm.of(given, shape, lower, upper)
+        return Penalty(total(L1), total(L2), smooth)
+
+    def _composite(self, term: Term, name: str) -> Composite:
+        source = sp.eye_array(self.problem.shape[1]) if term.op is None else term.op
+        label = term.name or f"terms[{name}].op"
+        op = self._adapt(source, label, complex_range=np.iscomplexobj(term.target))
+        if term.op is None or not term.counts_products:
+            self._adapters.pop()
+        name = term.name or f"terms[{name}] ({type(term).__name__})"
+        if op.complex_range and not term.takes_complex:
+            raise ValueError(f"{type(term).__name__} needs real data and a real unknown, in {name}")
+        count = op.shape[0] // (1 + op.complex_range)
+        target = interleaved(np.broadcast_to(term.target, count), op.complex_range)
+        found = Composite(term, op, target, op.complex_range, name)
+        if found.is_quadratic:
+            return found
+        return replace(found, row_norms=term_sizes(op, np.ones(op.shape[1]), self._budget.space))
+
+    def _as_given(self) -> Model:
+        def given(op: Operator) -> Operator:
+            return op.as_given() if isinstance(op, Adapter) else op
+
+        model = self.model
+        Q = model.Q and model.Q._replace(op=self._minimized(given(self._Q)))
+        terms = tuple(replace(it, op=given(it.op)) for it in model.terms)
+        return replace(model, A=given(model.A), Q=Q, terms=terms)
 
     def _minimized(self, Q: Operator) -> Operator:
         return scaled(Q, np.full(Q.shape[0], -1.0) if self.problem.maximize else None, None)
 
-    def _adapt(self, source: Any, name: str, n: int, side: NDArray[Any]) -> tuple[Operator, bool]:
-        if source is None:
-            return zero(0, n), False
-        wanted = np.iscomplexobj(side)
-        adapter = adapt(source, name, complex_domain=self._paired, complex_range=wanted)
-        self._adapters.append(adapter)
-        return adapter, adapter.complex_range
+    def _adapt(self, source: Any, name: str, **kind: bool) -> Adapter:
+        self._adapters.append(adapt(source, name, complex_domain=self._paired, **kind))
+        return self._adapters[-1]
 
 
-def _real(v: NDArray[Any], interleave: bool) -> Vector:
-    return np.array(v, dtype=complex).view(float) if interleave else np.array(v, dtype=float)
+def _is_penalty(term: Term) -> bool:
+    return type(term) in (L1, L2) and term.op is None and not np.any(term.target)

@@ -24,8 +24,7 @@ def column_scales(entries: Any, model: Model, curvature: Vector) -> Vector:
     """For the entries of A, bordered by the sides, the costs and the curvature."""
     sides = np.abs([model.row_lower, model.row_upper])
     sides = np.where(sides > 0, sides, np.inf).min(axis=0)
-    l1 = 0.0 if model.l1 is None else model.l1
-    borders = np.array([np.abs(model.gradient_at_zero) + l1, np.sqrt(curvature)])
+    borders = np.array([np.abs(model.gradient_at_zero) + model.penalty.slope, np.sqrt(curvature)])
     blocks = [[entries, np.where(sides < np.inf, sides, 0.0)[:, None]], [borders, np.zeros((2, 1))]]
     matrix = sp.block_array([[sp.coo_array(it) for it in line] for line in blocks], format="coo")
     matrix.eliminate_zeros()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from matfree_ipm.prepare.scaling import Scaling, far_apart, is_readable
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.floors import Balance
 from matfree_ipm.verify.sizes import term_sizes
+from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
 
 
@@ -19,17 +21,15 @@ class Prepared:
     """`model` is what the method solves, and `original` is what every claim is checked on."""
 
     def __init__(self, original: Model, budget: Budget) -> None:
-        self._presolve = Presolve(original, budget)
+        self._presolve = Presolve(original)
         self.original = original
         self._use(Scaling(self._presolve.reduced, budget))
-        self._may_rescale = self.model.has_rows and not self._scaling.logarithmic
+        has_rows = self.model.has_rows or len(original.terms) > len(original.fits)
+        self._may_rescale = has_rows and not self._scaling.logarithmic
 
     def _use(self, scaling: Scaling) -> None:
-        self._scaling, self.model, self.fit_curvature = (
-            scaling,
-            scaling.scaled,
-            scaling.fit_curvature,
-        )
+        self._scaling, self.model = scaling, scaling.scaled
+        self.fit_curvature = scaling.fit_curvature
 
     def rescaled(self, budget: Budget) -> Prepared | None:
         """The same in very different units, if the logarithms of the entries suggest such.
@@ -37,7 +37,7 @@ class Prepared:
         A chain of rows, each with entries of a usual size, can lead to a solution of any size.
         """
         reduced, space = self._presolve.reduced, budget.space
-        if not (self._may_rescale and is_readable(reduced.A, space)):
+        if not (self._may_rescale and is_readable(reduced)):
             return None
         self._may_rescale, scaling = False, Scaling(reduced, budget, logarithmic=True)
         if not far_apart(scaling.columns / self._scaling.columns, space):
@@ -46,18 +46,25 @@ class Prepared:
         other._use(scaling)
         return other
 
-    def balance(self, budget: Budget) -> Balance:
+    def balance(self) -> Balance:
         """The scales in the rows and columns of the original model."""
         presolve, scaling, A = self._presolve, self._scaling, self.original.A
         columns = presolve.restore_x(scaling.columns, ray=True)
         rows = presolve.all_rows(scaling.rows)
         if presolve.absorbed_rows:  # they need a size too, and their entries are known
-            norms = term_sizes(A, columns, budget.space)
+            norms = term_sizes(A, columns, self.model.space)
             rows = np.divide(1.0, norms, out=rows.copy(), where=(rows == 0) & (norms > 0))
         curvature = scaling.curvature
         if np.ndim(curvature):
             curvature = presolve.restore_x(curvature, ray=True)
-        return Balance(rows, columns, presolve.fixed_activity, curvature)
+        scales = tuple(it.scales for it in self.model.terms)
+        return Balance(rows, columns, presolve.fixed_activity, curvature, self._slopes(), scales)
+
+    def _slopes(self) -> Any:
+        """The size of each column's part in the subgradients of the terms."""
+        terms = [it for it in self.original.terms if np.any(it.term.slope)]
+        space = self.model.space
+        return sum(term_sizes(transposed(it.op), it.by_row(it.term.slope), space) for it in terms)
 
     def reduce(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
         x, y = self._presolve.reduce(x, y)
@@ -75,4 +82,7 @@ class Prepared:
         return self._presolve.restore_x(x * self._scaling.columns, ray=True)
 
     def restore_dual_ray(self, y: Vector) -> Vector:
-        return self._presolve.restore_y(y * self._scaling.rows, None)
+        """Multipliers of the scaled rows of A, and then of those of the terms that confine x."""
+        rows, scales = self._scaling.rows, [it.scales for it in self.model.constraints().terms]
+        y = y * np.concatenate((rows, *scales))
+        return np.concatenate((self._presolve.restore_y(y[: rows.size], None), y[rows.size :]))

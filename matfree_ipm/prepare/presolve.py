@@ -6,20 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from matfree_ipm.model.standard import Model, Smooth
+from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.stored_rules import CONSISTENT, StoredRules
-from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.terms.separable import Derivatives
 from matfree_operators.algebra.compose import selected
 from matfree_operators.algebra.views import spread
 from matfree_operators.base import Indices, Vector
 
 
 class Presolve:
-    """`reduced` is the smaller model. Rows that conflict are kept, for a certificate to name."""
+    """`reduced` is the smaller model, whose objective may differ by a constant.
 
-    def __init__(self, model: Model, budget: Budget, stored_rules: bool = True) -> None:
-        self._model, space = model, budget.space
+    Rows that conflict are kept, for a certificate to name.
+    """
+
+    def __init__(self, model: Model, stored_rules: bool = True) -> None:
+        self._model, space = model, model.space
         stored_rules = stored_rules and space.ranks == 1 and StoredRules.apply_to(model)
         self._rules = StoredRules(model) if stored_rules else None
         self.absorbed_rows = self._rules is not None and self._rules.moves_multipliers
@@ -46,8 +47,6 @@ class Presolve:
             row_upper=_take(tight.row_upper - activity, self._rows),
             has_rows=space.any(needed.any()),
         )
-        if self._values is not None:
-            self.reduced = replace(self.reduced, offset=model.offset + self._fixed_cost(budget))
 
     def reduce(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
         return _take(x, self._columns), None if y is None else _take(y, self._rows)
@@ -68,46 +67,34 @@ class Presolve:
         y = self.all_rows(y)
         if self._rules is None or not self.absorbed_rows:
             return y
-        gradient = np.zeros_like(self._model.c) if x is None else self._model.smooth_gradient(x)
+        gradient = np.zeros_like(self._model.c) if x is None else _gradient(self._model, x)
         return self._rules.restore(y, gradient)
 
     def _without_fixed(self, model: Model) -> Model:
         keep, values = self._columns, self._values
-        if values is None:
+        if values is None or keep is None:
             return model
-        c = model.c if model.Q is None else model.c + model.Q.matvec(values)
+        c, Q = model.c, model.Q
+        if Q is not None:
+            c = c + Q.op.matvec(values)
+            Q = Q._replace(op=selected(Q.op, keep, keep), diagonal=Q.diagonal[keep])
         return replace(
             model,
             c=c[keep],
             lower=model.lower[keep],
             upper=model.upper[keep],
-            C=selected(model.C, None, keep),
-            d=model.d - model.C.matvec(values),
-            Q=model.Q and selected(model.Q, keep, keep),
-            Q_diagonal=None if model.Q_diagonal is None else model.Q_diagonal[keep],
-            l1=None if model.l1 is None else model.l1[keep],
-            l2=None if model.l2 is None else model.l2[keep],
-            smooth=model.smooth and self._smooth_without_fixed(model.smooth),
+            Q=Q,
+            penalty=model.penalty.substituted(keep, 1.0, values),
+            terms=tuple(it.restricted(keep, values) for it in model.terms),
         )
 
-    def _smooth_without_fixed(self, smooth: Smooth) -> Smooth:
-        blocks_rays, logarithms = (
-            np.broadcast_to(v, self._model.c.shape)[self._columns]
-            for v in (smooth.blocks_rays, smooth.logarithms)
-        )
-        return Smooth(self._evaluate_smooth, None, blocks_rays, smooth.entropic, logarithms)
 
-    def _evaluate_smooth(self, x: Vector) -> Derivatives:
-        assert self._model.smooth is not None
-        value, gradient, curvature = self._model.smooth.evaluate(self.restore_x(x))
-        return value, gradient[self._columns], curvature[self._columns]
-
-    def _fixed_cost(self, budget: Budget) -> float:
-        model, x = self._model, self._values
-        assert x is not None
-        slope = model.c + (0 if model.l1 is None else model.l1 * np.sign(x))
-        slope = slope + (0 if model.l2 is None else model.l2 * x / 2)
-        return budget.space.dot(x, slope + (0 if model.Q is None else model.Q.matvec(x) / 2))
+def _gradient(model: Model, x: Vector) -> Vector:
+    """Of the linear and quadratic parts of the objective."""
+    gradient = model.gradient_at_zero + model.penalty.curvature * x
+    for C, _ in (it.unweighted for it in model.fits):
+        gradient += C.rmatvec(C.matvec(x))
+    return gradient if model.Q is None else gradient + model.Q.op.matvec(x)
 
 
 def _take(v: Vector, keep: Indices | None) -> Vector:

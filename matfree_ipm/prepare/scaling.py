@@ -8,21 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.prepare.logarithmic import column_scales
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
-from matfree_ipm.terms.separable import Derivatives
-from matfree_operators.algebra.compose import scaled, transposed
-from matfree_operators.base import Operator, Vector
+from matfree_operators.algebra.compose import scaled, transposed, vstack
+from matfree_operators.base import Vector
 from matfree_operators.stored.matrix import from_matrix
 
 # Most sparse matrices have no exact equilibrium, and further passes only drive the scales apart.
 MAX_PASSES = 4
 # Columns are in balance once none moves by more than this factor, which covers a sketch's noise.
 BALANCED = 3.0
+# A change below this factor is not worth the products that it would take to follow it.
+NO_CHANGE = 1.2
 # Columns whose scales differ by more than this came in units of their own. On a sparse matrix,
 # Sinkhorn's iteration would need a pass for each factor of 2 or so that is left between its blocks.
 FAR_APART = 1e5
@@ -35,44 +37,67 @@ FURTHER_PASSES = 30
 class Scaling:
     """`scaled` has x = columns ∘ x̂ and y = rows ∘ ŷ: rows of unit norm, and columns of one norm.
 
-    `fit_curvature` is the mean diagonal of the scaled C'C. `logarithmic` tells whether the scales
-    started from the logarithms of the entries, which is done if it is asked for or plainly needed.
+    The rows of a term count like those of A, but a quadratic term counts as curvature.
+    `fit_curvature` is the mean diagonal of the scaled quadratic terms. `logarithmic` tells whether
+    the scales started from the logarithms of the entries, which is done on request or at need.
     """
 
     def __init__(self, model: Model, budget: Budget, logarithmic: bool = False) -> None:
-        space = budget.space
-        fit = np.zeros(model.c.size)
-        if model.has_fit:
-            fit = gram_diagonal(transposed(model.C), np.ones(model.d.size), budget)
-        curvature = fit + sum(v for v in (model.Q_diagonal, model.l2) if v is not None)
-        found = _equilibrate(model, curvature, logarithmic, budget)
-        self.rows, self.columns, self.logarithmic = found
+        space, fit = model.space, np.zeros(model.c.size)
+        for C, d in (it.unweighted for it in model.fits):
+            fit += gram_diagonal(transposed(C), np.ones(d.size), budget)
+        curvature = fit + (model.Q.diagonal if model.Q else 0.0) + model.penalty.curvature
+        rows, columns, self.logarithmic = _equilibrate(
+            _as_rows(model), curvature, logarithmic, budget
+        )
+        self.rows, self.columns = rows[: model.row_lower.size], columns
         self.curvature: Any = curvature if space.any(curvature.any()) else 0.0
-        self.fit_curvature = space.mean(fit * self.columns**2)
-        self._smooth = model.smooth
+        self.fit_curvature = space.mean(fit * columns**2)
 
-        rows, columns = self.rows, self.columns
         stretch = columns if space.any((columns != 1).any()) else None
+        Q = model.Q and model.Q._replace(
+            op=scaled(model.Q.op, stretch, stretch), diagonal=model.Q.diagonal * columns**2
+        )
+        terms = (replace(it, op=scaled(it.op, None, stretch)) for it in model.terms)
         self.scaled = replace(
             model,
             c=model.c * columns,
             lower=model.lower / columns,
             upper=model.upper / columns,
-            A=scaled(model.A, rows, stretch),
-            row_lower=model.row_lower * rows,
-            row_upper=model.row_upper * rows,
-            C=scaled(model.C, None, stretch),
-            Q=model.Q and scaled(model.Q, stretch, stretch),
-            Q_diagonal=None if model.Q_diagonal is None else model.Q_diagonal * columns**2,
-            l1=None if model.l1 is None else model.l1 * columns,
-            l2=None if model.l2 is None else model.l2 * columns**2,
-            smooth=model.smooth and replace(model.smooth, evaluate=self._evaluate, conjugate=None),
+            A=scaled(model.A, self.rows, stretch),
+            row_lower=model.row_lower * self.rows,
+            row_upper=model.row_upper * self.rows,
+            Q=Q,
+            penalty=model.penalty.substituted(slice(None), columns, columns),
+            terms=tuple(replace(it, scales=self._row_scales(it, budget)) for it in terms),
         )
 
-    def _evaluate(self, x: Vector) -> Derivatives:
-        assert self._smooth is not None
-        value, gradient, curvature = self._smooth.evaluate(self.columns * x)
-        return value, gradient * self.columns, curvature * self.columns**2
+    def _row_scales(self, it: Composite, budget: Budget) -> Vector:
+        """Rows that the term ties together share a scale. So do those of all quadratic terms, once
+        they are weighted, since their norms say which of them matter."""
+        if it.is_quadratic:
+            return np.sqrt(it.by_row(it.term.curvature) / (self.fit_curvature or 1.0))
+        squares = gram_diagonal(it.op, np.ones(self.columns.size), budget)
+        own = np.arange(squares.size // (1 + it.is_complex))
+        labels = it.by_row(own if it.term.labels is None else it.term.labels)
+        squares = np.bincount(labels, squares) / np.maximum(np.bincount(labels, squares > 0), 1)
+        typical = _geometric_mean(squares, budget.space)
+        return _inverse_root(np.where(squares > 0, squares, typical))[labels]
+
+
+def _as_rows(model: Model) -> Model:
+    """With the terms that are not quadratic as further rows, whose sides are their targets."""
+    if not (terms := [it for it in model.terms if not it.is_quadratic]):
+        return model
+    targets = [it.target for it in terms]
+    return replace(
+        model,
+        A=vstack([model.A, *(it.op for it in terms)]),
+        row_lower=np.concatenate((model.row_lower, *targets)),
+        row_upper=np.concatenate((model.row_upper, *targets)),
+        terms=tuple(model.fits),
+        has_rows=True,
+    )
 
 
 def _equilibrate(
@@ -80,10 +105,10 @@ def _equilibrate(
 ) -> tuple[Vector, Vector, bool]:
     space, A, columns = budget.space, model.A, np.ones(model.c.size)
     if not model.has_rows:
-        return np.ones(model.row_lower.size), _without_rows(model, curvature, space), False
+        return np.ones(model.row_lower.size), _without_rows(model, curvature), False
     if not logarithmic:
         # An entropy gives each variable its own scale, x itself, unless their units differ.
-        if model.smooth is not None and model.smooth.entropic:
+        if model.penalty.smooth and model.penalty.smooth.is_entropic:
             rows = _inverse_root(gram_diagonal(A, columns, budget))
             norms = gram_diagonal(transposed(A), rows**2, budget)
             if not far_apart(_balance(norms, model.paired, space), space):
@@ -91,14 +116,16 @@ def _equilibrate(
         rows, columns = _sinkhorn(model, curvature, columns, MAX_PASSES, budget)
         if not far_apart(columns, space):
             return rows, columns, False
-    if not is_readable(A, space) or (entries := probing.entries(A, budget)) is None:
+    if not is_readable(model) or (entries := probing.entries(A, budget)) is None:
         return *_sinkhorn(model, curvature, columns, FURTHER_PASSES, budget), False
     columns, read = column_scales(entries, model, curvature), replace(model, A=from_matrix(entries))
     return *_sinkhorn(read, curvature, columns, MAX_PASSES, budget), True
 
 
-def is_readable(A: Operator, space: Space) -> bool:
-    return space.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
+def is_readable(model: Model) -> bool:
+    """Whether the entries that decide the scales can be had."""
+    A = _as_rows(model).A
+    return model.space.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
 
 
 def far_apart(scales: Vector, space: Space) -> bool:
@@ -124,7 +151,7 @@ def _sinkhorn(
             norms[empty] = typical * costs[empty]
         change = _balance(norms, model.paired, space)
         spread = space.largest(np.log(change))
-        if spread < math.log(1.2):
+        if spread < math.log(NO_CHANGE):
             return rows, columns
         columns = columns * change
         if spread < math.log(BALANCED):
@@ -132,10 +159,10 @@ def _sinkhorn(
     return _inverse_root(gram_diagonal(model.A, columns**2, budget)), columns
 
 
-def _without_rows(model: Model, curvature: Vector, space: Space) -> Vector:
+def _without_rows(model: Model, curvature: Vector) -> Vector:
     """An l1 weight says what a unit of its variable is worth. Failing that the curvature does, and
     failing that the cost."""
-    squares = np.zeros(curvature.size) if model.l1 is None else model.l1**2
+    space, squares = model.space, np.broadcast_to(model.penalty.slope, curvature.shape) ** 2
     for measure in (curvature, np.square(model.gradient_at_zero)):
         known = squares > 0
         both = known & (measure > 0)

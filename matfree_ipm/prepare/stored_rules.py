@@ -89,10 +89,12 @@ class StoredRules:
     def _absorb_singletons(self) -> list[Tightening]:
         model, (A, rows, activity) = self.tightened, self._live()
         rows = rows[np.diff(A.indptr)[rows] == 1]
-        if model.smooth is not None:  # it is evaluated inside the user's own bounds
+        # Their multipliers are recovered from a gradient, and a smooth term is evaluated inside the
+        # user's own bounds.
+        if model.penalty.smooth or len(model.fits) < len(model.terms):
             return []
-        if model.l1 is not None:
-            rows = rows[model.l1[A.indices[A.indptr[rows]]] == 0]
+        kinks = np.broadcast_to(model.penalty.slope, model.c.shape)
+        rows = rows[kinks[A.indices[A.indptr[rows]]] == 0]
         columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
         return self._absorb(rows, columns, entries, activity[rows], model.lower, model.upper)
 
@@ -147,17 +149,17 @@ class StoredRules:
         return steps
 
     def _fix_empty_columns(self) -> None:
-        """A variable that meets no other is set to its own minimizer, if it has one."""
+        """A variable that has only a linear cost is set to its better bound, if that is finite."""
         model, (A, rows, _) = self.tightened, self._live()
-        if model.has_fit or model.smooth is not None or (model.Q and model.Q.stored() is None):
+        if model.terms or model.penalty.smooth or (model.Q and model.Q.op.stored() is None):
             return
-        alone = np.bincount(A[rows].indices, minlength=A.shape[1]) == 0
-        if model.Q_diagonal is not None:
-            alone &= model.Q_diagonal == 0
-        c, l1 = model.c[alone], 0 if model.l1 is None else model.l1[alone]
-        pull = np.clip(c, -l1, l1) - c
-        with np.errstate(divide="ignore", invalid="ignore"):
-            best = np.where(pull == 0, 0.0, pull / (0.0 if model.l2 is None else model.l2[alone]))
+        alone = (np.bincount(A[rows].indices, minlength=A.shape[1]) == 0) & np.logical_not(
+            model.penalty.is_coercive
+        )
+        if model.Q is not None:
+            alone &= model.Q.diagonal == 0
+        c = model.c[alone]
+        best = np.where(c == 0, 0.0, np.copysign(np.inf, -c))
         best = np.clip(best, model.lower[alone], model.upper[alone])
         columns = np.flatnonzero(alone)[np.isfinite(best)]
         model.lower[columns] = model.upper[columns] = best[np.isfinite(best)]

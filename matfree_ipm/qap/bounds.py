@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.driver.solve import solve
+from matfree_ipm.driver.solve import solve, solve_with
 from matfree_ipm.model.result import Interrupted, Result, Status
+from matfree_ipm.model.settings import Settings
 from matfree_ipm.qap.instance import assignment_cost
 from matfree_ipm.qap.linearization import Relaxation, relaxation
 from matfree_ipm.qap.search import round_and_improve
@@ -53,16 +54,18 @@ def bound(flow: Any, distance: Any, *, comm: Any = None, **settings: Any) -> Bou
         problem = relaxation(flow, distance)
         return _bound(problem, lambda: solve(problem, **settings), settings.get("seed", 0))
 
-    from matfree_ipm.distributed.agreement import agreed_settings, require_same, solve_share
+    from matfree_ipm.distributed.agreement import agreed_settings, require_same
     from matfree_ipm.distributed.channel import Channel
+    from matfree_ipm.distributed.space import DistributedSpace
     from matfree_ipm.qap.split import split_relaxation
 
     channel = Channel.of(comm)
     with channel.failing_together():
-        agreed = agreed_settings(settings, channel)
+        agreed = agreed_settings(Settings.from_keywords(settings), channel)
         require_same({"seed": agreed.seed}, channel)
         share = split_relaxation(flow, distance, channel)
-        return _bound(share, lambda: solve_share(share, agreed, channel), agreed.seed)
+        space = DistributedSpace(channel, agreed.seed)
+        return _bound(share, lambda: solve_with(share, agreed, space), agreed.seed)
 
 
 def _bound(problem: Relaxation, run: Callable[[], Result], seed: int) -> Bound:

@@ -75,11 +75,22 @@ def flat(array: NDArray[Any], name: str, shape: tuple[int, ...], owner: str) -> 
     size = math.prod(shape)
     if array.ndim == 0:
         return np.broadcast_to(array, size)
-    if array.shape != shape and not (array.size == size and array.squeeze().ndim <= 1):
-        raise ValueError(f"{name} has shape {array.shape}, but {owner} needs shape {shape}")
+    require_shape(array.shape, name, shape, owner)
     array = array.reshape(size)
     array.flags.writeable = False
     return array
+
+
+def require_shape(own: tuple[int, ...], name: str, shape: tuple[int, ...], owner: str) -> None:
+    """A scalar fits any shape, and a vector any shape of its size."""
+    is_vector = math.prod(own) == math.prod(shape) and sum(n != 1 for n in own) <= 1
+    if own and own != shape and not is_vector:
+        raise ValueError(f"{name} has shape {own}, but {owner} needs shape {shape}")
+
+
+def interleaved(v: Any, is_complex: bool) -> NDArray[np.float64]:
+    """A flat copy as the solver's operators take it: a complex entry is two real ones."""
+    return np.array(v, complex if is_complex else float).ravel().view(float)
 
 
 def refuse(wrong: NDArray[np.bool_], complaint: str) -> None:

@@ -1,1 +1,29 @@
-"""The terms of an objective."""
+"""The terms f(op x − target) that an objective is a list of, and the classes to write one with."""
+
+from matfree_ipm.terms.euclidean_ball import EuclideanBall
+from matfree_ipm.terms.huber import Huber
+from matfree_ipm.terms.l1 import L1
+from matfree_ipm.terms.l1_ball import L1Ball
+from matfree_ipm.terms.l2 import L2
+from matfree_ipm.terms.l21 import L21
+from matfree_ipm.terms.linf import Linf
+from matfree_ipm.terms.poisson import Poisson
+from matfree_ipm.terms.smooth import SmoothTerm
+from matfree_ipm.terms.term import Reformulation, Term, Variables
+from matfree_ipm.terms.total_variation import TV
+
+__all__ = [
+    "L1",
+    "L2",
+    "L21",
+    "TV",
+    "EuclideanBall",
+    "Huber",
+    "L1Ball",
+    "Linf",
+    "Poisson",
+    "Reformulation",
+    "SmoothTerm",
+    "Term",
+    "Variables",
+]

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.runtime import vectors
+from matfree_ipm.terms.term import Derivatives
 from matfree_operators.base import Vector
-
-Derivatives = tuple[float, Vector, Vector]
 
 # A variable fixed at 0 has no interior, so it is evaluated here, where 1/x² is still finite.
 _TINY = 1e-150

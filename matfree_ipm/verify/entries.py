@@ -35,7 +35,12 @@ class Entries:
     def rows(self, residue: bool = True) -> Verdict:
         """With `residue`, a row may also carry the rounding of far larger ones."""
         violation = np.abs(self._point.rows.violation)
-        return self._by_row(Test.ROWS, violation, ENTRY_TOLERANCES * self._tol.primal, residue)
+        verdict = self._by_row(Test.ROWS, violation, ENTRY_TOLERANCES * self._tol.primal, residue)
+        for part, lengths in zip(self._point.terms, self._floors.term_lengths, strict=True):
+            error = part.primal_residual(min(float(np.linalg.norm(lengths)), 1.0))
+            if not error <= self._tol.primal:
+                return Verdict(Test.ROWS, error, self._tol.primal, term=part.composite.name)
+        return verdict
 
     def columns(self) -> Verdict:
         limit = ENTRY_TOLERANCES * self._tol.dual
@@ -53,8 +58,6 @@ class Entries:
 
     def _by_row(self, test: Test, errors: Vector, limit: float, residue: bool = True) -> Verdict:
         rows, floors = self._point.rows, self._floors
-        if self._point.model.radius:  # one constraint, whose residual is relative to itself
-            return Verdict(test, 0.0, limit)
         given, largest = rows.sides() + floors.rows(limit, residue), floors.largest_side
 
         def sizes(exact: bool) -> Vector:
@@ -90,7 +93,7 @@ class Entries:
         total += point.unknowns.column_sizes()
         for part in point.parts:
             total += part.column_sizes() if exact else np.abs(part.gradient)
-        return total + point.fit.data_sizes if exact and point.fit else total
+        return total + sum(fit.data_sizes for fit in point.fits) if exact else total
 
     @cached_property
     def _column_terms(self) -> Vector:

@@ -32,13 +32,16 @@ class Balance(NamedTuple):
     """x / `columns` and `rows` ∘ Ax are in balanced units. A scale is 0 where there is none.
 
     `fixed_activity` is the part of Ax that fixed variables give, and `curvature` is about the
-    diagonal of the objective's quadratic part. Either may be the number 0.
+    diagonal of the objective's quadratic part. `slopes` is the size of each column's part in the
+    other terms' subgradients. Any of them may be the number 0. `terms` has their rows' scales.
     """
 
     rows: Vector
     columns: Vector
     fixed_activity: Any = 0.0
     curvature: Any = 0.0
+    slopes: Any = 0.0
+    terms: tuple[Vector, ...] = ()
 
 
 class Spread(NamedTuple):
@@ -75,7 +78,8 @@ class Floors:
         self._balance = balance or Balance(np.zeros(rows.size), np.zeros(point.x.size))
         sides = nearer(rows, model.row_lower, model.row_upper) - self._balance.fixed_activity
         self._sides = np.where(np.isfinite(sides), np.abs(sides), 0.0)
-        self._costless, self._largest = _costs(point) == 0, math.inf
+        self._costless, self._largest = _costs(point, self._balance) == 0, math.inf
+        self._term_count = len(model.terms)
         self._primal = self._dual = Spread()
         if balance is not None:
             limits = _limits(point, balance)
@@ -92,6 +96,12 @@ class Floors:
     def lengths(self) -> Vector:
         """The typical side or bound, in the units of each variable."""
         return self._primal.typical * self._balance.columns
+
+    @property
+    def term_lengths(self) -> list[Any]:
+        """The same in the units of the rows of each term."""
+        lengths = [self._primal.typical * _inverse(scales) for scales in self._balance.terms]
+        return lengths or [0.0] * self._term_count
 
     @property
     def x(self) -> Vector:
@@ -129,7 +139,7 @@ class Floors:
 def _limits(point: Point, balance: Balance) -> list[Sizes]:
     """The sides and the bounds. One is active if the point is within half its size of it."""
     model, space, x = point.model, point.space, point.x
-    rows, columns, fixed, curvature = balance
+    rows, columns, fixed, curvature, _, term_scales = balance
 
     def reached(v: Vector, side: Vector, scale: Vector) -> Sizes:
         given = np.flatnonzero(np.isfinite(side) & (side != 0))
@@ -143,7 +153,10 @@ def _limits(point: Point, balance: Balance) -> list[Sizes]:
     if np.ndim(curvature):  # the minimizer of one variable alone acts like a bound
         alone = np.abs(model.gradient_at_zero) * _inverse(curvature)
         found.append((alone * to_balanced, np.abs(x) >= alone / 10))
-    if model.smooth is not None:  # it has lengths of its own, which only x shows
+    for it, scales in zip(model.terms, term_scales, strict=False):
+        if not it.is_quadratic:
+            found.append((np.abs(it.target) * scales, it.target != 0))
+    if model.penalty.smooth:  # it has lengths of its own, which only x shows
         largest = [space.largest(x * to_balanced)] * (space.rank == 0)
         found.append((np.array(largest), np.zeros(len(largest), bool)))
     return found
@@ -151,7 +164,7 @@ def _limits(point: Point, balance: Balance) -> list[Sizes]:
 
 def _slopes(point: Point, balance: Balance, length: float) -> Sizes:
     """The costs, or failing those the curvature. One is active if the rows take up half of it."""
-    slopes = _costs(point)
+    slopes = _costs(point, balance)
     active = 2 * np.abs(point.split.z) <= slopes
     if np.ndim(balance.curvature) and not point.space.any((slopes * balance.columns).any()):
         slopes = length * balance.curvature * balance.columns
@@ -159,10 +172,10 @@ def _slopes(point: Point, balance: Balance, length: float) -> Sizes:
     return slopes, active
 
 
-def _costs(point: Point) -> Vector:
+def _costs(point: Point, balance: Balance) -> Vector:
     """The terms of each column that do not vanish with x and y."""
     costs = np.abs(point.model.gradient_at_zero)
-    costs += 0.0 if point.model.l1 is None else point.model.l1
+    costs += point.model.penalty.slope + balance.slopes
     costs += point.separable.column_sizes() if point.separable else 0.0
     return costs
 

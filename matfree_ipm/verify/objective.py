@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matfree_ipm.verify.floors import Floors
-from matfree_ipm.verify.parts import Fit, Part
+from matfree_ipm.verify.parts import Part
 from matfree_ipm.verify.point import Point, gradient_of
 from matfree_ipm.verify.sizes import ratios
 from matfree_ipm.verify.unknowns import Conjugate
@@ -49,8 +49,7 @@ class Objective:
         self._point, self._model, self._space = point, point.model, point.space
         self._floors, self._tol, self._epsilon, self._rounding = floors, tol, epsilon, rounding
 
-    def test(self, w: Vector | None) -> Outcome:
-        """w may estimate the misfit at the optimum."""
+    def test(self) -> Outcome:
         point, model, tol = self._point, self._model, self._tol
         size = min(abs(point.value), point.magnitude)
         terms = point.magnitude + self._space.dot(np.abs(point.rows.y), np.abs(point.rows.met))
@@ -66,7 +65,7 @@ class Objective:
         if size <= error:
             return Outcome(Verdict(Test.OBJECTIVE, 0.0, tol), size, scale)
         if model.is_fit:
-            verdict, gap = self._rigorous_gap(None if model.is_regression else w, scale)
+            verdict, gap = self._rigorous_gap(scale)
         else:
             verdict = self._verdict(gap := self._linearized_gap(), scale)
         if verdict.excess <= 1:
@@ -81,17 +80,15 @@ class Objective:
         parts = [sum(it.complementarity for it in gaps), *(it.infeasibility for it in gaps)]
         return float(np.abs([sum(parts), *parts]).max()) / 2
 
-    def _rigorous_gap(self, w: Vector | None, scale: float) -> tuple[Verdict, float]:
+    def _rigorous_gap(self, scale: float) -> tuple[Verdict, float]:
         """From a dual point at which bounds, l1 or l2 take up all of the others' gradient.
 
         A small residual in a free column proves nothing, since the optimum may be far away along a
         weak direction. So only what is near rounding is let go.
         """
         point, space, unknowns = self._point, self._space, self._point.unknowns
-        parts, allowed = point.parts, self._tol * scale
-        if point.fit and w is not None:
-            fit = Fit(self._model, point.fit.misfit, space, w)
-            parts = [fit if part is point.fit else part for part in parts]
+        estimated = None if self._model.is_regression else point.estimated_parts()
+        parts, allowed = estimated or point.parts, self._tol * scale
         gradient = gradient_of(parts)
 
         def gaps(shrink: float) -> tuple[Conjugate, float, float]:
@@ -111,7 +108,7 @@ class Objective:
         few = space.count(point.x.size) <= FEW_COLUMNS
         limit = (FEW_DUAL_POINT_TOLERANCES if few else DUAL_POINT_TOLERANCES) * self._tol
         limit = max(limit, self._rounding)
-        sizes = self._column_sizes(parts, 0.0 if w is not None else self._rounding / limit)
+        sizes = self._column_sizes(parts, 0.0 if estimated else self._rounding / limit)
         error, place = space.argmax(ratios(found.residual, sizes.copy()))
         found, gap, _ = gaps(unknowns.shrink(gradient, limit * sizes / 2))
         gap += space.sum(float(found.remote[np.abs(found.residual) > limit * sizes].sum()))
@@ -124,12 +121,13 @@ class Objective:
         point = self._point
         sizes = self._floors.columns + point.unknowns.column_sizes()
         # Rows that are fitted exactly have no misfit of their own, and get the others' mean.
-        mean_square = 2 * point.magnitude / self._space.count(point.x.size + self._model.d.size)
+        entries = point.x.size + sum(part.r.size for part in point.terms)
+        mean_square = 2 * point.magnitude / self._space.count(entries)
         sizes += np.sqrt(self._floors.curvature * mean_square)
         for part in parts:
             sizes += part.column_sizes()
-        if point.fit and data_share:
-            sizes += data_share * point.fit.data_sizes
+        if data_share:
+            sizes += data_share * sum(fit.data_sizes for fit in point.fits)
         return point.unknowns.by_column(sizes)
 
     def _verdict(self, gap: float, scale: float, found: Conjugate | None = None) -> Verdict:
@@ -144,11 +142,12 @@ class Objective:
         """The objective that relative errors of these sizes would give in its quadratic and in its
         linear terms. It is never more than `tol` of the user's own 1."""
         model, space, lengths = self._model, self._space, self._floors.lengths
-        total = sum(part.resolution(squared) for part in self._point.parts)
-        for curvature in (model.l2, model.Q_diagonal):
+        terms = zip(self._point.terms, self._floors.term_lengths, strict=True)
+        total = sum(part.resolution(squared, linear, sizes) for part, sizes in terms)
+        for curvature in (model.penalty.l2, model.Q and model.Q.diagonal):
             if curvature is not None:
                 total += space.dot(curvature, (squared * lengths) ** 2) / 2
-        lengths *= np.abs(model.c) if model.l1 is None else np.abs(model.c) + model.l1
+        lengths *= np.abs(model.c) + model.penalty.slope
         # By the median, since one huge cost must not count.
         total += linear * space.median(lengths) * space.count(int(np.count_nonzero(lengths)))
         return min(total, self._tol)

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.entries import Entries
 from matfree_ipm.verify.floors import Balance, Floors
 from matfree_ipm.verify.objective import Objective, Outcome
@@ -24,15 +22,13 @@ MARGIN = 0.98
 # A problem's own rigorous bound must come within this many tolerances of the objective.
 BOUND_TOLERANCES = 5
 
-Restate = Callable[[Vector, Vector | None], tuple[Vector, Vector | None]]
-
 
 class Assessment(NamedTuple):
-    """A point with its best bound multipliers z, and `adjoint` = A'y. w is as it was given.
+    """A point with its best bound multipliers z, and `adjoint` = A'y. u is as it was given.
 
     `verdict` is that of the test that it fails by most. Only a point whose `residuals` pass is
     `examined` in its own units, and has an absolute `gap` and the `scale` that this is held to.
-    A point that is `improvable` passes, but its verdict names an aim beyond the claim: an objective
+    A point that is `improvable` passes, but its verdict names a goal beyond the claim: an objective
     that counts as zero could be closer to it, a row holds only to the rounding of far larger ones,
     or a variable beside a huge cost has not settled.
     """
@@ -41,7 +37,7 @@ class Assessment(NamedTuple):
     y: Vector
     z: Vector
     adjoint: Vector
-    w: Vector | None
+    u: Vector | None
     objective: float
     residuals: Residuals
     verdict: Verdict
@@ -79,8 +75,8 @@ class Verifier:
     """Decides every `optimal`, from the terms of the `stated` model at a point.
 
     Where the method works on another `model`, such as a compressed one, points are screened on that
-    first, and `restate` then maps its x and w to those of the stated one. `tolerances` belong to
-    the three residuals, and each also governs the tests in own units that go with it.
+    first. Its subgradients serve the stated one only if that has the `same_terms`. `tolerances`
+    belong to the three residuals, and each also governs the tests in own units that go with it.
     """
 
     def __init__(
@@ -88,30 +84,29 @@ class Verifier:
         model: Model,
         tolerances: Residuals,
         epsilon: float,
-        space: Space,
         stated: Model | None = None,
-        restate: Restate = lambda x, w: (x, w),
+        same_terms: bool = True,
     ) -> None:
         self.model, self.stated = model, stated or model
         self.tolerances = tolerances
         self.balance: Balance | None = None  # without it there are no floors, which is stricter
-        self._epsilon, self._space, self._restate = epsilon, space, restate
+        self._epsilon, self._space, self._same_terms = epsilon, model.space, same_terms
 
-    def assess(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
-        """x must be within its bounds. w may estimate the misfit d − Cx at the optimum."""
+    def assess(self, x: Vector, y: Vector, u: Vector | None = None) -> Assessment:
+        """x must be within its bounds. u may estimate the subgradients of the terms."""
         if self.stated is not self.model:
-            screened = self._by_residuals(Point(self.model, x, y, self._space), w)
+            screened = self._by_residuals(Point(self.model, x, y, u), u)
             if screened.verdict.excess > 1:
                 return screened
-        return self.assess_as_stated(x, y, w)
+        return self.assess_as_stated(x, y, u)
 
-    def assess_as_stated(self, x: Vector, y: Vector, w: Vector | None = None) -> Assessment:
-        x, w = self._restate(x, w)
-        point = Point(self.stated, x, y, self._space)
-        found = self._by_residuals(point, w)
+    def assess_as_stated(self, x: Vector, y: Vector, u: Vector | None = None) -> Assessment:
+        u = u if self._same_terms else None
+        point = Point(self.stated, x, y, u)
+        found = self._by_residuals(point, u)
         if found.verdict.excess > 1:
             return found
-        verdict, gap, scale, improvable = self._in_own_units(point, w)
+        verdict, gap, scale, improvable = self._in_own_units(point)
         bounded = not (improvable or verdict.test is Test.DUAL_POINT)
         if self.stated.is_fit and gap and bounded:  # the stricter of the two gaps
             errors = found.residuals
@@ -129,31 +124,31 @@ class Verifier:
         return found._replace(verdict=verdict) if verdict.excess > 1 else found
 
     def is_feasible(self, x: Vector) -> bool:
-        """By the tests of `optimal` that concern the rows alone."""
+        """By the tests of `optimal` that concern the constraints alone."""
         y = np.zeros(self.stated.row_lower.size)
-        point = Point(self.stated, self._restate(x, None)[0], y, self._space)
-        if not point.rows.primal_residual() <= self._limits.primal:
+        point = Point(self.stated, x, y)
+        if not point.primal_residual <= self._limits.primal:
             return False
         return self._entries(point, Floors(point, self.balance)).rows().excess <= 1
 
-    def _in_own_units(self, point: Point, w: Vector | None) -> Outcome:
+    def _in_own_units(self, point: Point) -> Outcome:
         """The tests that no choice of units can pass, up to the first that fails."""
         floors, tol, epsilon = Floors(point, self.balance), self._limits.gap, self._epsilon
         point.split_again(floors.x)
-        outcome = Objective(point, floors, tol, epsilon, ROUNDINGS * epsilon).test(w)
+        outcome = Objective(point, floors, tol, epsilon, ROUNDINGS * epsilon).test()
         if outcome.verdict.excess > 1 and not outcome.improvable:
             return outcome
         entries = self._entries(point, floors)
-        aims = [outcome.verdict, entries.rows(residue=False)]
-        verdict = aims[1] if aims[1].excess <= 1 else entries.rows()
+        goals = [outcome.verdict, entries.rows(residue=False)]
+        verdict = goals[1] if goals[1].excess <= 1 else entries.rows()
         if verdict.excess <= 1 and point.model.has_objective:
             verdict = entries.columns()
         if verdict.excess > 1:
             return outcome._replace(verdict=verdict, improvable=False)
         # A fit has no huge cost to hide behind, and a zero objective needs no multipliers.
         if not (point.model.is_fit or outcome.improvable or outcome.verdict.error == 0):
-            aims.append(entries.complementarity())
-        verdict = next((it for it in aims if it.excess > 1), outcome.verdict)
+            goals.append(entries.complementarity())
+        verdict = next((it for it in goals if it.excess > 1), outcome.verdict)
         return outcome._replace(verdict=verdict, improvable=verdict.excess > 1)
 
     @property
@@ -163,16 +158,18 @@ class Verifier:
     def _entries(self, point: Point, floors: Floors) -> Entries:
         return Entries(point, floors, self._limits, ROUNDINGS * self._epsilon)
 
-    def _by_residuals(self, point: Point, w: Vector | None) -> Assessment:
+    def _by_residuals(self, point: Point, u: Vector | None) -> Assessment:
         rows, split, errors = point.rows, point.split, point.residuals
         tests = Test.PRIMAL, Test.DUAL, Test.GAP
         verdict = max(map(Verdict, tests, errors, self._limits), key=lambda it: it.excess)
         if verdict.test is Test.PRIMAL:
-            verdict = verdict.at(self._space, rows=np.abs(rows.violation))
+            worst = (it for it in point.terms if it.primal_residual() == errors.primal > 0)
+            verdict = verdict._replace(term=next((it.composite.name for it in worst), ""))
+            verdict = verdict if verdict.term else verdict.at(self._space, np.abs(rows.violation))
         elif verdict.test is Test.DUAL:
             verdict = verdict.at(self._space, columns=np.abs(split.residual))
         else:
             verdict = verdict.at(self._space, rows.gap_by_row(), point.gap_by_column())
         return Assessment(
-            point.x, rows.y, split.z, rows.adjoint, w, point.objective, errors, verdict
+            point.x, rows.y, split.z, rows.adjoint, u, point.objective, errors, verdict
         )

@@ -7,13 +7,12 @@ f(op x) + f*(u) − u'op x, plus x' times what the gradients op'u leave of stati
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Space, dot
+from matfree_ipm.runtime.space import dot
 from matfree_ipm.verify.sizes import nearer, term_sizes
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
@@ -49,17 +48,13 @@ class Part(ABC):
     def column_sizes(self) -> Vector:
         """The size of the terms op_ij u_i in each column j. It may take products."""
 
-    def resolution(self, precision: float) -> float:
-        """The least `value` that data of this relative precision can tell from zero."""
-        return 0.0
-
 
 class Linear(Part):
     """c'x."""
 
-    def __init__(self, model: Model, x: Vector, space: Space) -> None:
+    def __init__(self, model: Model, x: Vector) -> None:
         self._gradient = model.c
-        self.value, self.magnitude = space.sums(*_cost(model.c, x, model.lower, model.upper))
+        self.value, self.magnitude = model.space.sums(*_cost(model.c, x, model.lower, model.upper))
 
     def column_sizes(self) -> Vector:
         return np.abs(self.gradient)
@@ -68,11 +63,11 @@ class Linear(Part):
 class Quadratic(Part):
     """x'Qx / 2."""
 
-    def __init__(self, model: Model, x: Vector, space: Space) -> None:
+    def __init__(self, model: Model, x: Vector) -> None:
         assert model.Q is not None
-        self._Q, self._x, self._space = model.Q, x, space
-        self._gradient = model.Q.matvec(x)
-        self.value = space.dot(x, self.gradient) / 2
+        self._Q, self._x, self._space = model.Q.op, x, model.space
+        self._gradient = model.Q.op.matvec(x)
+        self.value = model.space.dot(x, self.gradient) / 2
         self.magnitude = abs(self.value)
 
     def gap(self, shrink: float) -> Gap:
@@ -82,41 +77,15 @@ class Quadratic(Part):
         return term_sizes(self._Q, self._x, self._space)
 
 
-class Fit(Part):
-    """‖Cx − d‖² / 2, with the multiplier −w. Unless it is given, w is the misfit d − Cx."""
-
-    def __init__(self, model: Model, misfit: Vector, space: Space, w: Vector | None = None) -> None:
-        self._model, self._space, self.misfit = model, space, misfit
-        self._w = misfit if w is None else w
-        self._gradient = model.C.rmatvec(-self._w)
-        self.value = self.magnitude = space.dot(misfit, misfit) / 2
-
-    def gap(self, shrink: float) -> Gap:
-        if self._w is self.misfit:
-            return Gap((1 - shrink) ** 2 * self.value)
-        return Gap(self._space.norm(self.misfit - shrink * self._w) ** 2 / 2)
-
-    def column_sizes(self) -> Vector:
-        return term_sizes(transposed(self._model.C), self._w, self._space)
-
-    @cached_property
-    def data_sizes(self) -> Vector:
-        """The size of the terms C_ij d_i in each column j. It may take products."""
-        return term_sizes(transposed(self._model.C), self._model.d, self._space)
-
-    def resolution(self, precision: float) -> float:
-        return (precision * self._space.norm(self._model.d)) ** 2 / 2
-
-
 class Separable(Part):
     """Σ φ_j(x_j)."""
 
-    def __init__(self, model: Model, x: Vector, space: Space) -> None:
-        assert model.smooth is not None
-        self._smooth, self._x, self._space = model.smooth, x, space
-        self._share, self._gradient, self._curvature = model.smooth.evaluate(x)
+    def __init__(self, model: Model, x: Vector) -> None:
+        assert model.penalty.smooth is not None
+        self._smooth, self._x, self._space = model.penalty.smooth, x, model.space
+        self._share, self._gradient, self._curvature = self._smooth.derivatives(x)
         terms = np.abs(x) * self.column_sizes() * (model.lower < model.upper)
-        self.value, self.magnitude = space.sums(self._share, float(terms.sum()))
+        self.value, self.magnitude = model.space.sums(self._share, float(terms.sum()))
 
     def column_sizes(self) -> Vector:
         """A gradient such as log x + 1 is itself a sum, and x φ'' is the size of its terms."""
@@ -125,10 +94,10 @@ class Separable(Part):
     def taking_up(self, residual: Vector) -> float | None:
         """The gap if its multiplier takes up a residual of stationarity; None if not known."""
         smooth, x = self._smooth, self._x
-        if smooth.entropic:  # in a form without cancellation
+        if smooth.is_entropic:  # in a form without cancellation
             terms = np.where(x > 0, x * (np.expm1(-residual) + residual), 0.0)
             return self._space.sum(float(terms.sum()))
-        if smooth.conjugate is None:
+        if smooth.source is None:
             return None
         u = self.gradient - residual
         return abs(self._space.sum(self._share + smooth.conjugate(u) - dot(u, x)))
@@ -137,11 +106,11 @@ class Separable(Part):
 class Rows(Part):
     """row_lower ≤ Ax ≤ row_upper, with the multiplier −y. `met` is the nearest Ax within them."""
 
-    def __init__(self, model: Model, x: Vector, y: Vector, space: Space) -> None:
-        self._model, self._x, self._space = model, x, space
-        self.y = self._supported(y)
+    def __init__(self, model: Model, x: Vector, y: Vector) -> None:
+        self._model, self._x, self._space = model, x, model.space
+        self.y = supported(y, model.row_lower, model.row_upper)
         self.activity, self.adjoint = model.A.matvec(x), model.A.rmatvec(self.y)
-        self.met = self._nearest()
+        self.met = np.clip(self.activity, model.row_lower, model.row_upper)
         self.violation = self.activity - self.met
 
     @property
@@ -174,34 +143,6 @@ class Rows(Part):
 
     def primal_residual(self) -> float:
         return self._space.norm(self.violation) / (1 + self._space.norm(self.met))
-
-    def _supported(self, y: Vector) -> Vector:
-        return supported(y, self._model.row_lower, self._model.row_upper)
-
-    def _nearest(self) -> Vector:
-        return np.clip(self.activity, self._model.row_lower, self._model.row_upper)
-
-
-class Ball(Rows):
-    """‖Ax − b‖ ≤ radius, where b stands in both sides of the rows."""
-
-    def gap(self, shrink: float) -> Gap:
-        space, y = self._space, shrink * self.y
-        inside = self._model.radius * space.norm(y) + space.dot(y, self.met - self._model.row_lower)
-        return Gap(abs(inside), space.dot(y, self.violation))
-
-    def primal_residual(self) -> float:
-        return self._space.norm(self.violation) / self._model.radius
-
-    def _supported(self, y: Vector) -> Vector:
-        return y
-
-    def _nearest(self) -> Vector:
-        away = self.activity - self._model.row_lower
-        distance = self._space.norm(away)
-        if distance <= self._model.radius:
-            return self.activity
-        return self._model.row_lower + away * (self._model.radius / distance)
 
 
 def supported(v: Vector, lower: Vector, upper: Vector) -> Vector:

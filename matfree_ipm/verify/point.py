@@ -10,33 +10,55 @@ import numpy as np
 
 from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Space
-from matfree_ipm.verify.parts import Ball, Fit, Gap, Linear, Part, Quadratic, Rows, Separable
-from matfree_ipm.verify.unknowns import Unknowns
+from matfree_ipm.verify.parts import Gap, Linear, Part, Quadratic, Rows, Separable
+from matfree_ipm.verify.terms import TermPart
+from matfree_ipm.verify.unknowns import Split, Unknowns
 from matfree_operators.base import Vector
 
 
 class Point:
-    """Computed afresh from products, for an x within its bounds and any y."""
+    """Computed afresh from products, for an x within its bounds, any y, and any estimates u of the
+    terms' subgradients. A quadratic term takes its own gradient instead."""
 
-    def __init__(self, model: Model, x: Vector, y: Vector, space: Space) -> None:
-        self.model, self.x, self.space = model, x, space
-        self.rows = (Ball if model.radius else Rows)(model, x, y, space)
-        self.fit = Fit(model, model.d - model.C.matvec(x), space) if model.has_fit else None
-        self.separable = model.smooth and Separable(model, x, space)
-        terms = Linear(model, x, space), model.Q and Quadratic(model, x, space), self.fit
-        self.parts: list[Part] = [it for it in (*terms, self.separable, self.rows) if it]
-        self.unknowns = Unknowns(model, x, space)
+    def __init__(self, model: Model, x: Vector, y: Vector, u: Vector | None = None) -> None:
+        self.model, self.x, self.space = model, x, model.space
+        self.rows = Rows(model, x, y)
+        self._estimates = [None if u is None else u[span] for span in model.spans()]
+        self.terms = [
+            TermPart(it, it.op.matvec(x) - it.target, None if it.is_quadratic else own, self.space)
+            for it, own in zip(model.terms, self._estimates, strict=True)
+        ]
+        self.fits = [part for part in self.terms if part.composite.is_quadratic]
+        self.separable = model.penalty.smooth and Separable(model, x)
+        parts = Linear(model, x), model.Q and Quadratic(model, x), *self.terms, self.separable
+        self.parts: list[Part] = [it for it in (*parts, self.rows) if it]
+        self.unknowns = Unknowns(model, x)
         self.value = sum(part.value for part in self.parts) + self.unknowns.value
         self.magnitude = sum(part.magnitude for part in self.parts) + self.unknowns.magnitude
         self.objective = self.value + model.offset
 
-        self.split = self.unknowns.split(self._gradient(), 1.0)
+    @cached_property
+    def split(self) -> Split:
+        return self.unknowns.split(self._gradient(), 1.0)
 
     def split_again(self, unit: Vector) -> None:
         """With a length for each variable in place of the user's 1, which `residuals` go by."""
         del self.split
         self.split = self.unknowns.split(self._gradient(), unit)._replace(z=np.empty(0))
+
+    def estimated_parts(self) -> list[Part] | None:
+        """With the estimates for the quadratic terms too; None if there are none."""
+        estimated: dict[Part, Part] = {
+            part: TermPart(part.composite, part.r, own, self.space)
+            for part, own in zip(self.terms, self._estimates, strict=True)
+            if part in self.fits and own is not None
+        }
+        return [estimated.get(part, part) for part in self.parts] if estimated else None
+
+    @cached_property
+    def primal_residual(self) -> float:
+        errors = self.rows.primal_residual(), *(part.primal_residual() for part in self.terms)
+        return float(np.max(errors))
 
     @cached_property
     def residuals(self) -> Residuals:
@@ -45,15 +67,11 @@ class Point:
         if self.model.is_regression:
             # A positive offset is misfit that was set aside. A negative one must not cancel.
             scale = self.value + max(self.model.offset, 0.0)
-            gap = max(gap, self.regression_gap / scale if scale else 0.0)
+            fit = sum(it.gradient for it in self.fits), sum(it.value for it in self.fits)
+            gap = max(gap, self.unknowns.regression_gap(*fit) / scale if scale else 0.0)
         dual = self.space.norm(self.split.residual) / (1 + self._largest_gradient())
-        errors = self.rows.primal_residual(), dual, gap
+        errors = self.primal_residual, dual, gap
         return Residuals(*(math.inf if math.isnan(error) else error for error in errors))
-
-    @cached_property
-    def regression_gap(self) -> float:
-        assert self.fit is not None
-        return regression_gap(self.unknowns, self.fit.gradient, self.fit.value, self.space)
 
     def gaps(self) -> list[Gap]:
         """Each term's part of the duality gap."""
@@ -71,22 +89,26 @@ class Point:
         return shares
 
     def _gradient(self) -> Vector:
-        """Of the Lagrangian's smooth terms."""
+        """Of the Lagrangian, without the bounds and l1."""
         gradient = gradient_of(self.parts)
         if self.unknowns.gradient is not None:
             gradient += self.unknowns.gradient
         return gradient
 
     def _largest_gradient(self) -> float:
-        """The largest norm among the constant, the linear and the other parts of the gradient."""
-        model, space = self.model, self.space
-        sizes = [space.norm(model.gradient_at_zero), self.split.subgradient_norm]
-        slope: Any = self.separable.gradient if self.separable else 0.0
+        """The largest norm among the constant, the linear and the other parts of the gradient.
+
+        The part op'u of a term that is not quadratic may cancel, so it counts by its terms.
+        """
+        model, norm = self.model, self.space.norm
+        sizes = [norm(model.gradient_at_zero), self.split.subgradient_norm]
+        sizes += [norm(it.u * it.composite.row_norms) for it in self.terms if it not in self.fits]
         if self.separable:
-            sizes.append(space.norm(slope))
-        if model.Q or model.has_fit or model.l2 is not None:
-            smooth = self._gradient() + self.rows.adjoint - slope
-            sizes.append(space.norm(smooth - model.gradient_at_zero))
+            sizes.append(norm(self.separable.gradient))
+        curved = [it.gradient for it in self.parts if it in self.fits or isinstance(it, Quadratic)]
+        if curved or self.unknowns.gradient is not None:
+            own: Any = 0.0 if self.unknowns.gradient is None else self.unknowns.gradient
+            sizes.append(norm(sum(curved, start=own) + model.c - model.gradient_at_zero))
         return max(sizes)
 
 
@@ -96,10 +118,3 @@ def gradient_of(parts: list[Part]) -> Vector:
     for part in parts[2:]:
         total += part.gradient
     return total
-
-
-def regression_gap(unknowns: Unknowns, gradient: Vector, fit: float, space: Space) -> float:
-    """The gap of a regression from x alone, given the value and the gradient of its fit."""
-    shrink = unknowns.shrink(gradient)
-    shares, _, remote = unknowns.conjugate(gradient, shrink)
-    return max(space.sum(float(shares.sum() + remote.sum())) + (1 - shrink) ** 2 * fit, 0.0)

@@ -1,4 +1,4 @@
-"""The terms in x itself: bounds, l1 and l2. Their multipliers follow from those of the others."""
+"""The bounds, l1 and l2. Their multipliers follow from those of the others."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.sizes import ratios
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel
@@ -44,25 +43,25 @@ class Conjugate(NamedTuple):
 class Unknowns:
     """At one x. `gradient` is that of l2, and `magnitude` leaves the fixed variables out."""
 
-    def __init__(self, model: Model, x: Vector, space: Space) -> None:
-        self._model, self._x, self._space = model, x, space
-        self._polar = model.paired and model.l1 is not None
+    def __init__(self, model: Model, x: Vector) -> None:
+        self._model, self._x, self._space = model, x, model.space
+        self._polar = model.paired and model.penalty.l1 is not None
         self._moduli = self.by_column(x) if self._polar else x
         step = 1 + self._polar
         lower, upper, l1, l2 = (
             _NONE if v is None else np.ascontiguousarray(v[::step])
-            for v in (model.lower, model.upper, model.l1, model.l2)
+            for v in (model.lower, model.upper, model.penalty.l1, model.penalty.l2)
         )
         self._terms = lower, upper, l1, l2
-        self.gradient = None if model.l2 is None else model.l2 * x
-        self.value, self.magnitude = space.sums(*penalty(self._moduli, *self._terms))
+        self.gradient = None if model.penalty.l2 is None else model.penalty.l2 * x
+        self.value, self.magnitude = self._space.sums(*penalty(self._moduli, *self._terms))
 
     def by_column(self, v: Vector) -> Vector:
         """Magnitudes, one for each entry of a `Split`."""
         return np.abs(v.view(complex) if self._polar else v)
 
     def column_sizes(self) -> Any:
-        l1 = self._model.l1
+        l1 = self._model.penalty.l1
         sizes = 0.0 if l1 is None else l1 / math.sqrt(1 + self._polar)
         return sizes if self.gradient is None else sizes + np.abs(self.gradient)
 
@@ -93,6 +92,14 @@ class Unknowns:
         size, turned = self._along_x(gradient)
         shares, residual, remote = fenchel_young(self._moduli, size, shrink, *self._terms)
         return Conjugate(shares + shrink * turned if self._polar else shares, residual, remote)
+
+    def regression_gap(self, gradient: Any, fit: float) -> float:
+        """The gap of a regression from x alone, given the gradient and the value of its fit."""
+        shrink = self.shrink(gradient)
+        shares, _, remote = self.conjugate(gradient, shrink)
+        return max(
+            self._space.sum(float(shares.sum() + remote.sum())) + (1 - shrink) ** 2 * fit, 0.0
+        )
 
     def _along_x(self, gradient: Vector) -> tuple[Vector, Vector]:
         """A complex gradient as a real one against |x|, and what its angle adds to x' gradient."""
@@ -165,17 +172,23 @@ def fenchel_young(
     """`Unknowns.conjugate` for a real x: what each column gains by moving to its own minimizer."""
     shares, residual, remote = np.empty(x.size), np.zeros(x.size), np.zeros(x.size)
     for j in range(x.size):
-        pull, w, curve = -shrink * gradient[j], l1[j] if l1.size else 0.0, l2[j] if l2.size else 0.0
-        u = min(max(pull, -w), w)
-        if abs(pull - u) <= 4e-16 * w:  # what rounding leaves after shrinking
-            pull = u
-        best = min(max((pull - u) / curve if pull != u else 0.0, lower[j]), upper[j])
+        descent, w, curve = (
+            -shrink * gradient[j],
+            l1[j] if l1.size else 0.0,
+            l2[j] if l2.size else 0.0,
+        )
+        u = min(max(descent, -w), w)
+        if abs(descent - u) <= 4e-16 * w:  # what rounding leaves after shrinking
+            descent = u
+        best = min(max((descent - u) / curve if descent != u else 0.0, lower[j]), upper[j])
         gain = np.inf
         if math.isfinite(best):
-            gain = w * (abs(x[j]) - abs(best)) + (x[j] - best) * (curve * (x[j] + best) / 2 - pull)
-        if pull == u or abs(best - x[j]) <= abs(x[j]):
+            gain = w * (abs(x[j]) - abs(best)) + (x[j] - best) * (
+                curve * (x[j] + best) / 2 - descent
+            )
+        if descent == u or abs(best - x[j]) <= abs(x[j]):
             shares[j] = gain
         else:
-            shares[j], residual[j] = w * abs(x[j]) - u * x[j], pull - u - curve * x[j]
+            shares[j], residual[j] = w * abs(x[j]) - u * x[j], descent - u - curve * x[j]
             remote[j] = max(gain - shares[j], 0.0)
     return shares, residual, remote

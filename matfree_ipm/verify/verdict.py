@@ -25,13 +25,14 @@ class Test(Enum):
 
 
 class Verdict(NamedTuple):
-    """A relative `error` and its `limit`, with the worst row or else the worst column."""
+    """A relative `error` and its `limit`, with the worst row, column or term."""
 
     test: Test
     error: float
     limit: float
     row: Place | None = None
     column: Place | None = None
+    term: str = ""
 
     @property
     def excess(self) -> float:

@@ -10,7 +10,8 @@ from matfree_operators.foreign.layout import Layout, describe
 from matfree_operators.stored.matrix import from_matrix
 
 if TYPE_CHECKING:
-    from matfree_operators.library import Kronecker, Laplace, PylopsOperator, SubsampledDCT
+    from matfree_operators.foreign.pylops.export import PylopsOperator
+    from matfree_operators.library import Kronecker, Laplace, SubsampledDCT
 
 __all__ = [
     "Adapter",

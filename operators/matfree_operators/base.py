@@ -14,6 +14,8 @@ Matrix = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Product = Callable[[Vector], Vector]
 
+DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
+
 # Work is counted in multiply-adds that stream from memory, about a nanosecond each.
 CALL_WORK = 3000.0  # one Python-level call
 BLAS3_WORK = 0.04  # one multiply-add inside a matrix-matrix product or a dense factorization

@@ -3,43 +3,20 @@
 from __future__ import annotations
 
 import math
-import operator
 from typing import Any
 
 import numpy as np
-import pylops
 
 from matfree_operators.base import Operator, Vector
 from matfree_operators.foreign.adapters import adapt
-from matfree_operators.foreign.layout import describe
+from matfree_operators.foreign.layout import checked_dims, describe
+from matfree_operators.foreign.pylops.export import PylopsOperator
 from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.cosine import Cosine
 from matfree_operators.structured.kronecker import kronecker
 
 # Smaller entries, or their squares, would be subnormal, which slows every product manyfold.
 NEGLIGIBLE_ENTRY = 1e-150
-
-
-class PylopsOperator(pylops.LinearOperator):
-    """An `Operator` as a PyLops operator, from arrays of shape `dims` to shape `dimsd`."""
-
-    def __init__(
-        self,
-        op: Operator,
-        dims: tuple[int, ...] | None = None,
-        dimsd: tuple[int, ...] | None = None,
-    ) -> None:
-        dims, dimsd = dims or op.shape[1:], dimsd or op.shape[:1]
-        if (math.prod(dimsd), math.prod(dims)) != op.shape:
-            raise ValueError(f"dimsd {dimsd} and dims {dims} do not fit the shape {op.shape}")
-        super().__init__(dtype=np.float64, dims=dims, dimsd=dimsd, name=type(self).__name__[0])
-        self.operator = op
-
-    def _matvec(self, x: Any) -> Any:
-        return _by_parts(self.operator.matvec, x.ravel())
-
-    def _rmatvec(self, y: Any) -> Any:
-        return _by_parts(self.operator.rmatvec, y.ravel())
 
 
 class Kronecker(PylopsOperator):
@@ -73,7 +50,7 @@ class SubsampledDCT(PylopsOperator):
     """
 
     def __init__(self, dims: int | tuple[int, ...], rows: Any) -> None:
-        shape = _shape(dims)
+        shape = checked_dims(dims, "dims")
         self.rows = _flat_indices(rows, shape)
         super().__init__(Cosine(shape, range(len(shape)), self.rows), shape)
 
@@ -96,28 +73,11 @@ class Laplace(PylopsOperator):
         super().__init__(from_matrix(kernel))
 
 
-def _by_parts(product: Any, x: Any) -> Any:
-    real = product(np.ascontiguousarray(x.real, np.float64))
-    if not np.iscomplexobj(x):
-        return real
-    return real + 1j * product(np.ascontiguousarray(x.imag, np.float64))
-
-
 def _real_factor(factor: Any, name: str) -> Operator:
     adapter = adapt(factor, name)
     if adapter.complex_range:
         raise TypeError(f"{name} must be real: pylops.Kronecker takes complex factors")
     return adapter
-
-
-def _shape(dims: Any) -> tuple[int, ...]:
-    try:
-        shape = tuple(operator.index(n) for n in np.atleast_1d(dims))
-    except TypeError:
-        shape = ()
-    if not shape or min(shape) < 1:
-        raise ValueError(f"dims must be a positive whole number or a tuple of them, not {dims!r}")
-    return shape
 
 
 def _flat_indices(rows: Any, shape: tuple[int, ...]) -> Any:

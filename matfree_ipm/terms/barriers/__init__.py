@@ -1,1 +1,1 @@
-"""The nonsmooth and nonlinear terms. Each eliminates its own variables from the Newton system."""
+"""Barriers: each eliminates its own primal and dual variables from the Newton system."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
@@ -19,9 +17,9 @@ class Absolute(Orthant):
         self.index, self.weights = index, weights
 
     def move_inside(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
-        v[self.index] = central_point(
-            v[self.index], -gradient[self.index], self.weights, mu, margin
-        )
+        x, u = v[self.index], -gradient[self.index]
+        sign = np.sign(np.where(np.abs(x) > margin, x, u))
+        v[self.index] = sign * central_size(np.abs(x), sign * u, self.weights, mu, margin)
 
     def centre(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
         x = v[self.index]
@@ -32,27 +30,27 @@ class Absolute(Orthant):
     def add_gradient(self, gradient: Vector) -> None:
         add_subgradient(self.index, self.z, gradient)
 
-    def add_curvature(self, H: Vector) -> None:
+    def add_curvature(self, H: Vector) -> tuple[()]:
         self._curvature = absolute_curvature(self.index, self.t, self.z, H)
+        return ()
 
     def add_rhs(self, centring: Vector, rhs: Vector) -> None:
         absolute_rhs(self.index, self.z, self._curvature, centring, rhs)
 
     def recover(self, centring: Vector, dv: Vector) -> tuple[PairStep, Lengths]:
-        pair_step = recover_absolute(self.index, self.t, self.z, self._curvature, centring, dv)
-        return self._with_lengths(*pair_step)
+        step = recover_absolute(self.index, self.t, self.z, self._curvature, centring, dv)
+        return self._with_lengths(*step)
 
-    def overshoot(self, pair_step: PairStep, trials: Matrix, keep: float) -> Matrix:
-        sums = super().overshoot(pair_step, trials, keep)
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        sums = super().overshoot(step, trials, keep)
         # p and q are raised together. That leaves x as it is, and adds 2 w to the products.
         sums[0, 0] = 0.0
-        sums[1, 0] = overshoot(self.t, pair_step.dt, np.tile(2 * self.weights, 2), trials[0], keep)[
-            1
-        ]
+        doubled = np.tile(2 * self.weights, 2)
+        sums[1, 0] = overshoot(self.t, step.dt, doubled, trials[0], keep)[1]
         return sums
 
-    def advance(self, pair_step: PairStep, lengths: Lengths, step: Vector, keep: float) -> None:
-        advance_absolute(self.index, self.t, self.z, step, *pair_step, *lengths, keep)
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
+        advance_absolute(self.index, self.t, self.z, dv, *step, *lengths, keep)
 
     def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         zero = (self.t < ratio * self.z).reshape(2, -1).all(axis=0)
@@ -67,12 +65,10 @@ def smaller_part(size: Vector, weights: Vector, mu: float) -> Vector:
     return (width + width**2 / (np.hypot(width, size) + size)) / 2
 
 
-def central_point(x: Any, pull: Any, weights: Vector, mu: float, margin: float) -> Any:
-    """x, moved so that its subgradient on the central path is near `pull`. Real or complex."""
-    direction = np.sign(np.where(np.abs(x) > margin, x, pull))
-    slack = np.maximum(weights - (direction.conj() * pull).real, mu / margin)
-    slack = np.minimum(slack, weights)
-    return direction * np.maximum(np.abs(x), mu / slack - mu / (2 * weights - slack))
+def central_size(size: Vector, u: Vector, weights: Vector, mu: float, margin: float) -> Vector:
+    """|x|, raised until its subgradient on the central path is near u, or by about `margin`."""
+    slack = np.minimum(np.maximum(weights - u, mu / margin), weights)
+    return np.maximum(size, mu / slack - mu / (2 * weights - slack))
 
 
 @kernel
@@ -128,7 +124,7 @@ def advance_absolute(
     index: Indices,
     t: Vector,
     z: Vector,
-    step: Vector,
+    dv: Vector,
     dt: Vector,
     dz: Vector,
     primal: float,
@@ -138,7 +134,7 @@ def advance_absolute(
     """The smaller of p and q takes its own step, and the other follows from p − q = x."""
     k = index.size
     for i in range(k):
-        x = t[i] - t[k + i] + step[index[i]]
+        x = t[i] - t[k + i] + dv[index[i]]
         small, large = (k + i, i) if x >= 0 else (i, k + i)
         t[small] = max(t[small] + primal * dt[small], keep * t[small], keep * t[large] - abs(x))
         t[large] = t[small] + abs(x)

@@ -1,4 +1,4 @@
-"""What the method asks of a term."""
+"""What the interior-point method asks of a barrier."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matfree_ipm.runtime.space import dot
 from matfree_operators.base import Indices, Matrix, Vector
+from matfree_operators.jit import kernel
+from matfree_operators.structured.block_diagonal import RankOne
 
 
 class PairStep(NamedTuple):
-    """The step of a term's own primal and dual variables."""
+    """The step of a barrier's own primal and dual variables."""
 
     dt: Vector
     dz: Vector
@@ -23,20 +26,22 @@ class Lengths(NamedTuple):
 
 
 class Barrier(ABC):
-    """A part of the problem in v = (x, slacks), with complementary variables t and z of its own.
+    """A kink or a boundary in the entries `index` of v, with complementary variables t and z.
 
-    An *centring* is the change in the products t ∘ z that a Newton step should make. Given one, the
-    barrier's equations reduce to  curvature ∘ dv = rhs  in the equations of v. Sums, counts and
-    extremes are this process's shares.
+    The `centring` of a Newton step is the right-hand side of its linearized equations t ∘ z = σμ.
+    Given one, dt and dz are eliminated, which leaves a Hessian and a right-hand side in the
+    equations of v. Sums, counts and extremes are this process's shares.
     """
 
+    index: Indices
     t: Vector
     z: Vector
+    is_diagonal = True  # whether the Hessian is
 
     @property
     @abstractmethod
     def degree(self) -> int:
-        """The number of complementary pairs."""
+        """t'z / μ on the central path."""
 
     @abstractmethod
     def move_inside(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
@@ -48,53 +53,62 @@ class Barrier(ABC):
 
     @abstractmethod
     def add_gradient(self, gradient: Vector) -> None:
-        """Add the term's multipliers to the gradient of the Lagrangian."""
+        """Add the multipliers to the gradient of the Lagrangian."""
 
     @abstractmethod
-    def add_curvature(self, H: Vector) -> None:
-        """Add the term's Hessian. Called once an iteration, before any aim is taken."""
+    def add_curvature(self, H: Vector) -> tuple[RankOne, ...]:
+        """Add the Hessian's diagonal part, and return the rest. Called first in each iteration."""
 
     @abstractmethod
     def centring(self, target: float, predictor: PairStep | None) -> Vector:
-        """Aim at products equal to `target`, allowing for the predictor's second-order error."""
+        """For products equal to `target`, with Mehrotra's second-order term from a predictor."""
 
     @abstractmethod
     def add_rhs(self, centring: Vector, rhs: Vector) -> None: ...
 
     @abstractmethod
     def recover(self, centring: Vector, dv: Vector) -> tuple[PairStep, Lengths]:
-        """The term's step for dv, and how far it can go before t or z reaches the boundary."""
+        """dt and dz for dv, and how far they can go before t or z reaches the boundary."""
 
-    @abstractmethod
     def complementarity(
-        self, pair_step: PairStep | None = None, lengths: Lengths | None = None
+        self, step: PairStep | None = None, lengths: Lengths | None = None
     ) -> float:
         """t'z, now or after a step."""
+        if step is None or lengths is None:
+            return dot(self.t, self.z)
+        return stepped_dot(self.t, self.z, *step, *lengths)
 
-    def recentre(
-        self, centring: Vector, pair_step: PairStep, lengths: Lengths, target: float
-    ) -> Vector:
-        """An aim that pulls the outlying products of a trial step back towards the target."""
+    def recentre(self, centring: Vector, step: PairStep, lengths: Lengths, target: float) -> Vector:
+        """With Gondzio's correction of the outlying products of a trial step."""
         return centring
 
-    @abstractmethod
     def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
-        """Guess the active set: put v on it exactly, add the fixed part of the term's gradient,
-        and return the pinned entries. `ratio` is the size of t over the size of z."""
+        """Guess the active set: put v on it exactly, add the gradient of the other entries, and
+        return the fixed ones. `ratio` is the size of t over the size of z."""
+        self.add_gradient(gradient)
+        return self.index[:0]
 
-    def overshoot(self, pair_step: PairStep, trials: Matrix, keep: float) -> Matrix:
-        """The harm of stopping each variable at `keep` times its value, for a line of primal and a
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        """The harm of clipping each variable at `keep` times its value, for a line of primal and a
         line of dual trial lengths: [0] the squared error in v and in the gradient, [1] the rise in
-        the products."""
+        the products. Infinite if the variables cannot be clipped one by one."""
         return np.full((2, *trials.shape), np.inf)
 
-    def clip(self, step: Vector, keep: float) -> None:  # noqa: B027
-        """Shorten the entries of a step of v that would cross the term's boundary."""
+    def clip(self, dv: Vector, keep: float) -> None:  # noqa: B027
+        """Shorten the entries of a step of v that would cross the boundary."""
 
     def absorb(self, error: Vector) -> None:  # noqa: B027
         """Take an error of the gradient into the multipliers that are large beside it."""
 
-    def advance(self, pair_step: PairStep, lengths: Lengths, step: Vector, keep: float) -> None:
-        """Move with v's `step`, leaving each variable at least `keep` times its value."""
-        self.t += lengths.primal * pair_step.dt
-        self.z += lengths.dual * pair_step.dz
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
+        """Follow the step dv of v, leaving each variable at least `keep` times its value."""
+        self.t += lengths.primal * step.dt
+        self.z += lengths.dual * step.dz
+
+
+@kernel
+def stepped_dot(t: Vector, z: Vector, dt: Vector, dz: Vector, primal: float, dual: float) -> float:
+    total = 0.0
+    for i in range(t.size):
+        total += (t[i] + primal * dt[i]) * (z[i] + dual * dz[i])
+    return total

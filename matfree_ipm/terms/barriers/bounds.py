@@ -39,8 +39,9 @@ class Bounds(Orthant):
     def add_gradient(self, gradient: Vector) -> None:
         scatter_add(self.index, -self.sign, self.z, gradient)
 
-    def add_curvature(self, H: Vector) -> None:
+    def add_curvature(self, H: Vector) -> tuple[()]:
         scatter_quotient(self.index, 1.0, self.z, self.t, H)
+        return ()
 
     def add_rhs(self, centring: Vector, rhs: Vector) -> None:
         scatter_quotient(self.index, self.sign, centring, self.t, rhs)
@@ -50,13 +51,11 @@ class Bounds(Orthant):
             *recover_bounds(self.index, self.sign, self.t, self.z, centring, dv)
         )
 
-    def clip(self, step: Vector, keep: float) -> None:
-        clip_at_bounds(self.index, self.sign, self.t, keep, step)
+    def clip(self, dv: Vector, keep: float) -> None:
+        clip_at_bounds(self.index, self.sign, self.t, keep, dv)
 
-    def advance(self, pair_step: PairStep, lengths: Lengths, step: Vector, keep: float) -> None:
-        advance_bounds(
-            self.index, self.sign, self.t, self.z, step, lengths.dual, pair_step.dz, keep
-        )
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
+        advance_bounds(self.index, self.sign, self.t, self.z, dv, lengths.dual, step.dz, keep)
 
     def absorb(self, error: Vector) -> None:
         """Near its bound x falls with μ, and log x would leave a residual at every step."""
@@ -97,9 +96,9 @@ def recover_bounds(
 
 
 @kernel
-def clip_at_bounds(index: Indices, sign: float, t: Vector, keep: float, step: Vector) -> None:
+def clip_at_bounds(index: Indices, sign: float, t: Vector, keep: float, dv: Vector) -> None:
     for i in range(t.size):
-        step[index[i]] = sign * max(sign * step[index[i]], (keep - 1) * t[i])
+        dv[index[i]] = sign * max(sign * dv[index[i]], (keep - 1) * t[i])
 
 
 @kernel
@@ -108,11 +107,11 @@ def advance_bounds(
     sign: float,
     t: Vector,
     z: Vector,
-    step: Vector,
+    dv: Vector,
     length: float,
     dz: Vector,
     keep: float,
 ) -> None:
     for i in range(t.size):
-        t[i] += sign * step[index[i]]
+        t[i] += sign * dv[index[i]]
         z[i] = max(z[i] + length * dz[i], keep * z[i])

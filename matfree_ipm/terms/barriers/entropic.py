@@ -19,7 +19,7 @@ class Entropic(Bounds):
     """A lower bound of 0 without a multiplier, so there is no central path to follow.
 
     The gradient log x is linear along x exp(dx / x). Falling variables take that curve, which never
-    reaches 0, and rising ones the straight line: the shorter pair_step in both cases.
+    reaches 0, and rising ones the straight line: the shorter step in both cases.
     """
 
     @property
@@ -32,8 +32,8 @@ class Entropic(Bounds):
     def add_gradient(self, gradient: Vector) -> None:
         pass
 
-    def add_curvature(self, H: Vector) -> None:
-        pass
+    def add_curvature(self, H: Vector) -> tuple[()]:
+        return ()
 
     def centring(self, target: float, predictor: PairStep | None) -> Vector:
         return self.z
@@ -45,23 +45,21 @@ class Entropic(Bounds):
         return PairStep(self.z, self.z), Lengths(math.inf, math.inf)
 
     def complementarity(
-        self, pair_step: PairStep | None = None, lengths: Lengths | None = None
+        self, step: PairStep | None = None, lengths: Lengths | None = None
     ) -> float:
         return 0.0
 
-    def recentre(
-        self, centring: Vector, pair_step: PairStep, lengths: Lengths, target: float
-    ) -> Vector:
+    def recentre(self, centring: Vector, step: PairStep, lengths: Lengths, target: float) -> Vector:
         return centring
 
-    def overshoot(self, pair_step: PairStep, trials: Matrix, keep: float) -> Matrix:
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
         return np.zeros((2, *trials.shape))
 
-    def clip(self, step: Vector, keep: float) -> None:
-        fall_geometrically(self.index, self.t, step)
+    def clip(self, dv: Vector, keep: float) -> None:
+        fall_geometrically(self.index, self.t, dv)
 
-    def advance(self, pair_step: PairStep, lengths: Lengths, step: Vector, keep: float) -> None:
-        self.t += step[self.index]
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
+        self.t += dv[self.index]
 
     def absorb(self, error: Vector) -> None:
         pass
@@ -71,7 +69,7 @@ class Entropic(Bounds):
 
 
 @kernel
-def fall_geometrically(index: Indices, x: Vector, step: Vector) -> None:
+def fall_geometrically(index: Indices, x: Vector, dv: Vector) -> None:
     for i in range(x.size):
-        if step[index[i]] < 0:
-            step[index[i]] = x[i] * max(math.expm1(step[index[i]] / x[i]), STEEPEST_FALL - 1)
+        if dv[index[i]] < 0:
+            dv[index[i]] = x[i] * max(math.expm1(dv[index[i]] / x[i]), STEEPEST_FALL - 1)

@@ -1,131 +1,89 @@
-"""Σ w |x| for complex x, as second-order cones with Nesterov–Todd scaling."""
+"""Σ w ‖v in a group‖₂, with a second-order cone for each group."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from matfree_ipm.newton.rotated import Frame
-from matfree_ipm.terms.barriers.absolute import central_point, smaller_part
+from matfree_ipm.terms.barriers.absolute import central_size, smaller_part
 from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
-from matfree_operators.base import Indices, Matrix, Vector
+from matfree_ipm.terms.barriers.cones import Cones, Scaling
+from matfree_operators.base import Indices, Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal, Groups, RankOne
 
-_J = np.array([[1.0], [-1.0], [-1.0]])
 
+class Norms(Barrier):
+    """In each cone t = (τ, v) and z = (w, −u), where u is the subgradient.
 
-class Modulus(Barrier):
-    """Each column of t is (τ, Re x, Im x) with τ ≥ |x|, and of z is (w, −Re u, −Im u).
-
-    The Hessian has a 2 × 2 block for each unknown. It is given as a diagonal in `frame`, which the
-    barrier turns to the blocks' eigenvectors. Aims are right-hand sides of dt + W² dz = centring.
+    τ is free and w is fixed, so the Hessian is the inverse of the tails' block of W².
     """
 
-    def __init__(self, index: Indices, weights: Vector, frame: Frame) -> None:
-        self.index, self.weights, self._frame = index, weights, frame
-        self._parts = np.stack((2 * index, 2 * index + 1))
+    is_diagonal = False
+
+    def __init__(self, groups: Groups, weights: Vector) -> None:
+        self.index, self.weights, self._labels = groups.entries, weights, groups.labels
+        self._cones = Cones(groups._replace(entries=np.arange(self.index.size)))
+        self._end = groups.size + self.index.size  # of the cones' part of t and z
+        self._tails = slice(groups.size, self._end)
 
     @property
     def degree(self) -> int:
-        return 2 * self.index.size
+        return 2 * self.weights.size
 
     def move_inside(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
-        x, pull = _complex(v[self._parts]), -_complex(gradient[self._parts])
-        v[self._parts] = _pair(central_point(x, pull, self.weights, mu, margin))
+        x, u, cones = v[self.index], -gradient[self.index], self._cones
+        size = cones.norms(x)
+        direction = np.where((size > margin)[self._labels], x, u)
+        direction /= np.where((norms := cones.norms(direction)) > 0, norms, 1.0)[self._labels]
+        size = central_size(size, cones.groups.dots(direction, u), self.weights, mu, margin)
+        v[self.index] = size[self._labels] * direction
 
     def centre(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
-        x = v[self._parts]
-        size = np.hypot(*x)
-        height = size + 2 * smaller_part(size, self.weights, mu)
-        self.t = np.vstack((height, x))
-        self.z = self.weights / height * _J * self.t
+        self.t, self.z = self._central(v[self.index], self.weights, mu)
 
     def add_gradient(self, gradient: Vector) -> None:
-        gradient[self._parts] -= self.z[1:]
+        gradient[self.index] -= self.z[self._tails]
 
-    def add_curvature(self, H: Vector) -> None:
-        t_size, z_size = np.sqrt(_det(self.t)), np.sqrt(_det(self.z))
-        t, z = self.t / t_size, self.z / z_size
-        self._point = (t + _J * z) / np.sqrt(2 + 2 * (t * z).sum(0))
-        self._eta = np.sqrt(t_size / z_size)
-        self._scaled = self._eta * _boost(self._point, self.z)
-        tilt = _complex(self._point[1:])
-        self._axes = np.where(tilt == 0, 1, np.sign(tilt))
-        self._curvature = np.stack((1 / (1 + 2 * np.abs(tilt) ** 2), np.ones(tilt.size)))
-        self._curvature /= self._eta**2
-        self._frame.axes[self.index] = self._axes
-        H[self._parts] += self._curvature
+    def add_curvature(self, H: Vector) -> tuple[RankOne, ...]:
+        self._scaling = W = Scaling(self._cones, self.t[: self._end], self.z[: self._end])
+        sigma = -2 / (W.eta_squared * W.stretch)
+        update = RankOne(self._cones.groups, W.p1, sigma, 1 / W.stretch)
+        self._hessian = BlockDiagonal((1 / W.eta_squared)[self._labels], (update,))
+        H[self.index] += self._hessian.base
+        return (update.at(self.index),)
 
     def centring(self, target: float, predictor: PairStep | None) -> Vector:
-        centring = 2 * target * _J * self.z / _det(self.z) - self.t
-        if predictor is not None:
-            dt, dz = _boost(_J * self._point, predictor.dt), _boost(self._point, predictor.dz)
-            centring -= self._eta * _boost(self._point, _divide(_multiply(dt, dz), self._scaled))
-        return centring
+        steps = predictor and (predictor.dt[: self._end], predictor.dz[: self._end])
+        return self._scaling.rhs(2 * target, steps)
 
     def add_rhs(self, centring: Vector, rhs: Vector) -> None:
-        rhs[self._parts] += self._hessian_times(centring[1:])
+        rhs[self.index] += self._hessian.times(centring[self._tails])
 
     def recover(self, centring: Vector, dv: Vector) -> tuple[PairStep, Lengths]:
-        dx = dv[self._parts]
-        dz = self._hessian_times(centring[1:] - dx)
-        rise = centring[0] - 2 * self._eta**2 * self._point[0] * (self._point[1:] * dz).sum(0)
-        pair_step = PairStep(np.vstack((rise, dx)), np.vstack((np.zeros(rise.size), dz)))
-        return pair_step, Lengths(
-            _longest_step(self.t, pair_step.dt), _longest_step(self.z, pair_step.dz)
-        )
-
-    def complementarity(
-        self, pair_step: PairStep | None = None, lengths: Lengths | None = None
-    ) -> float:
-        if pair_step is None or lengths is None:
-            return float((self.t * self.z).sum())
-        t, z = self.t + lengths.primal * pair_step.dt, self.z + lengths.dual * pair_step.dz
-        return float((t * z).sum())
+        step = self._at_fixed_weights(centring, dv[self.index])
+        return step, self._lengths(step)
 
     def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
-        zero = self.t[0] < ratio * (self.weights - np.hypot(*self.z[1:]))
-        v[self._parts[:, zero]] = 0.0
-        gradient[self._parts] += self.weights * _pair(np.sign(_complex(v[self._parts])))
-        return self._parts[:, zero].ravel()
+        x, cones = v[self.index], self._cones
+        zero = self.t[: self.weights.size] < ratio * (
+            self.weights - cones.norms(self.z[self._tails])
+        )
+        gradient[self.index] += np.where(zero, 0.0, self.weights / cones.norms(x))[self._labels] * x
+        v[fixed := self.index[zero[self._labels]]] = 0.0
+        return fixed
 
-    def _hessian_times(self, pair: Matrix) -> Matrix:
-        in_frame = self._curvature * _pair(_complex(pair) * self._axes.conj())
-        return _pair(_complex(in_frame) * self._axes)
+    def _central(self, x: Vector, weights: Vector, mu: float) -> tuple[Vector, Vector]:
+        size = self._cones.norms(x)
+        height = size + 2 * smaller_part(size, weights, mu)
+        t = np.concatenate((height, x))
+        return t, self._cones.times(weights / height, self._cones.reflect(t))
 
+    def _at_fixed_weights(self, centring: Vector, dx: Vector) -> PairStep:
+        W, heads = self._scaling, centring[: self.weights.size]
+        left = centring[self._tails] - dx
+        rise = heads - 2 * W.p0 / W.stretch * self._cones.groups.dots(W.p1, left)
+        dz = np.concatenate((np.zeros(rise.size), self._hessian.times(left)))
+        return PairStep(np.concatenate((rise, dx)), dz)
 
-def _complex(pair: Matrix) -> Any:
-    return pair[0] + 1j * pair[1]
-
-
-def _pair(numbers: Any) -> Matrix:
-    return np.stack((numbers.real, numbers.imag))
-
-
-def _det(a: Matrix) -> Vector:
-    """a₀² − |a₁|², kept positive where rounding has reached the boundary."""
-    size = np.hypot(a[1], a[2])
-    return np.maximum(a[0] - size, np.finfo(float).eps * a[0]) * (a[0] + size)
-
-
-def _boost(w: Matrix, a: Matrix) -> Matrix:
-    """The symmetric map of the cone onto itself that takes (1, 0, 0) to w, where det w = 1."""
-    inner = (w[1:] * a[1:]).sum(0)
-    return np.vstack((w[0] * a[0] + inner, a[1:] + (a[0] + inner / (1 + w[0])) * w[1:]))
-
-
-def _multiply(a: Matrix, b: Matrix) -> Matrix:
-    """The Jordan product."""
-    return np.vstack(((a * b).sum(0), a[0] * b[1:] + b[0] * a[1:]))
-
-
-def _divide(product: Matrix, a: Matrix) -> Matrix:
-    """The b whose Jordan product with a is given."""
-    head = (_J * a * product).sum(0) / _det(a)
-    return np.vstack((head, (product[1:] - head * a[1:]) / a[0]))
-
-
-def _longest_step(a: Matrix, da: Matrix) -> float:
-    size = np.sqrt(_det(a))
-    relative = _boost(_J * a / size, da) / size
-    return 1 / float((np.hypot(relative[1], relative[2]) - relative[0]).max(initial=1e-30))
+    def _lengths(self, step: PairStep) -> Lengths:
+        end, longest = self._end, self._cones.longest_step
+        return Lengths(longest(self.t[:end], step.dt[:end]), longest(self.z[:end], step.dz[:end]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.runtime.space import dot
 from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
 from matfree_operators.base import Matrix, Vector
 from matfree_operators.jit import kernel
@@ -14,6 +13,8 @@ CENTRED_WITHIN = 10.0
 
 
 class Orthant(Barrier):
+    """The centring is target − t ∘ z, the right-hand side of z ∘ dt + t ∘ dz."""
+
     @property
     def degree(self) -> int:
         return self.t.size
@@ -21,23 +22,14 @@ class Orthant(Barrier):
     def centring(self, target: float, predictor: PairStep | None) -> Vector:
         return centring_rhs(target, self.t, self.z, *(predictor or (np.empty(0), np.empty(0))))
 
-    def complementarity(
-        self, pair_step: PairStep | None = None, lengths: Lengths | None = None
-    ) -> float:
-        if pair_step is None or lengths is None:
-            return dot(self.t, self.z)
-        return stepped_dot(self.t, self.z, *pair_step, *lengths)
-
-    def recentre(
-        self, centring: Vector, pair_step: PairStep, lengths: Lengths, target: float
-    ) -> Vector:
-        products = (self.t + lengths.primal * pair_step.dt) * (self.z + lengths.dual * pair_step.dz)
+    def recentre(self, centring: Vector, step: PairStep, lengths: Lengths, target: float) -> Vector:
+        products = (self.t + lengths.primal * step.dt) * (self.z + lengths.dual * step.dz)
         low, high = target / CENTRED_WITHIN, target * CENTRED_WITHIN
         return centring + np.maximum(np.clip(products, low, high) - products, -high)
 
-    def overshoot(self, pair_step: PairStep, trials: Matrix, keep: float) -> Matrix:
-        primal = overshoot(self.t, pair_step.dt, self.z, trials[0], keep)
-        return np.stack((primal, overshoot(self.z, pair_step.dz, self.t, trials[1], keep)), axis=1)
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        primal = overshoot(self.t, step.dt, self.z, trials[0], keep)
+        return np.stack((primal, overshoot(self.z, step.dz, self.t, trials[1], keep)), axis=1)
 
     def _with_lengths(self, dt: Vector, dz: Vector) -> tuple[PairStep, Lengths]:
         return PairStep(dt, dz), Lengths(longest_step(self.t, dt), longest_step(self.z, dz))
@@ -50,14 +42,6 @@ def centring_rhs(target: float, t: Vector, z: Vector, dt: Vector, dz: Vector) ->
     for i in range(t.size):
         centring[i] = target - t[i] * z[i] - (dt[i] * dz[i] if dt.size else 0.0)
     return centring
-
-
-@kernel
-def stepped_dot(t: Vector, z: Vector, dt: Vector, dz: Vector, primal: float, dual: float) -> float:
-    total = 0.0
-    for i in range(t.size):
-        total += (t[i] + primal * dt[i]) * (z[i] + dual * dz[i])
-    return total
 
 
 @kernel

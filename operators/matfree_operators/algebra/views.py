@@ -1,4 +1,4 @@
-"""One operator transposed, multiplied by its transpose, or cut down to some rows and columns."""
+"""One operator transposed, or cut down to some rows and columns."""
 
 from __future__ import annotations
 
@@ -59,23 +59,6 @@ class Transposed(Operator):
     @property
     def work(self) -> float:
         return self._op.work
-
-
-class Normal(Operator):
-    """A'A."""
-
-    def __init__(self, op: Operator) -> None:
-        self._op, self.shape = op, (op.shape[1], op.shape[1])
-
-    def matvec(self, x: Vector) -> Vector:
-        return self._op.rmatvec(self._op.matvec(x))
-
-    def rmatvec(self, y: Vector) -> Vector:
-        return self.matvec(y)
-
-    @property
-    def work(self) -> float:
-        return 2 * self._op.work
 
 
 class Selected(Operator):

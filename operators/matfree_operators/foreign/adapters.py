@@ -8,25 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from matfree_operators.algebra.compose import zero
 from matfree_operators.algebra.elementary import Zero
-from matfree_operators.algebra.interleaved import real_form
+from matfree_operators.algebra.interleaved import matrix_in_real_form, real_form
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Indices, Matrix, Operator, Product, SelfAdapting, Vector
-from matfree_operators.foreign.assembled import Assembled
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import OperatorError
 from matfree_operators.foreign.layout import Layout, as_matrix, describe, require_finite
-from matfree_operators.foreign.offered import Offered, offers_abilities
-from matfree_operators.foreign.probes import DOUBLE, Sample, check_adjoint
-from matfree_operators.stored.arrays import in_double
-from matfree_operators.stored.matrix import from_matrix
+from matfree_operators.foreign.offered import OWN_METHODS, Offered, offers_abilities
+from matfree_operators.foreign.probes import DOUBLE, PROBE_SEED, Sample, check_adjoint
 
 __all__ = ["Adapter", "Layout", "OperatorError", "adapt", "describe"]
-
-PROBE_SEED = 2_718  # fixed, so that an operator is accepted or refused every time
 
 
 @dataclass
@@ -128,7 +122,7 @@ def adapt(
 
     The range is complex if `complex_range` asks for it or if the products are complex. A
     `symmetric` operator needs only `matvec`, and its range is like its domain. An `Operator` is
-    taken on trust.
+    taken on trust, unless it has the optional methods of an ordinary object too.
     """
     if isinstance(source, SelfAdapting):
         adapter: Adapter = source.adapter(name, complex_domain, complex_range, symmetric)
@@ -140,9 +134,7 @@ def adapt(
         complex_range = complex_domain
     if not (rows and columns) and not (isinstance(source, Operator) and source.collective):
         return _widened(zero(rows, columns), complex_domain, complex_range, calls=0)
-    if isinstance(source, Assembled):
-        return Adapter(source.op, complex_range=False, epsilon=source.epsilon)
-    if isinstance(source, Operator):
+    if isinstance(source, Operator) and not any(hasattr(source, it) for it in OWN_METHODS):
         return _widened(source, complex_domain, complex_range)
     if not hasattr(source, "matvec"):
         return _adapt_matrix(source, name, complex_domain, complex_range, symmetric)
@@ -164,17 +156,9 @@ def _adapt_matrix(
 ) -> Adapter:
     matrix = as_matrix(source, name)
     require_finite(matrix, name)
-    parts = [matrix]
-    if matrix.dtype.kind == "c":
-        matrix = in_double(matrix) if sp.issparse(matrix) else matrix
-        complex_range = complex_range or not symmetric
-        parts = [matrix.real, matrix.imag, *([-matrix.imag] if complex_domain else [])]
-    complex_range = complex_range or complex_domain
-    blocks = map(from_matrix, parts)
-    adapter = Adapter(
-        real_form(*blocks, complex_domain=complex_domain, complex_range=complex_range),
-        complex_range,
-    )
+    complex_range = complex_range or complex_domain or (np.iscomplexobj(matrix) and not symmetric)
+    op = matrix_in_real_form(matrix, complex_domain=complex_domain, complex_range=complex_range)
+    adapter = Adapter(op, complex_range)
     if symmetric:
         x, y = np.random.default_rng(PROBE_SEED).standard_normal((2, adapter.shape[1]))
         first, second = (Sample(adapter.matvec, v, adapter.matvec(v)) for v in (x, y))

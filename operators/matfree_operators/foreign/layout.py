@@ -85,6 +85,14 @@ def require_finite(matrix: Any, name: str) -> None:
     )
 
 
+def checked_dims(dims: Any, name: str) -> tuple[int, ...]:
+    """The shape of an array, from a length or a tuple of lengths."""
+    shape = _sizes(np.atleast_1d(dims))
+    if not shape or min(shape) < 1:
+        raise ValueError(f"{name} must be a positive whole number or a tuple of them, not {dims!r}")
+    return shape
+
+
 def _sizes(value: Any) -> tuple[int, ...] | None:
     try:
         sizes = tuple(operator.index(size) for size in value)

@@ -13,14 +13,9 @@ from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import Guarded
 from matfree_operators.foreign.probes import agree, squares_agree
 
-METHODS = (
-    "squared_matvec",
-    "squared_rmatvec",
-    "gram_matvec",
-    "gram_block",
-    "batch_matvec",
-    "batch_rmatvec",
-)
+# These stand for `squared`, `gram` and `matmat` of `Operator`. The last has the same name there.
+OWN_METHODS = "squared_matvec", "squared_rmatvec", "gram_matvec", "batch_matvec", "batch_rmatvec"
+METHODS = (*OWN_METHODS, "gram_block")
 
 
 def offers_abilities(source: Any) -> bool:
@@ -33,6 +28,8 @@ class Offered(Operator):
     def __init__(self, box: BlackBox, source: Any, name: str, rng: np.random.Generator) -> None:
         self._box, self._source, self._name, self.shape = box, source, name, box.shape
         self._has = {method for method in METHODS if callable(getattr(source, method, None))}
+        if isinstance(source, Operator) and source.gram_block_work(1, 1) is None:
+            self._has.remove("gram_block")  # the inherited one, which knows no block
         if ("squared_matvec" in self._has) != ("squared_rmatvec" in self._has):
             raise TypeError(f"{name} needs both squared_matvec and squared_rmatvec, or neither")
         self._check(rng)
@@ -55,7 +52,7 @@ class Offered(Operator):
 
     def squared(self) -> Operator | None:
         if "squared_matvec" not in self._has:
-            return None
+            return self._source.squared() if isinstance(self._source, Operator) else None
         return Products(
             self.shape,
             lambda x: self._call("squared_matvec", self.shape[:1], x),
@@ -82,7 +79,8 @@ class Offered(Operator):
 
     @property
     def work(self) -> float:
-        return float(getattr(self._source, "product_work", self._box.work))
+        known = self._source if isinstance(self._source, Operator) else self._box
+        return float(getattr(self._source, "product_work", known.work))
 
     def _call(self, method: str, shape: tuple[int, ...], *arguments: Any) -> Any:
         function: Callable[..., Any] = getattr(self._source, method)

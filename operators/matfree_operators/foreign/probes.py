@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from matfree_operators.base import Operator, Product, Vector
+from matfree_operators.base import DOUBLE, SINGLE, Operator, Product, Vector
 
-DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps)
+PROBE_SEED = 2_718  # fixed, so that an operator is accepted or refused every time
 DOUBLE_NOISE = 1e-10  # double precision stays well below this, and single precision well above
 HARMLESS_MISS = 1e-6  # an adjoint as close as this passes, whatever the reason for the miss
 NOISE_MARGIN = 100.0  # a miss may be this many times the measured rounding error

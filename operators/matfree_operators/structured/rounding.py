@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_operators.base import Vector
-from matfree_operators.foreign.probes import DOUBLE
+from matfree_operators.base import DOUBLE, Vector
 
 
 def above_noise(sums: Vector, weights: Vector) -> Vector:

@@ -10,7 +10,8 @@ from matfree_operators.algebra.compose import selected
 from matfree_operators.base import Operator
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.probes import DOUBLE, distance, squares_agree
-from matfree_operators.foreign.pylops.leaves import LIBRARY, Unrecognized
+from matfree_operators.foreign.pylops.export import own_operator
+from matfree_operators.foreign.pylops.leaves import Unrecognized
 from matfree_operators.foreign.pylops.tree import rebuild
 
 ROUNDINGS = 1e3  # two ways to compute one product may differ by this many epsilons
@@ -18,8 +19,8 @@ ROUNDINGS = 1e3  # two ways to compute one product may differ by this many epsil
 
 def with_abilities(source: Any, box: BlackBox, rng: np.random.Generator) -> Operator:
     """An equal of `box` with the abilities of its PyLops `source`, or else `box` as it is."""
-    if type(source) in LIBRARY and not box.complex_input:
-        return source.operator
+    if (own := own_operator(source)) is not None and not box.complex_input:
+        return own
     paired = box.complex_input or box.complex_output
     try:
         op = rebuild(source, paired)

@@ -14,16 +14,16 @@ from pylops.signalprocessing import convolve1d
 from matfree_operators.algebra.compose import transposed
 from matfree_operators.algebra.elementary import Products
 from matfree_operators.base import Operator, Product, Vector
-from matfree_operators.foreign.adapters import adapt
+from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import Guarded
-from matfree_operators.foreign.offered import offers_abilities
-from matfree_operators.library import Kronecker, Laplace, PylopsOperator, SubsampledDCT
+from matfree_operators.foreign.offered import Offered, offers_abilities
+from matfree_operators.foreign.probes import PROBE_SEED
+from matfree_operators.foreign.pylops.export import own_operator
 from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.cosine import Cosine
 from matfree_operators.structured.kronecker import kronecker
 from matfree_operators.structured.rounding import above_noise
 
-LIBRARY = (PylopsOperator, Kronecker, Laplace, SubsampledDCT)
 # Each output of these is a copy of one input, or zero.
 REARRANGEMENTS = (
     pylops.Restriction,
@@ -50,12 +50,13 @@ class Unrecognized(Exception):
 def real_leaf(source: Any) -> Operator:
     """An operator with real entries and no parts. Raises `Unrecognized`."""
     kind = type(source)
-    if kind in LIBRARY:
-        return source.operator
+    if (own := own_operator(source)) is not None:
+        return own
     if offers_abilities(source):
-        adapter = adapt(source, kind.__name__)
-        if not adapter.complex_range:
-            return adapter
+        rng = np.random.default_rng(PROBE_SEED)
+        box = BlackBox(source, kind.__name__, source.shape, False, False, rng)
+        if not box.complex_output:
+            return Offered(box, source, kind.__name__, rng)
     if (entries := stored_entries(source)) is not None and not np.iscomplexobj(entries):
         return from_matrix(entries)
     if kind is pylops.MatrixMult and not np.iscomplexobj(source.A):

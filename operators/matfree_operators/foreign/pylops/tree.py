@@ -17,7 +17,7 @@ from matfree_operators.algebra.compose import (
     transposed,
     vstack,
 )
-from matfree_operators.algebra.interleaved import real_form
+from matfree_operators.algebra.interleaved import matrix_in_real_form, real_form
 from matfree_operators.base import Operator
 from matfree_operators.foreign.pylops.fourier import fourier
 from matfree_operators.foreign.pylops.leaves import Unrecognized, real_leaf, stored_entries
@@ -68,13 +68,7 @@ def _paired_leaf(source: Any) -> Operator:
     entries = stored_entries(source)
     if entries is None:
         return real_form(real_leaf(source), complex_domain=True, complex_range=True)
-    if sp.issparse(entries):
-        turn = np.array([[0.0, -1.0], [1.0, 0.0]])
-        blocks = sp.kron(entries.real, np.eye(2), "csr") + sp.kron(entries.imag, turn, "csr")
-        blocks.eliminate_zeros()
-        return from_matrix(blocks)
-    parts = map(from_matrix, (entries.real, entries.imag, -entries.imag))
-    return real_form(*parts, complex_domain=True, complex_range=True)
+    return matrix_in_real_form(entries, complex_domain=True, complex_range=True)
 
 
 def _product(left: Operator, right: Operator) -> Operator:

@@ -1,0 +1,60 @@
+"""The best point of a solve so far."""
+
+from __future__ import annotations
+
+import math
+
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.standard import Model
+from matfree_ipm.prepare.conversion import Conversion
+from matfree_ipm.verify.optimality import Assessment, Verifier
+from matfree_operators.base import Vector
+
+
+class Incumbent:
+    """Every phase brings its points here, so that a result can be had at any moment.
+
+    `bound` is the best rigorous bound that the problem has given. Once a point is `verified`, the
+    solve is `optimal` however it ends.
+    """
+
+    def __init__(
+        self, conversion: Conversion, settings: Settings, model: Model, stated: Model
+    ) -> None:
+        self._dual_bound, self._polish = conversion.problem.dual_bound, settings.polish
+        self.verifier = Verifier(
+            model, settings.tolerances, conversion.epsilon, stated, conversion.keeps_terms
+        )
+        self.best = Assessment.unknown(model)
+        self.bound: float | None = None
+        self.verified = self.polished = False
+
+    def assess(self, x: Vector, y: Vector, u: Vector | None = None) -> Assessment:
+        """Assess a point of the user's model, and keep it if it is the best so far."""
+        point = self.verifier.assess(x, y, u)
+        bound = self._dual_bound(point.y, point.adjoint)
+        if bound is not None and (self.bound is None or bound > self.bound):
+            self.bound = bound
+        if point.passes and self.bound is not None:
+            point = self.verifier.against_bound(point, self.bound)
+        if point.is_better_than(self.best) and not self.verified:
+            self.best = point
+        return point
+
+    def accept(self, point: Assessment, exact: bool = False) -> None:
+        """An `exact` point is on its face."""
+        self.best, self.verified, self.polished = point, True, exact and self._polish
+
+    def conclude(self) -> None:
+        """Give the best point the figures of the stated problem, if it has none or others."""
+        best, verifier = self.best, self.verifier
+        if best.error == math.inf or not (best.examined or verifier.stated is verifier.model):
+            self.best = verifier.assess_as_stated(best.x, best.y, best.u)
+
+    def reconcile(self) -> None:
+        """An interruption may have caught some processes before they kept the latest point."""
+        space, best = self.verifier.model.space, self.best
+        bound = space.max(-math.inf if self.bound is None else self.bound)
+        self.bound = bound if bound > -math.inf else None
+        if space.max(best.error) > space.min(best.error):
+            self.best = self.verifier.assess_as_stated(best.x, best.y)

@@ -1,0 +1,56 @@
+"""Huber's (1964) robust loss."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from matfree_ipm.runtime import vectors
+from matfree_ipm.terms.l1 import L1
+from matfree_ipm.terms.l2 import L2
+from matfree_ipm.terms.term import Array, Reformulation, Term, Variables
+
+
+class Huber(Term):
+    """Σ weight h(|r|) for r = op x − target, with h(a) = a²/2 up to `delta` and linear beyond.
+
+    `weight` and `delta` are scalars, or one for each entry of r. The term is the Moreau envelope of
+    a 1-norm, so its conjugate is the sum of those of the 1-norm and of the square.
+    """
+
+    takes_complex = is_nonnegative = True
+    stops_rays = False
+
+    def __init__(self, weight: Any, op: Any = None, target: Any = 0, *, delta: Any) -> None:
+        super().__init__(op, target)
+        self.weight, self.delta = self.weights(weight), self.weights(delta, "delta")
+        vectors.refuse(np.asarray(self.delta == 0), f"{self.label('delta')} must be positive")
+
+    @property
+    def slope(self) -> Any:
+        return self.weight * self.delta
+
+    def value(self, r: Array) -> float:
+        size = np.abs(r)
+        inner = np.minimum(size, self.delta)
+        return float((self.weight * inner * (size - inner / 2)).sum())
+
+    def conjugate(self, u: Array) -> float:
+        return self.recession().conjugate(u) + L2(self.weight).conjugate(u)
+
+    def prox(self, r: Array, step: float) -> Array:
+        return r - step * self.subgradient(r / (1 + step * self.weight))
+
+    def subgradient(self, r: Array) -> Array:
+        return self.into_dual_domain(self.weight * r)
+
+    def into_dual_domain(self, u: Array) -> Array:
+        return self.recession().into_dual_domain(u)
+
+    def recession(self) -> Term:
+        return L1(self.slope)
+
+    def reformulate(self, variables: Variables) -> Reformulation:
+        smoothing = 1 / np.where(self.weight > 0, self.weight, np.inf)
+        return Reformulation(variables.norms(self.slope), smoothing=smoothing)

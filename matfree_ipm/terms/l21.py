@@ -1,0 +1,40 @@
+"""The mixed norm of the group lasso (Yuan and Lin 2006)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from matfree_ipm.runtime import vectors
+from matfree_ipm.terms.sum_of_norms import SumOfNorms
+
+
+class L21(SumOfNorms):
+    """Σ weight ‖r in a group‖₂ for r = op x − target.
+
+    `groups` has a label for each entry of r, and groups may differ in size. `weight` is a scalar,
+    one for each group in the sorted order of the labels, or one for each entry.
+    """
+
+    def __init__(self, weight: Any, op: Any = None, target: Any = 0, *, groups: Any) -> None:
+        super().__init__(op, target)
+        given = np.asarray(groups)
+        if given.dtype.kind not in "biufUS" or not given.ndim:
+            raise TypeError(f"{self.label('groups')} must be an array of numbers or of strings")
+        vectors.refuse(given != given, f"{self.label('groups')} has a NaN")
+        _, first, self.labels = np.unique(
+            self.per_entry(given, "groups"), return_index=True, return_inverse=True
+        )
+        self.weight = self.weights(weight)
+        if np.size(self.weight) == first.size:
+            del self._shapes["weight"]
+        elif np.size(self.weight) == given.size:
+            uneven = self.weight != self.weight[first][self.labels]
+            vectors.refuse(uneven, f"{self.label('weight')} changes within a group")
+            self.weight = self.weight[first]
+        elif np.ndim(self.weight):
+            raise ValueError(
+                f"{self.label('weight')} has {self.weight.size} entries, "
+                f"but there are {first.size} groups of {given.size} entries in all"
+            )
