@@ -8,16 +8,16 @@ from numpy.linalg import norm
 from scipy.special import xlogy
 
 import matfree_ipm as mf
-from matfree_ipm.precondition.normal_matrix import NormalMatrix
-from matfree_operators.structured.block_diagonal import BlockDiagonal
 from experiments.black_box import products_only
 from experiments.checks import Program, optimality_error
 from matfree_ipm.model.result import Residuals
+from matfree_ipm.precondition.normal_matrix import NormalMatrix
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.optimality import Verifier
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 INF = np.inf
 

@@ -55,7 +55,6 @@ class Diagnosis:
 
     def __init__(self, prepared: Prepared, context: Context) -> None:
         self._prepared, self._context, self._space = prepared, context, context.budget.space
-        self._constraints = prepared.model.constraints()
         self._stated = context.incumbent.verifier.stated
         self._feasible: Vector | None = None
         self._untested: dict[str, Vector] = {}
@@ -199,6 +198,10 @@ class Diagnosis:
         sides = np.where(proof.y > 0, model.row_lower, model.row_upper)[proof.y != 0]
         bounds = np.where(proof.z > 0, model.lower, model.upper)[proof.z != 0]
         return not self._space.any(any((v != v.round()).any() for v in (sides, bounds)))
+
+    @cached_property
+    def _constraints(self) -> Model:
+        return self._prepared.model.constraints()
 
     @cached_property
     def _farkas(self) -> Refinement:

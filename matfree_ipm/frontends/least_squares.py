@@ -75,7 +75,8 @@ def least_squares(
         weights = 1 if problem.weights is None else problem.weights
         added.append(_named("C", robust(weights, C, problem.d)))
         changes = {"C": None}
-    return solve(problem.replace(terms=[*added, *problem.terms], **changes), **settings)
+    restated = problem.replace(terms=[*added, *problem.terms], **changes)
+    return solve(restated, **settings)
 
 
 def _named(keyword: str, term: Term) -> Term:

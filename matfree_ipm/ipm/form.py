@@ -59,7 +59,7 @@ class Form:
         self.c, self.lower, self.upper = model.c, model.lower, model.upper
         self._barriers: list[Barrier] = []
         self._smooth: list[tuple[slice, Any, Callable[[Vector], Derivatives]]] = []
-        self.slopes: list[Vector] = []  # the sizes of the barriers' multipliers
+        self._slopes = [np.empty(0)]
         for term in model.penalty.terms(model.paired):
             self._add_penalty(term)
         rows = np.flatnonzero(~equation)
@@ -70,6 +70,7 @@ class Form:
 
         self.is_hard = self.E == 0  # the rows that δ regularizes
         self.equations = int(self.is_hard.sum() - self.is_hard[self.slack_rows].sum())
+        self.slope = self.space.mean(np.concatenate(self._slopes))  # a barrier's typical multiplier
         self.is_smooth = bool(self._smooth)
         self.is_linear = not (self.curvature or model.Q or model.fits or self._smooth or elastic)
         self.own_barrier = bool(model.penalty.smooth and model.penalty.smooth.is_entropic)
@@ -127,7 +128,7 @@ class Form:
             of_terms=count(self.b.size - self.equations - self.inequalities),
             columns=count(self.n),
             sparse_solution=self.model.penalty.l1 is not None,
-            has_kinks=len(self.model.terms) > len(self.model.fits),
+            has_kinks=self.model.has_kinks,
         )
         Q, diagonal = self.Q[:2] if self.Q else (None, None)
         blocks = Blocks(self.K, Q, diagonal, tuple(self.parts))
@@ -175,4 +176,4 @@ class Form:
             self._smooth.append((span, unit, parts.smooth))
         if parts.barrier:
             self._barriers.append(parts.barrier)
-            self.slopes.append(slopes)
+            self._slopes.append(slopes)

@@ -23,9 +23,9 @@ class SlackSystem:
     """The Newton system in v = (x, s), for a Hessian H of v. Building it updates `newton`."""
 
     def __init__(self, form: Form, newton: NewtonSystem, H: BlockDiagonal, delta: float) -> None:
-        of_x, of_slacks = H.split(form.n)
-        self._form, self._newton, self._inverse = form, newton, of_slacks.inverse()
-        D = self._inverse.embedded(form.slack_rows, form.E.size)
+        self._form, self._newton = form, newton
+        of_x, self._of_slacks = H.split(form.n)
+        D = self._of_slacks.inverse().embedded(form.slack_rows, form.E.size)
         newton.update(of_x, D.plus(form.E + delta * form.is_hard))
 
     def solve(
@@ -33,12 +33,12 @@ class SlackSystem:
     ) -> tuple[Vector, Step]:
         """dv, and the step of x and y."""
         n, slack_rows = self._form.n, self._form.slack_rows
-        rows = rows.copy()
-        rows[slack_rows] += self._inverse.times(rhs[n:])
+        rows, ds = rows.copy(), self._of_slacks.solve(rhs[n:])
+        rows[slack_rows] += ds
         step = self._newton.solve(rhs[:n], rows, tolerance, start)
         if not math.isfinite(step.residual):
             raise FloatingPointError("the Newton step is not finite")
-        ds = self._inverse.times(rhs[n:] - step.dy[slack_rows])
+        ds -= self._of_slacks.solve(step.dy[slack_rows])
         return np.concatenate((step.dx, ds)) if ds.size else step.dx, step
 
 

@@ -53,7 +53,8 @@ class Parameters:
         self, iterate: Iterate, residuals: KktResiduals, factored: bool
     ) -> tuple[float, float]:
         if self.iterations == 0 and iterate.degree:
-            self.rho = min(self.rho, max(WARM_RHO * math.sqrt(residuals.complementarity), FACTORED))
+            warm = WARM_RHO * math.sqrt(abs(residuals.complementarity))
+            self.rho = min(self.rho, max(warm, FACTORED))
         if factored and self.strategy_name != "factored":
             # In mid-course, a sudden drop would send an off-centre iterate far astray.
             drop = SWITCH_DROP if self.iterations > 1 else 0.0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 
 import numpy as np
 
@@ -27,8 +26,6 @@ LEAST_SHIFT = 1e-2
 LEAST_GRADIENT = 1e-6
 # The start descends at most this many times the length that the rows ask for.
 LONGEST_DESCENT = 10.0
-# The dual residual of a start may be this many times its multipliers.
-MOST_EXCESS = 2.0
 # Where log x must move by more than this, an entropy is all but an LP, and needs a central path.
 # On transport problems both ways take some 15 iterations here, and far beyond only that one ends.
 MOST_LOG_STEP = 50.0
@@ -64,7 +61,7 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     length = _typical(v, form)
     gradient, smooth = _gradient(form, v, y, length or 1.0)
     cost = _typical(gradient, form)
-    if (model.has_rows or len(model.fits) < len(model.terms) or not model.fits) and cost:
+    if (model.has_rows or model.has_kinks or not model.fits) and cost:
         dv, dy = project(-gradient, np.zeros_like(y))
         y += dy
         if form.curvature and not model.terms and not smooth:
@@ -78,29 +75,10 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     primal, dual = _shifts(form, v, gradient, loose)
     length = _typical(v, form)
     primal = max(primal, LEAST_SHIFT * length) if primal else length or 1.0
-    slope = space.mean(np.concatenate((np.empty(0), *form.slopes)))
-    RULE = os.environ.get("RULE", "old")
-    if RULE == "old":
-        dual = dual or slope
-        if form.is_linear and not form.slopes and dual < LEAST_SHIFT * cost:
-            dual = cost
-        dual = max(dual, LEAST_SHIFT * cost) if dual else cost or weight * primal
-        dual = max(dual, LEAST_GRADIENT * form.curvature * primal)
-    else:
-        least = max(LEAST_SHIFT * cost, LEAST_GRADIENT * form.curvature * primal)
-        if RULE[0] == "f":
-            dual = next(
-                it
-                for it in (dual, slope, cost, weight * primal)
-                if it > least or it == weight * primal
-            )
-        else:
-            dual = max(dual or slope or cost or weight * primal, least)
-    start = centred(form, v, y, gradient, primal * dual, primal, Units(primal, dual))
-    if RULE[-1] != "n" and model.Q is not None and (excess := start.residuals().dual) > MOST_EXCESS:
-        dual *= excess  # the shift of x has moved the gradient beyond what the multipliers cover
-        start = centred(form, v, y, gradient, primal * dual, primal, Units(primal, dual))
-    return start
+    # The first estimate that is not zero, and no less than the gradient suggests.
+    dual = dual or form.slope or cost or weight * primal
+    dual = max(dual, LEAST_SHIFT * cost, LEAST_GRADIENT * form.curvature * primal)
+    return centred(form, v, y, gradient, primal * dual, primal, Units(primal, dual))
 
 
 def warm_start(
@@ -115,8 +93,7 @@ def warm_start(
     if not (primal := _typical(v, form)):
         return None
     gradient, _ = _gradient(form, v, y, distance * primal)
-    slope = form.space.mean(np.concatenate((np.empty(0), *form.slopes)))
-    if not (dual := max(_typical(gradient, form), _typical(y, form)) or slope):
+    if not (dual := max(_typical(gradient, form), _typical(y, form)) or form.slope):
         return None
     mu, margin = distance * primal * dual, math.sqrt(distance) * primal
     return centred(form, v, y, gradient, mu, margin, Units(primal, dual))

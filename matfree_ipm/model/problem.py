@@ -138,7 +138,10 @@ class Problem:
         if changes.get("A", self.A) is not None and self.A is not None and "b" not in changes:
             sides = {"row_lower": self.row_lower, "row_upper": self.row_upper}
             kept |= {"b": self.row_lower} if np.iscomplexobj(self.row_lower) else sides
-        return Problem(**kept | changes)
+        other = Problem(**kept | changes)
+        if not changes.keys() & {"lower", "upper", "b", "row_lower", "row_upper"}:
+            other.allowances = self.allowances
+        return other
 
     def dual_bound(self, y: Vector, adjoint: Vector) -> float | None:
         """A rigorous lower bound on the minimum from any multipliers y, given adjoint = A'y.

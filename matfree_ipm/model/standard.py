@@ -60,7 +60,7 @@ class Model:
         nonnegative = all(it.term.is_nonnegative for it in self.terms)
         nonnegative &= self.penalty.smooth is None and not space.any(signed.any())
         fit = nonnegative and not space.any(c.any())
-        regression = fit and len(self.fits) == len(self.terms) > 0
+        regression = fit and bool(self.terms) and not self.has_kinks
         if regression := regression and not (self.has_rows or self.Q):
             plain = (upper == np.inf) & ((lower == 0) | (lower == -np.inf))
             regression = not space.any(not np.all(plain & self.penalty.is_coercive))
@@ -73,14 +73,14 @@ class Model:
         return replace(self, c=0 * self.c, Q=None, penalty=Penalty(), terms=terms, offset=0.0)
 
     @property
-    def has_objective(self) -> bool:
-        valued = any(it.term.constraint() is not it.term for it in self.terms)
-        return not self.is_fit or valued or bool(self.Q or self.penalty.terms(self.paired))
-
-    @property
     def fits(self) -> list[Composite]:
         """The quadratic terms."""
         return [it for it in self.terms if it.is_quadratic]
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether some term is not quadratic."""
+        return len(self.fits) < len(self.terms)
 
     def spans(self, start: int = 0) -> list[slice]:
         """Where the rows of each term are, if they stand one above another from `start`."""

@@ -28,6 +28,8 @@ class NormalSystem(IterativeSystem):
     The whole Krylov residual therefore lands in the equations of u's block.
     """
 
+    _W_inverse: BlockDiagonal
+
     def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
         super().__init__(blocks, method, selection, budget)
         self._recycler = Recycler(budget.space)
@@ -38,15 +40,16 @@ class NormalSystem(IterativeSystem):
 
     def _solve(self, a: Vector, b: Vector, tolerance: float, start: Vector | None) -> Step:
         matrix, space = self._matrix, self._budget.space
-        B, W = matrix.operator, matrix.W
+        B, weigh = matrix.operator, self._W_inverse.solve
         u = np.zeros_like(b)
         if self._recycler and not self.factored:
-            start = self._recycler.project(matrix.matvec, b + B.matvec(W.times(a)))
+            start = self._recycler.project(matrix.matvec, b + B.matvec(weigh(a)))
         if start is not None:
             u, a, b = start.copy(), a - B.rmatvec(start), b - matrix.S.times(start)
             if matrix.Q is not None:
                 b -= matrix.Q.matvec(start)
-        rhs = b + B.matvec(W.times(a))
+        other = weigh(a)  # once, so that its rounding is the same in both blocks
+        rhs = b + B.matvec(other)
         size = space.norm(rhs)
         target = max(min(tolerance, LEAST_REDUCTION * size), ROUNDING * size)
         while True:
@@ -59,9 +62,8 @@ class NormalSystem(IterativeSystem):
                 break
         u += solution.x
         self._recycler.keep(u, solution.steps)
-        other = B.rmatvec(solution.x)
-        np.subtract(a, other, out=other)
-        return Step(u, W.times(other), solution.residual / tolerance, solution.steps)
+        other -= weigh(B.rmatvec(solution.x))
+        return Step(u, other, solution.residual / tolerance, solution.steps)
 
     def _least_squares(self, a: Vector, b: Vector, task: Task) -> Solution:
         """min ‖F'(B'u − a)‖² + ‖G'u − G⁻¹b‖² has these normal equations, for FF' = W, GG' = S."""
@@ -82,6 +84,7 @@ class RowSystem(NormalSystem):
     """(K H⁻¹ K' + D) dy = q − K H⁻¹ p, for problems without a general Q."""
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
+        self._W_inverse = H
         self._precondition(NormalMatrix(self._blocks.K, H.inverse(), D))
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
@@ -93,7 +96,7 @@ class ColumnSystem(NormalSystem):
     """(Q + H + K' D⁻¹ K) dx = p + K' D⁻¹ q."""
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
-        blocks = self._blocks
+        blocks, self._W_inverse = self._blocks, D
         self._precondition(
             NormalMatrix(transposed(blocks.K), D.inverse(), H, blocks.Q, blocks.Q_diagonal)
         )

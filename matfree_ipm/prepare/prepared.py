@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from copy import copy
-from typing import Any
 
 import numpy as np
 
@@ -24,8 +23,7 @@ class Prepared:
         self._presolve = Presolve(original)
         self.original = original
         self._use(Scaling(self._presolve.reduced, budget))
-        has_rows = self.model.has_rows or len(original.terms) > len(original.fits)
-        self._may_rescale = has_rows and not self._scaling.logarithmic
+        self._may_rescale = self.model.has_rows and not self._scaling.logarithmic
 
     def _use(self, scaling: Scaling) -> None:
         self._scaling, self.model = scaling, scaling.scaled
@@ -57,14 +55,14 @@ class Prepared:
         curvature = scaling.curvature
         if np.ndim(curvature):
             curvature = presolve.restore_x(curvature, ray=True)
-        scales = tuple(it.scales for it in self.model.terms)
-        return Balance(rows, columns, presolve.fixed_activity, curvature, self._slopes(), scales)
-
-    def _slopes(self) -> Any:
-        """The size of each column's part in the subgradients of the terms."""
-        terms = [it for it in self.original.terms if np.any(it.term.slope)]
-        space = self.model.space
-        return sum(term_sizes(transposed(it.op), it.by_row(it.term.slope), space) for it in terms)
+        terms = tuple(
+            (
+                it.scales,
+                term_sizes(transposed(given.op), it.by_row(it.term.slope), self.model.space),
+            )
+            for it, given in zip(self.model.terms, self.original.terms, strict=True)
+        )
+        return Balance(rows, columns, presolve.fixed_activity, curvature, terms)
 
     def reduce(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
         x, y = self._presolve.reduce(x, y)

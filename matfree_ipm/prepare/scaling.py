@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.prepare.logarithmic import column_scales
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
-from matfree_operators.algebra.compose import scaled, transposed, vstack
+from matfree_operators.algebra.compose import scaled, transposed
 from matfree_operators.base import Vector
 from matfree_operators.stored.matrix import from_matrix
 
@@ -37,7 +38,6 @@ FURTHER_PASSES = 30
 class Scaling:
     """`scaled` has x = columns ∘ x̂ and y = rows ∘ ŷ: rows of unit norm, and columns of one norm.
 
-    The rows of a term count like those of A, but a quadratic term counts as curvature.
     `fit_curvature` is the mean diagonal of the scaled quadratic terms. `logarithmic` tells whether
     the scales started from the logarithms of the entries, which is done on request or at need.
     """
@@ -47,10 +47,9 @@ class Scaling:
         for C, d in (it.unweighted for it in model.fits):
             fit += gram_diagonal(transposed(C), np.ones(d.size), budget)
         curvature = fit + (model.Q.diagonal if model.Q else 0.0) + model.penalty.curvature
-        rows, columns, self.logarithmic = _equilibrate(
-            _as_rows(model), curvature, logarithmic, budget
-        )
-        self.rows, self.columns = rows[: model.row_lower.size], columns
+        stiffness = _stiffness(model, curvature, budget) if model.has_kinks else curvature
+        rows, columns, self.logarithmic = _equilibrate(model, stiffness, logarithmic, budget)
+        self.rows, self.columns = rows, columns
         self.curvature: Any = curvature if space.any(curvature.any()) else 0.0
         self.fit_curvature = space.mean(fit * columns**2)
 
@@ -85,19 +84,25 @@ class Scaling:
         return _inverse_root(np.where(squares > 0, squares, typical))[labels]
 
 
-def _as_rows(model: Model) -> Model:
-    """With the terms that are not quadratic as further rows, whose sides are their targets."""
-    if not (terms := [it for it in model.terms if not it.is_quadratic]):
-        return model
-    targets = [it.target for it in terms]
-    return replace(
-        model,
-        A=vstack([model.A, *(it.op for it in terms)]),
-        row_lower=np.concatenate((model.row_lower, *targets)),
-        row_upper=np.concatenate((model.row_upper, *targets)),
-        terms=tuple(model.fits),
-        has_rows=True,
-    )
+def _stiffness(model: Model, curvature: Vector, budget: Budget) -> Vector:
+    """For each column, the square of how strongly the terms depend on it, up to a common factor.
+
+    Slopes are all in the objective's units, so they add up. Curvature and each constraint have
+    units of their own, and are given the same weight as the rest.
+    """
+    slopes, others = np.zeros(curvature.size), [curvature]
+    for it in model.terms:
+        if np.any(it.term.slope):
+            slopes += gram_diagonal(transposed(it.op), it.by_row(it.term.slope) ** 2.0, budget)
+        elif not it.is_quadratic:
+            others.append(gram_diagonal(transposed(it.op), np.ones(it.target.size), budget))
+    return reduce(lambda total, it: total + _like(it, total, model.space), others, slopes)
+
+
+def _like(measure: Vector, other: Vector, space: Space) -> Vector:
+    """`measure` times the factor that matches it to `other` where both are positive."""
+    both = (measure > 0) & (other > 0)
+    return _geometric_mean(other[both] / measure[both], space) * measure
 
 
 def _equilibrate(
@@ -113,8 +118,9 @@ def _equilibrate(
             norms = gram_diagonal(transposed(A), rows**2, budget)
             if not far_apart(_balance(norms, model.paired, space), space):
                 return rows, columns, False
-        rows, columns = _sinkhorn(model, curvature, columns, MAX_PASSES, budget)
-        if not far_apart(columns, space):
+        start = _without_rows(model, curvature) if model.has_kinks else columns
+        rows, columns = _sinkhorn(model, curvature, start, MAX_PASSES, budget)
+        if not far_apart(columns / start, space):
             return rows, columns, False
     if not is_readable(model) or (entries := probing.entries(A, budget)) is None:
         return *_sinkhorn(model, curvature, columns, FURTHER_PASSES, budget), False
@@ -124,7 +130,7 @@ def _equilibrate(
 
 def is_readable(model: Model) -> bool:
     """Whether the entries that decide the scales can be had."""
-    A = _as_rows(model).A
+    A = model.A
     return model.space.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
 
 
@@ -164,10 +170,7 @@ def _without_rows(model: Model, curvature: Vector) -> Vector:
     failing that the cost."""
     space, squares = model.space, np.broadcast_to(model.penalty.slope, curvature.shape) ** 2
     for measure in (curvature, np.square(model.gradient_at_zero)):
-        known = squares > 0
-        both = known & (measure > 0)
-        ratio = _geometric_mean(squares[both] / measure[both], space)
-        squares = np.where(known, squares, ratio * measure)
+        squares = np.where(squares > 0, squares, _like(measure, squares, space))
     columns = _balance(squares, model.paired, space)
     return columns if space.largest(np.log(columns)) > 1e-9 else np.ones(columns.size)
 

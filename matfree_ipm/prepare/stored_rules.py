@@ -91,7 +91,7 @@ class StoredRules:
         rows = rows[np.diff(A.indptr)[rows] == 1]
         # Their multipliers are recovered from a gradient, and a smooth term is evaluated inside the
         # user's own bounds.
-        if model.penalty.smooth or len(model.fits) < len(model.terms):
+        if model.penalty.smooth or model.has_kinks:
             return []
         kinks = np.broadcast_to(model.penalty.slope, model.c.shape)
         rows = rows[kinks[A.indices[A.indptr[rows]]] == 0]

@@ -19,9 +19,16 @@ class L21(SumOfNorms):
 
     def __init__(self, weight: Any, op: Any = None, target: Any = 0, *, groups: Any) -> None:
         super().__init__(op, target)
-        given = np.asarray(groups)
+        try:
+            given = np.asarray(groups)
+            given = np.array(given.tolist()) if given.dtype == object else given
+        except ValueError:  # lists of indices, of different lengths
+            given = np.array(None)
         if given.dtype.kind not in "biufUS" or not given.ndim:
-            raise TypeError(f"{self.label('groups')} must be an array of numbers or of strings")
+            raise TypeError(
+                f"{self.label('groups')} must be an array with a label for each entry, "
+                "which is a number or a string"
+            )
         vectors.refuse(given != given, f"{self.label('groups')} has a NaN")
         _, first, self.labels = np.unique(
             self.per_entry(given, "groups"), return_index=True, return_inverse=True

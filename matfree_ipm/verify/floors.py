@@ -32,16 +32,15 @@ class Balance(NamedTuple):
     """x / `columns` and `rows` ∘ Ax are in balanced units. A scale is 0 where there is none.
 
     `fixed_activity` is the part of Ax that fixed variables give, and `curvature` is about the
-    diagonal of the objective's quadratic part. `slopes` is the size of each column's part in the
-    other terms' subgradients. Any of them may be the number 0. `terms` has their rows' scales.
+    diagonal of the objective's quadratic part. Either may be the number 0. `terms` has for each
+    term the scales of its rows, and the size of its `slope` in each column.
     """
 
     rows: Vector
     columns: Vector
     fixed_activity: Any = 0.0
     curvature: Any = 0.0
-    slopes: Any = 0.0
-    terms: tuple[Vector, ...] = ()
+    terms: tuple[tuple[Vector, Vector], ...] = ()
 
 
 class Spread(NamedTuple):
@@ -78,7 +77,8 @@ class Floors:
         self._balance = balance or Balance(np.zeros(rows.size), np.zeros(point.x.size))
         sides = nearer(rows, model.row_lower, model.row_upper) - self._balance.fixed_activity
         self._sides = np.where(np.isfinite(sides), np.abs(sides), 0.0)
-        self._costless, self._largest = _costs(point, self._balance) == 0, math.inf
+        self._costless, self._largest = _costs(point) == 0, math.inf
+        self._slopes = _term_slopes(point, self._balance)
         self._term_count = len(model.terms)
         self._primal = self._dual = Spread()
         if balance is not None:
@@ -86,7 +86,9 @@ class Floors:
             self._primal = Spread.of(limits, NO_LENGTH, space)
             self._largest = max(space.largest(*(v[on] for v, on in limits)), self._primal.typical)
             del limits
-            self._dual = Spread.of([_slopes(point, balance, self._primal.typical)], NO_COST, space)
+            self._dual = Spread.of(
+                [_slopes(point, balance, self._primal.typical, self._slopes)], NO_COST, space
+            )
 
     @property
     def curvature(self) -> Any:
@@ -100,7 +102,7 @@ class Floors:
     @property
     def term_lengths(self) -> list[Any]:
         """The same in the units of the rows of each term."""
-        lengths = [self._primal.typical * _inverse(scales) for scales in self._balance.terms]
+        lengths = [self._primal.typical * _inverse(scales) for scales, _ in self._balance.terms]
         return lengths or [0.0] * self._term_count
 
     @property
@@ -132,14 +134,15 @@ class Floors:
 
     @property
     def columns(self) -> Vector:
-        """For the columns whose cost is 0."""
-        return FLOOR_SHARE * self._dual.typical * _inverse(self._balance.columns) * self._costless
+        """For the columns whose cost is 0, and for those that meet a term only at its kinks."""
+        typical = self._dual.typical * _inverse(self._balance.columns) * self._costless
+        return FLOOR_SHARE * (typical + self._slopes)
 
 
 def _limits(point: Point, balance: Balance) -> list[Sizes]:
     """The sides and the bounds. One is active if the point is within half its size of it."""
     model, space, x = point.model, point.space, point.x
-    rows, columns, fixed, curvature, _, term_scales = balance
+    rows, columns, fixed, curvature, terms = balance
 
     def reached(v: Vector, side: Vector, scale: Vector) -> Sizes:
         given = np.flatnonzero(np.isfinite(side) & (side != 0))
@@ -153,7 +156,7 @@ def _limits(point: Point, balance: Balance) -> list[Sizes]:
     if np.ndim(curvature):  # the minimizer of one variable alone acts like a bound
         alone = np.abs(model.gradient_at_zero) * _inverse(curvature)
         found.append((alone * to_balanced, np.abs(x) >= alone / 10))
-    for it, scales in zip(model.terms, term_scales, strict=False):
+    for it, (scales, _) in zip(model.terms, terms, strict=False):
         if not it.is_quadratic:
             found.append((np.abs(it.target) * scales, it.target != 0))
     if model.penalty.smooth:  # it has lengths of its own, which only x shows
@@ -162,9 +165,10 @@ def _limits(point: Point, balance: Balance) -> list[Sizes]:
     return found
 
 
-def _slopes(point: Point, balance: Balance, length: float) -> Sizes:
+def _slopes(point: Point, balance: Balance, length: float, of_terms: Any) -> Sizes:
     """The costs, or failing those the curvature. One is active if the rows take up half of it."""
-    slopes = _costs(point, balance)
+    slopes = _costs(point)
+    slopes += of_terms
     active = 2 * np.abs(point.split.z) <= slopes
     if np.ndim(balance.curvature) and not point.space.any((slopes * balance.columns).any()):
         slopes = length * balance.curvature * balance.columns
@@ -172,10 +176,20 @@ def _slopes(point: Point, balance: Balance, length: float) -> Sizes:
     return slopes, active
 
 
-def _costs(point: Point, balance: Balance) -> Vector:
+def _term_slopes(point: Point, balance: Balance) -> Any:
+    """The terms' slopes in each column, as far as their largest multipliers come up to them."""
+    total: Any = 0.0
+    for part, (_, slopes) in zip(point.terms, balance.terms, strict=False):
+        if not part.composite.is_quadratic:
+            own = part.composite.by_row(part.composite.term.slope)
+            total += slopes * min(point.space.largest(part.u * _inverse(1.0 * own)), 1.0)
+    return total
+
+
+def _costs(point: Point) -> Vector:
     """The terms of each column that do not vanish with x and y."""
     costs = np.abs(point.model.gradient_at_zero)
-    costs += point.model.penalty.slope + balance.slopes
+    costs += point.model.penalty.slope
     costs += point.separable.column_sizes() if point.separable else 0.0
     return costs
 

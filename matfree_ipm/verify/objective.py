@@ -28,19 +28,19 @@ ZERO_POWERS = 1 / 2, 2 / 3
 
 
 class Outcome(NamedTuple):
-    """See `Assessment`."""
+    """See `Assessment`. An objective that cannot be negative and `is_zero` needs no multipliers."""
 
     verdict: Verdict
     gap: float
     scale: float
     improvable: bool = False
+    is_zero: bool = False
 
 
 class Objective:
     """At one point. `rounding` is the relative error of a sum of products of precision `epsilon`.
 
-    An objective that cannot be negative has no floor but rounding, and needs no multipliers once
-    it is zero.
+    An objective that cannot be negative has no floor but rounding.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Objective:
         error += self._resolution(self._rounding, self._rounding)
         scale = size + error / tol
         if size <= error:
-            return Outcome(Verdict(Test.OBJECTIVE, 0.0, tol), size, scale)
+            return Outcome(Verdict(Test.OBJECTIVE, 0.0, tol), size, scale, is_zero=True)
         if model.is_fit:
             verdict, gap = self._rigorous_gap(scale)
         else:
@@ -71,7 +71,9 @@ class Objective:
         if verdict.excess <= 1:
             return Outcome(verdict, gap, scale)
         zero = self._resolution(*(self._epsilon**power for power in ZERO_POWERS))
-        return Outcome(verdict, min(gap, size), scale, improvable=size <= zero)
+        return Outcome(
+            verdict, min(gap, size), scale, improvable=size <= zero, is_zero=size <= zero
+        )
 
     def _linearized_gap(self) -> float:
         """The largest of the gap and its parts. It is halved since, like the reported gap, it is

@@ -106,7 +106,7 @@ class Verifier:
         found = self._by_residuals(point, u)
         if found.verdict.excess > 1:
             return found
-        verdict, gap, scale, improvable = self._in_own_units(point)
+        verdict, gap, scale, improvable, _ = self._in_own_units(point)
         bounded = not (improvable or verdict.test is Test.DUAL_POINT)
         if self.stated.is_fit and gap and bounded:  # the stricter of the two gaps
             errors = found.residuals
@@ -141,12 +141,12 @@ class Verifier:
         entries = self._entries(point, floors)
         goals = [outcome.verdict, entries.rows(residue=False)]
         verdict = goals[1] if goals[1].excess <= 1 else entries.rows()
-        if verdict.excess <= 1 and point.model.has_objective:
+        if verdict.excess <= 1 and not (point.model.is_fit and outcome.is_zero):
             verdict = entries.columns()
         if verdict.excess > 1:
             return outcome._replace(verdict=verdict, improvable=False)
-        # A fit has no huge cost to hide behind, and a zero objective needs no multipliers.
-        if not (point.model.is_fit or outcome.improvable or outcome.verdict.error == 0):
+        # A fit has no huge cost to hide behind.
+        if not (point.model.is_fit or outcome.is_zero or outcome.verdict.error == 0):
             goals.append(entries.complementarity())
         verdict = next((it for it in goals if it.excess > 1), outcome.verdict)
         return outcome._replace(verdict=verdict, improvable=verdict.excess > 1)

@@ -65,7 +65,8 @@ class TermPart(Part):
     def resolution(self, squared: float, linear: float, lengths: Vector | float) -> float:
         """The value that these relative errors in r give, where f curves and where it is linear."""
         it = self.composite
-        sizes = np.abs(it.target) + (0.0 if it.is_quadratic else lengths)
+        has_data = it.is_quadratic and self._space.any(it.target.any())
+        sizes = np.abs(it.target) + (0.0 if has_data else lengths)
         curved = it.term.value(it.term.into_domain(it.for_term(squared * sizes)))
         straight = linear * dot(it.by_row(it.term.slope) * 1.0, sizes)
         return self._space.sum(curved if it.is_quadratic else min(curved, straight or curved))

@@ -7,7 +7,16 @@ import pytest
 import matfree_ipm as mf
 from tests.planted import assert_optimal, plant, solve
 
-SAMPLE = Path(__file__).parents[1] / "samples/checkpoint_v1.npz"
+SAMPLES = Path(__file__).parents[1] / "samples"
+C, D = np.arange(48.0).reshape(8, 6) ** 2 % 7 - 3, np.diff(np.eye(6), axis=0)
+DATA = np.arange(8.0) % 3
+FITS = {
+    "analysis": {"D": D, "l1_D": 0.5, "l1": 0.1},
+    "l1": {"loss": "l1", "weights": np.arange(8.0), "A": np.ones((1, 6)), "b": 1},
+    "linf": {"loss": "linf", "weights": np.arange(8.0), "lower": -1},
+    "weights": {"weights": np.arange(8.0), "lower": 0},
+    "complex": {"l1": 0.5, "domain": "complex", "first_order": False, "preconditioner": "none"},
+}
 
 
 def sample_problem():
@@ -58,6 +67,44 @@ def test_another_kind_of_file_is_refused_and_kept(tmp_path):
 
 
 def test_format_1_still_resumes(tmp_path):
-    result = mf.solve(sample_problem(), checkpoint=shutil.copy(SAMPLE, tmp_path))
+    result = mf.solve(
+        sample_problem(), checkpoint=shutil.copy(SAMPLES / "checkpoint_v1.npz", tmp_path)
+    )
     assert result.status == "optimal" and result.history[0].iteration == 3
     np.testing.assert_allclose(result.x[:2], [2, 3], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_format_1_of_a_fit_still_resumes(tmp_path, name):
+    file = shutil.copy(SAMPLES / f"checkpoint_v1_{name}.npz", tmp_path)
+    d = DATA * (1 + 2j if name == "complex" else 1)
+    with pytest.raises(ValueError, match="another problem"):
+        mf.least_squares(C, d, **FITS[name] | {"l1": 0.2}, checkpoint=file)
+    result, whole = (mf.least_squares(C, d, **FITS[name], checkpoint=it) for it in (file, None))
+    assert result.status == "optimal" and result.history[0].iteration == 3
+    assert result.objective == pytest.approx(whole.objective, rel=3e-6)
+    if name in ("weights", "complex"):  # these have the method's state too
+        assert result.iterations == whole.iterations
+
+
+def with_terms(weight=0.5, radius=3.0, delta=0.4):
+    terms = [mf.terms.TV(weight, (2, 3)), mf.terms.Huber(1, C, DATA, delta=delta)]
+    return mf.Problem(terms=[*terms, mf.terms.L1Ball(radius), mf.terms.Poisson(C**2, DATA)])
+
+
+def test_format_2_resumes(tmp_path):
+    file = shutil.copy(SAMPLES / "checkpoint_v2.npz", tmp_path)
+    result, whole = mf.solve(with_terms(), checkpoint=file), mf.solve(with_terms())
+    assert result.status == "optimal" and result.history[0].iteration == 3
+    assert result.objective == pytest.approx(whole.objective, rel=3e-6)
+
+
+def test_a_solve_with_terms_goes_on_where_it_stopped(tmp_path):
+    file, whole = tmp_path / "state.npz", mf.solve(with_terms())
+    mf.solve(with_terms(), checkpoint=file, max_iter=3)
+    for changed in ({"weight": 0.51}, {"radius": 3.1}, {"delta": 0.41}):
+        with pytest.raises(ValueError, match="another problem"):
+            mf.solve(with_terms(**changed), checkpoint=file)
+    resumed = mf.solve(with_terms(), checkpoint=file)
+    assert resumed.iterations == whole.iterations
+    np.testing.assert_allclose(resumed.x, whole.x, rtol=1e-7, atol=1e-10)

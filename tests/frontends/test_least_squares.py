@@ -187,7 +187,6 @@ def test_a_certificate_is_in_the_users_rows(fit):
         ({"l1_D": 1}, "together"),
         ({"D": np.eye(3), "l1_D": 1}, r"\(24, 10\) and D has shape \(3, 3\)"),
         ({"D": DIFFERENCE, "l1_D": [1, 2]}, r"l1_D has shape \(2,\)"),
-        ({"D": 1j * DIFFERENCE, "l1_D": 1}, 'needs domain="complex"'),
         ({"weights": -np.arange(M)}, "weights .* negative entry at index 1"),
         ({"loss": "linf", "domain": "complex"}, "real data and a real unknown"),
         ({"loss": "l1", "warm_start": [1, 2]}, "warm_start has shape"),

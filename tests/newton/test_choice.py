@@ -6,8 +6,8 @@ import qdldl
 import scipy.sparse as sp
 
 import matfree_ipm as mf
-from matfree_ipm.newton.direct import upper_triangle
 from matfree_ipm.precondition.fill import factor_cost
+from matfree_ipm.precondition.ldl import upper_triangle
 from tests import planted
 
 

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 from numpy.linalg import norm
-from scipy.linalg import block_diag
 
 from experiments.black_box import products_only
 from matfree_ipm.newton.augmented import AugmentedSystem
 from matfree_ipm.newton.direct import DirectSystem
 from matfree_ipm.newton.fallback import FallbackSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
-from matfree_ipm.newton.rotated import Frame, RotatedSystem
 from matfree_ipm.newton.system import Blocks, Tolerance
-from matfree_ipm.precondition.selection import Selection
+from matfree_ipm.precondition.selection import Selection, candidates
+from matfree_ipm.precondition.sparse_parts import SparseParts
 from matfree_operators import adapt
+from tests.operators.structured.blocks import dense, random_blocks
 from tests.planted import budget, sparse_normal
 
 M, N = 12, 20
@@ -21,7 +21,9 @@ PRECONDITIONERS = [("auto", "auto"), ("partial_cholesky", 5), ("diagonal", 0), (
 
 
 def krylov(form, method, kind="auto", rank="auto"):
-    return lambda blocks: form(blocks, method, Selection(kind, rank, budget()), budget())
+    return lambda blocks: form(
+        blocks, method, Selection(candidates(kind, rank, budget()), budget()), budget()
+    )
 
 
 def direct(blocks):
@@ -34,15 +36,23 @@ def fallback(blocks):
     )
 
 
+def sparse_parts(blocks):
+    """Half of the rows are hidden."""
+    K = blocks.K.stored()
+    factor = SparseParts([adapt(K[:6], "A"), adapt(products_only(K[6:]), "C")], budget())
+    return ColumnSystem(blocks, "cg", Selection([factor], budget()), budget())
+
+
 def forms():
-    """A constructor, and which of: a general Q, products only, a turning frame."""
-    yield from ((direct, ""), (direct, "Q"), (fallback, ""))
+    """A constructor, and which of: a general Q, products only, blocks in H and D."""
+    yield from ((direct, ""), (direct, "Q"), (direct, "Q blocks"), (fallback, ""))
+    yield from ((sparse_parts, traits) for traits in ("Q", "blocks"))
     for form, method, traits in [
         *((form, m, "") for form in (RowSystem, ColumnSystem) for m in ("cg", "minres", "lsmr")),
         (ColumnSystem, "cg", "Q"),
         (AugmentedSystem, "minres", "Q"),
-        (RowSystem, "minres", "turning"),
-        (AugmentedSystem, "minres", "Q turning"),
+        *((form, m, "blocks") for form in (RowSystem, ColumnSystem) for m in ("minres", "lsmr")),
+        (AugmentedSystem, "minres", "Q blocks"),
     ]:
         for kind, rank in PRECONDITIONERS:
             for access in ("", "hidden"):
@@ -57,29 +67,29 @@ def test_conformance(make, traits, rng):
     Q = root.T @ root * ("Q" in traits)
     show = products_only if "hidden" in traits else np.array
     quadratic = (adapt(show(Q), "Q", symmetric=True), Q.diagonal().copy()) if Q.any() else ()
-    blocks, frame = Blocks(adapt(show(K), "K"), *quadratic), Frame(N // 2)
-    system = RotatedSystem(blocks, frame, make) if "turning" in traits else make(blocks)
+    system = make(Blocks(adapt(show(K), "K"), *quadratic))
     assert system.factored in (True, False)
 
     for decades in (0, 1, 2):
         H, D = 10 ** rng.uniform(-decades, decades, N), 10 ** rng.uniform(-decades, 0, M)
-        if "turning" in traits:
-            frame.axes = np.exp(2j * np.pi * rng.random(N // 2))
-        R = block_diag(*([[a.real, -a.imag], [a.imag, a.real]] for a in frame.axes))
-        matrix = np.block([[Q + R * H @ R.T, -K.T], [K, np.diag(D)]])
+        labels = (np.arange(N) ** 2 // 40, np.arange(6) // 4) if "blocks" in traits else ((), ())
+        H, D = random_blocks(rng, H, labels[0]), random_blocks(rng, D, labels[1])
+        matrix = np.block([[Q + dense(H), -K.T], [K, dense(D)]])
         system.update(H, D)
         assert 0 <= system.rank <= M + N
 
         step = None
         for tolerance in (Tolerance(1e-2, 1e-3), Tolerance(1e-7, 1e-6)):
             rhs = rng.standard_normal(N + M)
-            given = np.concatenate([rhs, H, D, *(step[:2] if step else ())])
+            given = np.concatenate([rhs, H.base, D.base, *(step[:2] if step else ())])
             new = system.solve(rhs[:N], rhs[N:], tolerance, start=step)
             left = rhs - matrix @ np.r_[new.dx, new.dy]
             true = np.hypot(norm(left[:N]) / tolerance.columns, norm(left[N:]) / tolerance.rows)
             assert new.residual <= 1
             assert new.residual == pytest.approx(true, abs=0.01)
-            assert np.array_equal(given, np.concatenate([rhs, H, D, *(step[:2] if step else ())]))
+            assert np.array_equal(
+                given, np.concatenate([rhs, H.base, D.base, *(step[:2] if step else ())])
+            )
             step = new
 
         rest = system.solve(np.zeros(N), np.zeros(M), Tolerance(1e-6, 1e-6))

@@ -4,9 +4,8 @@ import scipy.sparse as sp
 
 import matfree_ipm as mf
 from matfree_ipm.precondition.band import Band
-from matfree_ipm.precondition.normal_matrix import NormalMatrix
 from matfree_operators import adapt
-from tests.planted import budget, products_only
+from tests.planted import budget, normal_matrix, products_only
 
 N = 401
 
@@ -17,7 +16,7 @@ def filtered(rng, periodic):
 
 
 def normal(rng, B):
-    return NormalMatrix(adapt(products_only(B), "B"), 10 ** rng.uniform(-3, 3, N), rng.random(N))
+    return normal_matrix(adapt(products_only(B), "B"), 10 ** rng.uniform(-3, 3, N), rng.random(N))
 
 
 @pytest.mark.parametrize(("periodic", "width"), [(False, 5), (True, 10)])

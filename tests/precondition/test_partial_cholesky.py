@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from experiments.black_box import products_only
-from matfree_ipm.precondition.normal_matrix import NormalMatrix, add_shift
+from matfree_ipm.precondition.normal_matrix import add_shift
 from matfree_ipm.precondition.partial_cholesky import PartialCholesky, update_schur
 from matfree_operators import adapt, from_matrix
-from tests.planted import budget
+from tests.planted import budget, normal_matrix
 
 M = 40
 # A large shift is left out of the factor and applied by the Woodbury identity; a tiny one is not.
@@ -18,7 +18,7 @@ both_diagonals = pytest.mark.parametrize("exact", [True, False], ids=["exact", "
 def factored(B, weights, shift, exact, rank):
     """The factor, the dense matrix, and the dense inverse of the preconditioner."""
     operator = from_matrix(B) if exact else adapt(products_only(B), "B")
-    factor = PartialCholesky(NormalMatrix(operator, weights, np.full(len(B), shift)), budget())
+    factor = PartialCholesky(normal_matrix(operator, weights, np.full(len(B), shift)), budget())
     factor.extend(rank)
     apply, identity = factor.preconditioner().apply, np.eye(len(B))
     return factor, B * weights @ B.T + shift * identity, np.array([apply(e) for e in identity])

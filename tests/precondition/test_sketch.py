@@ -9,6 +9,7 @@ from experiments.black_box import products_only
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.sketch import gram_diagonal, sketch
 from matfree_operators import adapt, from_matrix
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 from tests.planted import budget, sparse_normal
 
 
@@ -44,7 +45,7 @@ def test_a_row_of_differences_never_looks_empty():
 
 def test_a_sketch_estimates_the_whole_matrix(rng):
     B, weights = rng.standard_normal((4, 9)), rng.random(9)
-    Z, matrix = sketch(hidden(B), weights, 2000, budget()), B * weights @ B.T
+    Z, matrix = sketch(hidden(B), BlockDiagonal(weights), 2000, budget()), B * weights @ B.T
     assert_allclose(Z @ Z.T, matrix, atol=0.1 * matrix.max())
 
 

@@ -25,7 +25,7 @@ def problem(c, A, row_lower, row_upper, lower=0, upper=INF):
 
 
 def reduced_shape(keywords):
-    return Presolve(planted.model_of(**keywords), planted.budget()).reduced.A.shape
+    return Presolve(planted.model_of(**keywords)).reduced.A.shape
 
 
 def cluttered(rng, terms):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from matfree_ipm.terms.barriers import absolute, bounds, orthant
+from matfree_ipm.terms.barriers import absolute, barrier, bounds, orthant
 
 N, K = 23, 13
 
@@ -27,7 +27,7 @@ def test_aim_at(rng):
 def test_stepped_dot(rng):
     t, z, dt, dz = rng.standard_normal((4, N))
     expected = (t + 0.3 * dt) @ (z + 0.7 * dz)
-    assert orthant.stepped_dot(t, z, dt, dz, 0.3, 0.7) == pytest.approx(expected)
+    assert barrier.stepped_dot(t, z, dt, dz, 0.3, 0.7) == pytest.approx(expected)
 
 
 def test_longest_step(rng):

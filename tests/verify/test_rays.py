@@ -3,7 +3,6 @@ import pytest
 from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
-from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.rays import descent_ray, farkas_ray
 from tests.planted import model_of, products_only
 
@@ -14,7 +13,7 @@ CHANNEL = {"c": [-1, -1], "A": [[1, -1]], "b": 1, "lower": 0}
 
 
 def checked(test, keywords, ray):
-    return test(model_of(**keywords), np.array(ray, float), np.finfo(float).eps, Space())
+    return test(model_of(**keywords), np.array(ray, float), np.finfo(float).eps)
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1, 1e100])

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.unknowns import Unknowns
 from tests import planted
 
@@ -9,7 +8,7 @@ INF = np.inf
 
 
 def unknowns_at(x, **keywords):
-    return Unknowns(planted.model_of(c=0 * x, **keywords), x.view(float), Space())
+    return Unknowns(planted.model_of(c=0 * x, **keywords), x.view(float))
 
 
 @pytest.mark.parametrize("penalized", [False, True])

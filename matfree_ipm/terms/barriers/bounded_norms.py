@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import brentq
 
 from matfree_ipm.runtime.space import dot
 from matfree_ipm.terms.barriers.absolute import smaller_part
@@ -37,6 +36,8 @@ class BoundedNorms(Norms):
         v[self.index] *= min(1.0, (self._radius - room) / (used or 1.0))
 
     def centre(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
+        from scipy.optimize import brentq  # slow to load
+
         size = self._cones.norms(v[self.index])
         room = max(self._radius - dot(self.weights, size), DOUBLE * self._radius)
         highest = self.degree * mu / room

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import brentq
 
 from matfree_ipm.runtime.space import dot
 from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
@@ -24,6 +23,8 @@ class Maximum(Orthant):
         """Every v is inside."""
 
     def centre(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
+        from scipy.optimize import brentq  # slow to load
+
         signed = self._both_signs(v[self.index])
         below = (signed.max() - signed) / mu
         room = brentq(lambda s: (1 / (below + s)).sum() - 1, 0.5, 2.0 * below.size)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 
 import numpy as np
 
@@ -25,7 +24,9 @@ class Radius(Barrier):
 
     @property
     def degree(self) -> int:
-        return max(2, round(self.index.size ** float(os.environ.get("POW", 1))))
+        """As if each entry had a cone. With the weight of just one, the central path hugs the
+        sphere, whose curvature then cuts the steps short: that took up to twice the iterations."""
+        return max(2, self.index.size)
 
     def move_inside(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
         """On the central path ‖u‖ = degree μ ‖v‖ / (radius² − ‖v‖²): match the gradient."""

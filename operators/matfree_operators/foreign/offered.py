@@ -29,7 +29,7 @@ class Offered(Operator):
         self._box, self._source, self._name, self.shape = box, source, name, box.shape
         self._has = {method for method in METHODS if callable(getattr(source, method, None))}
         if isinstance(source, Operator) and source.gram_block_work(1, 1) is None:
-            self._has.remove("gram_block")  # the inherited one, which knows no block
+            self._has.remove("gram_block")  # by that protocol it has none
         if ("squared_matvec" in self._has) != ("squared_rmatvec" in self._has):
             raise TypeError(f"{name} needs both squared_matvec and squared_rmatvec, or neither")
         self._check(rng)

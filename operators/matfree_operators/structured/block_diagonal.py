@@ -81,6 +81,20 @@ class BlockDiagonal:
                 inverse = BlockDiagonal(inverse.base, (*inverse.updates, term))
         return inverse
 
+    def solve(self, b: Vector) -> Vector:
+        """The inverse times b. Where a ratio is large, g'x is tiny and is put right afterwards."""
+        x = b / self.base
+        for (groups, vector, sigma, ratios), solved in zip(
+            self.updates, self._solved_vectors, strict=True
+        ):
+            (entries, labels, _), norms = groups, groups.dots(vector, solved)
+            along = groups.dots(vector, x[entries]) / ratios
+            x[entries] -= (sigma * along)[labels] * solved
+            if (large := ratios > 2).any():
+                miss = along - groups.dots(vector, x[entries])
+                x[entries] += (miss / np.where(large, norms, np.inf))[labels] * solved
+        return x
+
     def plus(self, diagonal: Vector) -> BlockDiagonal:
         """The sum with a diagonal that is nowhere negative."""
         total = BlockDiagonal(self.base + diagonal)

@@ -4,7 +4,7 @@ import numpy as np
 import pylops
 import pytest
 
-from matfree_operators import OperatorError, adapt
+from matfree_operators import Operator, OperatorError, adapt
 from tests.operators.conformance import assert_conforms
 
 M = np.random.default_rng(3).standard_normal((6, 4))
@@ -48,6 +48,16 @@ def test_a_wrong_ability_is_named(method):
 def test_squared_products_come_in_pairs():
     with pytest.raises(TypeError, match="both squared_matvec and squared_rmatvec"):
         adapt(able(squared_rmatvec=None), "A")
+
+
+def test_the_same_methods_count_on_a_subclass_of_operator():
+    def subclass(**methods):
+        members = {name: staticmethod(it) for name, it in vars(able(**methods)).items()}
+        return type("Mine", (Operator,), members | {"shape": M.shape})()
+
+    assert_conforms(adapt(subclass(gram_block=lambda *_: None), "A"), M, {"squared"})
+    with pytest.raises(ValueError, match=r"squared_matvec.* does not agree"):
+        adapt(subclass(squared_matvec=lambda theta: M @ theta), "A")
 
 
 def test_a_later_failure_names_the_method():
