@@ -72,9 +72,11 @@ def ridge_gap(K1: Array, K2: Array, signal: Array, l2: float, F: Array) -> float
     if not (F >= 0).all():
         return np.inf
     residual = signal - K1 @ F @ K2.T
-    pull = K1.T @ residual @ K2
+    correlation = K1.T @ residual @ K2
     # Term by term, which avoids the cancellation in a difference of the two objectives.
-    gap = norm(l2 * F - pull.clip(min=0)) ** 2 / (2 * l2) - np.vdot(F, pull.clip(max=0))
+    gap = norm(l2 * F - correlation.clip(min=0)) ** 2 / (2 * l2) - np.vdot(
+        F, correlation.clip(max=0)
+    )
     return float(2 * gap / (norm(residual) ** 2 + l2 * norm(F) ** 2))
 
 

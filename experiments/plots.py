@@ -48,7 +48,7 @@ def bars(rows: Sequence[Row], axes: Any) -> None:
     axes.set_xlim(left=10 ** np.floor(np.log10(axes.get_xlim()[0])))
 
 
-def ladder(rows: Sequence[Row], axes: Any, size: str) -> None:
+def by_size(rows: Sequence[Row], axes: Any, size: str) -> None:
     """Seconds against the column `size`, for the solved cases."""
     for solver in distinct(rows, "solver"):
         solved = [row for row in rows if row["solver"] == solver and row["outcome"] == SOLVED]

@@ -88,7 +88,7 @@ def asked_first(options: Options) -> float:
 
 
 def solve_settings(options: Options, tolerance: float) -> Options:
-    """The keywords for `solve` and its front doors."""
+    """The keywords for `solve` and its front ends."""
     return {"tol": tolerance, "time_limit": options["time_limit"], **options["settings"]}
 
 

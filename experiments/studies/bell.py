@@ -88,4 +88,4 @@ def _by_definition(qubits: int, column: Array) -> BlackBox:
 
 
 def plot(rows: Sequence[Row], axes: Any) -> None:
-    plots.ladder(rows, axes, "rows")
+    plots.by_size(rows, axes, "rows")

@@ -120,7 +120,7 @@ def _vectors(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
     def fused_minres_step(v: Any, w: Any, old: Any, x: Any, u: Any, r: Any) -> Any:
         return advance((0.1, 0.2, 0.3), v, w, old, 0.4, x, 0.5, 0.6, u, r)
 
-    def aim(target: float, t: Any, z: Any, dt: Any, dz: Any) -> Any:
+    def centring(target: float, t: Any, z: Any, dt: Any, dz: Any) -> Any:
         return target - t * z - dt * dz
 
     def ratio_test(t: Any, dt: Any) -> Any:
@@ -132,7 +132,7 @@ def _vectors(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
         ("CG step", descend, cg_step, (0.1,), 4),
         ("Lanczos step", orthogonalize, lanczos, (0.5, 0.2, 0.3), 4),
         ("MINRES step", fused_minres_step, minres_step, (), 6),
-        ("corrector's target", centring_rhs, aim, (0.1,), 4),
+        ("corrector's target", centring_rhs, centring, (0.1,), 4),
         ("step to the boundary", longest_step, ratio_test, (), 2),
     ):
         yield Pair(name, (n,), partial(kernel, *scalars), partial(plain, *scalars), vectors[:count])

@@ -55,6 +55,6 @@ def enter(options: Options, shared: None) -> race.Entry:
 
 def plot(rows: Sequence[Row], axes: Any) -> None:
     if all(isinstance(row["case"], int) for row in rows):
-        plots.ladder(rows, axes, "unknowns")
+        plots.by_size(rows, axes, "unknowns")
     else:
         plots.bars(rows, axes)

@@ -29,4 +29,4 @@ def share(options: Options) -> Program:
 
 
 def plot(rows: Sequence[Row], axes: Any) -> None:
-    plots.ladder(rows, axes, "rows")
+    plots.by_size(rows, axes, "rows")

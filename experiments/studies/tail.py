@@ -30,7 +30,7 @@ CHANGES: dict[str, list[Change]] = {
         for module in (phases, runs)
     ],
     "CG": [nullcontext],
-    "no gentle steps": [partial(patch.object, parameters, "LONG_STEPS", math.inf)],
+    "always a predictor": [partial(patch.object, parameters, "LONG_STEPS", math.inf)],
     "no recycling": [partial(patch.object, recycling, "WORTHWHILE_STEPS", math.inf)],
     "no clipping": [
         partial(

@@ -14,6 +14,7 @@ from matfree_operators.base import Matrix
 
 # For each rank. Containers often have only 64 MiB of shared memory.
 BYTES = 4 * 2**20
+# With this many on one machine, the boxes take half of that.
 MOST_RANKS = 8
 
 

@@ -1,1 +1,1 @@
-"""The course of a solve: its phases, and the journal that judges what they produce."""
+"""The course of a solve: its phases, and the record of the points that they produce."""

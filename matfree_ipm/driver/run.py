@@ -71,7 +71,7 @@ class Runner:
     def _review(
         self, iterate: Iterate, parameters: Parameters, progress: Progress, stall: StallDetector
     ) -> bool:
-        """Judge and record an iteration. True if its point was accepted."""
+        """Verify and record an iteration. True if its point was accepted."""
         context, newton = self._context, self.newton
         x, y = self._prepared.restore(iterate.x, iterate.row_multipliers())
         point = context.incumbent.assess(x, y, iterate.subgradients())

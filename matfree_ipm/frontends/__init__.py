@@ -1,1 +1,1 @@
-"""Front doors: each states a `Problem` in its users' own terms and calls the one solver."""
+"""Front ends: each states a `Problem` in its users' own terms and calls the one solver."""

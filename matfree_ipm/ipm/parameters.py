@@ -15,6 +15,7 @@ FIRST_RHO, FIRST_DELTA = 1e-2, 1e-6
 WARM_RHO = 0.1
 # A factorization needs only enough of them to keep its pivots clear of rounding.
 FACTORED, LEAST = 1e-9, 1e-16
+# A factorization that comes in mid-course cuts them by no more than this at once.
 SWITCH_DROP = 0.01
 # A factored solve that misses its tolerance by this factor had too little of them.
 UNSTABLE, REGROWTH, MOST_REGROWN = 1e3, 3.0, 1e-6
@@ -22,7 +23,7 @@ UNSTABLE, REGROWTH, MOST_REGROWN = 1e3, 3.0, 1e-6
 NEWTON_SHRINK = 0.01
 # The predictor only measures how far μ can fall, so it may be this much less accurate.
 PREDICTOR_SLACK = 3.0
-# μ always aims to fall to this share of itself.
+# The centring target is at most this share of μ, so that μ always falls.
 MOST_SIGMA = 0.8
 # A separable term's gradient is not linear, so even exact solves need μ to wait for it.
 SMOOTH_LAG = 10.0

@@ -20,7 +20,8 @@ ACCURACY = 1e-2
 REGULARIZATION = 1e-6
 # Sides of at least 10^LOOSE_DECADE that stand LOOSE_GAP decades above all others are placeholders.
 LOOSE_DECADE, LOOSE_GAP = 6, 4
-# A shift below this share of the typical entry comes from estimates that happen to be exact.
+# A shift below this share of the typical entry sets no scale: the estimates happen to be exact, as
+# when the rows fix the cost. The dual shift is the first of its candidates that does set one.
 LEAST_SHIFT = 1e-2
 # A gradient below this share of curvature × x may be rounding alone, and sets no scale.
 LEAST_GRADIENT = 1e-6
@@ -75,9 +76,8 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     primal, dual = _shifts(form, v, gradient, loose)
     length = _typical(v, form)
     primal = max(primal, LEAST_SHIFT * length) if primal else length or 1.0
-    # The first estimate that is not zero, and no less than the gradient suggests.
-    dual = dual or form.slope or cost or weight * primal
-    dual = max(dual, LEAST_SHIFT * cost, LEAST_GRADIENT * form.curvature * primal)
+    least = max(LEAST_SHIFT * cost, LEAST_GRADIENT * form.curvature * primal)
+    dual = next((it for it in (dual, form.slope, cost) if it > least), weight * primal)
     return centred(form, v, y, gradient, primal * dual, primal, Units(primal, dual))
 
 

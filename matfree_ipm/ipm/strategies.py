@@ -10,13 +10,13 @@ class StepStrategy(NamedTuple):
 
     predictor: bool  # Mehrotra's, at the price of a second solve
     correctors: int  # Gondzio's, at the price of one more solve each
-    least_sigma: float  # μ aims at no less than this share of itself
+    least_sigma: float  # the centring target is at least this share of μ
     keep: float  # no variable falls below this share of itself in one step
     forcing: float  # a solve may always leave this share of the present residual
     shrink: float  # of ρ or δ, when it leaves too much
     lag: float  # infeasibility at which μ stops falling
     inexactness: float  # what a solve may leave
-    clipping: float  # what a bent step may leave
+    clipping: float  # what a clipped step may leave
     proximal_error: float  # what ρ or δ may leave
 
 
@@ -47,7 +47,7 @@ STRATEGIES = {
         clipping=0.0,
         proximal_error=0.2,
     ),
-    # Long solves are all that matters. One loose solve for each gentle step stays close to the
+    # Long solves are all that matters. One loose solve, with a target near μ, stays close to the
     # central path, where the last few steps predict most of the next.
     "long": StepStrategy(
         predictor=False,

@@ -88,8 +88,8 @@ class RowSystem(NormalSystem):
         self._precondition(NormalMatrix(self._blocks.K, H.inverse(), D))
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
-        dy, dx, residual, steps = self._solve(-p, q, tolerance.rows, start.dy if start else None)
-        return Step(np.negative(dx, out=dx), dy, residual, steps)
+        u, dx, residual, steps = self._solve(p, -q, tolerance.rows, -start.dy if start else None)
+        return Step(dx, -u, residual, steps)
 
 
 class ColumnSystem(NormalSystem):

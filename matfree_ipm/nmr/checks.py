@@ -12,6 +12,7 @@ from matfree_ipm.nmr.smoothing import RULES
 from matfree_ipm.runtime.memory import require_memory, solve_bytes
 from matfree_operators.base import Vector
 
+# Far beyond any measurement, so a larger size is a slip that would fill the memory.
 MAX_UNKNOWNS = 1 << 24
 MAX_KERNEL_ENTRIES = 1 << 28
 MAX_RESAMPLES = 10_000

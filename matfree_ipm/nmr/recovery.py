@@ -14,6 +14,7 @@ from matfree_ipm.nmr.system import System
 from matfree_ipm.nmr.weighting import Weighting
 from matfree_operators.base import Vector
 
+# A perfect saturation has the factor 1, and a perfect inversion 2.
 FACTOR_RANGE = (0.5, 2.0)
 # l2 against the kernel's squared norm: enough to keep the fit from spending large amplitudes on
 # noise at the two ends, where its total is decided.

@@ -57,7 +57,7 @@ class System:
         """T(S − K1 F K2')."""
         return self.weighting.apply(signal - self.predict(F))
 
-    def pull(self, residuals: Matrix) -> Matrix:
+    def correlation(self, residuals: Matrix) -> Matrix:
         """The negative gradient of the misfit."""
         return multi_dot([self.kernels[0].T, self.weighting.adjoint(residuals), self.kernels[1]])
 
@@ -66,8 +66,8 @@ class System:
         signal = self.weighting.apply(signal)
         if norm(residuals) < norm(signal) / 2:
             return False
-        pull = self.pull(signal)
-        return bool((np.abs(pull) if self.signed else pull).max() <= self.l1)
+        correlation = self.correlation(signal)
+        return bool((np.abs(correlation) if self.signed else correlation).max() <= self.l1)
 
     def problem(self, signal: Matrix, l2: float, tol: float) -> Problem:
         """The problem without the singular values that cannot matter at `tol`."""
@@ -98,8 +98,8 @@ class System:
 
     def freedom(self, residuals: Matrix, l2: float) -> float:
         """The trace of the influence matrix, on the unknowns that are not held at zero."""
-        pull = self.pull(residuals)
-        free = (np.abs(pull) if self.signed else pull) > self.l1
+        correlation = self.correlation(residuals)
+        free = (np.abs(correlation) if self.signed else correlation) > self.l1
         left, right = self._above(NEGLIGIBLE_FREEDOM * math.sqrt(l2))
         theta = np.where(free.ravel(), self._gain**2, 0.0)
         every = np.arange(left.values.size * right.values.size)
@@ -127,7 +127,7 @@ class _Whole(Operator):
         return system.weighting.apply(system.predict(x.reshape(system.shape))).ravel()
 
     def rmatvec(self, y: Vector) -> Vector:
-        return self._system.pull(y.reshape(self._data_shape)).ravel()
+        return self._system.correlation(y.reshape(self._data_shape)).ravel()
 
 
 class _Compressed(Problem):

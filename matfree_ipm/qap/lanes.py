@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-SIDE = 4
+SIDE = 4  # the doubles in a 256-bit register
 AREA = SIDE * SIDE
 
 

@@ -14,7 +14,7 @@ FITS = {
     "analysis": {"D": D, "l1_D": 0.5, "l1": 0.1},
     "l1": {"loss": "l1", "weights": np.arange(8.0), "A": np.ones((1, 6)), "b": 1},
     "linf": {"loss": "linf", "weights": np.arange(8.0), "lower": -1},
-    "weights": {"weights": np.arange(8.0), "lower": 0},
+    "weights": {"weights": np.arange(8.0), "lower": -0.1},
     "complex": {"l1": 0.5, "domain": "complex", "first_order": False, "preconditioner": "none"},
 }
 

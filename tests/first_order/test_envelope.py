@@ -63,10 +63,10 @@ def test_the_planes_derivatives_match_differences_of_the_envelope(rng, kind):
 
 
 def test_the_move_matches_numpy(rng):
-    y, g, w, Hw, x, pull = rng.standard_normal((6, 50))
-    points = tuple(v.copy() for v in (y, g, w, Hw, x, pull))
+    y, g, w, Hw, x, correlation = rng.standard_normal((6, 50))
+    points = tuple(v.copy() for v in (y, g, w, Hw, x, correlation))
     move_in_plane(points, 2.0, 0.5)
-    step, image = 2 * (x - y) + w / 2, 2 * (-pull - g) + Hw / 2
+    step, image = 2 * (x - y) + w / 2, 2 * (-correlation - g) + Hw / 2
     np.testing.assert_allclose(points[:4], [y + step, g + image, step, image])
 
 

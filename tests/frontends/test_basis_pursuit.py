@@ -19,8 +19,8 @@ def planted(rng, dtype=float, m=40, n=100):
 def assert_certified(result, A, b, sigma, l1=1.0, tol=1e-6):
     assert result.status == "optimal", result.message
     misfit, objective = b - A @ result.x, np.sum(l1 * np.abs(result.x))
-    pull = A.conj().T @ misfit
-    weight = np.max(np.abs(pull if np.iscomplexobj(result.x) else pull.real) / l1)
+    correlation = A.conj().T @ misfit
+    weight = np.max(np.abs(correlation if np.iscomplexobj(result.x) else correlation.real) / l1)
     bound = (np.vdot(misfit, b).real - sigma * norm(misfit)) / weight
     assert norm(misfit) <= (1 + tol) * sigma
     assert bound == pytest.approx(objective, rel=1.01 * tol)

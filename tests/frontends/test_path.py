@@ -27,8 +27,8 @@ def test_the_default_grid_starts_where_x_leaves_zero(rng, domain):
         rng.random(9),
     )
     path = mf.regularization_path(C, d, count=3, ratio=0.25, weights=weights, domain=domain)
-    pull = C.T @ (weights * d)
-    largest = np.abs(pull if domain == "complex" else pull.real).max()
+    correlation = C.T @ (weights * d)
+    largest = np.abs(correlation if domain == "complex" else correlation.real).max()
     np.testing.assert_allclose(path.l1, largest * np.array([1, 0.5, 0.25]))
     assert np.abs(path.x[0]).max() < 1e-2 < np.abs(path.x[1]).max()
 

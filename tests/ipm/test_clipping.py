@@ -1,4 +1,4 @@
-"""The kernels of a bent step, against NumPy."""
+"""The kernels of a clipped step, against NumPy."""
 
 import numpy as np
 import pytest
@@ -20,12 +20,12 @@ def test_overshoot(rng):
 @pytest.mark.parametrize("sign", [1.0, -1.0])
 def test_bounds_stop_single_entries(rng, sign):
     t, z, dz, step = *rng.random((2, 30)), rng.standard_normal(30), rng.standard_normal(60)
-    new_t, new_z, bent = t.copy(), z.copy(), step.copy()
-    clip_at_bounds(INDEX, sign, t, KEEP, bent)
-    advance_bounds(INDEX, sign, new_t, new_z, bent, 0.7, dz, KEEP)
+    new_t, new_z, clipped = t.copy(), z.copy(), step.copy()
+    clip_at_bounds(INDEX, sign, t, KEEP, clipped)
+    advance_bounds(INDEX, sign, new_t, new_z, clipped, 0.7, dz, KEEP)
     np.testing.assert_allclose(new_t, np.maximum(t + sign * step[INDEX], KEEP * t))
     np.testing.assert_allclose(new_z, np.maximum(z + 0.7 * dz, KEEP * z))
-    np.testing.assert_array_equal(bent[1::2], step[1::2])
+    np.testing.assert_array_equal(clipped[1::2], step[1::2])
 
 
 @pytest.mark.parametrize("size", [1e-3, 1.0])
@@ -42,7 +42,7 @@ def test_the_parts_of_x_stay_positive_and_keep_their_difference(rng, size):
 
 def test_entropic_variables_fall_geometrically(rng):
     x, step = rng.random(30) / 4, rng.standard_normal(60)
-    bent, dx = step.copy(), step[INDEX]
-    fall_geometrically(INDEX, x, bent)
+    clipped, dx = step.copy(), step[INDEX]
+    fall_geometrically(INDEX, x, clipped)
     falling = x * np.maximum(np.exp(np.minimum(dx, 0) / x), STEEPEST_FALL)
-    np.testing.assert_allclose(x + bent[INDEX], np.where(dx < 0, falling, x + dx))
+    np.testing.assert_allclose(x + clipped[INDEX], np.where(dx < 0, falling, x + dx))

@@ -18,7 +18,7 @@ def spread(index, values):
     return np.bincount(index, values, minlength=N)
 
 
-def test_aim_at(rng):
+def test_centring_rhs(rng):
     t, z, dt, dz = rng.standard_normal((4, N))
     assert_allclose(orthant.centring_rhs(0.3, t, z, dt, dz), 0.3 - t * z - dt * dz)
     assert_allclose(orthant.centring_rhs(0.3, t, z, np.empty(0), np.empty(0)), 0.3 - t * z)
@@ -44,11 +44,11 @@ def test_scatters(rng, index):
 
 
 @pytest.mark.parametrize("sign", [1.0, -1.0])
-def test_follow_bounds(rng, index, sign):
-    (t, z, aim), dv = rng.random((3, K)), rng.standard_normal(N)
-    dt, dz = bounds.recover_bounds(index, sign, t, z, aim, dv)
+def test_recover_bounds(rng, index, sign):
+    (t, z, centring), dv = rng.random((3, K)), rng.standard_normal(N)
+    dt, dz = bounds.recover_bounds(index, sign, t, z, centring, dv)
     assert_allclose(dt, sign * dv[index])
-    assert_allclose(z * dt + t * dz, aim)
+    assert_allclose(z * dt + t * dz, centring)
 
 
 def test_add_subgradient(rng, index):
@@ -58,14 +58,14 @@ def test_add_subgradient(rng, index):
 
 
 def test_the_absolute_value_eliminates_its_two_parts(rng, index):
-    """The step keeps x = p − q, meets its aims, and changes the subgradient by H dx − force."""
+    """The step keeps x = p − q, meets its centring, and changes the subgradient by H dx − rhs."""
     t, z = 10 ** rng.uniform(-3, 1, (2, 2 * K))
-    aim, dv, H, force = rng.standard_normal(2 * K), rng.standard_normal(N), *np.zeros((2, N))
+    centring, dv, H, rhs = rng.standard_normal(2 * K), rng.standard_normal(N), *np.zeros((2, N))
     curvature = absolute.absolute_curvature(index, t, z, H)
-    absolute.absolute_rhs(index, z, curvature, aim, force)
-    dt, dz = absolute.recover_absolute(index, t, z, curvature, aim, dv)
+    absolute.absolute_rhs(index, z, curvature, centring, rhs)
+    dt, dz = absolute.recover_absolute(index, t, z, curvature, centring, dv)
     assert_allclose(H, spread(index, 1 / (t / z).reshape(2, K).sum(axis=0)))
     assert_allclose(dt[:K] - dt[K:], dv[index])
-    assert_allclose(z * dt + t * dz, aim)
+    assert_allclose(z * dt + t * dz, centring)
     assert_allclose(dz[:K], -dz[K:])
-    assert_allclose(spread(index, dz[K:]), H * dv - force)
+    assert_allclose(spread(index, dz[K:]), H * dv - rhs)

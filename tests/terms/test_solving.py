@@ -70,7 +70,7 @@ def test_a_ball_out_of_reach_is_proved_so(rng, show, unit, ball, dual_norm):
     C, d = unit * rng.standard_normal((20, 6)), unit * rng.standard_normal(20)
     result = mf.solve(mf.Problem(lower=0, terms=[TV(1, (2, 3)), ball(unit / 2, show(C), d)]))
     assert result.status == "infeasible", result.message
-    u, z = result.certificate.subgradients, result.certificate.z
+    u, z = result.certificate.subgradients, result.certificate.z.ravel()
     assert_allclose(C.T @ u / unit, z / unit, atol=1e-10)
     assert z.min() >= 0 and -u @ d > unit / 2 * norm(u, dual_norm)
 
