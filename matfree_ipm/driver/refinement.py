@@ -22,7 +22,7 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 ROUGHEST = 1e-3
 # After a failure, the next vector must be this much closer.
 RETRY = 0.1
-# The projections for one guess of the support, and the share of the error that each aims to leave.
+# The projections for one guess of the support, and the share of the error that each may leave.
 ROUNDS, REDUCTION = 12, 1e-6
 # Keeps the projection's matrix definite where its equations depend on each other.
 REGULARIZATION = 1e-11

@@ -74,7 +74,7 @@ def farkas_cone(model: Model) -> Cone:
     K = vstack([model.A, *(it.balanced for it in model.terms)])
     sides = _joined([(model.row_lower, model.row_upper), *map(_directions, model.terms)])
     least, most = pushing(model.lower, model.upper)
-    return Cone(transposed(K), pushing(*sides), (-most, -least), model.space)
+    return Cone(transposed(K), pushing(*sides), _compact(-most, -least), model.space)
 
 
 def farkas_ray(model: Model, y: Vector, epsilon: float) -> Certificate | None:
@@ -114,7 +114,7 @@ def descent_cone(model: Model) -> Cone:
         blocks.append((model.Q.op, (0 * model.c, 0 * model.c)))
     ops, image = zip(*blocks or [(model.A, (model.row_lower, model.row_upper))], strict=True)
     lower, upper = (np.where(stopped, 0.0, v) for v in _recession(model.lower, model.upper))
-    return Cone(vstack(ops), (lower, upper), _joined(list(image)), model.space)
+    return Cone(vstack(ops), _compact(lower, upper), _joined(list(image)), model.space)
 
 
 def descent_ray(model: Model, x: Vector, epsilon: float) -> Certificate | None:
@@ -159,6 +159,14 @@ def _directions(it: Composite) -> Sides:
 def _recession(lower: Vector, upper: Vector) -> Sides:
     """The sides that a direction must keep."""
     return np.where(np.isfinite(lower), 0.0, lower), np.where(np.isfinite(upper), 0.0, upper)
+
+
+def _compact(*sides: Vector) -> Sides:
+    """A cone is kept for a whole solve, so a side that is one number throughout is stored once."""
+    lower, upper = (
+        np.broadcast_to(v[:1].copy(), v.shape) if (v == v[:1]).all() else v for v in sides
+    )
+    return lower, upper
 
 
 def _joined(sides: list[Sides]) -> Sides:
