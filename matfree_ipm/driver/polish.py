@@ -54,12 +54,8 @@ def _face(iterate: Iterate) -> tuple[Model, np.ndarray, Vector, Vector]:
 
     Beside it: which rows of K are its rows, and x and the multipliers of K on it.
     """
-    form, residuals, model, n = (
-        iterate.form,
-        iterate.residuals(),
-        iterate.form.model,
-        iterate.form.n,
-    )
+    form, residuals = iterate.form, iterate.residuals()
+    model, n = form.model, form.n
     v, gradient, fixed = iterate.v.copy(), form.c.copy(), np.zeros(iterate.v.size, bool)
     for barrier in iterate.barriers:
         fixed[barrier.fix_active(v, gradient, residuals.primal_norm / residuals.dual_norm)] = True

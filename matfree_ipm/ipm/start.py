@@ -38,10 +38,8 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     """The least change that satisfies the rows, and the multipliers that best explain the gradient
     there, shifted well inside the bounds."""
     space, model, loose = form.space, form.model, loose_threshold(form)
-    v, inequalities = (
-        np.clip(0.0, form.lower, form.upper),
-        slice(form.n, form.n + form.inequalities),
-    )
+    v = np.clip(0.0, form.lower, form.upper)
+    inequalities = slice(form.n, form.n + form.inequalities)
     sides = np.where(np.abs(form.lower) < np.abs(form.upper), form.lower, form.upper)[inequalities]
     v[inequalities] = np.where(np.abs(sides) < loose, sides, v[inequalities])
 
@@ -158,9 +156,10 @@ def _gradient(form: Form, v: Vector, y: Vector, margin: float) -> tuple[Vector, 
 def _shifts(form: Form, v: Vector, gradient: Vector, loose: float) -> tuple[float, float]:
     """Mehrotra's primal and dual shifts; zeros where the bounds suggest none."""
     space, t, z = form.space, np.empty(0), np.empty(0)
+    has_both = np.isfinite(form.upper - form.lower)
     for side in _bounds(form):
         multipliers = side.sign * gradient[side.index]
-        boxed = np.isfinite(form.upper - form.lower)[side.index]
+        boxed = has_both[side.index]
         distances = side.distances(v)
         near = distances < loose / 2
         t = np.concatenate((t, distances[near]))

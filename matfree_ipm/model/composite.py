@@ -45,9 +45,6 @@ class Composite:
         roots = np.sqrt(self.by_row(self.term.curvature))
         return scaled(self.op, roots, None), roots * self.target
 
-    def argument(self, x: Vector) -> Array:
-        return self.for_term(self.op.matvec(x) - self.target)
-
     def for_term(self, rows: Vector) -> Array:
         """A vector with a number for each row, as the term takes it."""
         return np.ascontiguousarray(rows).view(complex) if self.is_complex else rows

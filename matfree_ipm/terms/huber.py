@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,11 @@ class Huber(Term):
         self.weight, self.delta = self.weights(weight), self.weights(delta, "delta")
         vectors.refuse(np.asarray(self.delta == 0), f"{self.label('delta')} must be positive")
 
+    @cached_property
+    def _parts(self) -> tuple[L1, L2]:
+        """Made on first use, which is after `check` has compared the sizes of the two arrays."""
+        return L1(self.slope), L2(self.weight)
+
     @property
     def slope(self) -> Any:
         return self.weight * self.delta
@@ -37,7 +43,7 @@ class Huber(Term):
         return float((self.weight * inner * (size - inner / 2)).sum())
 
     def conjugate(self, u: Array) -> float:
-        return self.recession().conjugate(u) + L2(self.weight).conjugate(u)
+        return sum(part.conjugate(u) for part in self._parts)
 
     def prox(self, r: Array, step: float) -> Array:
         return r - step * self.subgradient(r / (1 + step * self.weight))
@@ -49,7 +55,7 @@ class Huber(Term):
         return self.recession().into_dual_domain(u)
 
     def recession(self) -> Term:
-        return L1(self.slope)
+        return self._parts[0]
 
     def reformulate(self, variables: Variables) -> Reformulation:
         smoothing = 1 / np.where(self.weight > 0, self.weight, np.inf)

@@ -22,7 +22,7 @@ class BoundedNorms(Norms):
     def __init__(self, groups: Groups, weights: Vector, radius: float) -> None:
         super().__init__(groups, weights)
         self._radius = radius
-        self._whole = Groups(self.index, np.zeros(self.index.size, np.intp), 1)
+        self._whole = Groups.whole(self.index)
 
     @property
     def degree(self) -> int:

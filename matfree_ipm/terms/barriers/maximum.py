@@ -18,6 +18,7 @@ class Maximum(Orthant):
 
     def __init__(self, index: Indices, weights: Vector) -> None:
         self.index, self.weights = index, weights
+        self._whole = Groups.whole(index)
 
     def move_inside(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
         """Every v is inside."""
@@ -39,8 +40,7 @@ class Maximum(Orthant):
         upper, lower = theta.reshape(2, -1)
         H[self.index] += self.weights**2 * (upper + lower)
         ratio = 4 * (upper * lower / (upper + lower)).sum(keepdims=True) / self._pivot
-        whole = Groups(self.index, np.zeros(self.index.size, np.intp), 1)
-        return (RankOne(whole, self._slope, np.array([-1 / self._pivot]), ratio),)
+        return (RankOne(self._whole, self._slope, np.array([-1 / self._pivot]), ratio),)
 
     def add_rhs(self, centring: Vector, rhs: Vector) -> None:
         scaled = centring / self.t

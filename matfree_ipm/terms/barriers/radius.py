@@ -20,7 +20,7 @@ class Radius(Barrier):
 
     def __init__(self, index: Indices, radius: float) -> None:
         self.index, self._radius = index, radius
-        self._cones = Cones(Groups(np.arange(index.size), np.zeros(index.size, np.intp), 1))
+        self._cones = Cones(Groups.whole(np.arange(index.size)))
 
     @property
     def degree(self) -> int:

@@ -23,6 +23,11 @@ class Groups(NamedTuple):
     labels: Indices
     size: int
 
+    @classmethod
+    def whole(cls, entries: Indices) -> Groups:
+        """All these entries in one group."""
+        return cls(entries, np.zeros(entries.size, np.intp), 1)
+
     def dots(self, a: Vector, b: Vector) -> Vector:
         """The dot product within each group, of two vectors as long as `labels`."""
         return group_dots(self.labels, a, b, self.size)
