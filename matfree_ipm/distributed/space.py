@@ -14,6 +14,8 @@ from matfree_operators.base import Matrix, Vector
 class DistributedSpace(Space):
     """Every rank gets the same numbers, and so takes the same decisions."""
 
+    exchange_work = 1e4  # a few microseconds of latency, and the Python around it
+
     def __init__(self, channel: Channel, seed: int = 0) -> None:
         self.channel, self.rank, self.ranks = channel, channel.rank, channel.ranks
         super().__init__(seed)

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from matfree_ipm.driver import last_solve
 from matfree_ipm.driver.history import History
 from matfree_ipm.driver.incumbent import Incumbent
+from matfree_ipm.ipm.form import Form
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.prepare.conversion import Conversion
+from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import Vector
+from matfree_operators.base import Operator, Vector
 
 
 class Context:
@@ -23,6 +27,29 @@ class Context:
         self.model, self.allowances = conversion.model, problem.allowances
         self.history = History(conversion, settings, budget)
         self.incumbent = Incumbent(conversion, settings, conversion.model, conversion.stated)
+        if self.history.table:
+            budget.log = self.history.table.note
+        self._learning: tuple[Knowledge, Operator, Operator | None] | None = None
+
+    def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
+        """For the operators of this form. A warm start takes over what the last solve learnt."""
+        knowledge, Q, earlier = (
+            Knowledge(*prepared.units()),
+            form.Q and form.Q.op,
+            last_solve.take(),
+        )
+        if earlier and self.settings.warm_start is not None and form.space.ranks == 1:
+            knowledge.adopt(earlier, form.K, Q, self.budget)
+        self._learning = knowledge, form.K, Q
+        return knowledge
+
+    def keep_knowledge(self) -> None:
+        if self._learning and self._learning[0].nbytes:
+            knowledge, K, Q = self._learning
+            knowledge.seal(K, Q)
+            problem = self.conversion.problem
+            terms = (term.op for _, term in problem.named_terms() if term.counts_products)
+            last_solve.keep(knowledge, (problem.A, problem.Q, *terms))
 
     def move_sides(self, lower: Vector, upper: Vector, share: float) -> None:
         """Start again with row sides that differ from the user's by rounding."""

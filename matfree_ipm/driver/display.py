@@ -31,9 +31,12 @@ class Table:
         if self._lines % PAGE == 0:
             self.write(" ".join(name.rjust(len(cell)) for name, cell in cells.items()))
         if record.phase != self._phase:
-            self.write(f"     -- {record.phase} --")
+            self.note(record.phase)
         self.write(" ".join(cells.values()))
         self._lines, self._phase = self._lines + 1, record.phase
+
+    def note(self, line: str) -> None:
+        self.write(f"     -- {line} --")
 
     @staticmethod
     def write(line: str) -> None:

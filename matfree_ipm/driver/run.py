@@ -40,7 +40,9 @@ class Runner:
 
     def __init__(self, prepared: Prepared, context: Context, checkpoint: Checkpoint | None) -> None:
         self.form = Form(prepared.model, prepared.fit_curvature, context.budget)
-        self.newton = self.form.make_system(context.settings)
+        self.newton = self.form.make_system(
+            context.settings, context.learn_about(self.form, prepared)
+        )
         self.diagnosis = Diagnosis(prepared, context)
         self._prepared, self._context, self._checkpoint = prepared, context, checkpoint
         context.history.linear_solver = self.newton.name

@@ -89,7 +89,7 @@ def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
         context = Context(problem, settings, budget)
         model, budget.threads = context.model, threads.blas_threads()
         ops = model.A, *(it.op for it in (*model.terms, model.Q) if it)
-        small = max(op.work for op in ops) < THREADED_WORK
+        small = max(op.work for op in ops) < THREADED_WORK and not context.conversion.is_opaque
         with threads.blas_limit(1 if small else budget.threads):
             found = _outcome(context)
     if context.history.table:
@@ -102,6 +102,7 @@ def _outcome(context: Context) -> Result:
         try:
             with context.budget.space.failing_together():
                 optimize(context)
+            context.keep_knowledge()
         except OutOfTime:
             raise Termination(Status.TIME_LIMIT) from None
     except Termination as end:

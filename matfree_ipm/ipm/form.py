@@ -13,6 +13,7 @@ from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model
 from matfree_ipm.newton.choice import Structure, choose_system
 from matfree_ipm.newton.system import Blocks, NewtonSystem
+from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounds import Bounds
@@ -120,7 +121,7 @@ class Form:
         barriers += [Bounds(lower, self.upper, 1.0), Bounds(self.upper, self.lower, -1.0)]
         return [barrier for barrier in barriers if self.space.any(barrier.index.size)]
 
-    def make_system(self, settings: Settings) -> NewtonSystem:
+    def make_system(self, settings: Settings, knowledge: Knowledge | None = None) -> NewtonSystem:
         count = self.space.count
         structure = Structure(
             equations=count(self.equations),
@@ -131,7 +132,7 @@ class Form:
             has_kinks=self.model.has_kinks,
         )
         Q, diagonal = self.Q[:2] if self.Q else (None, None)
-        blocks = Blocks(self.K, Q, diagonal, tuple(self.parts))
+        blocks = Blocks(self.K, Q, diagonal, tuple(self.parts), knowledge or Knowledge())
         return choose_system(blocks, structure, settings, self.budget)
 
     def _add_penalty(self, term: Term) -> None:

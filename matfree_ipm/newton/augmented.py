@@ -24,6 +24,8 @@ class AugmentedSystem(IterativeSystem):
     Once the steps have cost more than that would, F becomes Q + H itself.
     """
 
+    form = "dx and dy"
+
     def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
         super().__init__(blocks, method, selection, budget)
         assert blocks.Q is not None and blocks.Q_diagonal is not None
@@ -48,11 +50,14 @@ class AugmentedSystem(IterativeSystem):
             return False
         if self._coupled is None or (self._H.updates and not self._coupled.is_whole):
             columns = (self._Q_diagonal > 0) | bool(self._H.updates)
-            self._coupled = CoupledFactor(self._blocks.K, self._Q, columns, self._budget)
+            self._coupled = CoupledFactor(
+                self._blocks.K, self._Q, columns, self._blocks.knowledge, self._budget
+            )
         spent = replace(self.spent, step=self.spent.step + self._Q.work)
         wanted = self._exact or spent.justifies(self._coupled.estimate)
         if built := self._coupled.build(self._H, self._D) if wanted else None:
-            self._columns, self._preconditioner = built
+            self._columns = built[0]
+            self._use(built[1]._replace(name="dense factors of both blocks"))
         self._exact = built is not None
         return self._exact
 

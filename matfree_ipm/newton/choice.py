@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from matfree_ipm.model.settings import Settings
@@ -12,10 +13,12 @@ from matfree_ipm.newton.fallback import FallbackSystem
 from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
+from matfree_ipm.newton.trials import TrialSystem
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.ldl import CHEAP_WORK, FIRST_EFFORT, FactorCost
+from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.pivot_block import factor_work
-from matfree_ipm.precondition.selection import Selection, candidates
+from matfree_ipm.precondition.selection import Selection, candidates, with_low_rank
 from matfree_ipm.precondition.sparse_parts import SparseParts, is_sparse
 from matfree_ipm.runtime.budget import Budget
 
@@ -66,12 +69,14 @@ def choose_system(
         sparse.required = sparse.cost.work(ROWS_BONUS * FIRST_EFFORT) <= ROWS_BONUS * cheap
     krylov: IterativeSystem
     if sparse.required:
-        listed = candidates("auto", "auto", budget, sparse)
+        listed = candidates("auto", "auto", budget, sparse, blocks.knowledge, in_dx=True)
         listed = listed if structure.has_kinks else [sparse]
         krylov = ColumnSystem(blocks, "cg", Selection(listed, budget), budget)
     else:
         useful = blocks.K.shape[0] and any(sparse.is_sparse) and whole is None
         krylov = _krylov_system(blocks, structure, settings, budget, sparse if useful else None)
+        if whole is None and not structure.has_kinks:
+            return TrialSystem([krylov, *_alternatives(krylov, blocks, budget)], budget)
     return (
         FallbackSystem(krylov, lambda: DirectSystem(K, Q, budget), whole.work) if whole else krylov
     )
@@ -103,9 +108,31 @@ def _krylov_system(
     if not (_columns_are_better(blocks, structure) or (blocks.Q is not None and method == "cg")):
         form, sparse = RowSystem if blocks.Q is None else AugmentedSystem, None
     selection = Selection(
-        candidates(settings.preconditioner, settings.rank, budget, sparse), budget
+        candidates(
+            settings.preconditioner,
+            settings.rank,
+            budget,
+            sparse,
+            blocks.knowledge,
+            form is ColumnSystem,
+        ),
+        budget,
     )
     return form(blocks, "minres" if method == "auto" else method, selection, budget)
+
+
+def _alternatives(
+    first: IterativeSystem, blocks: Blocks, budget: Budget
+) -> Iterator[IterativeSystem]:
+    """Each normal form with what can be learnt of its operator. The likelier one comes last."""
+    knowledge, forms = blocks.knowledge, [ColumnSystem, RowSystem][: 1 + (blocks.Q is None)]
+    for form in sorted(forms, key=lambda it: isinstance(first, it)):
+        in_dx = form is ColumnSystem
+        listed = first.candidates
+        if not isinstance(first, form):
+            listed = candidates("auto", "auto", budget, None, knowledge, in_dx)
+        listed = with_low_rank(listed, LowRank(knowledge, knowledge.side(in_dx), budget))
+        yield form(blocks, first.name, Selection(listed, budget, first.spent), budget)
 
 
 def _columns_are_better(blocks: Blocks, structure: Structure) -> bool:

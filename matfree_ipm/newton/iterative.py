@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from matfree_ipm.krylov.task import Solution, Task
@@ -10,6 +12,7 @@ from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Product
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Past this, a fresh Newton matrix is a better use of products than more steps on the old one.
 MAX_STEPS = 5000
@@ -22,11 +25,13 @@ ROUNDING = 1e-15
 class IterativeSystem(NewtonSystem):
     """Keeps the preconditioner of a normal matrix, and the account of the work done with it."""
 
+    form: str
+    work_limit = math.inf  # for the solves of one iteration
     _matrix: NormalMatrix
-    _preconditioner = Preconditioner(np.copy)
+    _preconditioner = Preconditioner(np.copy, name="")
 
     def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
-        self.name, self.spent = method, selection.spent
+        self.name, self.spent, self.candidates = method, selection.spent, selection.candidates
         self._blocks, self._selection, self._budget = blocks, selection, budget
 
     @property
@@ -37,21 +42,40 @@ class IterativeSystem(NewtonSystem):
     def factored(self) -> bool:
         return self._preconditioner.complete
 
+    def tries(self, H: BlockDiagonal, D: BlockDiagonal) -> bool:
+        """`update` after another system was in use. False if it has no preconditioner to offer."""
+        self._preconditioner, self._is_served = IterativeSystem._preconditioner, True
+        self.update(H, D)
+        return self._is_served
+
     def _precondition(self, matrix: NormalMatrix) -> None:
         self._matrix = matrix
-        self._preconditioner = self._selection.build(matrix)
+        built = self._selection.build(matrix)
+        self._is_served = built is not None
+        self._use(built or self._preconditioner)
+
+    def _use(self, preconditioner: Preconditioner) -> None:
+        if preconditioner.name != self._preconditioner.name:
+            steps, line = self.spent.steps, f"solving in {self.form} with {preconditioner.name}"
+            self._budget.log(
+                line + f", after {steps:,} Krylov steps in one iteration" * bool(steps)
+            )
+        self._preconditioner = preconditioner
 
     def _task(self, precondition: Product, tolerance: float, size: int) -> Task:
         limit = min(MAX_STEPS, 100 + 10 * self._budget.space.count(size))
         limit = MAX_STEPS_FACTORED if self.factored else limit
+        left = self.work_limit - (0.0 if self.spent.is_closed else self.spent.latest)
+        if not self.factored:
+            limit = math.ceil(min(limit, left / (self.spent.step + self._preconditioner.work)))
         return Task(precondition, tolerance, limit, self._budget)
 
     def _should_retry(self, solution: Solution, tolerance: float) -> bool:
         """Charge a solve. True if it fell short and the preconditioner is now stronger."""
         converged = solution.residual <= tolerance
         step_work = self.spent.step + self._preconditioner.work
-        self.spent.charge(solution.steps * step_work, converged)
+        self.spent.charge(solution.steps, solution.steps * step_work, converged)
         if converged or (stronger := self._selection.strengthen(self._matrix)) is None:
             return False
-        self._preconditioner = stronger
+        self._use(stronger)
         return True

@@ -83,6 +83,8 @@ class NormalSystem(IterativeSystem):
 class RowSystem(NormalSystem):
     """(K H⁻¹ K' + D) dy = q − K H⁻¹ p, for problems without a general Q."""
 
+    form = "dy"
+
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         self._W_inverse = H
         self._precondition(NormalMatrix(self._blocks.K, H.inverse(), D))
@@ -94,6 +96,8 @@ class RowSystem(NormalSystem):
 
 class ColumnSystem(NormalSystem):
     """(Q + H + K' D⁻¹ K) dx = p + K' D⁻¹ q."""
+
+    form = "dx"
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         blocks, self._W_inverse = self._blocks, D

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_operators.base import Operator, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
@@ -21,6 +22,7 @@ class Blocks:
     Q: Operator | None = None
     Q_diagonal: Vector | None = None
     parts: tuple[Operator, ...] = ()
+    knowledge: Knowledge = field(default_factory=Knowledge)
 
 
 class Tolerance(NamedTuple):

@@ -36,7 +36,7 @@ class BandCholesky(Candidate):
         self._band: Band | None = None
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
-        if not self._looked and spent.latest >= TRIAL_STEPS * spent.step and not matrix.S.updates:
+        if not self._looked and spent.steps >= TRIAL_STEPS and not matrix.S.updates:
             self._band, self._looked = Band.find(matrix, self._budget), True
         return Estimate(self._band.work(spent.step)) if self._band else None
 
@@ -92,7 +92,8 @@ class Band:
             factor, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
             if not failed:
                 solve = _solver(factor, self.order)
-                return Preconditioner(solve, self.order.size, 3 * CALL_WORK + 2 * band.size, True)
+                work, name = 3 * CALL_WORK + 2 * band.size, f"a band of width {self.width}"
+                return Preconditioner(solve, self.order.size, work, True, name)
         return None
 
     def _read(self, product: Product) -> Matrix | None:

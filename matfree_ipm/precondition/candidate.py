@@ -41,13 +41,15 @@ class KrylovWork:
     step: float = 0.0
     latest: float = 0.0
     total: float = 0.0
+    steps: int = 0  # of the latest iteration
     building: float = 0.0  # of the last partial factor, which a complete one would also save
     failed: bool = False  # whether one of the latest solves missed its tolerance
+    is_closed: bool = False  # whether the next solve belongs to a new iteration
 
-    def open_iteration(self) -> None:
-        self.latest, self.failed = 0.0, False
-
-    def charge(self, work: float, converged: bool) -> None:
+    def charge(self, steps: int, work: float, converged: bool) -> None:
+        if self.is_closed:
+            self.latest, self.steps, self.failed, self.is_closed = 0.0, 0, False, False
+        self.steps += steps
         self.total += work
         self.latest += work
         self.failed |= not converged
@@ -62,7 +64,11 @@ class KrylovWork:
         if self.failed:
             return self.total >= work + setup
         # The next iteration tends to take up to twice the steps of the last.
-        return self.total >= BREAK_EVEN * work + setup and 2 * self.latest >= work
+        if 2 * self.latest >= work and self.total >= BREAK_EVEN * work + setup:
+            return True
+        # A setup is also paid early, if the iterations to come would repay it at this pace.
+        repaid = self.latest >= work + setup / FEW_ITERATIONS
+        return repaid and self.total >= BREAK_EVEN * work + setup / FEW_ITERATIONS
 
 
 class Candidate(ABC):

@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.candidate import Estimate
+from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.normal_matrix import Preconditioner
 from matfree_ipm.precondition.pivot_block import (
     cholesky,
@@ -32,12 +33,15 @@ class CoupledFactor:
     conditioning of the matrix.
     """
 
-    def __init__(self, K: Operator, Q: Operator, coupled: Any, budget: Budget) -> None:
+    def __init__(
+        self, K: Operator, Q: Operator, coupled: Any, knowledge: Knowledge, budget: Budget
+    ) -> None:
+        self._knowledge = knowledge
         self._K, self._Q, self._budget = K, Q, budget
         self._touched = np.flatnonzero(coupled)
         size = self._touched.size + K.shape[0]
         self.is_whole = self._touched.size == K.shape[1]
-        self.estimate = Estimate(factor_work(size), sum(map(probing.probing_work, (K, Q))))
+        self.estimate = Estimate(factor_work(size), sum(map(knowledge.reading_work, "KQ", (K, Q))))
         self._fits = factor_bytes(size) + factor_bytes(self._touched.size) <= budget.memory_limit
         self._entries: tuple[Any, Any, Operator] | None = None
 
@@ -65,7 +69,9 @@ class CoupledFactor:
         return solve_on_rows(touched, F, H.base), solve_on_rows(rows, cholesky(schur), D.base)
 
     def _read(self) -> tuple[Any, Any, Operator] | None:
-        Q, K = (probing.entries(operator, self._budget) for operator in (self._Q, self._K))
+        Q, K = (
+            self._knowledge.entries(*it, self._budget) for it in (("Q", self._Q), ("K", self._K))
+        )
         if Q is None or K is None:
             self._fits = False
             return None

@@ -10,6 +10,7 @@ import numpy as np
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.diagonal import Jacobi
+from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.pivot_block import (
     cholesky,
@@ -22,6 +23,7 @@ from matfree_ipm.precondition.pivot_block import (
     solve_on_rows,
 )
 from matfree_ipm.runtime.budget import Budget
+from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import Indices, Matrix, Operator, Vector
 from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -33,7 +35,8 @@ class DenseCholesky(Candidate):
     Where the weights stay the same, as in plain least squares, a block that was formed is kept too.
     """
 
-    def __init__(self, jacobi: Jacobi, budget: Budget) -> None:
+    def __init__(self, jacobi: Jacobi, knowledge: Knowledge, in_dx: bool, budget: Budget) -> None:
+        self._knowledge, self._in_dx = knowledge, in_dx
         self._jacobi, self._budget, self._fits = jacobi, budget, True
         self._operator: Operator | None = None  # B, with cheap blocks of B W B'
         self._Q: Any = None
@@ -46,8 +49,9 @@ class DenseCholesky(Candidate):
         self._rows, setup = rows, 0.0
         forming = (self._operator or matrix.operator).gram_block_work(rows.size, rows.size)
         if self._operator is None:
-            setup = probing.probing_work(matrix.operator) if _must_be_read(matrix) else 0.0
-            setup += probing.probing_work(matrix.Q) if matrix.Q else 0.0
+            reading_work = self._knowledge.reading_work
+            setup = reading_work("K", matrix.operator) if _must_be_read(matrix) else 0.0
+            setup += reading_work("Q", matrix.Q) if matrix.Q else 0.0
         return Estimate(factor_work(rows.size) + (forming or 0.0) - spent.building, setup)
 
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
@@ -83,9 +87,12 @@ class DenseCholesky(Candidate):
     def _read(self, matrix: NormalMatrix) -> None:
         operator: Operator | None = matrix.operator
         if _must_be_read(matrix):
-            entries = probing.entries(matrix.operator, self._budget)
-            operator = None if entries is None else from_matrix(entries)
-        self._Q = operator and matrix.Q and probing.entries(matrix.Q, self._budget)
+            K = transposed(matrix.operator) if self._in_dx else matrix.operator
+            entries = self._knowledge.entries("K", K, self._budget)
+            operator = (
+                None if entries is None else from_matrix(entries.T if self._in_dx else entries)
+            )
+        self._Q = operator and matrix.Q and self._knowledge.entries("Q", matrix.Q, self._budget)
         self._fits = operator is not None and (matrix.Q is None or self._Q is not None)
         if operator is not None:
             self._operator = operator
@@ -102,7 +109,8 @@ class DenseCholesky(Candidate):
         assert self._operator is not None
         gram = gram_block(self._operator, matrix.W, rows)
         if self._Q is not None:
-            gram += probing.dense(self._Q[rows][:, rows])
+            whole = rows.size == self._Q.shape[0]
+            gram += probing.dense(self._Q if whole else self._Q[rows][:, rows])
         return gram
 
 

@@ -53,7 +53,7 @@ class Given(Candidate):
 
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
         if self._builder is None:
-            return Preconditioner(np.copy)
+            return Preconditioner(np.copy, name="nothing")
         built = self._builder(matrix)
         if not callable(solve := getattr(built, "matvec", built)):
             raise TypeError("preconditioner must return a function, or an object with matvec")
@@ -64,4 +64,4 @@ class Given(Candidate):
                 raise ValueError(f"preconditioner gave {out.size} entries for a vector of {r.size}")
             return out
 
-        return Preconditioner(apply)
+        return Preconditioner(apply, name="your own preconditioner")

@@ -69,6 +69,7 @@ class Preconditioner(NamedTuple):
     rank: int = 0
     work: float = 0.0
     complete: bool = False
+    name: str = "the diagonal"
 
 
 def jacobi(blocks: BlockDiagonal) -> Preconditioner:

@@ -8,24 +8,32 @@ import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner, jacobi
+from matfree_ipm.precondition.probing import BLOCK_ENTRIES
 from matfree_ipm.precondition.sketch import denoise, sketch
+from matfree_ipm.precondition.woodbury import WOODBURY_RATIO
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import CALL_WORK, Matrix, Vector
+from matfree_operators.base import BLAS3_WORK, CALL_WORK, GEMV_WORK, Indices, Matrix, Vector
 from matfree_operators.jit import kernel
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Pivoting leans on the largest estimates, so it takes twice the probes of a plain diagonal.
 PROBES = 16
-# The Woodbury identity loses as many digits as B W B' is larger than S.
-WOODBURY_RATIO = 1e12
 # What is left of a diagonal entry below this fraction is rounding error.
 EXHAUSTED = 1e-13
-# A dense matrix-vector product streams faster than the unit of work assumes.
-GEMV_WORK = 0.3
+# Only the largest pivot may be so small. Another would magnify rounding in the rows above it.
+STABLE = 1e-9
+# Pivots in a block. Those of the last factor are known to differ, and new ones may not.
+OLD_BLOCK, NEW_BLOCK = 16, 4
+# A pivot of the last factor is taken again unless another is this many times larger.
+LOYALTY = 10.0
+# A factor serves other weights as long as none has changed by more than this factor.
+DRIFT = 2.0
+# The transfers of a pivot's two products, and its share of a block's sums.
+PIVOT_EXCHANGES = 3
 
 
 class PartialCholesky:
-    """Approximates M = B W B' + S by L L' + diag(Schur complement), one pivot at a time.
+    """Approximates M = B W B' + S by L L' + diag(Schur complement), a block of pivots at a time.
 
     Where S is large enough, L factors B W B' alone, so that no pivot is spent on S, and the
     Woodbury identity applies the sum. Otherwise L factors M itself, and the pivot block is exact.
@@ -33,8 +41,9 @@ class PartialCholesky:
     subtracting l² from a noisy diagonal would leave mostly noise.
     """
 
-    def __init__(self, matrix: NormalMatrix, budget: Budget) -> None:
-        self._matrix, self._budget, self._space = matrix, budget, budget.space
+    def __init__(self, matrix: NormalMatrix, budget: Budget, last: Indices | None = None) -> None:
+        """`last` has the pivots of an earlier factor, which are tried first."""
+        self._budget, self._space, self._W = budget, budget.space, matrix.W
         size = matrix.shift.size
         squared = None if matrix.W.updates else matrix.operator.squared()
         if squared is None:
@@ -43,14 +52,37 @@ class PartialCholesky:
         else:
             self._sketch = np.empty((size, 0))
             self._schur = np.maximum(squared.matvec(matrix.weights), 0.0)
-        # Q has no sketch, so it stays out of the factor and enters by its diagonal.
-        self._shift = matrix.shift + (0.0 if matrix.Q is None else matrix.Q_diagonal)
-        self._first = self._schur.copy()
-        self._woodbury = self._space.largest(self._schur / self._shift) < WOODBURY_RATIO
-        self._priority = 1 / self._shift if self._woodbury else np.ones(size)
-        self._next = int(np.argmax(self._schur * self._priority)) if size else -1
-        self._columns = np.empty((0, size))  # L, transposed
+        self._first, self._columns = self._schur.copy(), np.empty((0, size))  # L, transposed
         self._pivots: list[int] = []  # −1 where another process holds the row
+        self._is_current = True  # whether L was made for the weights of the matrix
+        self._woodbury = self._use_shift(matrix)
+        self._untried = np.zeros(size, bool)
+        if last is not None:
+            self._untried[last] = True
+
+    @property
+    def pivots(self) -> Indices:
+        """Those that this process holds."""
+        return np.array([pivot for pivot in self._pivots if pivot >= 0], np.intp)
+
+    def serves(self, matrix: NormalMatrix) -> bool:
+        """Take up another matrix, if L need not change: it holds no S, and W has moved little."""
+        if not self._woodbury or matrix.W.updates or self._W.updates:
+            return False
+        new, old = matrix.W.base, self._W.base
+        moved = (new > DRIFT * old).any() or (old > DRIFT * new).any()
+        self._is_current = not self._space.any((new != old).any())
+        return not self._space.any(moved) and self._use_shift(matrix)
+
+    def _use_shift(self, matrix: NormalMatrix) -> bool:
+        """Whether it is large enough to stay out of the factor."""
+        # Q has no sketch, so it enters by its diagonal.
+        self._matrix = matrix
+        self._shift = matrix.shift + (0.0 if matrix.Q is None else matrix.Q_diagonal)
+        is_large = self._space.largest(self._first / self._shift) < WOODBURY_RATIO
+        self._priority = 1 / self._shift if is_large else np.ones(self._shift.size)
+        self._priority[self.pivots] = 0.0
+        return is_large
 
     @property
     def rank(self) -> int:
@@ -60,7 +92,9 @@ class PartialCholesky:
         """Of a factor of this rank: its columns, their elimination, and the Woodbury basis."""
         size = self._schur.size
         column = 2 * self._matrix.operator.work + 20 * CALL_WORK + (4 + PROBES) * size
-        return self._space.max(rank * (column + GEMV_WORK * rank * (size + rank)))
+        column += PIVOT_EXCHANGES * self._space.exchange_work
+        algebra = GEMV_WORK / NEW_BLOCK + 2 * BLAS3_WORK
+        return self._space.max(rank * (column + algebra * rank * (size + rank)))
 
     def gain(self) -> float:
         """How much the pivots help, known before any solve has paid for it. It is the larger of:
@@ -83,44 +117,73 @@ class PartialCholesky:
 
     def extend(self, rank: int) -> bool:
         """Pivot up to the given rank; False if the matrix was used up before that."""
-        columns = np.empty((rank, self._schur.size))
+        columns = np.empty((max(rank, self.rank), self._schur.size))
         columns[: self.rank] = self._columns[: self.rank]
         self._columns = columns
         while self.rank < rank:
             self._budget.check_time()
-            if not self._eliminate():
+            if not self._eliminate(rank - self.rank):
                 return False
         return True
 
-    def _eliminate(self) -> bool:
-        space, p, L = self._space, self._next, self._columns[: self.rank]
-        score = self._schur[p] * self._priority[p] if p >= 0 else 0.0
-        mine = space.holds_max(score)
-        if space.max(score) <= 0:
+    def _eliminate(self, most: int) -> bool:
+        """One block. Within it, the largest pivot goes first."""
+        if not (chosen := self._choose(most)).size:
             return False
-        unit = np.zeros(self._schur.size)
-        if mine:
-            unit[p] = 1.0
-        column = self._matrix.gram(unit)
-        if not self._woodbury:
-            column += self._shift * unit
-        shared = np.zeros(1 + self.rank + self._sketch.shape[1])
-        if mine:
-            shared[:] = np.concatenate(([column[p]], L[:, p], self._sketch[p]))
-        entry, row, sketch_row = np.split(space.sum_array(shared), [1, 1 + self.rank])
-        pivot = entry[0] - row @ row
-        if not pivot > EXHAUSTED * entry[0]:
-            return False
-        column -= row @ L
-        column /= np.sqrt(pivot)
-        if mine:
-            self._priority[p] = 0.0
-        self._columns[self.rank] = column
-        self._pivots.append(p if mine else -1)
-        self._next = update_schur(
-            column, sketch_row / np.sqrt(pivot), self._sketch, self._schur, self._priority
+        L, mine, count = self._columns[: self.rank], chosen >= 0, chosen.size
+        at, columns = chosen[mine], self._matrix_columns(chosen)
+        shared = np.zeros((count, 1 + count + self.rank + self._sketch.shape[1]))
+        shared[mine] = np.column_stack(
+            (self._priority[at], columns[:, at].T, L[:, at].T, self._sketch[at])
         )
+        priority, block, rows, sketch_rows = np.hsplit(
+            self._space.sum_array(shared), [1, 1 + count, 1 + count + self.rank]
+        )
+        order, factor = _pivoted_cholesky(block - rows @ rows.T, priority[:, 0], block.diagonal())
+        self._untried[at] = False
+        if not order:
+            return False
+        inverse = np.linalg.inv(factor)
+        new = self._columns[self.rank : self.rank + len(order)]
+        np.matmul(inverse, columns[order] - rows[order] @ L, out=new)
+        self._pivots += chosen[order].tolist()
+        self._priority[self.pivots] = 0.0
+        update_schur(new, inverse @ sketch_rows[order], self._sketch, self._schur)
         return True
+
+    def _choose(self, most: int) -> Indices:
+        """The largest pivot, and others; −1 where another process holds the row.
+
+        The next largest would often be its neighbours, and all but copies of it. So the others are
+        those of the last factor, or else are drawn in proportion to the square of their size, as in
+        randomly pivoted Cholesky (Chen, Epperly, Tropp and Webber 2022).
+        """
+        space, scores = self._space, self._schur * self._priority
+        if not (largest := space.largest(scores)):
+            return np.empty(0, np.intp)
+        keys = scores / largest
+        old = self._untried & (LOYALTY * keys > 1)
+        count = min(most, max(NEW_BLOCK, min(OLD_BLOCK, 1 + space.count(int(old.sum())))))
+        draws = np.square(keys) / space.random.standard_exponential(keys.size)
+        keys = np.where(keys == 1, 3.0, np.where(old, 1 + keys, draws / (1 + draws)))
+        best = np.argpartition(-keys, count)[:count] if keys.size > count else np.arange(keys.size)
+        offers = np.zeros((space.ranks, count))
+        offers[space.rank, : best.size] = keys[best]
+        offers = space.sum_array(offers).ravel()
+        winners = np.argsort(-offers, kind="stable")[: min(count, np.count_nonzero(offers))]
+        holder, place = np.divmod(winners, count)
+        return np.where(holder == space.rank, np.pad(best, (0, count))[place], -1)
+
+    def _matrix_columns(self, chosen: Indices) -> Matrix:
+        """Of the matrix that L factors, as lines."""
+        B = self._matrix.operator
+        units = np.zeros((chosen.size, self._schur.size))
+        units[chosen >= 0, chosen[chosen >= 0]] = 1.0
+        if B.collective or B.shape[1] * OLD_BLOCK > BLOCK_ENTRIES:  # B' times a block is too large
+            columns = np.array([B.matvec(self._W.times(B.rmatvec(unit))) for unit in units])
+        else:
+            columns = B.matmat(self._W.times(B.rmatmat(units.T).T).T).T
+        return columns if self._woodbury else columns + self._shift * units
 
     def diagonal_only(self) -> Preconditioner:
         """The diagonal of M, for when the factor does not pay."""
@@ -134,8 +197,12 @@ class PartialCholesky:
         build = self._by_woodbury if self._woodbury else self._by_elimination
         return build(L, rest)._replace(
             rank=self.rank,
+            name="a partial Cholesky factor",
             work=6 * CALL_WORK + 2 * GEMV_WORK * self._space.sum(float(L.size)),
-            complete=matrix.Q is None and not matrix.S.updates and self.remaining() <= 1,
+            complete=matrix.Q is None
+            and not matrix.S.updates
+            and self._is_current
+            and self.remaining() <= 1,
         )
 
     def _denoised(self, estimate: Vector) -> Vector:
@@ -170,23 +237,40 @@ class PartialCholesky:
         return Preconditioner(apply)
 
 
-@kernel
-def update_schur(column: Vector, row: Vector, Z: Matrix, schur: Vector, priority: Vector) -> int:
-    """Eliminate a column from the Schur diagonal, and return the next pivot (−1 without rows).
+def _pivoted_cholesky(block: Matrix, priority: Vector, entries: Vector) -> tuple[list[int], Matrix]:
+    """The pivots of a small Schur complement that stand above rounding, and their factor."""
+    order: list[int] = []
+    factor, left, floors = np.zeros_like(block), block.diagonal().copy(), STABLE * entries
+    floors[0] = EXHAUSTED * entries[0]
+    for k in range(len(block)):
+        scores = np.where(left > floors, left * priority, 0.0)
+        if not scores[p := int(scores.argmax())] > 0:
+            break
+        factor[:, k] = (block[:, p] - factor @ factor[p]) / math.sqrt(left[p])
+        left -= np.square(factor[:, k])
+        floors[p] = np.inf
+        order.append(p)
+    return order, np.tril(factor[order, : len(order)])
 
-    With a sketch, Z −= column row' and the diagonal is its squared row norms. With an empty
-    sketch the diagonal is exact, and loses column².
+
+@kernel
+def update_schur(columns: Matrix, rows: Matrix, Z: Matrix, schur: Vector) -> None:
+    """Eliminate a block of columns, given as lines, from the Schur diagonal.
+
+    With a sketch, Z −= columns' rows and the diagonal is its squared row norms. With an empty
+    sketch the diagonal is exact, and loses the squares of the columns.
     """
-    pivot, best = -1, -1.0
+    if Z.shape[1] == 0:
+        for column in columns:
+            for i in range(schur.size):
+                schur[i] = max(schur[i] - column[i] * column[i], 0.0)
+        return
     for i in range(schur.size):
-        if row.size:
-            entry = 0.0
-            for k in range(row.size):
-                Z[i, k] -= column[i] * row[k]
-                entry += Z[i, k] * Z[i, k]
-        else:
-            entry = max(schur[i] - column[i] * column[i], 0.0)
-        schur[i] = entry
-        if entry * priority[i] > best:
-            pivot, best = i, entry * priority[i]
-    return pivot
+        for j in range(len(columns)):
+            entry = columns[j, i]
+            for k in range(Z.shape[1]):
+                Z[i, k] -= entry * rows[j, k]
+        total = 0.0
+        for k in range(Z.shape[1]):
+            total += Z[i, k] * Z[i, k]
+        schur[i] = total

@@ -87,4 +87,5 @@ def solve_on_rows(rows: Indices, factor: Matrix, diagonal: Vector) -> Preconditi
         out[rows] = blas.dtrsv(factor, half, lower=True, trans=1, overwrite_x=True)
         return out
 
-    return Preconditioner(apply, rows.size, 3 * CALL_WORK + 0.4 * rows.size**2, complete=True)
+    work = 3 * CALL_WORK + 0.4 * rows.size**2
+    return Preconditioner(apply, rows.size, work, complete=True, name="a dense factor")

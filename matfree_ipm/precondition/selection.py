@@ -6,17 +6,28 @@ from matfree_ipm.precondition.band import BandCholesky
 from matfree_ipm.precondition.candidate import Candidate, KrylovWork
 from matfree_ipm.precondition.dense import DenseCholesky
 from matfree_ipm.precondition.diagonal import Given, Jacobi
+from matfree_ipm.precondition.filtered import FilteredCholesky
+from matfree_ipm.precondition.knowledge import Knowledge
+from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.rank import AdaptiveRank, FixedRank
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK
 
+# The sums of a Krylov step, and the transfers of its two products.
+STEP_EXCHANGES = 4
+
 
 def candidates(
-    kind: object, rank: int | str, budget: Budget, sparse: Candidate | None = None
+    kind: object,
+    rank: int | str,
+    budget: Budget,
+    sparse: Candidate | None = None,
+    knowledge: Knowledge | None = None,
+    in_dx: bool = False,
 ) -> list[Candidate]:
     """For the settings `preconditioner` and `rank`, from the strongest to a free one."""
-    jacobi = Jacobi(budget)
+    jacobi, knowledge = Jacobi(budget), knowledge or Knowledge()
     if callable(kind) or kind == "none":
         return [Given(kind if callable(kind) else None)]
     if kind == "diagonal" or rank == 0:
@@ -26,15 +37,23 @@ def candidates(
     partial = AdaptiveRank(budget, at_once=kind == "partial_cholesky")
     if budget.space.ranks > 1:
         return [partial, jacobi]
-    band = BandCholesky(budget) if kind == "auto" else None
-    return [it for it in (band, DenseCholesky(jacobi, budget), sparse, partial, jacobi) if it]
+    structured = [FilteredCholesky(knowledge, knowledge.side(in_dx), budget), BandCholesky(budget)]
+    listed = (DenseCholesky(jacobi, knowledge, in_dx, budget), sparse, partial, jacobi)
+    return [*structured * (kind == "auto"), *filter(None, listed)]
+
+
+def with_low_rank(listed: list[Candidate], low_rank: LowRank) -> list[Candidate]:
+    """The same factorizations, with `low_rank` in place of the partial factor and the diagonal."""
+    return [*(it for it in listed if not isinstance(it, AdaptiveRank | Jacobi)), low_rank]
 
 
 class Selection:
     """Takes the first candidate whose cost the Krylov steps so far justify."""
 
-    def __init__(self, candidates: list[Candidate], budget: Budget) -> None:
-        self.candidates, self.spent, self._space = candidates, KrylovWork(), budget.space
+    def __init__(
+        self, candidates: list[Candidate], budget: Budget, spent: KrylovWork | None = None
+    ) -> None:
+        self.candidates, self.spent, self._space = candidates, spent or KrylovWork(), budget.space
         self._bought: Candidate | None = None
         self._complete = False
 
@@ -46,13 +65,18 @@ class Selection:
     def measure(self, matrix: NormalMatrix) -> None:
         """Note the work of a Krylov step, without its preconditioner."""
         products = 2 * matrix.operator.work + (matrix.Q.work if matrix.Q else 0)
-        self.spent.step = self._space.sum(products + 5 * CALL_WORK + 4 * matrix.S.size)
+        self.spent.step = self._space.sum(
+            products
+            + 5 * CALL_WORK
+            + 4 * matrix.S.size
+            + STEP_EXCHANGES * self._space.exchange_work
+        )
 
-    def build(self, matrix: NormalMatrix) -> Preconditioner:
+    def build(self, matrix: NormalMatrix) -> Preconditioner | None:
+        """None if no candidate serves, which cannot happen while the diagonal is among them."""
         self.measure(matrix)
         built = self._first_justified(self.candidates, matrix)
-        assert built is not None
-        self.spent.open_iteration()
+        self.spent.is_closed = True
         return built
 
     def strengthen(self, matrix: NormalMatrix) -> Preconditioner | None:

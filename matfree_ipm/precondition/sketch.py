@@ -36,6 +36,11 @@ def sketch(operator: Operator, W: BlockDiagonal, probes: int, budget: Budget) ->
     return Z
 
 
+def random_block(count: int, size: int, budget: Budget) -> Matrix:
+    """Lines of random signs."""
+    return np.array([_signs(size, budget) for _ in range(count)]).reshape(count, size)
+
+
 def _signs(size: int, budget: Budget) -> Vector:
     budget.check_time()
     return budget.space.signs(size)

@@ -62,7 +62,8 @@ class SparseParts(Candidate):
                 own = NormalMatrix(transposed(part), BlockDiagonal(w), matrix.S)
                 diagonal += jacobi.gram_diagonal(own)
         self._factor.update(matrix.block_diagonal(diagonal), matrix.W.inverse().restricted(rows))
-        return Preconditioner(self._factor.solve, work=3 * CALL_WORK + 2 * self.cost.entries)
+        work = 3 * CALL_WORK + 2 * self.cost.entries
+        return Preconditioner(self._factor.solve, work=work, name="a factor of the sparse parts")
 
     @cached_property
     def _heights(self) -> list[int]:

@@ -72,6 +72,11 @@ class Conversion:
         """The precision of the least precise operator."""
         return max([DOUBLE, *(adapter.epsilon for adapter in self._adapters)])
 
+    @property
+    def is_opaque(self) -> bool:
+        """Whether a product may be a user's code, whose cost is not known yet."""
+        return any(it.squared() is None for it in self._adapters)
+
     def flat_x(self, x: NDArray[Any]) -> Vector:
         return interleaved(x, self._paired)
 

@@ -64,6 +64,11 @@ class Prepared:
         )
         return Balance(rows, columns, presolve.fixed_activity, curvature, terms)
 
+    def units(self) -> tuple[Vector, Vector]:
+        """The scales of the rows of A and of the terms, and those of the columns."""
+        scales = (it.scales for it in self.model.terms)
+        return np.concatenate((self._scaling.rows, *scales)), self._scaling.columns
+
     def reduce(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
         x, y = self._presolve.reduce(x, y)
         return x / self._scaling.columns, None if y is None else y / self._scaling.rows

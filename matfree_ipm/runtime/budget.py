@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from matfree_ipm.runtime.space import Space
@@ -24,6 +24,7 @@ class Budget:
         self.memory_limit = memory_limit
         self.threads = 1  # for dense factorizations
         self.krylov_steps = 0
+        self.log: Callable[[str], None] = lambda line: None  # takes each choice, with its reason
         self._started = time.perf_counter()
         self._deadline = self._started + (math.inf if time_limit is None else time_limit)
 

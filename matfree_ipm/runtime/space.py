@@ -52,6 +52,7 @@ class Space:
 
     rank = 0
     ranks = 1
+    exchange_work = 0.0  # of one reduction
 
     def __init__(self, seed: int = 0) -> None:
         self.random = np.random.default_rng([seed, self.rank])

@@ -19,6 +19,7 @@ DOUBLE, SINGLE = float(np.finfo(np.float64).eps), float(np.finfo(np.float32).eps
 # Work is counted in multiply-adds that stream from memory, about a nanosecond each.
 CALL_WORK = 3000.0  # one Python-level call
 BLAS3_WORK = 0.04  # one multiply-add inside a matrix-matrix product or a dense factorization
+GEMV_WORK = 0.3  # one inside a dense matrix-vector product
 OPAQUE_WORK = 8.0  # a guess, for each row and column, at a product that we cannot see into
 
 

@@ -11,6 +11,7 @@ from matfree_operators.algebra.elementary import Products
 from matfree_operators.base import Operator, Product, Vector
 from matfree_operators.foreign.guard import COMPLEX, REAL, Guarded, OperatorError
 from matfree_operators.foreign.probes import DOUBLE, Sample, check_adjoint
+from matfree_operators.foreign.timing import TIMED_CALLS, measured_work
 
 
 class BlackBox(Operator):
@@ -36,6 +37,7 @@ class BlackBox(Operator):
         self._declared, self._rng = _declared_dtype(source), rng
         self.setup_products, self.epsilon = 0, DOUBLE
         self._squared: Operator | None = None
+        self._work = float(getattr(source, "product_work", 0.0))
 
         declared_complex = self._declared.kind == "c" or not getattr(source, "clinear", True)
         forward, adjoint, saw_complex = self._probe(complex_domain and declared_complex)
@@ -53,6 +55,15 @@ class BlackBox(Operator):
 
     def squared(self) -> Operator | None:
         return self._squared
+
+    @property
+    def work(self) -> float:
+        """The source's `product_work`. Or else a guess, which the first calls correct once."""
+        guards = self._forward, self._adjoint
+        if not self._work and min(guard.calls for guard in guards) >= TIMED_CALLS:
+            time = sum(guard.least_time for guard in guards) / 2
+            self._work = measured_work(super().work, time, (type(self._source), self.shape))
+        return self._work or super().work
 
     def with_squared(self, squared: Operator) -> Operator:
         """The same products, with the squared entries that something else has found."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -36,6 +38,7 @@ class Guarded:
     ) -> None:
         self.function, self.label, self.size = function, label, size
         self.takes, self.gives, self.argument, self.real_part = takes, gives, takes, real_part
+        self.calls, self.least_time = 0, math.inf  # in nanoseconds
 
     def __call__(self, x: Vector) -> Vector:
         return self.checked(np.array(self.borrowed(x.copy())), x)
@@ -44,10 +47,13 @@ class Guarded:
         """What the function returns for a vector that it may keep or destroy."""
         if self.argument is not REAL:
             scratch = scratch.view(self.takes).astype(self.argument, copy=False)
+        started = time.perf_counter_ns()
         try:
             out = np.asarray(self.function(scratch))
         except Exception as error:
             raise OperatorError(f"{self.label} raised {type(error).__name__}: {error}") from error
+        self.calls += 1
+        self.least_time = min(self.least_time, time.perf_counter_ns() - started)
         if out.dtype.kind not in "biufc":
             raise OperatorError(f"{self.label} must return an array of numbers, not {out!r:.60}")
         if out.size != self.size:

@@ -13,6 +13,7 @@ from matfree_operators.stored.arrays import read_only, take, thread_count
 
 DENSE_WORK = 0.35  # a dense entry needs no index, and its loop vectorizes
 SECOND_LAYOUT_BYTES = 2**28  # above this, a fused product is not worth a second copy of the matrix
+PANEL_ENTRIES = 2**21  # 16 MiB, which a last-level cache holds
 SUBMATRIX_SHARE = 0.5  # a larger part of a dense matrix is not worth copying out
 
 
@@ -58,6 +59,8 @@ class Dense(Operator):
         return product
 
     def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix:
+        if rows is columns and theta.min(initial=0.0) >= 0:
+            return self._symmetric_block(np.sqrt(theta), rows)
         right = self._matrix[columns]
         right *= theta
         if len(rows) > SUBMATRIX_SHARE * self.shape[0]:
@@ -66,7 +69,9 @@ class Dense(Operator):
 
     def gram_block_work(self, rows: int, columns: int) -> float:
         streamed = DENSE_WORK * (rows + 2 * columns)
-        return 3 * CALL_WORK + self.shape[1] * (streamed + BLAS3_WORK * rows * columns)
+        return 3 * CALL_WORK + self.shape[1] * (
+            streamed + BLAS3_WORK * rows * columns / (1 + (rows == columns))
+        )
 
     def stored(self) -> Matrix:
         return self._matrix
@@ -84,6 +89,21 @@ class Dense(Operator):
     @property
     def work(self) -> float:
         return CALL_WORK + DENSE_WORK * self._matrix.size
+
+    def _symmetric_block(self, root: Vector, rows: Indices) -> Matrix:
+        """NumPy gives X X' half the work of a general product. Panels keep the copy small."""
+        block, width = (
+            np.zeros((len(rows), len(rows))),
+            max(PANEL_ENTRIES // max(len(rows), 1), len(rows)),
+        )
+        at = slice(None) if np.array_equal(rows, np.arange(self.shape[0])) else rows
+        for start in range(0, root.size, width):
+            panel = self._matrix[at, start : start + width] * root[start : start + width]
+            if start:
+                block += panel @ panel.T
+            else:
+                np.matmul(panel, panel.T, out=block)
+        return block
 
     @cached_property
     def _transpose(self) -> Operator:

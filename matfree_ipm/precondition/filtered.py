@@ -1,0 +1,57 @@
+"""The complete factor of a normal matrix that a short filter makes sparse."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from matfree_ipm.precondition.band import TRIAL_STEPS
+from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.fill import factor_cost
+from matfree_ipm.precondition.knowledge import Knowledge, Side
+from matfree_ipm.precondition.ldl import ENTRY_BYTES, FIRST_EFFORT, HOPELESS_WORK
+from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
+from matfree_ipm.precondition.recurrence import find_filter
+from matfree_ipm.precondition.sparse_normal import SparseNormal
+from matfree_ipm.runtime.budget import Budget
+from matfree_operators.base import CALL_WORK
+
+
+class FilteredCholesky(Candidate):
+    """M⁻¹ = T' (T M T')⁻¹ T, where T M T' = (T B) W (T B)' + T S T' + T Q T' takes no product."""
+
+    def __init__(self, knowledge: Knowledge, side: Side, budget: Budget) -> None:
+        self._knowledge, self._side, self._budget = knowledge, side, budget
+        self._normal: SparseNormal | None = None
+        self._work = self._entries = 0.0
+
+    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
+        side, budget = self._side, self._budget
+        if matrix.W.updates or matrix.S.updates or sp.issparse(matrix.operator.stored()):
+            return None
+        if not side.sought_filter and spent.steps >= TRIAL_STEPS:
+            room, side.sought_filter = self._knowledge.room(budget), True
+            side.filtered = find_filter(matrix.operator, matrix.Q, side.units, room, budget)
+        if side.filtered is None:
+            return None
+        if self._normal is None:
+            self._normal = SparseNormal(
+                sp.hstack((side.filtered.B, side.filtered.T)), side.filtered.Q
+            )
+            self._work, self._entries = factor_cost(self._normal.upper, HOPELESS_WORK, FIRST_EFFORT)
+        return Estimate(self._work) if self._entries * ENTRY_BYTES <= budget.memory_limit else None
+
+    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
+        normal, filtered = self._normal, self._side.filtered
+        assert normal is not None and filtered is not None
+        if not normal.factor(np.concatenate((matrix.weights, matrix.shift))):
+            self._side.filtered = None
+            return None
+        T, back = filtered.T, filtered.T.T
+        return Preconditioner(
+            lambda r: back @ normal.solve(T @ r),
+            matrix.S.size,
+            5 * CALL_WORK + 2 * (self._entries + T.nnz),
+            complete=True,
+            name=f"a sparse factor, behind a recursion of order {filtered.order}",
+        )

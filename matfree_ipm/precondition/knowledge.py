@@ -1,0 +1,128 @@
+"""What products have shown of K and Q, which never change during a solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.kept_columns import KeptColumns
+from matfree_ipm.precondition.nystrom import Nystrom
+from matfree_ipm.precondition.range_basis import RangeBasis
+from matfree_ipm.precondition.recurrence import Filtered
+from matfree_ipm.precondition.singletons import Entries
+from matfree_ipm.runtime.budget import Budget
+from matfree_operators.base import Operator, Vector
+
+# The rest of `memory_limit` is left to the factors that are built from it.
+MEMORY_SHARE = 2 / 3
+# A fresh product must repeat a kept one this well. Rescaling costs a few digits at most.
+UNCHANGED = 1e-10
+PROBE_SEED = 2_718
+
+
+@dataclass
+class Side:
+    """What is known of the B of one normal matrix, whose columns are the `lines` of K."""
+
+    lines: str
+    units: Any  # of its rows
+    columns: KeptColumns = field(default_factory=KeptColumns)
+    singletons: Entries | None = None
+    is_sparse: bool | None = None
+    basis: RangeBasis | None = None
+    filtered: Filtered | None = None
+    sought_filter: bool = False
+
+    @property
+    def nbytes(self) -> int:
+        return sum(it.nbytes for it in (self.columns, self.basis, self.filtered) if it)
+
+    def rescale(self, rows: Vector, columns: Vector) -> None:
+        self.units = self.units * rows
+        if it := self.singletons:
+            self.singletons = it._replace(values=it.values * rows[it.rows] * columns[it.columns])
+        for part in filter(None, (self.columns, self.basis, self.filtered)):
+            part.rescale(rows, columns)
+
+
+class Knowledge:
+    """It holds arrays and no operator, so it can outlive a solve and serve the next.
+
+    K is diag(`rows`) K₀ diag(`columns`) for the user's K₀, and Q is scaled likewise.
+    """
+
+    def __init__(self, rows: Any = 1.0, columns: Any = 1.0) -> None:
+        self.rows, self.columns = rows, columns
+        self.in_dy, self.in_dx = Side("columns", rows), Side("rows", columns)
+        self.nystrom: Nystrom | None = None
+        self._entries: dict[str, Any] = {}
+        self._witness: list[Vector] = []
+
+    @property
+    def nbytes(self) -> int:
+        parts = self.in_dy, self.in_dx, self.nystrom
+        entries = (probing.nbytes(it) for it in self._entries.values() if it is not None)
+        return sum(it.nbytes for it in parts if it) + sum(entries)
+
+    def side(self, in_dx: bool) -> Side:
+        return self.in_dx if in_dx else self.in_dy
+
+    def room(self, budget: Budget) -> float:
+        return MEMORY_SHARE * budget.memory_limit - self.nbytes
+
+    def reading_work(self, name: str, operator: Operator) -> float:
+        return 0.0 if name in self._entries else probing.probing_work(operator)
+
+    def entries(self, name: str, operator: Operator, budget: Budget) -> Any | None:
+        """Of "K" or "Q", read at most once; None if they do not fit."""
+        if (stored := operator.stored()) is not None:
+            return stored
+        if name not in self._entries:
+            self._entries[name] = probing.entries(operator, budget)
+            if self._entries[name] is not None:
+                budget.log(f"read {name} whole, with {min(operator.shape):,} products")
+        return self._entries[name]
+
+    def seal(self, K: Operator, Q: Operator | None) -> None:
+        """Note one product of each, by which a later solve can tell that they are the same."""
+        self._witness = self._products(K, Q)
+
+    def adopt(self, old: Knowledge, K: Operator, Q: Operator | None, budget: Budget) -> None:
+        """Take over what an earlier solve learnt, if fresh products show the same operators."""
+        shapes = [(np.shape(it.rows), np.shape(it.columns)) for it in (self, old)]
+        if shapes[0] != shapes[1] or old.nbytes > budget.memory_limit:
+            return
+        fresh, norm = self._products(K, Q, old.columns), np.linalg.norm
+        rows, columns = self.rows / old.rows, self.columns / old.columns
+        expected = map(np.multiply, old._witness, (rows, columns))
+        if len(fresh) != len(old._witness) or any(
+            norm(a - b) > UNCHANGED * norm(a) for a, b in zip(fresh, expected, strict=True)
+        ):
+            return
+        self.in_dy, self.in_dx, self.nystrom = old.in_dy, old.in_dx, old.nystrom
+        self.in_dy.rescale(rows, columns)
+        self.in_dx.rescale(columns, rows)
+        if self.nystrom:
+            self.nystrom.rescale(columns)
+        for name, matrix in old._entries.items():
+            if matrix is not None:
+                self._entries[name] = _rescaled(matrix, rows if name == "K" else columns, columns)
+        budget.log("kept what the last solve learnt of these operators")
+
+    def _products(self, K: Operator, Q: Operator | None, units: Any = None) -> list[Vector]:
+        """With a fixed vector in the columns' `units`."""
+        x = np.random.default_rng(PROBE_SEED).standard_normal(K.shape[1])
+        x *= 1.0 if units is None else units / self.columns
+        return [op.matvec(x) for op in (K, Q) if op]
+
+
+def _rescaled(matrix: Any, rows: Vector, columns: Vector) -> Any:
+    if sp.issparse(matrix):
+        return sp.csr_array(sp.diags_array(rows) @ matrix @ sp.diags_array(columns))
+    matrix *= rows[:, None]
+    matrix *= columns
+    return matrix

@@ -1,0 +1,61 @@
+"""Q as a low-rank matrix plus a diagonal, learnt once for all Newton matrices."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from matfree_ipm.precondition.sketch import PROBES, denoise, random_block
+from matfree_ipm.runtime.budget import Budget
+from matfree_operators.base import Operator, Vector
+
+# Directions this far below the strongest of their block are rounding error.
+RANK_TOLERANCE = 1e-12
+# An eigenvalue counts as found once its column stands this far above the diagonal of the rest.
+OUTSTANDING = 2.0
+
+
+class Nystrom:
+    """Q ≈ F'F + diag(`rest`), where Q − F'F is positive semidefinite.
+
+    Each block of test vectors is the last block's image, so F spans a block Krylov space (Tropp and
+    Webber 2023). Random vectors alone would see only the trace of a large diagonal part.
+    """
+
+    def __init__(self, diagonal: Vector) -> None:
+        self.rest, self.factor = diagonal, np.empty((0, diagonal.size))
+        self.newest = self.factor
+        self._exhausted = False
+
+    @property
+    def nbytes(self) -> int:
+        return self.factor.nbytes
+
+    def is_wanting(self, diagonal: Vector) -> bool:
+        """Whether the newest directions still stand out from this diagonal, so that more would."""
+        if self._exhausted or len(self.factor) < 2 * len(self.newest) or not len(self.factor):
+            return not self._exhausted
+        return bool(np.square(self.newest).dot(1 / diagonal).max() > OUTSTANDING)
+
+    def grow(self, Q: Operator, count: int, budget: Budget) -> None:
+        """By `count` products. `rest` is stale until `measure_rest`."""
+        fresh = random_block(count - len(self.newest), Q.shape[0], budget)
+        tests = np.concatenate((self.newest, fresh))
+        tests /= np.linalg.norm(tests, axis=1)[:, None]
+        whole = Q.matmat(tests.T).T
+        images = whole - (tests @ self.factor.T) @ self.factor
+        values, vectors = np.linalg.eigh(images @ tests.T)
+        kept = values > RANK_TOLERANCE * np.linalg.norm(whole, axis=1).max()
+        self._exhausted = not kept.any()
+        self.newest = (vectors[:, kept] / np.sqrt(values[kept])).T @ images
+        self.factor = np.concatenate((self.factor, self.newest))
+
+    def measure_rest(self, Q: Operator, budget: Budget) -> None:
+        """By its row norms, which are exact for a diagonal and otherwise err on the safe side."""
+        tests = random_block(PROBES, Q.shape[0], budget)
+        images = Q.matmat(tests.T).T - (tests @ self.factor.T) @ self.factor
+        squares = np.square(images).sum(axis=0) / np.square(tests).sum(axis=0)
+        self.rest = np.sqrt(denoise(squares, PROBES, budget.space))
+
+    def rescale(self, ratio: Vector) -> None:
+        self.factor, self.newest = self.factor * ratio, self.newest * ratio
+        self.rest = self.rest * ratio**2

@@ -1,0 +1,115 @@
+"""Running sums and recursive filters: dense operators that a short filter makes sparse."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.lib.stride_tricks import sliding_window_view
+
+from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.sparse_reading import read_sparse
+from matfree_ipm.runtime.budget import Budget
+from matfree_operators.algebra.elementary import Products
+from matfree_operators.base import Operator, Vector
+
+# Recursions of a higher order are seldom run as one filter, because rounding makes them unstable.
+MOST_ORDER = 8
+# Columns that are sampled, and the length of each one's tail that is fitted.
+SAMPLES, TAIL = 4, 400
+# A tail is fitted down to this share of its column's largest entry, where it still has 9 digits.
+FAINT = 1e-6
+# The filter must cancel each window of a tail to this share of the window.
+CANCELS = 1e-10
+# The filtered operator is read to this share of each column, which leaves room for that error.
+TOLERANCE = 1e-7
+# Reading gives up beyond this many products, or entries for each row and column.
+MOST_PRODUCTS, MOST_ENTRIES = 400, 40
+
+
+@dataclass
+class Filtered:
+    """The sparse matrices T, T B and T Q T'."""
+
+    T: Any
+    B: Any
+    Q: Any | None
+    order: int
+
+    @property
+    def nbytes(self) -> int:
+        return sum(probing.nbytes(it) for it in (self.T, self.B, self.Q) if it is not None)
+
+    def rescale(self, rows: Vector, columns: Vector) -> None:
+        self.T, self.B = self.T @ sp.diags_array(1 / rows), self.B @ sp.diags_array(columns)
+
+
+def find_filter(
+    B: Operator, Q: Operator | None, units: Any, room: float, budget: Budget
+) -> Filtered | None:
+    """The recursion runs down the columns of B and Q, once their rows are divided by `units`.
+
+    Where there is none, this costs `SAMPLES` + 1 products.
+    """
+    size, random = B.shape[0], budget.space.random
+    chosen = random.choice(B.shape[1], min(SAMPLES, B.shape[1]), replace=False)
+    columns = probing.columns(B, chosen, budget) / units
+    centre = None if Q is None else probing.columns(Q, np.array([size // 2]), budget)[0] / units
+    fits = []
+    for way in (1, -1):
+        tails = [_tail(column[::way], None) for column in columns]
+        if centre is not None:
+            tails.append(_tail(centre[::way], size // 2 + 1))
+        if (taps := _taps(tails)) is not None:
+            fits.append((taps.size, way, taps))
+    for length, way, taps in sorted(fits, key=lambda fit: fit[0]):
+        offsets = -way * np.arange(length)[::-1]
+        T = sp.diags_array(list(taps), offsets=list(offsets), shape=(size, size), format="csr")
+        T = sp.csr_array(T @ sp.diags_array(np.ones(size) / units))
+        if found := _read(T, B, Q, length - 1, room, budget):
+            return found
+    return None
+
+
+def _tail(column: Vector, start: int | None) -> Vector:
+    """What follows the first few entries of a column's response, for as long as it is not faint."""
+    loud = np.flatnonzero(np.abs(column) > FAINT * np.abs(column).max(initial=0.0))
+    if not loud.size:
+        return column[:0]
+    first = (loud[0] if start is None else start) + MOST_ORDER
+    # A response that is cut off while it is loud has no recursion: keep the zeros that show it.
+    return column[first : min(first + TAIL, loud[-1] + 2)]
+
+
+def _taps(tails: list[Vector]) -> Vector | None:
+    """The shortest filter, ending in 1, that cancels all the tails (Prony's method)."""
+    tails = [tail for tail in tails if tail.size > 3 * MOST_ORDER]
+    for order in range(1, MOST_ORDER + 1) if tails else ():
+        windows = np.concatenate([sliding_window_view(tail, order + 1) for tail in tails])
+        windows = windows[windows.any(axis=1)]
+        windows = windows / np.abs(windows).max(axis=1, keepdims=True)
+        taps = np.append(np.linalg.lstsq(windows[:, :-1], -windows[:, -1], rcond=None)[0], 1.0)
+        for trial in (np.rint(taps), taps):  # a running sum has whole numbers
+            if np.abs(windows @ trial).max(initial=0.0) <= CANCELS:
+                return trial
+    return None
+
+
+def _read(
+    T: Any, B: Operator, Q: Operator | None, order: int, room: float, budget: Budget
+) -> Filtered | None:
+    def read(op: Operator) -> Any | None:
+        most = min(room, MOST_ENTRIES * sum(op.shape) * probing.SPARSE_ENTRY_BYTES)
+        return read_sparse(op, TOLERANCE, MOST_PRODUCTS, most, budget)
+
+    TB = read(Products(B.shape, lambda x: T @ B.matvec(x), lambda y: B.rmatvec(y @ T)))
+    if TB is None or Q is None:
+        return None if TB is None else Filtered(T, TB, None, order)
+
+    def product(v: Vector) -> Vector:
+        return np.asarray(T @ Q.matvec(v @ T))
+
+    TQT = read(Products(Q.shape, product, product))
+    return None if TQT is None else Filtered(T, TB, (TQT + TQT.T) / 2, order)
