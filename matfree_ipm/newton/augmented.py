@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from matfree_ipm.krylov.minres import minres
@@ -39,7 +37,9 @@ class AugmentedSystem(IterativeSystem):
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         self._H, self._D, F = H, D, H.plus(self._Q_diagonal)
-        self._matrix = NormalMatrix(self._blocks.K, F.inverse(), D)
+        K, Q = self._operators()
+        self._matrix, self._Q = NormalMatrix(K, F.inverse(), D), Q or self._Q
+        self._selection.other_work = self._Q.work
         self._selection.measure(self._matrix)
         if not self._factor_exactly():
             self._columns = jacobi(F)
@@ -53,8 +53,7 @@ class AugmentedSystem(IterativeSystem):
             self._coupled = CoupledFactor(
                 self._blocks.K, self._Q, columns, self._blocks.knowledge, self._budget
             )
-        spent = replace(self.spent, step=self.spent.step + self._Q.work)
-        wanted = self._exact or spent.justifies(self._coupled.estimate)
+        wanted = self._exact or self.spent.justifies(self._coupled.estimate)
         if built := self._coupled.build(self._H, self._D) if wanted else None:
             self._columns = built[0]
             self._use(built[1]._replace(name="dense factors of both blocks"))
@@ -89,6 +88,6 @@ class AugmentedSystem(IterativeSystem):
         return Step(step[:n], step[n:], solution.residual, solution.steps)
 
     def _product(self, v: Vector) -> Vector:
-        K, dx, dy = self._blocks.K, v[: self._H.size], v[self._H.size :]
+        K, dx, dy = self._matrix.operator, v[: self._H.size], v[self._H.size :]
         columns = self._Q.matvec(dx) + self._H.times(dx) - K.rmatvec(dy)
         return np.concatenate((columns, K.matvec(dx) + self._D.times(dy)))

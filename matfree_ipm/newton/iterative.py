@@ -11,7 +11,7 @@ from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import Product
+from matfree_operators.base import Operator, Product
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Past this, a fresh Newton matrix is a better use of products than more steps on the old one.
@@ -47,6 +47,11 @@ class IterativeSystem(NewtonSystem):
         self._preconditioner, self._is_served = IterativeSystem._preconditioner, True
         self.update(H, D)
         return self._is_served
+
+    def _operators(self) -> tuple[Operator, Operator | None]:
+        """K and Q, for the Krylov steps. The residuals are always those of the user's own."""
+        K, Q, cheapest = self._blocks.K, self._blocks.Q, self._blocks.knowledge.cheapest
+        return cheapest("K", K, self._budget), Q and cheapest("Q", Q, self._budget)
 
     def _precondition(self, matrix: NormalMatrix) -> None:
         self._matrix = matrix

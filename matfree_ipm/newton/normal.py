@@ -87,7 +87,7 @@ class RowSystem(NormalSystem):
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         self._W_inverse = H
-        self._precondition(NormalMatrix(self._blocks.K, H.inverse(), D))
+        self._precondition(NormalMatrix(self._operators()[0], H.inverse(), D))
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         u, dx, residual, steps = self._solve(p, -q, tolerance.rows, -start.dy if start else None)
@@ -100,10 +100,8 @@ class ColumnSystem(NormalSystem):
     form = "dx"
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
-        blocks, self._W_inverse = self._blocks, D
-        self._precondition(
-            NormalMatrix(transposed(blocks.K), D.inverse(), H, blocks.Q, blocks.Q_diagonal)
-        )
+        (K, Q), self._W_inverse = self._operators(), D
+        self._precondition(NormalMatrix(transposed(K), D.inverse(), H, Q, self._blocks.Q_diagonal))
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         return self._solve(q, p, tolerance.columns, start.dx if start else None)

@@ -12,11 +12,11 @@ from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
-# An iteration tends to take up to this many times the work of the last. A trial gets no more, and
-# one that lost waits until iterations have grown by as much again.
-GROWTH = 2.0
-# So a trial wins even with slightly more work than the last iteration took.
-WINNING = 1.2
+# The Krylov steps tend to grow by this factor from one iteration to the next. A factor's cost does
+# not, so systems are compared by what they would take in the iteration after the trial.
+GROWTH = 1.4
+# A trial gets this many times the last iteration's work, and one that lost waits for as much growth.
+LIMIT = 2.0
 # Where iterations do not grow, lost trials are held to about the inverse of this share of the work.
 BACKOFF = 8.0
 
@@ -33,20 +33,16 @@ class Contender:
 class TrialSystem(NewtonSystem):
     """Gives another of the `systems` one iteration, and keeps it if that took less work.
 
-    The systems share one `KrylovWork`. A trial that runs out of work is ended, and the solve is done
-    again by the system in use, so a trial costs time but never the quality of a step.
+    The systems share one `KrylovWork`. A trial that runs out of work is ended, and the system in
+    use solves again, so a trial costs time but never the quality of a step.
     """
 
     def __init__(self, systems: list[IterativeSystem], budget: Budget) -> None:
         self._contenders, self._budget = [Contender(system) for system in systems], budget
-        self._current, self.spent, self.name = (
-            self._contenders[0],
-            systems[0].spent,
-            systems[0].name,
-        )
-        self._holder: tuple[Contender, float] | None = (
-            None  # in a trial: who was in use, at what work
-        )
+        self._current = self._contenders[0]
+        self.spent, self.name = systems[0].spent, systems[0].name
+        self._holder: Contender | None = None  # during a trial, the system that was in use
+        self._before = self._to_beat = 0.0  # its last work, and its forecast
 
     @property
     def rank(self) -> int:
@@ -57,9 +53,9 @@ class TrialSystem(NewtonSystem):
         return self._current.system.factored
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
-        self._matrices, work = (H, D), self.spent.latest + self.spent.building
+        self._matrices, work = (H, D), self._forecast(0)
         if self._holder:
-            self._conclude(self.factored or work <= WINNING * self._holder[1], work)
+            self._conclude(self.factored or self._forecast(1) <= self._to_beat, work)
         elif not self.factored and self.spent.steps >= TRIAL_STEPS and self._begins_trial(work):
             return
         self._current.system.update(H, D)
@@ -67,20 +63,24 @@ class TrialSystem(NewtonSystem):
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         step = self._current.system.solve(p, q, tolerance, start)
         if self._holder and self.spent.failed and not self.factored:
-            self._conclude(False, GROWTH * self._holder[1])
+            self._conclude(False, LIMIT * self._before)
             self.spent.failed = False
             self._current.system.update(*self._matrices)
             return self.solve(p, q, tolerance, start)
         return step
 
+    def _forecast(self, iterations: int) -> float:
+        return GROWTH**iterations * self.spent.latest + self.spent.building
+
     def _begins_trial(self, work: float) -> bool:
+        self._before, self._to_beat = work, self._forecast(2)
         for other in reversed(self._contenders):
             if other is self._current or (work < other.latest and self.spent.total < other.total):
                 continue
             building, self.spent.building = self.spent.building, 0.0
             if other.system.tries(*self._matrices):
-                other.system.work_limit = GROWTH * work
-                self._holder, self._current = (self._current, work), other
+                other.system.work_limit = LIMIT * work
+                self._holder, self._current = self._current, other
                 return True
             self.spent.building = building
             self._postpone(other, work)
@@ -88,7 +88,7 @@ class TrialSystem(NewtonSystem):
 
     def _conclude(self, won: bool, work: float) -> None:
         assert self._holder is not None
-        (holder, before), tried, self._holder = self._holder, self._current, None
+        holder, before, tried, self._holder = self._holder, self._before, self._current, None
         tried.system.work_limit = math.inf
         self._postpone(holder if won else tried, before if won else work)
         self._current = tried if won else holder
@@ -97,4 +97,4 @@ class TrialSystem(NewtonSystem):
             self._budget.log(f"{verdict} it: an iteration took {work / before:.2g} times the work")
 
     def _postpone(self, loser: Contender, work: float) -> None:
-        loser.latest, loser.total = GROWTH * work, self.spent.total + BACKOFF * work
+        loser.latest, loser.total = LIMIT * work, self.spent.total + BACKOFF * work

@@ -9,6 +9,7 @@ import numpy as np
 
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.column_sample import sample, sampled_columns
 from matfree_ipm.precondition.diagonal import Jacobi
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
@@ -25,8 +26,13 @@ from matfree_ipm.precondition.pivot_block import (
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import Indices, Matrix, Operator, Vector
+from matfree_operators.stored.arrays import take
+from matfree_operators.stored.dense import gram_work
 from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.block_diagonal import BlockDiagonal
+
+# A smaller operator is read without a glance, whose products would be a large share of that.
+GLANCED_SIZE = 100
 
 
 class DenseCholesky(Candidate):
@@ -42,41 +48,59 @@ class DenseCholesky(Candidate):
         self._Q: Any = None
         self._weights: BlockDiagonal | None = None
         self._kept: tuple[Indices, Matrix] | None = None
+        self._is_dense: bool | None = None  # of a B that has not been read
+        self._last: tuple[Indices, Matrix, Vector] | None = None  # a factor, to sample columns by
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
         if not self._fits or (rows := self._rows_within_memory(matrix)) is None:
             return None
-        self._rows, setup = rows, 0.0
-        forming = (self._operator or matrix.operator).gram_block_work(rows.size, rows.size)
+        self._rows, B, setup = rows, self._operator or matrix.operator, 0.0
+        forming = B.gram_block_work(rows.size, rows.size) or 0.0
+        if self._is_dense or isinstance(B.stored(), np.ndarray):
+            length = B.shape[1] if matrix.W.updates else sampled_columns(rows.size, B.shape[1])
+            forming = gram_work(rows.size, rows.size, length)
+            if length < B.shape[1] and self._last is None:
+                setup = gram_work(rows.size, rows.size, B.shape[1])
         if self._operator is None:
             reading_work = self._knowledge.reading_work
-            setup = reading_work("K", matrix.operator) if _must_be_read(matrix) else 0.0
+            setup += reading_work("K", B) if _must_be_read(matrix) else 0.0
             setup += reading_work("Q", matrix.Q) if matrix.Q else 0.0
-        return Estimate(factor_work(rows.size) + (forming or 0.0) - spent.building, setup)
+        return Estimate(factor_work(rows.size) + forming - spent.building, setup)
 
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
-        if self._operator is None:  # its entries sharpen both the diagonal and the cost
+        if self._operator is None:  # what it learns sharpens both the diagonal and the cost
             self._read(matrix)
             return None
         rows, unchanged = self._rows, matrix.W.same_diagonal_matrix(self._weights)
         keep = unchanged and 2 * factor_bytes(rows.size) <= self._budget.memory_limit
         self._weights, self._kept = matrix.W, self._kept if keep else None
+        B, W = (self._operator, matrix.W) if keep else self._sampled(self._operator, matrix)
 
         def block() -> Matrix:
-            gram = self._from_kept(matrix, rows) if keep else self._gram(matrix, rows)
+            gram = self._from_kept(B, W, rows) if keep else self._gram(B, W, rows)
             return dense_block(matrix.S, rows, gram)
 
         with dense_threads(rows.size, self._budget):
-            return solve_on_rows(rows, cholesky(block), self._diagonal(matrix) + matrix.shift)
+            factored = rows, cholesky(block), self._diagonal(matrix) + matrix.shift
+        if isinstance(B.stored(), np.ndarray) and not W.updates and rows.size:
+            length = self._operator.shape[1]
+            self._last = factored if sampled_columns(rows.size, length) < length else None
+        built = solve_on_rows(*factored)
+        return built if W is matrix.W else built._replace(name="a dense factor of a sample")
+
+    def _sampled(self, B: Operator, matrix: NormalMatrix) -> tuple[Operator, BlockDiagonal]:
+        last, self._last, entries = self._last, None, B.stored()
+        if last is None or entries is None:
+            return B, matrix.W
+        columns, weights = sample(matrix, *last, self._budget)
+        return from_matrix(take(entries, None, columns)), BlockDiagonal(weights)
 
     def _diagonal(self, matrix: NormalMatrix) -> Vector:
         return self._jacobi.gram_diagonal(matrix) + (0.0 if matrix.Q is None else matrix.Q_diagonal)
 
     def _rows_within_memory(self, matrix: NormalMatrix) -> Indices | None:
-        largest, diagonal = (
-            math.sqrt(self._budget.memory_limit / factor_bytes(1)),
-            self._diagonal(matrix),
-        )
+        largest = math.sqrt(self._budget.memory_limit / factor_bytes(1))
+        diagonal = self._diagonal(matrix)
         if np.count_nonzero(diagonal > matrix.shift) > largest:
             return None
         # The diagonal of a block says little about its least eigenvalue.
@@ -85,10 +109,14 @@ class DenseCholesky(Candidate):
         return rows if rows.size <= largest else None
 
     def _read(self, matrix: NormalMatrix) -> None:
+        """A large operator is first glanced at, since a dense one costs more in each iteration."""
         operator: Operator | None = matrix.operator
         if _must_be_read(matrix):
             K = transposed(matrix.operator) if self._in_dx else matrix.operator
-            entries = self._knowledge.entries("K", K, self._budget)
+            if self._is_dense is None and min(K.shape) > GLANCED_SIZE:
+                self._is_dense = probing.looks_dense(K, self._budget)
+                return
+            entries, self._is_dense = self._knowledge.entries("K", K, self._budget), False
             operator = (
                 None if entries is None else from_matrix(entries.T if self._in_dx else entries)
             )
@@ -98,16 +126,15 @@ class DenseCholesky(Candidate):
             self._operator = operator
             self._jacobi.use_entries(operator)
 
-    def _from_kept(self, matrix: NormalMatrix, rows: Indices) -> Matrix:
+    def _from_kept(self, B: Operator, W: BlockDiagonal, rows: Indices) -> Matrix:
         if self._kept is None or not np.isin(rows, self._kept[0]).all():
-            self._kept = rows, self._gram(matrix, rows)
+            self._kept = rows, self._gram(B, W, rows)
         kept_rows, gram = self._kept
         at = np.searchsorted(kept_rows, rows)
         return gram.copy() if at.size == kept_rows.size else gram[np.ix_(at, at)]
 
-    def _gram(self, matrix: NormalMatrix, rows: Indices) -> Matrix:
-        assert self._operator is not None
-        gram = gram_block(self._operator, matrix.W, rows)
+    def _gram(self, B: Operator, W: BlockDiagonal, rows: Indices) -> Matrix:
+        gram = gram_block(B, W, rows)
         if self._Q is not None:
             whole = rows.size == self._Q.shape[0]
             gram += probing.dense(self._Q if whole else self._Q[rows][:, rows])

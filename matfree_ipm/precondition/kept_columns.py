@@ -27,6 +27,8 @@ class KeptColumns:
 
     def get(self, B: Operator, indices: Indices, room: float, budget: Budget) -> Matrix:
         """These columns, as lines. `room` is the bytes by which the store may grow."""
+        if B.stored() is not None:
+            return probing.columns(B, indices, budget)
         found, missing = np.empty((indices.size, B.shape[0])), ~self.holds(indices)
         capacity = int((self.nbytes + room) // (8 * B.shape[0]))
         found[missing] = probing.columns(B, indices[missing], budget)

@@ -16,11 +16,16 @@ from matfree_ipm.precondition.recurrence import Filtered
 from matfree_ipm.precondition.singletons import Entries
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Operator, Vector
+from matfree_operators.stored.matrix import from_matrix
 
 # The rest of `memory_limit` is left to the factors that are built from it.
 MEMORY_SHARE = 2 / 3
 # A fresh product must repeat a kept one this well. Rescaling costs a few digits at most.
 UNCHANGED = 1e-10
+# Entries must repeat a fresh product this well, which leaves room for single precision.
+CONFIRMED = 1e-4
+# The work of a black box is known only to this factor.
+WORK_ERROR = 4.0
 PROBE_SEED = 2_718
 
 
@@ -45,12 +50,13 @@ class Side:
         self.units = self.units * rows
         if it := self.singletons:
             self.singletons = it._replace(values=it.values * rows[it.rows] * columns[it.columns])
-        for part in filter(None, (self.columns, self.basis, self.filtered)):
-            part.rescale(rows, columns)
+        for part in (self.columns, self.basis, self.filtered):
+            if part is not None:
+                part.rescale(rows, columns)
 
 
 class Knowledge:
-    """It holds arrays and no operator, so it can outlive a solve and serve the next.
+    """It holds none of the user's operators, so it can outlive a solve and serve the next.
 
     K is diag(`rows`) K₀ diag(`columns`) for the user's K₀, and Q is scaled likewise.
     """
@@ -60,6 +66,7 @@ class Knowledge:
         self.in_dy, self.in_dx = Side("columns", rows), Side("rows", columns)
         self.nystrom: Nystrom | None = None
         self._entries: dict[str, Any] = {}
+        self._products_by_entries: dict[str, Operator | None] = {}
         self._witness: list[Vector] = []
 
     @property
@@ -82,10 +89,23 @@ class Knowledge:
         if (stored := operator.stored()) is not None:
             return stored
         if name not in self._entries:
-            self._entries[name] = probing.entries(operator, budget)
-            if self._entries[name] is not None:
+            matrix = probing.entries(operator, budget)
+            if matrix is not None and _agree(matrix, operator, budget):
                 budget.log(f"read {name} whole, with {min(operator.shape):,} products")
-        return self._entries[name]
+                self._entries[name] = matrix
+        return self._entries.setdefault(name, None)
+
+    def cheapest(self, name: str, operator: Operator, budget: Budget) -> Operator:
+        """The operator, or its entries if they have been read and multiply about as fast."""
+        if (
+            name not in self._products_by_entries
+            and (matrix := self._entries.get(name)) is not None
+        ):
+            stored = from_matrix(matrix)
+            fits = probing.nbytes(matrix) <= self.room(budget)  # products keep a second layout
+            faster = stored.work <= WORK_ERROR * operator.work
+            self._products_by_entries[name] = stored if fits and faster else None
+        return self._products_by_entries.get(name) or operator
 
     def seal(self, K: Operator, Q: Operator | None) -> None:
         """Note one product of each, by which a later solve can tell that they are the same."""
@@ -118,6 +138,11 @@ class Knowledge:
         x = np.random.default_rng(PROBE_SEED).standard_normal(K.shape[1])
         x *= 1.0 if units is None else units / self.columns
         return [op.matvec(x) for op in (K, Q) if op]
+
+
+def _agree(matrix: Any, operator: Operator, budget: Budget) -> bool:
+    fresh = operator.matvec(x := budget.space.signs(operator.shape[1]))
+    return bool(np.linalg.norm(matrix @ x - fresh) <= CONFIRMED * np.linalg.norm(fresh))
 
 
 def _rescaled(matrix: Any, rows: Vector, columns: Vector) -> Any:

@@ -25,7 +25,7 @@ BLOCK = 16
 # A column is heavy if it adds this much to the trace of the matrix over its diagonal. At a vertex
 # each basic column adds about 1. It stays heavy down to the second figure.
 HEAVY, STILL_HEAVY = 0.2, 0.05
-# Taking columns out lowers the diagonal, which shows others to be heavy. This many rounds follow that.
+# Taking columns out lowers the diagonal, and shows others to be heavy. It is done this often.
 ROUNDS = 3
 # Learning, and likewise the factor, may cost this many times the last iteration's Krylov steps.
 ALLOWANCE = 2.0
@@ -125,7 +125,7 @@ class LowRank(Candidate):
             return base
         if side.is_sparse:
             return base + self._diagonal(B, weights)
-        B = scaled(B, None, (weights > 0) * 1.0) if live.size < weights.size else B
+        dense = B if live.size == weights.size else scaled(B, None, np.sign(weights))
         diagonal = base + self._diagonal(B, weights)
         for _ in range(ROUNDS):
             scores = weights * self._norms(B, diagonal)
@@ -135,14 +135,15 @@ class LowRank(Candidate):
             rank = len(side.basis.U) if side.basis else 0
             is_new = ~side.columns.holds(wanted)
             too_many = wanted.size > most - rank or is_new.sum() > self._affordable(B)
-            if too_many and self._basis_grows(B, weights, diagonal, most - self._heavy.size):
+            if too_many and self._basis_grows(dense, weights, diagonal, most - self._heavy.size):
                 diagonal = base + self._diagonal(B, weights)
                 continue
             affordable = ~is_new | (np.cumsum(is_new) <= self._affordable(B))
             before, self._heavy = self._heavy, wanted[affordable][: max(most - rank, 0)]
             bought = self._heavy[~side.columns.holds(self._heavy)]
-            side.columns.get(B, bought, self._knowledge.room(self._budget), self._budget)
-            self._allowance -= bought.size * B.work
+            if B.stored() is None:
+                side.columns.get(B, bought, self._knowledge.room(self._budget), self._budget)
+                self._allowance -= bought.size * B.work
             if np.setxor1d(before, self._heavy).size:
                 diagonal = base + self._diagonal(B, weights)
             if np.setdiff1d(self._heavy, before).size <= self._heavy.size / 4:
@@ -150,7 +151,8 @@ class LowRank(Candidate):
         return diagonal
 
     def _affordable(self, B: Operator) -> int:
-        return max(int(self._allowance / B.work), 0)
+        """How many new columns."""
+        return max(int(self._allowance / B.work), 0) if B.stored() is None else B.shape[1]
 
     def _basis_grows(self, B: Operator, weights: Vector, diagonal: Vector, most: int) -> bool:
         """A first block that does not stand out is dropped: the spectrum is flat."""

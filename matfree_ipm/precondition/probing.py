@@ -18,8 +18,8 @@ SPARSE_ENTRY_BYTES = 24
 DENSE_SHARE = 0.2
 # Lines are read in blocks of this many entries, which is ample for BLAS 3 and takes 8 MiB.
 BLOCK_ENTRIES = 2**20
-# This many lines, evenly spaced, show whether the operator is dense.
-SAMPLE = 16
+# This many lines, evenly spaced, show whether the operator is dense. Fewer give a hint.
+SAMPLE, GLANCE = 16, 3
 
 
 def probing_work(operator: Operator) -> float:
@@ -28,6 +28,8 @@ def probing_work(operator: Operator) -> float:
 
 def columns(operator: Operator, indices: Indices, budget: Budget) -> Matrix:
     """These columns, as lines."""
+    if (stored := operator.stored()) is not None:
+        return np.ascontiguousarray(dense(stored[:, indices]).T)
     found = np.empty((indices.size, operator.shape[0]))
     for at, lines in _blocks(operator, indices, budget):
         found[at] = lines
@@ -41,10 +43,9 @@ def entries(operator: Operator, budget: Budget) -> Any | None:
     by_rows = operator.shape[0] <= operator.shape[1]
     tall = transposed(operator) if by_rows else operator
     length, count = tall.shape
-    sampled = np.arange(count) % -(-count // SAMPLE or -1) == 0
-    first, others = np.flatnonzero(sampled), np.flatnonzero(~sampled)
-    sample = columns(tall, first, budget)
-    if np.median(np.count_nonzero(sample, axis=1)) > DENSE_SHARE * length:
+    first, sample = _sample(tall, SAMPLE, budget)
+    others = np.setdiff1d(np.arange(count), first)
+    if _are_dense(sample):
         if 8 * count * length > budget.memory_limit:
             return None
         matrix = np.empty((count, length))
@@ -62,12 +63,28 @@ def entries(operator: Operator, budget: Budget) -> Any | None:
     return matrix.toarray() if matrix.nnz > DENSE_SHARE * count * length else matrix
 
 
+def looks_dense(operator: Operator, budget: Budget) -> bool:
+    """By a few of the lines that reading it would take."""
+    tall = transposed(operator) if operator.shape[0] <= operator.shape[1] else operator
+    return _are_dense(_sample(tall, GLANCE, budget)[1])
+
+
 def dense(matrix: Any) -> Any:
     return matrix.toarray() if sp.issparse(matrix) else matrix
 
 
 def nbytes(matrix: Any) -> int:
     return int(SPARSE_ENTRY_BYTES * matrix.nnz if sp.issparse(matrix) else matrix.nbytes)
+
+
+def _sample(tall: Operator, most: int, budget: Budget) -> tuple[Indices, Matrix]:
+    chosen = np.arange(0, tall.shape[1], max(-(-tall.shape[1] // most), 1))
+    return chosen, columns(tall, chosen, budget)
+
+
+def _are_dense(lines: Matrix) -> bool:
+    counts = np.count_nonzero(lines, axis=1)
+    return bool(counts.size and np.median(counts) > DENSE_SHARE * lines.shape[1])
 
 
 def _blocks(operator: Operator, indices: Indices, budget: Budget) -> Iterator[tuple[slice, Matrix]]:

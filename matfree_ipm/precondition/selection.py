@@ -56,6 +56,7 @@ class Selection:
         self.candidates, self.spent, self._space = candidates, spent or KrylovWork(), budget.space
         self._bought: Candidate | None = None
         self._complete = False
+        self.other_work = 0.0  # of a Krylov step, beside the products with the normal matrix
 
     @property
     def may_factor(self) -> bool:
@@ -64,7 +65,7 @@ class Selection:
 
     def measure(self, matrix: NormalMatrix) -> None:
         """Note the work of a Krylov step, without its preconditioner."""
-        products = 2 * matrix.operator.work + (matrix.Q.work if matrix.Q else 0)
+        products = 2 * matrix.operator.work + (matrix.Q.work if matrix.Q else self.other_work)
         self.spent.step = self._space.sum(
             products
             + 5 * CALL_WORK

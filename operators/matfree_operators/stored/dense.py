@@ -17,6 +17,12 @@ PANEL_ENTRIES = 2**21  # 16 MiB, which a last-level cache holds
 SUBMATRIX_SHARE = 0.5  # a larger part of a dense matrix is not worth copying out
 
 
+def gram_work(rows: int, columns: int, length: int) -> float:
+    """Of a block of B W B', for a dense B whose rows have this length."""
+    products = BLAS3_WORK * rows * columns / (1 + (rows == columns))
+    return 3 * CALL_WORK + length * (DENSE_WORK * (rows + 2 * columns) + products)
+
+
 class Dense(Operator):
     """A NumPy matrix, in either memory order."""
 
@@ -68,10 +74,7 @@ class Dense(Operator):
         return self._matrix[rows] @ right.T
 
     def gram_block_work(self, rows: int, columns: int) -> float:
-        streamed = DENSE_WORK * (rows + 2 * columns)
-        return 3 * CALL_WORK + self.shape[1] * (
-            streamed + BLAS3_WORK * rows * columns / (1 + (rows == columns))
-        )
+        return gram_work(rows, columns, self.shape[1])
 
     def stored(self) -> Matrix:
         return self._matrix
@@ -92,10 +95,8 @@ class Dense(Operator):
 
     def _symmetric_block(self, root: Vector, rows: Indices) -> Matrix:
         """NumPy gives X X' half the work of a general product. Panels keep the copy small."""
-        block, width = (
-            np.zeros((len(rows), len(rows))),
-            max(PANEL_ENTRIES // max(len(rows), 1), len(rows)),
-        )
+        size = len(rows)
+        block, width = np.zeros((size, size)), max(PANEL_ENTRIES // max(size, 1), size)
         at = slice(None) if np.array_equal(rows, np.arange(self.shape[0])) else rows
         for start in range(0, root.size, width):
             panel = self._matrix[at, start : start + width] * root[start : start + width]
