@@ -27,6 +27,7 @@ class IterativeSystem(NewtonSystem):
 
     form: str
     work_limit = math.inf  # for the solves of one iteration
+    _is_trial = False
     _matrix: NormalMatrix
     _preconditioner = Preconditioner(np.copy, name="")
 
@@ -43,21 +44,23 @@ class IterativeSystem(NewtonSystem):
         return self._preconditioner.complete
 
     def tries(self, H: BlockDiagonal, D: BlockDiagonal) -> bool:
-        """`update` after another system was in use. False if it has no preconditioner to offer."""
-        self._preconditioner, self._is_served = IterativeSystem._preconditioner, True
+        """`update` after another system was in use. False if it has nothing to offer."""
+        self._preconditioner, self._is_trial = IterativeSystem._preconditioner, True
         self.update(H, D)
-        return self._is_served
+        self._is_trial = False
+        return self._preconditioner is not IterativeSystem._preconditioner
 
     def _operators(self) -> tuple[Operator, Operator | None]:
         """K and Q, for the Krylov steps. The residuals are always those of the user's own."""
         K, Q, cheapest = self._blocks.K, self._blocks.Q, self._blocks.knowledge.cheapest
+        self._blocks.knowledge.read_if_cheaper(K, self._budget)
         return cheapest("K", K, self._budget), Q and cheapest("Q", Q, self._budget)
 
     def _precondition(self, matrix: NormalMatrix) -> None:
         self._matrix = matrix
         built = self._selection.build(matrix)
-        self._is_served = built is not None
-        self._use(built or self._preconditioner)
+        if built and (built.promising or not self._is_trial):
+            self._use(built)
 
     def _use(self, preconditioner: Preconditioner) -> None:
         if preconditioner.name != self._preconditioner.name:

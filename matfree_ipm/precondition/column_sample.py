@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -9,16 +11,20 @@ from matfree_ipm.precondition.normal_matrix import NormalMatrix
 from matfree_ipm.precondition.sketch import PROBES, random_block
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Indices, Matrix, Vector
+from matfree_operators.stored.dense import gram_work
 
 # Columns for each row. The preconditioned eigenvalues then lie in about [0.5, 1.7].
 OVERSAMPLING = 12
-# The extra Krylov steps are repaid if the sample leaves out all but this share of the columns.
-LARGEST_SHARE = 0.25
+# A sample costs about this many more Krylov steps in an iteration, and must leave out all but this
+# share of the columns.
+EXTRA_STEPS, LARGEST_SHARE = 80, 0.25
 
 
-def sampled_columns(rows: int, columns: int) -> int:
-    """How many the factor is formed from."""
-    return OVERSAMPLING * rows if OVERSAMPLING * rows <= LARGEST_SHARE * columns else columns
+def sample_work(rows: int, columns: int, step_work: float) -> float:
+    """Of forming the block from a sample, with the steps that it adds."""
+    if OVERSAMPLING * rows > LARGEST_SHARE * columns:
+        return math.inf
+    return gram_work(rows, rows, OVERSAMPLING * rows) + EXTRA_STEPS * step_work
 
 
 def sample(

@@ -9,7 +9,7 @@ import numpy as np
 
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.column_sample import sample, sampled_columns
+from matfree_ipm.precondition.column_sample import sample, sample_work
 from matfree_ipm.precondition.diagonal import Jacobi
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
@@ -56,11 +56,12 @@ class DenseCholesky(Candidate):
             return None
         self._rows, B, setup = rows, self._operator or matrix.operator, 0.0
         forming = B.gram_block_work(rows.size, rows.size) or 0.0
+        self._samples = False
         if self._is_dense or isinstance(B.stored(), np.ndarray):
-            length = B.shape[1] if matrix.W.updates else sampled_columns(rows.size, B.shape[1])
-            forming = gram_work(rows.size, rows.size, length)
-            if length < B.shape[1] and self._last is None:
-                setup = gram_work(rows.size, rows.size, B.shape[1])
+            forming = gram_work(rows.size, rows.size, B.shape[1])
+            sampled = sample_work(rows.size, B.shape[1], spent.step)
+            if sampled < forming and not matrix.W.updates:  # the first block is still formed whole
+                self._samples, setup, forming = True, 0.0 if self._last else forming, sampled
         if self._operator is None:
             reading_work = self._knowledge.reading_work
             setup += reading_work("K", B) if _must_be_read(matrix) else 0.0
@@ -82,15 +83,13 @@ class DenseCholesky(Candidate):
 
         with dense_threads(rows.size, self._budget):
             factored = rows, cholesky(block), self._diagonal(matrix) + matrix.shift
-        if isinstance(B.stored(), np.ndarray) and not W.updates and rows.size:
-            length = self._operator.shape[1]
-            self._last = factored if sampled_columns(rows.size, length) < length else None
+        self._last = factored if self._samples else None
         built = solve_on_rows(*factored)
         return built if W is matrix.W else built._replace(name="a dense factor of a sample")
 
     def _sampled(self, B: Operator, matrix: NormalMatrix) -> tuple[Operator, BlockDiagonal]:
         last, self._last, entries = self._last, None, B.stored()
-        if last is None or entries is None:
+        if last is None or entries is None or not self._samples:
             return B, matrix.W
         columns, weights = sample(matrix, *last, self._budget)
         return from_matrix(take(entries, None, columns)), BlockDiagonal(weights)

@@ -14,7 +14,10 @@ from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.recurrence import find_filter
 from matfree_ipm.precondition.sparse_normal import SparseNormal
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import CALL_WORK
+from matfree_operators.base import CALL_WORK, Vector
+
+# T⁻¹ magnifies what reading missed, so the first factor must match a fresh product to this share.
+MISMATCH = 0.5
 
 
 class FilteredCholesky(Candidate):
@@ -24,6 +27,7 @@ class FilteredCholesky(Candidate):
         self._knowledge, self._side, self._budget = knowledge, side, budget
         self._normal: SparseNormal | None = None
         self._work = self._entries = 0.0
+        self._confirmed = False
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
         side, budget = self._side, self._budget
@@ -44,12 +48,20 @@ class FilteredCholesky(Candidate):
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
         normal, filtered = self._normal, self._side.filtered
         assert normal is not None and filtered is not None
-        if not normal.factor(np.concatenate((matrix.weights, matrix.shift))):
+        T, back, is_first = filtered.T, filtered.T.T, not self._confirmed
+
+        def apply(r: Vector) -> Vector:
+            return np.asarray(back @ normal.solve(T @ r))
+
+        self._confirmed = normal.factor(np.concatenate((matrix.weights, matrix.shift)))
+        if self._confirmed and is_first:
+            x = apply(r := self._budget.space.signs(matrix.S.size))
+            self._confirmed = bool(abs(x @ matrix.matvec(x) - x @ r) <= MISMATCH * (x @ r))
+        if not self._confirmed:
             self._side.filtered = None
             return None
-        T, back = filtered.T, filtered.T.T
         return Preconditioner(
-            lambda r: back @ normal.solve(T @ r),
+            apply,
             matrix.S.size,
             5 * CALL_WORK + 2 * (self._entries + T.nnz),
             complete=True,

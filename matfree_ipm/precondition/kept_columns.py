@@ -14,6 +14,7 @@ class KeptColumns:
 
     def __init__(self) -> None:
         self._columns: dict[int, Vector] = {}
+        self.products = 0
 
     def __len__(self) -> int:
         return len(self._columns)
@@ -32,6 +33,7 @@ class KeptColumns:
         found, missing = np.empty((indices.size, B.shape[0])), ~self.holds(indices)
         capacity = int((self.nbytes + room) // (8 * B.shape[0]))
         found[missing] = probing.columns(B, indices[missing], budget)
+        self.products += int(missing.sum())
         for line, index in zip(found, indices.tolist(), strict=True):
             if (column := self._columns.pop(index, None)) is not None:
                 line[:] = column

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,7 @@ from matfree_ipm.precondition.recurrence import Filtered
 from matfree_ipm.precondition.singletons import Entries
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Operator, Vector
+from matfree_operators.stored.dense import DENSE_WORK
 from matfree_operators.stored.matrix import from_matrix
 
 # The rest of `memory_limit` is left to the factors that are built from it.
@@ -26,6 +28,8 @@ UNCHANGED = 1e-10
 CONFIRMED = 1e-4
 # The work of a black box is known only to this factor.
 WORK_ERROR = 4.0
+# The heavy columns keep changing, so by this share of all lines the others are likely to follow.
+READING_SHARE = 0.2
 PROBE_SEED = 2_718
 
 
@@ -94,6 +98,21 @@ class Knowledge:
                 budget.log(f"read {name} whole, with {min(operator.shape):,} products")
                 self._entries[name] = matrix
         return self._entries.setdefault(name, None)
+
+    def read_if_cheaper(self, K: Operator, budget: Budget) -> None:
+        """Read K once its single columns have cost a good part of that, if it is worth having."""
+        products, entries = (
+            self.in_dy.columns.products + self.in_dx.columns.products,
+            math.prod(K.shape),
+        )
+        if (
+            "K" not in self._entries
+            and products >= READING_SHARE * min(K.shape) > 0
+            and DENSE_WORK * entries <= WORK_ERROR * K.work
+            and 2 * 8 * entries <= self.room(budget)
+            and self.entries("K", K, budget) is not None
+        ):
+            self.in_dy.columns, self.in_dx.columns = KeptColumns(), KeptColumns()
 
     def cheapest(self, name: str, operator: Operator, budget: Budget) -> Operator:
         """The operator, or its entries if they have been read and multiply about as fast."""

@@ -31,6 +31,9 @@ ROUNDS = 3
 ALLOWANCE = 2.0
 # No more is learnt while an iteration takes fewer steps: the sketches of one build cost as much.
 CONTENT_STEPS = 20
+# Each heavy column that is left out costs a Krylov step or two, so a factor that leaves out this
+# many for each that it holds is not worth a trial.
+LEFT_OUT = 1.0
 # Columns with fewer nonzeros than this share are a case for a sparse method.
 SPARSE_SHARE = 0.01
 
@@ -48,6 +51,7 @@ class LowRank(Candidate):
     def __init__(self, knowledge: Knowledge, side: Side, budget: Budget) -> None:
         self._knowledge, self._side, self._budget = knowledge, side, budget
         self._heavy: Indices = np.empty(0, np.intp)
+        self._left_out = 0  # heavy columns that could not be afforded
         self._rank = 0  # of the last factor
         self._allowance = 0.0  # the work left for learning
 
@@ -80,7 +84,9 @@ class LowRank(Candidate):
             del heavy, parts
             self._rank = len(F)
             spent.building = 2 * PROBES * B.work + woodbury_work(*F.shape)
-            return low_rank_solver(diagonal, F)._replace(name=self._describe(matrix))
+            promising = self._left_out <= LEFT_OUT * len(F)
+            built = low_rank_solver(diagonal, F)
+            return built._replace(name=self._describe(matrix), promising=promising)
 
     def _describe(self, matrix: NormalMatrix) -> str:
         side, nystrom = self._side, matrix.Q and self._knowledge.nystrom
@@ -119,7 +125,7 @@ class LowRank(Candidate):
 
     def _split(self, B: Operator, weights: Vector, base: Vector, most: int) -> Vector:
         """Choose the heavy columns, and return `base` plus the diagonal of what F leaves."""
-        side, live = self._side, np.flatnonzero(weights)
+        side, live, self._left_out = self._side, np.flatnonzero(weights), 0
         if live.size <= min(len(side.columns) + self._affordable(B), most // 2):
             self._heavy = live
             return base
@@ -134,12 +140,14 @@ class LowRank(Candidate):
             wanted = wanted[np.argsort(-scores[wanted])]
             rank = len(side.basis.U) if side.basis else 0
             is_new = ~side.columns.holds(wanted)
+            self._left_out = wanted.size
             too_many = wanted.size > most - rank or is_new.sum() > self._affordable(B)
             if too_many and self._basis_grows(dense, weights, diagonal, most - self._heavy.size):
                 diagonal = base + self._diagonal(B, weights)
                 continue
             affordable = ~is_new | (np.cumsum(is_new) <= self._affordable(B))
             before, self._heavy = self._heavy, wanted[affordable][: max(most - rank, 0)]
+            self._left_out = wanted.size - self._heavy.size
             bought = self._heavy[~side.columns.holds(self._heavy)]
             if B.stored() is None:
                 side.columns.get(B, bought, self._knowledge.room(self._budget), self._budget)

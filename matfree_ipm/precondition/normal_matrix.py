@@ -70,6 +70,7 @@ class Preconditioner(NamedTuple):
     work: float = 0.0
     complete: bool = False
     name: str = "the diagonal"
+    promising: bool = True  # False if it is known to leave out most of what matters
 
 
 def jacobi(blocks: BlockDiagonal) -> Preconditioner:

@@ -54,6 +54,8 @@ def find_filter(
     Where there is none, this costs `SAMPLES` + 1 products.
     """
     size, random = B.shape[0], budget.space.random
+    if min(B.shape) < TAIL:  # reading it whole costs no more
+        return None
     chosen = random.choice(B.shape[1], min(SAMPLES, B.shape[1]), replace=False)
     columns = probing.columns(B, chosen, budget) / units
     centre = None if Q is None else probing.columns(Q, np.array([size // 2]), budget)[0] / units
@@ -101,8 +103,13 @@ def _read(
     T: Any, B: Operator, Q: Operator | None, order: int, room: float, budget: Budget
 ) -> Filtered | None:
     def read(op: Operator) -> Any | None:
+        fresh = budget.space.random.integers(op.shape[1], size=SAMPLES)
+        sizes = np.abs(probing.columns(op, fresh, budget))
+        counts = (sizes > TOLERANCE * sizes.max(axis=1, keepdims=True)).sum(axis=1)
+        if np.sort(counts)[-2] > MOST_ENTRIES:  # any smooth tail fits a filter, for a while
+            return None
         most = min(room, MOST_ENTRIES * sum(op.shape) * probing.SPARSE_ENTRY_BYTES)
-        return read_sparse(op, TOLERANCE, MOST_PRODUCTS, most, budget)
+        return read_sparse(op, TOLERANCE, min(MOST_PRODUCTS, min(op.shape) / 2), most, budget)
 
     TB = read(Products(B.shape, lambda x: T @ B.matvec(x), lambda y: B.rmatvec(y @ T)))
     if TB is None or Q is None:
