@@ -110,7 +110,7 @@ def equiripple(size: int, rng: Generator) -> Program:
 
 
 def dose(size: int, rng: Generator) -> Program:
-    """Give a tumour its dose, with the least squared dose in all. Beamlets on `size` pixels blur."""
+    """Give a tumour its dose, with the least squared dose in all, by `size` blurred beamlets."""
     side = round(size**0.5)
     v, u = np.mgrid[-1 : 1 : side * 1j, -1 : 1 : side * 1j]
     waves = np.fft.fftfreq(side)[:, None] ** 2 + np.fft.rfftfreq(side) ** 2

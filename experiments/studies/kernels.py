@@ -15,7 +15,7 @@ from experiments.studies.qap import stored_relaxation
 from experiments.table import Row
 from matfree_ipm.krylov.cg import descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
-from matfree_ipm.precondition.partial_cholesky import PROBES, update_schur
+from matfree_ipm.precondition.partial_cholesky import OLD_BLOCK, PROBES, update_schur
 from matfree_ipm.qap.constraints import AdamsJohnson
 from matfree_ipm.terms.barriers.orthant import centring_rhs, longest_step
 from matfree_operators import from_matrix
@@ -83,19 +83,21 @@ def _dense(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
 
 
 def _schur(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
-    def plain(column: Any, row: Any, Z: Any, schur: Any, priority: Any) -> Any:
-        if row.size:
-            Z -= np.outer(column, row)
-            np.einsum("ij,ij->i", Z, Z, out=schur)
-        else:
-            np.maximum(schur - column**2, 0, out=schur)
-        return np.argmax(schur * priority)
+    def plain(columns: Any, rows: Any, Z: Any, schur: Any) -> Any:
+        if rows.size:
+            Z -= columns.T @ rows
+            return np.einsum("ij,ij->i", Z, Z, out=schur)
+        return np.maximum(schur - np.einsum("ij,ij->j", columns, columns), 0, out=schur)
+
+    def kernel(columns: Any, rows: Any, Z: Any, schur: Any) -> Any:
+        update_schur(columns, rows, Z, schur)
+        return schur
 
     m = options["length"] // COLUMNS_PER_ROW
-    column, schur, priority = rng.random((3, m))
+    columns, schur = rng.random((OLD_BLOCK, m)) / 100, rng.random(m)
     for kind, probes in (("exact", 0), ("sketched", PROBES)):
-        arrays = column / 100, rng.random(probes), rng.random((m, probes)), schur, priority
-        yield Pair(f"Schur update and pivot, {kind}", (m,), update_schur, plain, arrays)
+        arrays = columns, rng.random((OLD_BLOCK, probes)), rng.random((m, probes)), schur
+        yield Pair(f"Schur update, {kind}", columns.shape, kernel, plain, arrays)
 
 
 def _vectors(options: Options, rng: np.random.Generator) -> Iterator[Pair]:

@@ -15,7 +15,7 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 # The Krylov steps tend to grow by this factor from one iteration to the next. A factor's cost does
 # not, so systems are compared by what they would take in the iteration after the trial.
 GROWTH = 1.4
-# A trial gets this many times the last iteration's work, and one that lost waits for as much growth.
+# A trial gets this many times the last iteration's work, and a loser waits for as much growth.
 LIMIT = 2.0
 # Where iterations do not grow, lost trials are held to about the inverse of this share of the work.
 BACKOFF = 8.0

@@ -32,8 +32,8 @@ def sample(
 ) -> tuple[Indices, Vector]:
     """Columns, and weights for them whose B W B' is that of the matrix on average.
 
-    A column is drawn by its leverage (Spielman and Srivastava 2008), which is sketched with the last
-    `factor` of these `rows` and the `diagonal` of the others. Heavy columns are certain to be in.
+    A column is drawn by its leverage (Spielman and Srivastava 2008), which is sketched with the
+    last `factor` of these `rows` and the `diagonal` of the others. Heavy columns are always in.
     """
     signs = random_block(PROBES, diagonal.size, budget)
     tests = signs / np.sqrt(diagonal)

@@ -140,7 +140,6 @@ class LowRank(Candidate):
             wanted = wanted[np.argsort(-scores[wanted])]
             rank = len(side.basis.U) if side.basis else 0
             is_new = ~side.columns.holds(wanted)
-            self._left_out = wanted.size
             too_many = wanted.size > most - rank or is_new.sum() > self._affordable(B)
             if too_many and self._basis_grows(dense, weights, diagonal, most - self._heavy.size):
                 diagonal = base + self._diagonal(B, weights)

@@ -179,6 +179,7 @@ class PartialCholesky:
         B = self._matrix.operator
         units = np.zeros((chosen.size, self._schur.size))
         units[chosen >= 0, chosen[chosen >= 0]] = 1.0
+        columns: Matrix
         if B.collective or B.shape[1] * OLD_BLOCK > BLOCK_ENTRIES:  # B' times a block is too large
             columns = np.array([B.matvec(self._W.times(B.rmatvec(unit))) for unit in units])
         else:

@@ -42,12 +42,12 @@ def weights():
 
 
 @both_forms
-def test_matches_dense_elimination_with_largest_diagonal_pivots(B, weights, shift):
+def test_matches_dense_elimination_from_the_largest_pivot_on(B, weights, shift):
     factor, matrix, inverse = factored(B, weights, shift, True, 9)
     schur = B * weights @ B.T
-    for _ in range(9):
-        column = schur[:, schur.diagonal().argmax()]
-        schur = schur - np.outer(column, column) / schur.diagonal().max()
+    assert factor.pivots[0] == schur.diagonal().argmax()
+    for pivot in factor.pivots:
+        schur = schur - np.outer(schur[pivot], schur[pivot]) / schur[pivot, pivot]
     expected = matrix - schur + np.diag(schur.diagonal())
     assert factor.rank == factor.preconditioner().rank == 9
     assert_allclose(inverse @ expected, np.eye(M), atol=1e-3)
@@ -97,22 +97,30 @@ def test_empty_and_repeated_rows_do_no_harm(B, shift, exact):
     assert_allclose(matrix @ (inverse @ b), b, atol=0.1 * np.abs(b).max())
 
 
-def test_growing_in_stages_gives_the_same_factor(B, weights):
-    factor = factored(B, weights, WOODBURY, True, 3)[0]
+def test_growing_keeps_the_pivots_and_stays_exact_on_them(B, weights):
+    factor, matrix, _ = factored(B, weights, WOODBURY, True, 3)
+    first = factor.pivots.tolist()
     assert factor.extend(8)
-    inverse = factored(B, weights, WOODBURY, True, 8)[2]
-    assert_allclose(factor.preconditioner().apply(np.eye(M)[0]), inverse[0])
+    assert factor.pivots[:3].tolist() == first
+    apply = factor.preconditioner().apply
+    assert_allclose([apply(matrix[p]) for p in factor.pivots], np.eye(M)[factor.pivots], atol=1e-5)
+
+
+def test_a_factor_serves_until_the_weights_have_moved(B, weights):
+    factor, shift = factored(B, weights, WOODBURY, True, 8)[0], np.full(M, 5 * WOODBURY)
+    assert factor.serves(normal_matrix(from_matrix(B), 1.5 * weights, shift))
+    assert not factor.serves(normal_matrix(from_matrix(B), 3 * weights, shift))
 
 
 @pytest.mark.parametrize("probes", [0, 5])
 def test_update_schur_matches_numpy(probes, rng):
-    column, schur, priority = rng.random((3, M))
-    row, Z = rng.standard_normal(probes), rng.standard_normal((M, probes))
-    sketch = Z - np.outer(column, row)
-    diagonal = (sketch**2).sum(axis=1) if probes else np.maximum(schur - column**2, 0)
-    assert update_schur(column, row, Z, schur, priority) == np.argmax(diagonal * priority)
+    columns, schur = rng.random((3, M)) / 2, rng.random(M)
+    rows, Z = rng.standard_normal((3, probes)), rng.standard_normal((M, probes))
+    sketch = Z - columns.T @ rows
+    exact = np.maximum(schur - (columns**2).sum(axis=0), 0)
+    update_schur(columns, rows, Z, schur)
     assert_allclose(Z, sketch)
-    assert_allclose(schur, diagonal)
+    assert_allclose(schur, (sketch**2).sum(axis=1) if probes else exact)
 
 
 def test_add_shift_matches_numpy(rng):

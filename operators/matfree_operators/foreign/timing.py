@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from collections.abc import Hashable
 
 # The least time of this many calls is steady, even on a busy machine.
 TIMED_CALLS = 8
@@ -16,10 +15,10 @@ LEAST_TIMED = 1e5
 HYSTERESIS = 2.0
 REMEMBERED = 256
 
-_levels: OrderedDict[Hashable, int] = OrderedDict()
+_levels: OrderedDict[object, int] = OrderedDict()
 
 
-def measured_work(guess: float, nanoseconds: float, kind: Hashable) -> float:
+def measured_work(guess: float, nanoseconds: float, kind: object) -> float:
     """`guess`, raised by a power of `LEVEL` if the product takes far longer."""
     exact = math.log(2 * max(nanoseconds, 1.0) / guess, LEVEL) if nanoseconds > LEAST_TIMED else 0.0
     level, margin = _levels.pop(kind, None), math.log(HYSTERESIS, LEVEL)
