@@ -167,9 +167,9 @@ class PartialCholesky:
         draws = np.square(keys) / space.random.standard_exponential(keys.size)
         keys = np.where(keys == 1, 3.0, np.where(old, 1 + keys, draws / (1 + draws)))
         best = np.argpartition(-keys, count)[:count] if keys.size > count else np.arange(keys.size)
-        offers = np.zeros((space.ranks, count))
-        offers[space.rank, : best.size] = keys[best]
-        offers = space.sum_array(offers).ravel()
+        by_rank = np.zeros((space.ranks, count))
+        by_rank[space.rank, : best.size] = keys[best]
+        offers = space.sum_array(by_rank).ravel()
         winners = np.argsort(-offers, kind="stable")[: min(count, np.count_nonzero(offers))]
         holder, place = np.divmod(winners, count)
         return np.where(holder == space.rank, np.pad(best, (0, count))[place], -1)
@@ -179,7 +179,6 @@ class PartialCholesky:
         B = self._matrix.operator
         units = np.zeros((chosen.size, self._schur.size))
         units[chosen >= 0, chosen[chosen >= 0]] = 1.0
-        columns: Matrix
         if B.collective or B.shape[1] * OLD_BLOCK > BLOCK_ENTRIES:  # B' times a block is too large
             columns = np.array([B.matvec(self._W.times(B.rmatvec(unit))) for unit in units])
         else:
