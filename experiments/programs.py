@@ -45,5 +45,7 @@ METHODS = {
     "pdlp": peers.pdlp,
     "piqp": peers.piqp,
     "clarabel": peers.clarabel,
+    "scs": peers.scs,
+    "osqp": peers.osqp,
     "linprog": peers.linprog,
 }

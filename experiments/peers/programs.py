@@ -29,6 +29,24 @@ class Answer(NamedTuple):
 Solve = Callable[[float], Answer]
 
 
+class ConeForm:
+    """A x + s = b, with s = 0 for each equation, and then s ≥ 0 for each other finite side."""
+
+    def __init__(self, program: Program) -> None:
+        both, lower, upper = _with_bounds(program)
+        equal = lower == upper
+        groups = equal, np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+        identity = sp.eye_array(equal.size, format="csr")
+        self._pick = sp.vstack([identity[groups[0]], identity[groups[1]], -identity[groups[2]]])
+        self._rows, self.equations = program.row_lower.size, int(equal.sum())
+        self.A, self.Q = sp.csc_matrix(self._pick @ both), sp.csc_matrix(sp.triu(_hessian(program)))
+        self.b = np.concatenate([upper[groups[0]], upper[groups[1]], -lower[groups[2]]])
+
+    def multipliers(self, duals: Array) -> tuple[Array, Array]:
+        y, z = np.split(-(self._pick.T @ duals), [self._rows])
+        return y, z
+
+
 def highs(program: Program, options: Options) -> Solve:
     """HiGHS. The solver's `highs` table holds its options, such as the algorithm."""
     import highspy
@@ -128,30 +146,65 @@ def piqp(program: Program, options: Options) -> Solve:
 
 
 def clarabel(program: Program, options: Options) -> Solve:
-    """Clarabel, with a row in its cone form for each equation and each other finite side."""
     import clarabel as library
 
-    both = sp.vstack([sp.csr_array(program.A), sp.eye_array(program.c.size)], format="csr")
-    lower = np.concatenate([program.row_lower, program.lower])
-    upper = np.concatenate([program.row_upper, program.upper])
-    equal = lower == upper
-    groups = equal, np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
-    identity = sp.eye_array(equal.size, format="csr")
-    pick = sp.vstack([identity[groups[0]], identity[groups[1]], -identity[groups[2]]])
-    A = sp.csc_matrix(pick @ both)
-    b = np.concatenate([upper[groups[0]], upper[groups[1]], -lower[groups[2]]])
-    equations = int(equal.sum())
-    cones = [library.ZeroConeT(equations), library.NonnegativeConeT(b.size - equations)]
-    Q = sp.csc_matrix(sp.triu(_hessian(program)))
+    form = ConeForm(program)
+    cones = [
+        library.ZeroConeT(form.equations),
+        library.NonnegativeConeT(form.b.size - form.equations),
+    ]
 
     def solve(tolerance: float) -> Answer:
         settings = library.DefaultSettings()
         settings.verbose, settings.time_limit = False, options["time_limit"]
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
-        found = library.DefaultSolver(Q, program.c, A, b, cones, settings).solve()
-        y, z = np.split(-(pick.T @ np.array(found.z)), [program.row_lower.size])
+        found = library.DefaultSolver(form.Q, program.c, form.A, form.b, cones, settings).solve()
         cells = {"status": _status(str(found.status)), "iterations": found.iterations}
-        return Answer(np.array(found.x), y, z, cells)
+        return Answer(np.array(found.x), *form.multipliers(np.array(found.z)), cells)
+
+    return solve
+
+
+def scs(program: Program, options: Options) -> Solve:
+    """SCS with its indirect solver, which runs CG but still needs the entries."""
+    import scs as library
+
+    form = ConeForm(program)
+    data = {"P": form.Q, "c": program.c, "A": form.A, "b": form.b}
+    cones = {"z": form.equations, "l": form.b.size - form.equations}
+
+    def solve(tolerance: float) -> Answer:
+        found = library.solve(
+            data,
+            cones,
+            linear_solver=library.LinearSolver.CPU_INDIRECT,
+            eps_abs=tolerance,
+            eps_rel=tolerance,
+            time_limit_secs=float(options["time_limit"]),
+            verbose=False,
+        )
+        cells = {"status": _status(found["info"]["status"]), "iterations": found["info"]["iter"]}
+        return Answer(found["x"], *form.multipliers(found["y"]), cells)
+
+    return solve
+
+
+def osqp(program: Program, options: Options) -> Solve:
+    """OSQP with polishing, and with its limit on iterations left to the time limit."""
+    import osqp as library
+
+    A, lower, upper = _with_bounds(program)
+    Q = sp.csc_matrix(sp.triu(_hessian(program)))
+
+    def solve(tolerance: float) -> Answer:
+        solver = library.OSQP()
+        limits = {"time_limit": float(options["time_limit"]), "max_iter": 10**9}
+        settings = {"eps_abs": tolerance, "eps_rel": tolerance, "polishing": True, **limits}
+        solver.setup(Q, program.c, sp.csc_matrix(A), lower, upper, verbose=False, **settings)
+        found = solver.solve(raise_error=False)
+        y, z = np.split(-found.y, [program.row_lower.size])
+        cells = {"status": _status(found.info.status), "iterations": found.info.iter}
+        return Answer(found.x, y, z, cells)
 
     return solve
 
@@ -170,6 +223,15 @@ def linprog(program: Program, options: Options) -> Solve:
         return Answer(found.x, found.eqlin.marginals, None, cells)
 
     return solve
+
+
+def _with_bounds(program: Program) -> tuple[Any, Array, Array]:
+    """The rows and their sides, followed by a row for each unknown."""
+    return (
+        sp.vstack([sp.csr_array(program.A), sp.eye_array(program.c.size)], format="csr"),
+        np.concatenate([program.row_lower, program.lower]),
+        np.concatenate([program.row_upper, program.upper]),
+    )
 
 
 def _hessian(program: Program) -> Any:

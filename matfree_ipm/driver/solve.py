@@ -106,6 +106,7 @@ def _outcome(context: Context) -> Result:
         except OutOfTime:
             raise Termination(Status.TIME_LIMIT) from None
     except Termination as end:
+        context.keep_knowledge()
         incumbent = context.incumbent
         if not incumbent.best.passes or end.certificate is not None:
             incumbent.conclude()

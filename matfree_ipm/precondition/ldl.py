@@ -6,10 +6,10 @@ import math
 from typing import Any
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 
 from matfree_ipm.precondition.fill import factor_cost
+from matfree_ipm.precondition.sparse_factor import SparseFactor
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal, RankOne
@@ -68,7 +68,7 @@ class QuasiDefinite:
         self._Q_diagonal = 0.0 if Q is None else Q.diagonal()
         strict = sp.triu(self._upper, 1)
         self._off_diagonal, self._size = sp.csr_array(strict + strict.T), self._upper.shape[0]
-        self._factor: Any = None
+        self._factor = SparseFactor(self._upper)
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         """Factor with the least floor that gives a factor at all. The others stay in `floors`."""
@@ -90,19 +90,12 @@ class QuasiDefinite:
         self._budget.check_time()
         at = self._upper.indptr[1 : self._size + 1] - 1
         self._upper.data[at] = self._diagonal + floor * self._floor_units
-        try:
-            if self._factor is None:
-                self._factor = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._factor.update(self._upper, upper=True)
-        except (RuntimeError, ValueError):
-            return False
-        self.floor = floor
-        return True
+        if factored := self._factor.factor():
+            self.floor = floor
+        return factored
 
     def solve(self, rhs: Vector) -> Vector:
-        """The first entries of the solution, for a right-hand side that is 0 beyond them."""
-        return self._factor.solve(np.pad(rhs, (0, self._upper.shape[0] - rhs.size)))[: rhs.size]
+        return self._factor.solve(rhs)
 
     def matvec(self, v: Vector) -> Vector:
         dx, dy = v[: self._H.size], v[self._H.size :]
@@ -114,11 +107,12 @@ class QuasiDefinite:
         columns = (
             it._replace(vector=np.ones(it.vector.size)).columns(self._size) for it in updates
         )
-        if self._upper.shape[0] == (size := self._size) or self._factor is None:
+        if self._upper.shape[0] == (size := self._size):
             border = sp.hstack(list(columns))
             blocks = [[self._upper[:size, :size], border], [None, sp.eye_array(border.shape[1])]]
-            self._upper, self._factor = sp.block_array(blocks, format="csc"), None
+            self._upper = sp.block_array(blocks, format="csc")
             self._upper.sort_indices()
+            self._factor = SparseFactor(self._upper)
             self._orders = [np.lexsort((it.groups.entries, it.groups.labels)) for it in updates]
         pivots = self._upper.indptr[size + 1 :] - 1
         entries = np.ones(self._upper.nnz, bool)

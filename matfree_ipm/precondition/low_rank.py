@@ -133,7 +133,7 @@ class LowRank(Candidate):
             return base + self._diagonal(B, weights)
         dense = B if live.size == weights.size else scaled(B, None, np.sign(weights))
         diagonal = base + self._diagonal(B, weights)
-        for _ in range(ROUNDS):
+        for rounds_left in reversed(range(ROUNDS)):
             scores = weights * self._norms(B, diagonal)
             scores[self._heavy] *= HEAVY / STILL_HEAVY
             wanted = np.flatnonzero(scores > HEAVY)
@@ -141,7 +141,8 @@ class LowRank(Candidate):
             rank = len(side.basis.U) if side.basis else 0
             is_new = ~side.columns.holds(wanted)
             too_many = wanted.size > most - rank or is_new.sum() > self._affordable(B)
-            if too_many and self._basis_grows(dense, weights, diagonal, most - self._heavy.size):
+            may_grow = too_many and rounds_left  # the last round must take the columns
+            if may_grow and self._basis_grows(dense, weights, diagonal, most - self._heavy.size):
                 diagonal = base + self._diagonal(B, weights)
                 continue
             affordable = ~is_new | (np.cumsum(is_new) <= self._affordable(B))

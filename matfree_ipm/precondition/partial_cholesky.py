@@ -30,6 +30,8 @@ LOYALTY = 10.0
 DRIFT = 2.0
 # The transfers of a pivot's two products, and its share of a block's sums.
 PIVOT_EXCHANGES = 3
+# Entries of the Schur diagonal that are updated together, so that they stay in the cache.
+TILE = 512
 
 
 class PartialCholesky:
@@ -260,17 +262,18 @@ def update_schur(columns: Matrix, rows: Matrix, Z: Matrix, schur: Vector) -> Non
     With a sketch, Z −= columns' rows and the diagonal is its squared row norms. With an empty
     sketch the diagonal is exact, and loses the squares of the columns.
     """
-    if Z.shape[1] == 0:
-        for column in columns:
-            for i in range(schur.size):
-                schur[i] = max(schur[i] - column[i] * column[i], 0.0)
-        return
-    for i in range(schur.size):
-        for j in range(len(columns)):
-            entry = columns[j, i]
+    for start in range(0, schur.size, TILE):
+        tile = schur[start : start + TILE]
+        if Z.shape[1] == 0:
+            for column in columns:
+                part = column[start : start + TILE]
+                for i in range(tile.size):
+                    tile[i] = max(tile[i] - part[i] * part[i], 0.0)
+            continue
+        change = np.ascontiguousarray(columns[:, start : start + TILE]).T @ rows
+        for i in range(tile.size):
+            total = 0.0
             for k in range(Z.shape[1]):
-                Z[i, k] -= entry * rows[j, k]
-        total = 0.0
-        for k in range(Z.shape[1]):
-            total += Z[i, k] * Z[i, k]
-        schur[i] = total
+                Z[start + i, k] -= change[i, k]
+                total += Z[start + i, k] * Z[start + i, k]
+            tile[i] = total

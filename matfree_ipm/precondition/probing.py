@@ -40,9 +40,8 @@ def entries(operator: Operator, budget: Budget) -> Any | None:
     """A dense or CSR array equal to the operator, or None if it outgrows the memory limit."""
     if (stored := operator.stored()) is not None:
         return stored
-    by_rows = operator.shape[0] <= operator.shape[1]
-    tall = transposed(operator) if by_rows else operator
-    length, count = tall.shape
+    length, count = (tall := _tall(operator)).shape
+    by_rows = tall is not operator
     first, sample = _sample(tall, SAMPLE, budget)
     others = np.setdiff1d(np.arange(count), first)
     if _are_dense(sample):
@@ -65,8 +64,7 @@ def entries(operator: Operator, budget: Budget) -> Any | None:
 
 def looks_dense(operator: Operator, budget: Budget) -> bool:
     """By a few of the lines that reading it would take."""
-    tall = transposed(operator) if operator.shape[0] <= operator.shape[1] else operator
-    return _are_dense(_sample(tall, GLANCE, budget)[1])
+    return _are_dense(_sample(_tall(operator), GLANCE, budget)[1])
 
 
 def dense(matrix: Any) -> Any:
@@ -75,6 +73,11 @@ def dense(matrix: Any) -> Any:
 
 def nbytes(matrix: Any) -> int:
     return int(SPARSE_ENTRY_BYTES * matrix.nnz if sp.issparse(matrix) else matrix.nbytes)
+
+
+def _tall(operator: Operator) -> Operator:
+    """It or its transpose, whichever has fewer columns to read."""
+    return transposed(operator) if operator.shape[0] <= operator.shape[1] else operator
 
 
 def _sample(tall: Operator, most: int, budget: Budget) -> tuple[Indices, Matrix]:

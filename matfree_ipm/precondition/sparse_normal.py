@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 
 from matfree_ipm.precondition.pivot_block import DAMPINGS
+from matfree_ipm.precondition.sparse_factor import SparseFactor
 from matfree_operators.base import Vector
 
 # A column with more entries would fill the matrix, and gets a row and a column of its own.
@@ -40,7 +40,7 @@ class SparseNormal:
         self._diagonal = places[-order:]
         starts = np.searchsorted(keys, np.arange(order + 1) * order)
         self.upper = sp.csc_array((np.ones(keys.size), keys % order, starts), shape=(order, order))
-        self._factor: Any = None
+        self._factor = SparseFactor(self.upper)
 
     def factor(self, weights: Vector) -> bool:
         """False if no damping gives positive pivots."""
@@ -49,16 +49,9 @@ class SparseNormal:
         for damping in DAMPINGS:
             self.upper.data[:] = entries
             self.upper.data[self._diagonal] *= 1 + damping
-            try:
-                if self._factor is None:
-                    self._factor = qdldl.Solver(self.upper, upper=True)
-                else:
-                    self._factor.update(self.upper, upper=True)
-            except (RuntimeError, ValueError):
-                continue
-            if np.count_nonzero(self._factor.factors()[1] > 0) == self._size:
+            if self._factor.factor() and self._factor.positive_pivots() == self._size:
                 return True
         return False
 
     def solve(self, rhs: Vector) -> Vector:
-        return np.asarray(self._factor.solve(np.pad(rhs, (0, self._dense.size)))[: self._size])
+        return self._factor.solve(rhs)
