@@ -1,4 +1,4 @@
-"""The command line and the picture that the sparse-recovery examples share."""
+"""The command line and the picture that the examples share."""
 
 from __future__ import annotations
 
@@ -44,10 +44,15 @@ def phantom(size: int) -> Any:
 
 
 def finish(result: mf.Result, found: Any, truth: Any, figure: Figure, output: Path) -> None:
-    """Report the solve and save the picture. Exit with an error unless it is optimal."""
+    """As `report`, where the truth is known."""
+    print(f"error against the truth: {np.linalg.norm(found - truth) / np.linalg.norm(truth):.2%}")
+    report(result, figure, output)
+
+
+def report(result: mf.Result, figure: Figure, output: Path) -> None:
+    """Describe the solve and save the picture. Exit with an error unless it is optimal."""
     print(result.message)
     print(f"{result.x.size:,} unknowns, {result.products:,} products, {result.seconds:.2f} s")
-    print(f"error against the truth: {np.linalg.norm(found - truth) / np.linalg.norm(truth):.2%}")
     output.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(output, dpi=90)
     print(f"picture: {output}")

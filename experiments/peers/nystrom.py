@@ -1,7 +1,7 @@
 """A randomized Nyström preconditioner made anew for each Newton matrix, as in Nys-IP-PMM.
 
-See Chu, Santos and Udell (2024), and Frangella, Tropp and Udell (2023). Their shift is a multiple of
-the identity, so the matrix is first scaled to make it so.
+See Chu, Santos and Udell (2024), and Frangella, Tropp and Udell (2023). Their shift is a multiple
+of the identity, so the matrix is first scaled to make it so.
 """
 
 from __future__ import annotations

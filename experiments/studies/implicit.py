@@ -35,7 +35,7 @@ def run(config: Config) -> Iterator[Row]:
 def enter(options: Options, shared: None) -> race.Entry:
     """The case is made in the solver's process, since its products cannot be pickled."""
     rng = np.random.default_rng(options["seed"])
-    make = choose(MAKERS, options.get("program", options["case"]), "program")
+    make = choose(MAKERS, str(options.get("program", options["case"])), "program")
     program = make(options["size"], rng)
     if rank := options.get("nystrom_rank"):
         settings = {"preconditioner": nystrom.preconditioner(rank, rng)}

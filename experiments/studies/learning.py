@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 from collections.abc import Iterator
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -49,7 +49,7 @@ def run(config: Config) -> Iterator[Row]:
         options = config.options(case)
         rng = np.random.default_rng(options["seed"])
         program = MAKERS[case](options["size"], rng)
-        with redirect_stdout(log := io.StringIO()):
+        with redirect_stderr(log := io.StringIO()):
             _solve(program, options, verbose=True)  # which also compiles
         row = {"case": case}
         for name, (phrase, *change) in IDEAS.items():

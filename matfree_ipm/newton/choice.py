@@ -75,8 +75,8 @@ def choose_system(
     else:
         useful = blocks.K.shape[0] and any(sparse.is_sparse) and whole is None
         krylov = _krylov_system(blocks, structure, settings, budget, sparse if useful else None)
-        if whole is None and not structure.has_kinks:
-            return TrialSystem([krylov, *_alternatives(krylov, blocks, budget)], budget)
+    if whole is None and not structure.has_kinks:
+        return TrialSystem([krylov, *_alternatives(krylov, blocks, sparse, budget)], budget)
     return (
         FallbackSystem(krylov, lambda: DirectSystem(K, Q, budget), whole.work) if whole else krylov
     )
@@ -122,14 +122,14 @@ def _krylov_system(
 
 
 def _alternatives(
-    first: IterativeSystem, blocks: Blocks, budget: Budget
+    first: IterativeSystem, blocks: Blocks, sparse: SparseParts, budget: Budget
 ) -> Iterator[IterativeSystem]:
     """Each normal form with what can be learnt of its operator. The likelier one comes last."""
     knowledge, forms = blocks.knowledge, [ColumnSystem, RowSystem][: 1 + (blocks.Q is None)]
     for form in sorted(forms, key=lambda it: isinstance(first, it)):
         in_dx = form is ColumnSystem
         listed = first.candidates
-        if not isinstance(first, form):
+        if sparse.required or not isinstance(first, form):
             listed = candidates("auto", "auto", budget, None, knowledge, in_dx)
         listed = with_low_rank(listed, LowRank(knowledge, knowledge.side(in_dx), budget))
         yield form(blocks, first.name, Selection(listed, budget, first.spent), budget)

@@ -7,7 +7,7 @@ import pytest
 from experiments import plots, race
 from experiments.__main__ import main
 from experiments.config import Config
-from experiments.studies import sweep
+from experiments.studies import implicit, sweep
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -82,6 +82,14 @@ def test_kernels_agree_with_the_code_beside_them():
     config = Config(CONFIGS / "kernels.toml", changes)
     rows = list(importlib.import_module("experiments.studies.kernels").run(config))
     assert max(row["difference"] or 0 for row in rows) < 1e-12
+
+
+@pytest.mark.parametrize("solver", ["nystrom", "piqp", "osqp", "scs"])
+def test_a_peer_on_an_implicit_problem_passes_the_checker(solver):
+    if solver != "nystrom":
+        pytest.importorskip(solver)
+    entry = implicit.enter(Config(CONFIGS / "implicit.toml").options("practice", solver), None)
+    assert entry.judge(entry.solve(1e-8))["error"] < 1e-5
 
 
 def test_the_profile_and_the_summary_count_only_what_was_solved():

@@ -1,5 +1,7 @@
 """What products show of an operator, against its entries."""
 
+import gc
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -10,6 +12,7 @@ import matfree_ipm as mf
 from experiments.black_box import products_only
 from experiments.checks import optimality_error
 from experiments.implicit_programs import MAKERS
+from matfree_ipm.driver import last_solve
 from matfree_ipm.precondition.kept_columns import KeptColumns
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.nystrom import Nystrom
@@ -118,3 +121,37 @@ def test_cold_and_warm_solves_pass_the_independent_check(name, size, rng):
         assert optimality_error(program, result.x, result.y, result.z) < 1e-5
         assert result.products < 5000
         program.c[:] *= rng.uniform(0.9, 1.1, program.c.size)
+
+
+@pytest.mark.parametrize("stored_rows", [False, True])
+def test_a_kernel_is_learnt_and_the_log_tells_of_the_trial(stored_rows, rng, capsys):
+    program = vars(MAKERS["regression"](1500, rng))
+    if stored_rows:
+        program["A"] = np.repeat([[1.0, -1.0]], 1500, axis=1)
+    assert mf.solve(mf.Problem(**program), verbose=True).products < 3000
+    log = " ".join(capsys.readouterr().err.split())
+    assert "a low-rank part of Q" in log
+    assert "Krylov steps in one iteration" in log
+    assert "kept it: an iteration took" in log
+
+
+@pytest.mark.parametrize("max_iter", [8, 200])
+def test_a_warm_start_reuses_what_was_learnt_however_the_solve_ended(max_iter, rng):
+    program = MAKERS["production"](300, rng)
+    first = mf.solve(mf.Problem(**vars(program)), max_iter=max_iter)
+    program.c[:] *= rng.uniform(0.9, 1.1, program.c.size)
+    kept = mf.solve(mf.Problem(**vars(program)), warm_start=first)
+    last_solve.take()
+    anew = mf.solve(mf.Problem(**vars(program)), warm_start=first)
+    assert kept.status == anew.status == "optimal"
+    assert kept.products < anew.products - 200
+
+
+def test_what_is_kept_fits_the_limit_and_goes_with_the_operator(rng):
+    problem = mf.Problem(**vars(MAKERS["regression"](600, rng)))
+    assert mf.solve(problem, memory_limit=4e6).status == "optimal"
+    assert 0 < last_solve.take().nbytes <= 4e6
+    mf.solve(problem)
+    del problem
+    gc.collect()
+    assert last_solve.take() is None
