@@ -98,10 +98,12 @@ class LowRank(Candidate):
         return ", ".join(["the diagonal", *(name for count, name in parts if count)])
 
     def _most_rank(self, size: int, spent: KrylovWork) -> int:
-        """The factor is gathered from its parts, so memory must hold it twice beside them."""
-        fits = int(self._budget.memory_limit / (3 * 8 * size))
         allowed = max(ALLOWANCE * spent.latest, woodbury_work(self._rank + BLOCK, size))
-        return bisect(range(1, fits), allowed, key=lambda rank: woodbury_work(rank, size))
+        return bisect(range(1, self._fits(size)), allowed, key=lambda k: woodbury_work(k, size))
+
+    def _fits(self, size: int) -> int:
+        """The factor is gathered from its parts, so memory must hold it twice beside them."""
+        return int(self._budget.memory_limit / (3 * 8 * size))
 
     def _buy(self, work: float, nbytes: float) -> bool:
         if affordable := self._allowance > 0 and nbytes <= self._knowledge.room(self._budget):
@@ -145,6 +147,9 @@ class LowRank(Candidate):
             if may_grow and self._basis_grows(dense, weights, diagonal, most - self._heavy.size):
                 diagonal = base + self._diagonal(B, weights)
                 continue
+            if wanted.size > (1 + LEFT_OUT) * self._fits(base.size) and not self._heavy.size:
+                self._left_out = wanted.size  # no number of products would make the factor whole
+                break
             affordable = ~is_new | (np.cumsum(is_new) <= self._affordable(B))
             before, self._heavy = self._heavy, wanted[affordable][: max(most - rank, 0)]
             self._left_out = wanted.size - self._heavy.size

@@ -13,8 +13,11 @@ from experiments.black_box import products_only
 from experiments.checks import optimality_error
 from experiments.implicit_programs import MAKERS
 from matfree_ipm.driver import last_solve
+from matfree_ipm.precondition.candidate import KrylovWork
 from matfree_ipm.precondition.kept_columns import KeptColumns
 from matfree_ipm.precondition.knowledge import Knowledge
+from matfree_ipm.precondition.low_rank import LowRank
+from matfree_ipm.precondition.normal_matrix import NormalMatrix
 from matfree_ipm.precondition.nystrom import Nystrom
 from matfree_ipm.precondition.range_basis import RangeBasis
 from matfree_ipm.precondition.recurrence import find_filter
@@ -23,6 +26,7 @@ from matfree_ipm.precondition.sparse_reading import read_sparse
 from matfree_ipm.precondition.woodbury import low_rank_solver
 from matfree_operators import adapt
 from matfree_operators.foreign.timing import measured_work
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 from tests.planted import budget
 
 
@@ -155,3 +159,13 @@ def test_what_is_kept_fits_the_limit_and_goes_with_the_operator(rng):
     del problem
     gc.collect()
     assert last_solve.take() is None
+
+
+@pytest.mark.parametrize(("room", "is_bought"), [(20, False), (400, True)])
+def test_heavy_columns_are_bought_only_if_memory_can_hold_most(room, is_bought, rng):
+    B, weights = hidden(rng.standard_normal((200, 800))), np.repeat([1e6, 1.0], [100, 700])
+    matrix = NormalMatrix(B, BlockDiagonal(weights), BlockDiagonal(np.ones(200)))
+    knowledge, limited = Knowledge(), budget()
+    knowledge.in_dy.is_sparse, limited.memory_limit = False, 3 * 8 * 200 * room
+    LowRank(knowledge, knowledge.in_dy, limited).build(matrix, KrylovWork(latest=1e12, steps=99))
+    assert (knowledge.in_dy.columns.products > 0) == is_bought
