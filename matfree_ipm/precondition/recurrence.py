@@ -13,7 +13,7 @@ from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.sparse_reading import read_sparse
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.elementary import Products
-from matfree_operators.base import Operator, Vector
+from matfree_operators.base import Matrix, Operator, Vector
 
 # Recursions of a higher order are seldom run as one filter, because rounding makes them unstable.
 MOST_ORDER = 8
@@ -58,6 +58,8 @@ def find_filter(
         return None
     chosen = random.choice(B.shape[1], min(SAMPLES, B.shape[1]), replace=False)
     columns = probing.columns(B, chosen, budget) / units
+    if Q is None and B.squared() is not None and _are_short(columns):
+        return None  # it needs no filter, and would be stored if its author saw a use for that
     centre = None if Q is None else probing.columns(Q, np.array([size // 2]), budget)[0] / units
     fits = []
     for way in (1, -1):
@@ -66,6 +68,8 @@ def find_filter(
             tails.append(_tail(centre[::way], size // 2 + 1))
         if (taps := _taps(tails)) is not None:
             fits.append((taps.size, way, taps))
+            if not taps[:-1].any():  # no filter at all, which is the same both ways
+                break
     for length, way, taps in sorted(fits, key=lambda fit: fit[0]):
         offsets = -way * np.arange(length)[::-1]
         T = sp.diags_array(list(taps), offsets=list(offsets), shape=(size, size), format="csr")
@@ -73,6 +77,13 @@ def find_filter(
         if found := _read(T, B, Q, length - 1, room, budget):
             return found
     return None
+
+
+def _are_short(columns: Matrix) -> bool:
+    """Whether all but one have few entries."""
+    sizes = np.abs(columns)
+    counts = (sizes > TOLERANCE * sizes.max(axis=1, keepdims=True)).sum(axis=1)
+    return bool(np.sort(counts)[-2] <= MOST_ENTRIES)
 
 
 def _tail(column: Vector, start: int | None) -> Vector:
@@ -104,9 +115,7 @@ def _read(
 ) -> Filtered | None:
     def read(op: Operator) -> Any | None:
         fresh = budget.space.random.integers(op.shape[1], size=SAMPLES)
-        sizes = np.abs(probing.columns(op, fresh, budget))
-        counts = (sizes > TOLERANCE * sizes.max(axis=1, keepdims=True)).sum(axis=1)
-        if np.sort(counts)[-2] > MOST_ENTRIES:  # any smooth tail fits a filter, for a while
+        if not _are_short(probing.columns(op, fresh, budget)):  # any smooth tail fits for a while
             return None
         most = min(room, MOST_ENTRIES * sum(op.shape) * probing.SPARSE_ENTRY_BYTES)
         return read_sparse(op, TOLERANCE, min(MOST_PRODUCTS, min(op.shape) / 2), most, budget)
