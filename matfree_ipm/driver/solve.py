@@ -90,7 +90,7 @@ def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
         model, budget.threads = context.model, threads.blas_threads()
         ops = model.A, *(it.op for it in (*model.terms, model.Q) if it)
         small = max(op.work for op in ops) < THREADED_WORK and not context.conversion.is_opaque
-        with threads.blas_limit(1 if small else budget.threads):
+        with threads.blas_limit(1 if small else None):
             found = _outcome(context)
     if context.history.table:
         context.history.table.write(found.message)

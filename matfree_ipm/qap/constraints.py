@@ -14,13 +14,13 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 
-import numba
 import numpy as np
 
 from matfree_ipm.qap import kernels
 from matfree_ipm.qap.lanes import SIDE
 from matfree_ipm.qap.tiles import pack_columns, padded
 from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Product, Vector
+from matfree_operators.jit import threads
 
 # Pairs come in bands of this many i, k by k, so that a band's strips stay in the nearest cache.
 BAND = 4
@@ -103,8 +103,7 @@ class AdamsJohnson(Operator):
 
     def _sweep(self, mode: int, x: Vector, y: Vector) -> Sweep:
         """The kernel bound to its columns and workspaces."""
-        jobs = self.shape[1] // COLUMNS_PER_THREAD
-        jobs = min(jobs, numba.get_num_threads()) if jobs > 1 else 1
+        jobs = max(min(self.shape[1] // COLUMNS_PER_THREAD, threads()), 1)
         inputs = 0 if mode == kernels.FORWARD else self.shape[0]
         outputs = 0 if mode == kernels.ADJOINT else self.shape[0]
         strips = _aligned(2 * jobs * 2 * SIDE * padded(self.n) ** 2).reshape(2 * jobs, -1)
@@ -114,10 +113,9 @@ class AdamsJohnson(Operator):
 
         def run(v: Vector, out: Vector) -> None:
             v, out = flat(v, inputs), flat(out, outputs)
-            if jobs == 1:
-                kernels.product(*head, v, out, strips, 0, 1)
-            else:
-                kernels.threaded_product(*head, v, out, strips, spare)
+            kernels.product(jobs, *head, v, out, strips, spare)
+            if jobs > 1:
+                kernels.add_rows(spare, out)
 
         return run
 

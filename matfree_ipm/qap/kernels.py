@@ -7,8 +7,6 @@ so that l runs fastest, which keeps the inner loop to whole tiles that stay in t
 
 from __future__ import annotations
 
-import numba
-
 from matfree_ipm.qap.lanes import (
     AREA,
     SIDE,
@@ -22,7 +20,7 @@ from matfree_ipm.qap.lanes import (
 )
 from matfree_ipm.qap.tiles import column_sums, load_columns, move_strip, padded, store_columns
 from matfree_operators.base import Indices, Matrix, Vector
-from matfree_operators.jit import kernel, threaded_kernel
+from matfree_operators.jit import kernel, span, threaded_kernel
 
 # out = A columns;  columns = A' v;  out = A Θ A' v, where `columns` holds Θ with its y part packed
 FORWARD, ADJOINT, FUSED = range(3)
@@ -124,16 +122,18 @@ def _sweep_strip(
                 store_columns(y, n, pair, top, el, tile)
 
 
-@kernel
+@threaded_kernel
 def product(
-    mode: int, n: int, pairs: Indices, link: float,
-    x: Vector, y: Vector, v: Vector, out: Vector, strips: Matrix, job: int, jobs: int,
+    job: int, jobs: int, mode: int, n: int, pairs: Indices, link: float,
+    x: Vector, y: Vector, v: Vector, out: Vector, strips: Matrix, spare: Matrix,
 ) -> None:  # fmt: skip
-    """One of `jobs` equal parts of a product with the columns x and those of the pairs.
+    """A product with the columns x and those of the pairs.
 
     `x` and `y` are the columns' input, output or Θ, by mode; `x` is empty if it is held elsewhere.
     `pairs` lists i, k of each pair, and `link` is the entry of x in its linking rows.
+    All jobs but the first sum into a row of `spare`.
     """
+    out = out if job == 0 else spare[job - 1]
     duals, sums, count = strips[2 * job], strips[2 * job + 1], len(pairs) // 2
     if job > 0 or len(x) == 0:
         out[:] = 0.0
@@ -148,8 +148,7 @@ def product(
             scaled[cell] *= x[cell]
         _forward_x(scaled, n, pairs, link, out, sums)
 
-    tasks = padded(n) // SIDE * count
-    task, end = tasks * job // jobs, tasks * (job + 1) // jobs
+    task, end = span(padded(n) // SIDE * count, job, jobs)
     while task < end:
         top, start = task // count * SIDE, task % count
         stop, at = min(count, start + end - task), task * SIDE * padded(n)
@@ -164,21 +163,7 @@ def product(
 
 
 @kernel
-def _add_rows(spare: Matrix, out: Vector) -> None:
+def add_rows(spare: Matrix, out: Vector) -> None:
     for job in range(len(spare)):
         for row in range(len(out)):
             out[row] += spare[job, row]
-
-
-@threaded_kernel
-def threaded_product(
-    mode: int, n: int, pairs: Indices, link: float,
-    x: Vector, y: Vector, v: Vector, out: Vector, strips: Matrix, spare: Matrix,
-) -> None:  # fmt: skip
-    """`product` with a job for each thread. All but the first sum into a row of `spare`."""
-    jobs = len(spare) + 1
-    for index in numba.prange(jobs):
-        job: int = numba.int64(index)
-        mine = out if job == 0 else spare[job - 1]
-        product(mode, n, pairs, link, x, y, v, mine, strips, job, jobs)
-    _add_rows(spare, out)

@@ -131,7 +131,7 @@ class Space:
 
 @kernel
 def dot(u: Vector, v: Vector) -> float:
-    """A dot product that does not wake BLAS's threads, which would then spin against numba's."""
+    """A dot product that does not wake BLAS's threads, which would then spin against the kernels'."""
     total = 0.0
     for i in range(u.size):
         total += u[i] * v[i]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
 import numpy as np
 import scipy.sparse as sp
 
 from matfree_operators.base import Indices
+from matfree_operators.jit import threads
 
 THREADED_ENTRIES = 400_000  # with fewer, waking the threads costs about as much as they save
 
@@ -31,7 +31,7 @@ def in_double(matrix: Any) -> Any:
 
 
 def thread_count(entries: int) -> int:
-    return numba.get_num_threads() if entries >= THREADED_ENTRIES else 1
+    return threads() if entries >= THREADED_ENTRIES else 1
 
 
 def read_only(array: Any) -> Any:

@@ -51,16 +51,11 @@ class Dense(Operator):
         if columns is None:
             return super().gram(theta)
         threads = thread_count(columns.size)
-        cuts = np.linspace(0, len(columns), threads + 1).astype(np.intp)
 
         def product(v: Vector) -> Vector:
-            if threads == 1:
-                out = np.zeros(size)
-                dense_kernels.add_gram(columns, theta, v, out)
-                return out
             parts = np.zeros((threads, size))
-            dense_kernels.add_gram_threaded(columns, theta, v, parts, cuts)
-            return parts.sum(axis=0)
+            dense_kernels.add_grams(threads, columns, theta, v, parts)
+            return parts.sum(axis=0) if threads > 1 else parts[0]
 
         return product
 

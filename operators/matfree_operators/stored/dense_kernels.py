@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numba
-
-from matfree_operators.base import Indices, Matrix, Vector
-from matfree_operators.jit import kernel, threaded_kernel
+from matfree_operators.base import Matrix, Vector
+from matfree_operators.jit import kernel, span, threaded_kernel
 
 
 @kernel
@@ -56,8 +54,7 @@ def add_gram(lines: Matrix, theta: Vector, v: Vector, out: Vector) -> None:
 
 
 @threaded_kernel
-def add_gram_threaded(lines: Matrix, theta: Vector, v: Vector, out: Matrix, cuts: Indices) -> None:
-    """`add_gram`, with the lines from cuts[t] to cuts[t + 1] added to out[t] on thread t."""
-    for t in numba.prange(len(cuts) - 1):
-        first, last = cuts[t], cuts[t + 1]
-        add_gram(lines[first:last], theta[first:last], v, out[t])
+def add_grams(job: int, jobs: int, lines: Matrix, theta: Vector, v: Vector, out: Matrix) -> None:
+    """`add_gram`, with each job's lines added to its own row of `out`."""
+    first, last = span(len(lines), job, jobs)
+    add_gram(lines[first:last], theta[first:last], v, out[job])

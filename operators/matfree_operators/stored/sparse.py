@@ -41,11 +41,7 @@ class _Lines:
         starts, indices, values = self.arrays
         out = np.empty(self._count)
         threads = thread_count(self._entries)
-        if threads == 1:
-            sparse_kernels.line_dots(starts, indices, values, x, square, out)
-        else:
-            cuts = self._cuts(threads)
-            sparse_kernels.line_dots_threaded(starts, indices, values, x, square, out, cuts)
+        sparse_kernels.line_dots(threads, starts, indices, values, x, square, out)
         return out
 
     def gram(self, theta: Vector) -> Product:
@@ -53,24 +49,13 @@ class _Lines:
         size = self.matrix.shape[1]
         # Each thread fills a vector of its own, so long vectors take away from the gain.
         threads = thread_count(self._entries - size)
-        cuts = self._cuts(threads)
 
         def product(v: Vector) -> Vector:
-            if threads == 1:
-                out = np.zeros(size)
-                sparse_kernels.add_gram(starts, indices, values, theta, v, out)
-                return out
             parts = np.zeros((threads, size))
-            sparse_kernels.add_gram_threaded(starts, indices, values, theta, v, parts, cuts)
-            return parts.sum(axis=0)
+            sparse_kernels.add_grams(threads, starts, indices, values, theta, v, parts)
+            return parts.sum(axis=0) if threads > 1 else parts[0]
 
         return product
-
-    def _cuts(self, threads: int) -> Indices:
-        """Boundaries that give each thread about as many entries."""
-        starts = self.matrix.indptr
-        shares = (np.arange(threads) * self._entries // threads).astype(starts.dtype)
-        return np.append(np.searchsorted(starts, shares), self._count)
 
 
 class Sparse(Operator):

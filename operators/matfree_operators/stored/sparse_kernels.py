@@ -8,17 +8,29 @@ from __future__ import annotations
 
 from typing import Any
 
-import numba
+import numpy as np
 
 from matfree_operators.base import Indices, Matrix, Vector
-from matfree_operators.jit import kernel, threaded_kernel
+from matfree_operators.jit import kernel, span, threaded_kernel
 
 
 @kernel
+def _lines_of(starts: Any, job: int, jobs: int) -> tuple[int, int]:
+    """The first line and the last + 1 of a job, such that all jobs have about as many entries."""
+    count = len(starts) - 1
+    low, high = span(np.int64(starts[count]), job, jobs)
+    last = count if job == jobs - 1 else np.searchsorted(starts, high)
+    return np.searchsorted(starts, low), last
+
+
+@threaded_kernel
 def line_dots(
-    starts: Any, indices: Any, values: Vector, x: Vector, square: bool, out: Vector
-) -> None:
+    job: int, jobs: int,
+    starts: Any, indices: Any, values: Vector, x: Vector, square: bool, out: Vector,
+) -> None:  # fmt: skip
     """out[i] = line i · x, with the line's entries squared if `square`."""
+    first, last = _lines_of(starts, job, jobs)
+    starts, out = starts[first:], out[first:last]
     for i in range(len(out)):
         total = 0.0
         if square:
@@ -31,38 +43,21 @@ def line_dots(
 
 
 @threaded_kernel
-def line_dots_threaded(
-    starts: Any, indices: Any, values: Vector, x: Vector, square: bool, out: Vector, cuts: Indices
-) -> None:
-    """`line_dots`, with the lines from cuts[t] to cuts[t + 1] on thread t."""
-    for t in numba.prange(len(cuts) - 1):
-        first, last = cuts[t], cuts[t + 1]
-        line_dots(starts[first:], indices, values, x, square, out[first:last])
-
-
-@kernel
-def add_gram(
-    starts: Any, indices: Any, values: Vector, theta: Vector, v: Vector, out: Vector
-) -> None:
-    """out += Σ theta[j] (line j · v) line j, reading each line from memory once."""
+def add_grams(
+    job: int, jobs: int,
+    starts: Any, indices: Any, values: Vector, theta: Vector, v: Vector, parts: Matrix,
+) -> None:  # fmt: skip
+    """Add Σ theta[j] (line j · v) line j to the rows of `parts`, reading each line only once."""
+    first, last = _lines_of(starts, job, jobs)
+    starts, theta, out = starts[first:], theta[first:last], parts[job]
     for j in range(len(theta)):
-        first, last = starts[j], starts[j + 1]
+        start, stop = starts[j], starts[j + 1]
         total = 0.0
-        for k in range(first, last):
+        for k in range(start, stop):
             total += values[k] * v[indices[k]]
         total *= theta[j]
-        for k in range(first, last):
+        for k in range(start, stop):
             out[indices[k]] += total * values[k]
-
-
-@threaded_kernel
-def add_gram_threaded(
-    starts: Any, indices: Any, values: Vector, theta: Vector, v: Vector, out: Matrix, cuts: Indices
-) -> None:
-    """`add_gram`, with the lines from cuts[t] to cuts[t + 1] added to out[t] on thread t."""
-    for t in numba.prange(len(cuts) - 1):
-        first, last = cuts[t], cuts[t + 1]
-        add_gram(starts[first:], indices, values, theta[first:last], v, out[t])
 
 
 @kernel

@@ -1,0 +1,93 @@
+"""What numba lacks for a thread pool: atomic access to an array, and calls through an address."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+_WORD = ir.IntType(64)
+# status = job(address of the arguments, job, jobs)
+_JOB = ir.FunctionType(_WORD, [_WORD] * 3)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.gep(context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]])
+
+
+@intrinsic
+def load(_: Any, words: Any, index: Any) -> Any:
+    """words[index], and all that its writer wrote before it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(_pointer(context, builder, signature, values), "acquire", 8)
+
+    return types.int64(words, types.int64), generate
+
+
+@intrinsic
+def replace(_: Any, words: Any, index: Any, old: Any, new: Any) -> Any:
+    """Set words[index] to `new` if it is `old`, in one step. Tell whether it was."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        at = _pointer(context, builder, signature, values)
+        return builder.extract_value(builder.cmpxchg(at, *values[2:], "acq_rel", "acquire"), 1)
+
+    return types.boolean(words, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def call(_: Any, address: Any, arguments: Any, job: Any, jobs: Any) -> Any:
+    """Call the C function at `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.call(builder.inttoptr(values[0], _JOB.as_pointer()), values[1:])
+
+    return types.int64(*[types.int64] * 4), generate
+
+
+def addresses_for(serial: Any) -> Any:
+    """An intrinsic that turns a tuple of arguments into the two addresses that `call` takes.
+
+    That call runs `serial(job, jobs, *arguments)`, and gives 1 if it raised. The arguments lie in
+    the frame of the kernel that uses the intrinsic, which must outlast every such call.
+    """
+
+    def addresses(typing: Any, arguments: Any) -> Any:
+        inner = typing.resolve_value_type(serial).get_call_type(
+            typing, (types.int64, types.int64, *arguments), {}
+        )
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            packed = cgutils.alloca_once_value(builder, values[0])
+            entry = ir.Function(builder.module, _JOB, builder.module.get_unique_name("job"))
+            entry.linkage, body = "internal", ir.IRBuilder(entry.append_basic_block())
+            given = cgutils.unpack_tuple(body, body.load(body.inttoptr(entry.args[0], packed.type)))
+            given = [
+                context.cast(body, _borrowed(context, body, kind, value), kind, wanted)
+                for value, kind, wanted in zip(given, arguments, inner.args[2:], strict=True)
+            ]
+            compiled = serial.get_compile_result(inner)
+            context.add_linking_libs([compiled.library])
+            status, _ = context.call_internal_no_propagate(
+                body, compiled.fndesc, inner, [*entry.args[1:], *given]
+            )
+            body.ret(body.zext(status.is_error, _WORD))
+            pair = [builder.ptrtoint(it, _WORD) for it in (entry, packed)]
+            return context.make_tuple(builder, signature.return_type, pair)
+
+        return types.UniTuple(types.int64, 2)(arguments), generate
+
+    return intrinsic(addresses)
+
+
+def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """An array without its reference count, which the threads would fight over at every slice."""
+    if not isinstance(kind, types.Array):
+        return value
+    array = context.make_array(kind)(context, builder, value)
+    array.meminfo = cgutils.get_null_value(array.meminfo.type)
+    return array._getvalue()
