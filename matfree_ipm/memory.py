@@ -1,5 +1,6 @@
-"""The public name of the memory estimate."""
+"""The public names of the memory estimates."""
 
+from matfree_ipm.driver.memory import estimate
 from matfree_ipm.runtime.memory import solve_bytes
 
-__all__ = ["solve_bytes"]
+__all__ = ["estimate", "solve_bytes"]

@@ -1,5 +1,6 @@
 """Problems built around a chosen optimum or ray, and checks that share no code with the solver."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from matfree_ipm.precondition.normal_matrix import NormalMatrix
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.memory import Room
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.optimality import Verifier
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -31,8 +33,8 @@ class Planted(NamedTuple):
     z: np.ndarray
 
 
-def budget(**limits):
-    return Budget(Space(), **limits)
+def budget(time_limit=None, room=math.inf):
+    return Budget(Space(), time_limit, Room(room, room))
 
 
 def model_of(**keywords):

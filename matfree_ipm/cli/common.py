@@ -9,22 +9,20 @@ import os
 import re
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from matfree_ipm.io.files import PathLike
 from matfree_ipm.io.text import plain
 from matfree_ipm.model.result import Result, Status
 
 __all__ = [
     "BROKEN_PIPE",
     "INTERRUPTED",
+    "TERMINATED",
     "USAGE_ERROR",
     "add_checkpoint_option",
     "add_solver_options",
-    "check_output",
     "exit_code",
     "plain",
     "print_fields",
@@ -36,8 +34,7 @@ __all__ = [
 
 NOT_SOLVED = 1
 USAGE_ERROR = 2  # argparse's own code
-INTERRUPTED = 130  # the shell's codes for SIGINT and SIGPIPE
-BROKEN_PIPE = 141
+INTERRUPTED, BROKEN_PIPE, TERMINATED = 130, 141, 143  # the shell's, for SIGINT, SIGPIPE and SIGTERM
 _EXIT_CODES = {
     Status.OPTIMAL: 0,
     Status.INFEASIBLE: 3,
@@ -76,7 +73,7 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
         "--memory-limit",
         type=_byte_count,
         metavar="SIZE",
-        help="memory for the preconditioner or factor, such as 500M or 2G",
+        help="memory for all that the solve allocates, such as 500M or 2G",
     )
     progress = parser.add_mutually_exclusive_group().add_argument
     progress("-q", "--quiet", action="store_true", help="show no progress")
@@ -98,21 +95,6 @@ def solver_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.verbose or (sys.stderr.isatty() and not arguments.quiet):
         settings["verbose"] = True
     return settings
-
-
-def check_output(path: PathLike | None, *inputs: PathLike | None) -> None:
-    """Refuse, before the work is done, an output that cannot be written or is one of the inputs."""
-    if path is None:
-        return
-    target = Path(path)
-    if target.is_dir():
-        raise ValueError(f"cannot write {target}: it is a folder")
-    if not target.parent.is_dir():
-        raise ValueError(f"cannot write {target}: there is no folder {target.parent}")
-    if not os.access(target.parent, os.W_OK):
-        raise ValueError(f"cannot write {target}: no permission to write in {target.parent}")
-    if any(other is not None and Path(other).resolve() == target.resolve() for other in inputs):
-        raise ValueError(f"cannot write {target}: this command also reads it")
 
 
 def result_summary(result: Result) -> dict[str, Any]:

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 
-from matfree_ipm.cli import common
+from matfree_ipm.cli import common, outputs
 from matfree_ipm.frontends.least_squares import least_squares
-from matfree_ipm.io.results import save_result
+from matfree_ipm.io.results import is_result, save_result
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.runtime.memory import require_memory, solve_bytes
@@ -46,13 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    common.check_output(arguments.output)
     if arguments.kind == "nmr":
         from matfree_ipm.cli.nmr import run_demo
 
         if arguments.size is not None:
             raise ValueError("--size belongs to the sparse demo")
         return run_demo(arguments)
+    outputs.check_output(arguments.output, is_result)
     instance = _generate(DEFAULT_SIZE if arguments.size is None else arguments.size)
     settings = common.solver_settings(arguments)
     C = SubsampledDCT(instance.signal.shape, instance.rows)

@@ -8,11 +8,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib import import_module
 from importlib.metadata import version
 
-from matfree_ipm.cli.common import BROKEN_PIPE, INTERRUPTED, USAGE_ERROR, plain
+from matfree_ipm.cli import signals
+from matfree_ipm.cli.common import BROKEN_PIPE, INTERRUPTED, TERMINATED, USAGE_ERROR, plain
 from matfree_ipm.distributed import launched
 
 PROGRAM = "matfree-ipm"
@@ -27,11 +28,13 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
-    if words[:1] != ["qap"] or launched()[0] == 0:
-        return _run(words)
-    # Under mpiexec the ranks share this command's work and its errors, and rank 0 speaks for all.
-    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-        return _run(words)
+    with signals.sigterm_interrupts(), ExitStack() as stack:
+        # Under mpiexec the ranks share this command's work and errors, and rank 0 speaks for all.
+        if words[:1] == ["qap"] and launched()[0] > 0:
+            stack.enter_context(redirect_stdout(io.StringIO()))
+            stack.enter_context(redirect_stderr(io.StringIO()))
+        code = _run(words)
+    return TERMINATED if code == INTERRUPTED and signals.terminated.is_set() else code
 
 
 def _run(words: list[str]) -> int:

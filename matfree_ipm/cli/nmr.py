@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm import nmr
-from matfree_ipm.cli import common, nmr_report
+from matfree_ipm.cli import common, nmr_report, outputs
 from matfree_ipm.cli.nmr_options import add_arguments, invert_options, read_options, regions_of
 from matfree_ipm.cli.nmr_report import Outcome
 from matfree_ipm.model.result import Interrupted
 from matfree_ipm.nmr import export, figure
+from matfree_ipm.nmr.recognition import is_output
 
 __all__ = ["add_arguments", "run", "run_demo"]
 
@@ -31,13 +32,15 @@ def run(arguments: argparse.Namespace) -> int:
     paths = list(dict.fromkeys(paths))
     kind = _prepare_output(arguments)
     batch = len(paths) > 1
+    if batch and arguments.output:
+        outputs.check_output(Path(arguments.output, export.SUMMARY_FILE), is_output, *paths)
     show_progress = options.pop("verbose", False) if batch else False
     jobs = list(zip(paths, _stems(paths), strict=True))
     outcomes: list[Outcome] = []
     try:
         for path, stem in _with_progress(jobs) if show_progress else jobs:
             try:
-                outcomes.append(_process(path, stem, arguments, options, kind))
+                outcomes.append(_process(path, stem, paths, arguments, options, kind))
             except (ValueError, TypeError, OSError, MemoryError) as error:
                 if not batch:
                     raise
@@ -59,6 +62,7 @@ def run_demo(arguments: argparse.Namespace) -> int:
     if arguments.output:
         figure.figure_format(arguments.output)
         figure.require_matplotlib()
+        outputs.check_output(arguments.output, is_output)
     measurement = nmr.synthetic(inversion_factor=_DEMO["inversion_factor"], phase=_DEMO["phase"])
     settings = common.solver_settings(arguments)
     found = _invert(measurement, settings | {"resamples": _DEMO_RESAMPLES})
@@ -76,19 +80,29 @@ def run_demo(arguments: argparse.Namespace) -> int:
 
 
 def _process(
-    path: Path, stem: str, arguments: argparse.Namespace, options: dict[str, Any], kind: str | None
+    path: Path,
+    stem: str,
+    inputs: Sequence[Path],
+    arguments: argparse.Namespace,
+    options: dict[str, Any],
+    kind: str | None,
 ) -> Outcome:
     measurement = nmr.read(path, **read_options(arguments))
+    prefix = Path(arguments.output or "", stem)
+    archive, picture = Path(f"{prefix}{export.ARCHIVE_SUFFIX}"), Path(f"{prefix}.{kind}")
+    pictures = [picture] if kind else []
+    if arguments.output:
+        for file in (archive, *export.table_paths(prefix, measurement.signal.ndim), *pictures):
+            # Only a file that is named like an input is compared with it, as a batch may be long.
+            alike = [it for it in inputs if it.name.lower() == file.name.lower()]
+            outputs.check_output(file, is_output, path, *alike)
     found = _invert(measurement, options)
     regions, files = regions_of(arguments, found), []
     if arguments.output:
-        prefix = Path(arguments.output, stem)
-        files.append(Path(f"{prefix}{export.ARCHIVE_SUFFIX}"))
-        nmr.save(found, files[0])
-        files += nmr.save_csv(found, prefix, regions)
+        nmr.save(found, archive)
+        files = [archive, *nmr.save_csv(found, prefix, regions), *pictures]
         if kind:
-            files.append(Path(f"{prefix}.{kind}"))
-            nmr.plot(found, files[-1])
+            nmr.plot(found, picture)
     return Outcome.of(path, found, regions, files)
 
 
@@ -110,7 +124,6 @@ def _prepare_output(arguments: argparse.Namespace) -> str | None:
     if folder.is_file():
         raise ValueError(f"cannot write into {folder}: it is a file, and -o takes a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    common.check_output(folder / export.SUMMARY_FILE)
     if arguments.figure == "none":
         return None
     try:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from decimal import ROUND_FLOOR, Context
 from pathlib import Path
 from typing import Any
 
 from matfree_ipm import qap
-from matfree_ipm.cli import common
+from matfree_ipm.cli import common, outputs, signals
 from matfree_ipm.distributed import launched
 from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.qap.constraints import relaxation_shape
@@ -46,16 +47,19 @@ def run(arguments: argparse.Namespace) -> int:
     with channel.failing_together():
         if channel.ranks == 1:  # each would solve the whole problem
             raise ValueError("the launcher does not belong to the MPI library that mpi4py loaded")
-        return _report(
-            arguments, _read(arguments, channel.ranks_here / channel.ranks), channel.comm
-        )
+        instances = _read(arguments, channel.ranks_here / channel.ranks)
+        code = _report(arguments, instances, channel.comm)
+        sys.stdout.flush()  # a launcher may end all ranks as soon as one exits
+        if any(channel.everyones(signals.terminated.is_set())):
+            signals.terminated.set()
+    return code
 
 
 def _read(arguments: argparse.Namespace, share: float) -> list[tuple[Matrix, Matrix]]:
     """Every instance, so that a batch is refused at once and not after its first hour."""
     if arguments.checkpoint and len(arguments.files) > 1:
         raise ValueError("--checkpoint holds the state of one solve: give one file")
-    common.check_output(arguments.checkpoint, *arguments.files)
+    outputs.check_distinct(arguments.checkpoint, *arguments.files)
     instances = [qap.read(file) for file in arguments.files]
     for file, (flow, _) in zip(arguments.files, instances, strict=True):
         try:

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.cli import common
+from matfree_ipm.cli import common, outputs
 from matfree_ipm.driver.solve import solve
 from matfree_ipm.io.mps.read import read_mps
-from matfree_ipm.io.results import save_result
+from matfree_ipm.io.results import is_result, save_result
 from matfree_ipm.model.problem import Problem
-from matfree_ipm.model.result import Certificate, Interrupted, Result
+from matfree_ipm.model.result import Certificate, Interrupted, Result, Status
 
 _NEGLIGIBLE = 1e-6  # of a ray's largest entry; an interior method leaves no entry at exactly 0
 _MOST_PRINTED = 10  # of each kind; --json and --output hold the rest
+_SMALL_ANSWER = 40  # columns, which are then all printed
 _HEADINGS = {
     "rows": "Rows that conflict, with their weights",
     "bounds": "Bounds that conflict, with their weights",
@@ -36,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    common.check_output(arguments.output, arguments.file, arguments.checkpoint)
-    common.check_output(arguments.checkpoint, arguments.file)
+    outputs.check_output(arguments.output, is_result, arguments.file, arguments.checkpoint)
+    outputs.check_distinct(arguments.checkpoint, arguments.file)
     problem = read_mps(arguments.file, relax=arguments.relax)
     settings = common.solver_settings(arguments)
     try:
@@ -58,6 +59,8 @@ def _print_json(problem: Problem, result: Result) -> None:
     report = {"name": problem.name, "rows": rows, "columns": columns}
     report |= common.result_summary(result)
     report |= {"polished": result.polished, "basis": result.basis is not None, "certificate": None}
+    names = problem.column_names or ()
+    report["x"] = None if result.certificate else dict(zip(names, result.x.tolist(), strict=True))
     if ray := result.certificate:
         carriers = _carriers(problem, ray)
         report["certificate"] = {"value": ray.value, "violation": ray.violation, **carriers}
@@ -71,6 +74,7 @@ def _print_text(problem: Problem, result: Result) -> None:
     fields |= common.result_fields(result)
     if result.certificate is None:
         common.print_fields(fields)
+        _print_answer(problem.column_names or (), result)
         return
     del fields["objective"], fields["residuals"]  # those of a last iterate that solves nothing
     common.print_fields(fields)
@@ -81,6 +85,19 @@ def _print_text(problem: Problem, result: Result) -> None:
             print(f"  {carrier['weight']:10.3g}  {common.plain(_statement(carrier))}")
         if len(carriers) > _MOST_PRINTED:
             print(f"  and {len(carriers) - _MOST_PRINTED:,} more, which --json lists")
+
+
+def _print_answer(names: Sequence[str], result: Result) -> None:
+    shown = len(names) if len(names) <= _SMALL_ANSWER else _MOST_PRINTED
+    if shown:
+        is_optimal = result.status is Status.OPTIMAL
+        print("\nSolution:" if is_optimal else "\nThe best point so far, which is not optimal:")
+    labels = [common.plain(name) for name in names[:shown]]
+    width = max(map(len, labels), default=0)
+    for label, value in zip(labels, result.x, strict=False):
+        print(f"  {label:<{width}}  {value + 0.0: .7g}")
+    if shown < len(names):
+        print(f"  and {len(names) - shown:,} more, which --json and --output give")
 
 
 def _statement(carrier: dict[str, Any]) -> str:

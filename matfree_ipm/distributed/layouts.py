@@ -1,4 +1,4 @@
-"""How the operators of pylops-mpi are put together, and which layouts they take and give."""
+"""Which layouts the operators of pylops-mpi take and give."""
 
 from __future__ import annotations
 
@@ -12,27 +12,6 @@ from matfree_ipm.distributed.shares import Layout, even_counts
 UNKNOWN: Layout = ()
 
 
-def row_blocks(op: Any, name: str) -> list[Any]:
-    """The operators that stand one above another in `op`, each with a vector of its own."""
-    if isinstance(op, pm.MPILinearOperator):
-        return [op]
-    if isinstance(op, pm.MPIStackedVStack):
-        return [block for part in op.ops for block in row_blocks(part, name)]
-    if isinstance(op, pm.MPIGradient):
-        return row_blocks(op.Op, name)
-    if type(op).__name__ == "_ScaledStackedLinearOperator":
-        return [block * op.args[1] for block in row_blocks(op.args[0], name)]
-    if isinstance(op, pm.MPIStackedLinearOperator):
-        raise TypeError(
-            f"{name} is a {type(op).__name__}, but of the stacked operators only vertical stacks "
-            "are taken: x must be one DistributedArray"
-        )
-    raise TypeError(
-        f"{name} must be a pylops-mpi operator, as other parts of this problem are distributed, "
-        f"not {type(op).__name__}: use MPIBlockDiag, MPIHStack, MPIVStack or asmpilinearoperator"
-    )
-
-
 def stated_layouts(op: Any) -> tuple[Layout, Layout]:
     """The layouts of the rows and of the columns, as far as they show without a product."""
     if isinstance(op, pm.MPIBlockDiag):
@@ -42,8 +21,16 @@ def stated_layouts(op: Any) -> tuple[Layout, Layout]:
     if isinstance(op, pm.MPIHStack):
         return stated_layouts(op.HStack)
     match type(op).__name__:
-        case "MPILinearOperator":  # an ordinary operator, repeated on every rank
+        case "MPILinearOperator" | "MPIFredholm1":  # whole vectors on every rank
             return None, None
+        case "_MPISummaMatrixMult":
+            return _grid_layout(op.dimsd, op.size), _grid_layout(op.dims, op.size)
+        case "MPIHalo":
+            sizes = (getattr(op, it, ()) for it in ("_local_extent_sizes", "_local_dim_sizes"))
+            extents, cores = (tuple(map(int, it)) for it in sizes)
+            return extents, cores
+        case "_ConjLinearOperator":
+            return stated_layouts(op.A)
         case "_AdjointLinearOperator" | "_TransposedLinearOperator":
             rows, columns = stated_layouts(op.args[0])
             return columns, rows
@@ -57,6 +44,17 @@ def stated_layouts(op: Any) -> tuple[Layout, Layout]:
 def usual_layout(dims: tuple[int, ...], ranks: int) -> tuple[int, ...]:
     """An array of this shape, scattered along its first axis."""
     return tuple(int(count * math.prod(dims[1:])) for count in even_counts(dims[0], ranks))
+
+
+def _grid_layout(dims: tuple[int, int], ranks: int) -> tuple[int, ...]:
+    """A matrix in blocks on a square grid of ranks, of which the last take what is left."""
+    side = math.isqrt(ranks)
+
+    def lengths(size: int) -> list[int]:
+        full = math.ceil(size / side)
+        return [full] * (side - 1) + [size - full * (side - 1)]
+
+    return tuple(int(height * width) for height in lengths(dims[0]) for width in lengths(dims[1]))
 
 
 def _counts(shapes: list[tuple[int]]) -> tuple[int, ...]:

@@ -5,20 +5,28 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
-from pylops_mpi import DistributedArray
 
 from matfree_ipm.distributed.agreement import agreed_settings, require_same
 from matfree_ipm.distributed.channel import Channel
-from matfree_ipm.distributed.layouts import row_blocks, stated_layouts
-from matfree_ipm.distributed.sides import Rows, Side, pieces
-from matfree_ipm.distributed.source import Source
+from matfree_ipm.distributed.composition import (
+    Grid,
+    column_blocks,
+    communicator,
+    grid_of,
+    row_blocks,
+)
+from matfree_ipm.distributed.layouts import stated_layouts
+from matfree_ipm.distributed.sides import Stack, pieces, stack_of
+from matfree_ipm.distributed.source import Source, rows_of
 from matfree_ipm.distributed.space import DistributedSpace
+from matfree_ipm.distributed.terms import as_stated, on_operator, outline_of_term, share_of_term
 from matfree_ipm.runtime.space import Space
+from matfree_ipm.terms.term import DistributedTerm
 from matfree_operators.foreign.guard import OperatorError
 from matfree_operators.foreign.layout import is_distributed
 
@@ -34,15 +42,13 @@ class Partition:
 
     def __init__(self, given: dict[str, Any]) -> None:
         self._given = given = {key: value for key, value in given.items() if value is not None}
-        # Composed operators claim COMM_WORLD, whatever their parts use.
-        comms = [value.base_comm for value in given.values() if is_distributed(value)]
-        self.channel = Channel.of(next((c for c in comms if c != MPI.COMM_WORLD), comms[0]))
+        self._terms = [as_stated(term) for term in given["terms"]]
+        arguments = [*given.values(), *(v for it in self._terms for v in it.arguments.values())]
+        self.channel = Channel.of(communicator(arguments))
         with self.channel.failing_together():
-            require_same(_outline(given), self.channel)
-            if given.get("terms"):
-                raise ValueError('a distributed problem takes no terms, no D, and only loss="l2"')
+            require_same(_outline(given, self._terms), self.channel)
             self.shares = self._divide(given)
-        self._of_A: Rows | None = self.shares["A"].rows if "A" in self.shares else None
+        self._of_A: Stack | None = self.shares["A"].rows if "A" in self.shares else None
 
     @contextmanager
     def stating(self) -> Iterator[None]:
@@ -75,39 +81,48 @@ class Partition:
         return f"{rows} rows, {self.columns.size} unknowns, on {self.channel.ranks} ranks"
 
     def _divide(self, given: dict[str, Any]) -> dict[str, Any]:
-        """This rank's share of each operator and vector."""
-        operators = {key: given[key] for key in _ROW_VECTORS if given.get(key) is not None}
-        blocks = {key: row_blocks(op, key) for key, op in operators.items()}
-        every = [block for stack in blocks.values() for block in stack]
+        """This rank's share of each operator, vector and term."""
+        channel = self.channel
+        terms = [on_operator(term, f"terms[{k}]", channel) for k, term in enumerate(self._terms)]
+        names = [term.name or f"terms[{k}].op" for k, term in enumerate(terms)]
+        of_terms = [grid_of(t.arguments["op"], it) for t, it in zip(terms, names, strict=True)]
+        grids = {key: grid_of(given[key], key) for key in _ROW_VECTORS if key in given}
         own = {key: given[key] for key in _COLUMN_VECTORS if key in given}
-        shapes = [block.dims for block in every]
-        shapes += [v.global_shape for v in own.values() if isinstance(v, DistributedArray)]
-        if not shapes:
-            raise ValueError("distributed rows need a distributed operator A or C")
-        if len({op.shape[1] for op in operators.values()}) > 1:
-            told = " and ".join(f"{key} has shape {op.shape}" for key, op in operators.items())
-            raise ValueError(f"the operators must have equally many columns, but {told}")
-        stated = [stated_layouts(block)[1] for block in every]
-        self.columns = Side(self.channel, shapes[0], stated, list(own.values()))
+        named = [*grids.items(), *zip(names, of_terms, strict=True)]
+        self.columns = self._columns([it for it in named if it[1]], list(own.values()))
         local = {key: self.columns.share_of(value, key) for key, value in own.items()}
-        for key, stack in blocks.items():
+        for key, grid in grids.items():
             sides = {name: given[name] for name in _ROW_VECTORS[key] if name in given}
-            rows = self._square(stack) if key == "Q" else self._rows(stack, list(sides.values()))
-            local[key] = Source(stack, rows, self.columns)
+            rows = self._square(grid) if key == "Q" else rows_of(grid, channel, [*sides.values()])
+            local[key] = Source(grid, rows, self.columns)
             local |= {name: rows.share_of(value, name) for name, value in sides.items()}
+        local["terms"] = tuple(
+            share_of_term(term, grid, self.columns)
+            for term, grid in zip(terms, of_terms, strict=True)
+        )
         return local
 
-    def _rows(self, stack: list[Any], sides: list[Any]) -> Rows:
-        def side(at: int, block: Any) -> Side:
-            own = [parts[at] for parts in map(pieces, sides) if len(parts) == len(stack)]
-            return Side(self.channel, block.dimsd, [stated_layouts(block)[0]], own)
+    def _columns(self, grids: list[tuple[str, Grid]], vectors: list[Any]) -> Stack:
+        lines = {name: column_blocks(grid) for name, grid in grids}
+        widths = {name: [line[0].shape[1] for line in it] for name, it in lines.items()}
+        if len({tuple(it) for it in widths.values()}) > 1:
+            told = (f"{name} has {' + '.join(map(str, it))}" for name, it in widths.items())
+            raise ValueError(
+                f"the operators must have equally many columns, but {' and '.join(told)}"
+            )
+        by_side = [[*chain(*parts)] for parts in zip(*lines.values(), strict=True)]
+        arrays = [pieces(it) for it in vectors if is_distributed(it)]
+        if not by_side and not arrays:
+            raise ValueError("distributed rows need a distributed operator A or C")
+        shapes = [it[0].dims for it in by_side] or [it.global_shape for it in arrays[0]]
+        stated = [[stated_layouts(op)[1] for op in it] for it in by_side] or [[] for _ in shapes]
+        return stack_of(self.channel, shapes, stated, vectors)
 
-        return Rows([side(at, block) for at, block in enumerate(stack)])
-
-    def _square(self, stack: list[Any]) -> Rows:
-        if len(stack) > 1 or stack[0].shape[0] != self.columns.size:
+    def _square(self, grid: Grid) -> Stack:
+        heights = [line[0].shape[0] for line in row_blocks(grid)]
+        if heights != [side.size for side in self.columns.sides]:
             raise ValueError(f"Q must be square, but has shape {self._given['Q'].shape}")
-        return Rows([self.columns])
+        return self.columns
 
     def _on_shares(self, settings: Any) -> Any:
         """The settings with a warm start and a callback that speak of shares."""
@@ -135,11 +150,12 @@ class Partition:
         return dataclasses.replace(point, **changes)
 
 
-def _outline(given: dict[str, Any]) -> dict[str, Any]:
+def _outline(given: dict[str, Any], terms: list[DistributedTerm]) -> dict[str, Any]:
     """What decides a rank's collectives, or is added to the objective once."""
     outline: dict[str, Any] = {
         "the set of distributed arguments": sorted(k for k in given if is_distributed(given[k])),
         "the presence of separable": given.get("separable") is not None,
+        "the list of terms": [outline_of_term(term) for term in terms],
     }
     defaults = {"maximize": False, "domain": "real", "offset": 0}
     return outline | {key: np.ravel(given.get(key, it)).tolist() for key, it in defaults.items()}

@@ -35,7 +35,7 @@ class Side(Shares):
     def share_of(self, value: Any, name: str) -> Any:
         """This rank's share of a distributed array, or of an ordinary one that every rank has."""
         if isinstance(value, DistributedArray):
-            self._require_size(math.prod(value.global_shape), name)
+            _require_size(math.prod(value.global_shape), self.size, name)
             if value.engine != "numpy":
                 raise TypeError(f"{name} must be in the host's memory, not in {value.engine}'s")
             if value.axis != 0 and value.partition is Partition.SCATTER:
@@ -45,7 +45,7 @@ class Side(Shares):
             raise TypeError(f"{name} must be one DistributedArray, not a stack of them")
         if np.ndim(value) == 0:
             return value
-        self._require_size(np.size(value), name)
+        _require_size(np.size(value), self.size, name)
         flat_list = isinstance(value, list | tuple) and np.ndim(value) == 1
         return (value if flat_list else np.ravel(value))[self.own]
 
@@ -66,17 +66,22 @@ class Side(Shares):
     def for_user(self, share: NDArray[Any]) -> DistributedArray:
         return self.array(share, self.counts if self.layout == UNKNOWN else self.layout)
 
-    def _require_size(self, size: int, name: str) -> None:
-        if size != self.size:
-            raise ValueError(f"{name} has {size} entries in all, but {self.size} are needed")
 
-
-class Rows:
-    """The rows of operators that stand one above another. A share joins the shares of them all."""
+class Stack:
+    """The rows or the columns of a stacked operator. A share joins the shares of all its sides."""
 
     def __init__(self, sides: Sequence[Side]) -> None:
-        self.sides = sides
+        self.sides, self.channel = sides, sides[0].channel
         self.count, self.size = sum(it.count for it in sides), sum(it.size for it in sides)
+
+    @property
+    def own(self) -> Any:
+        """Which entries of the whole vector this rank holds: a slice, unless it is stacked."""
+        if len(self.sides) == 1:
+            return self.sides[0].own
+        starts = accumulate((side.size for side in self.sides), initial=0)
+        spans = zip(self.sides, starts, strict=False)
+        return np.concatenate([at + np.arange(it.own.start, it.own.stop) for it, at in spans])
 
     def share_of(self, value: Any, name: str) -> Any:
         if isinstance(value, StackedDistributedArray) or len(self.sides) > 1:
@@ -86,12 +91,13 @@ class Rows:
     def for_user(self, share: NDArray[Any]) -> Any:
         parts = np.split(share, list(accumulate(side.count for side in self.sides))[:-1])
         arrays = [side.for_user(part) for side, part in zip(self.sides, parts, strict=True)]
-        comm = self.sides[0].channel.comm
-        return StackedDistributedArray(arrays, comm) if len(arrays) > 1 else arrays[0]
+        return StackedDistributedArray(arrays, self.channel.comm) if len(arrays) > 1 else arrays[0]
 
     def _stacked_share(self, value: Any, name: str) -> Any:
-        if not isinstance(value, DistributedArray | StackedDistributedArray) and not np.ndim(value):
-            return value
+        if not isinstance(value, DistributedArray | StackedDistributedArray):
+            if np.ndim(value):
+                _require_size(np.size(value), self.size, name)
+            return np.ravel(value)[self.own] if np.ndim(value) else value
         if len(parts := pieces(value)) != len(self.sides):
             raise ValueError(
                 f"{name} must be a StackedDistributedArray of {len(self.sides)} arrays, "
@@ -99,6 +105,20 @@ class Rows:
             )
         shares = (side.share_of(part, name) for side, part in zip(self.sides, parts, strict=True))
         return np.concatenate(list(shares))
+
+
+def _require_size(size: int, needed: int, name: str) -> None:
+    if size != needed:
+        raise ValueError(f"{name} has {size} entries in all, but {needed} are needed")
+
+
+def stack_of(
+    channel: Channel, shapes: list[tuple[int, ...]], stated: list[list[Layout]], vectors: list[Any]
+) -> Stack:
+    """A side for each shape, with the layouts stated for it and its piece of each vector."""
+    split = [parts for parts in map(pieces, vectors) if len(parts) == len(shapes)]
+    own = ([parts[at] for parts in split] for at in range(len(shapes)))
+    return Stack([Side(channel, *it) for it in zip(shapes, stated, own, strict=True)])
 
 
 def pieces(value: Any) -> list[Any]:

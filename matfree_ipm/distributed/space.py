@@ -18,6 +18,7 @@ class DistributedSpace(Space):
 
     def __init__(self, channel: Channel, seed: int = 0) -> None:
         self.channel, self.rank, self.ranks = channel, channel.rank, channel.ranks
+        self.ranks_here = channel.ranks_here
         super().__init__(seed)
 
     def sums(self, *shares: float) -> tuple[float, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -25,6 +26,10 @@ KIND, VERSION = "matfree-ipm checkpoint", 2
 SAVE_INTERVAL = 10
 
 
+class OtherProblem(ValueError):
+    """The file holds the state of another problem."""
+
+
 class Checkpoint:
     """A file holds the best point in the user's units, and the method's own state.
 
@@ -43,12 +48,16 @@ class Checkpoint:
         self._problem, self._due = fingerprint(context.model), 0.0
         self._scaled: tuple[Form, Matrix] | None = None
         self._saved: dict[str, Any] = {}
-        if not space.any(not self._path.exists()):
+        self._has_warned = False
+        if self._path.is_file() and self._path.stat().st_size:  # which refuses any other file
             self._saved = load_archive(self._path, KIND, VERSION)
+        if space.any(not self._saved):
+            self._saved = {}
+        else:
             if self._saved["format_version"] == 1:
                 self._saved = self._from_version_1(self._saved)
             if space.any(not agree(self._saved.get("problem"), self._problem, self._epsilon)):
-                raise ValueError(
+                raise OtherProblem(
                     f"the checkpoint {self._path} belongs to another problem: "
                     "delete it, or name another file"
                 )
@@ -112,7 +121,13 @@ class Checkpoint:
             "best_y": best.y,
             **({} if best.u is None else {"best_u": best.u}),
         }
-        save_archive(self._path, KIND, VERSION, point | state)
+        try:
+            save_archive(self._path, KIND, VERSION, point | state)
+        except OSError as error:
+            if not self._has_warned:
+                message = f"cannot write the checkpoint {self._path}: {error.strerror or error}"
+                warnings.warn(f"{message}. The solve goes on, and will try again", stacklevel=1)
+            self._has_warned = True
         self._due = budget.seconds + SAVE_INTERVAL * (budget.seconds - started)
 
     def _fingerprint(self, form: Form) -> Matrix:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from matfree_ipm.driver import last_solve
-from matfree_ipm.driver.history import History
+from matfree_ipm.driver.history import History, Termination
 from matfree_ipm.driver.incumbent import Incumbent
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.model.problem import Problem
@@ -13,7 +15,7 @@ from matfree_ipm.model.settings import Settings
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
-from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.budget import Budget, OutOfTime
 from matfree_operators.base import Operator, Vector
 
 
@@ -40,7 +42,17 @@ class Context:
         self._learning = knowledge, form.K, Q
         return knowledge
 
-    def keep_knowledge(self) -> None:
+    @contextmanager
+    def keeping_knowledge(self) -> Iterator[None]:
+        """For the next solve, unless the user or an operator broke this one off."""
+        try:
+            yield
+        except (Termination, OutOfTime):
+            self._keep_knowledge()
+            raise
+        self._keep_knowledge()
+
+    def _keep_knowledge(self) -> None:
         if self._learning and self._learning[0].nbytes:
             knowledge, K, Q = self._learning
             knowledge.seal(K, Q)

@@ -11,6 +11,7 @@ import numpy as np
 from matfree_ipm.driver import crossover
 from matfree_ipm.driver.context import Context
 from matfree_ipm.driver.history import Termination
+from matfree_ipm.driver.memory import room_for
 from matfree_ipm.driver.phases import optimize
 from matfree_ipm.driver.report import result
 from matfree_ipm.model.problem import Problem
@@ -42,8 +43,8 @@ def solve(problem: Problem, **settings: Any) -> Result:
     preconditioner : {"auto", "partial_cholesky", "diagonal", "none"} or callable
     rank : "auto" or int
         The pivots of the partial Cholesky factor.
-    memory_limit : float, default 2**30
-        Bytes for a factor.
+    memory_limit : float, optional
+        Bytes for all that the solve allocates. By default, what the machine or container has left.
     warm_start : Result or array, optional
     first_order : bool, default True
         Allow the first-order phase of an l1-penalized regression.
@@ -62,7 +63,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
     Raises
     ------
     ValueError, TypeError
-        For bad input.
+        For bad input, or a problem that cannot fit in memory.
     Interrupted
         On Ctrl-C. Its `result` holds the best iterate.
     OperatorError
@@ -83,7 +84,7 @@ def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
     """`solve` for the share of one process."""
     if settings.basis:
         crossover.check_supported(problem)
-    budget = Budget(space, settings.time_limit, settings.memory_limit)
+    budget = Budget(space, settings.time_limit, room_for(problem, settings, space))
     # Overflow in a diverging iterate is met by the method's own tests for finite numbers.
     with threads.thread_limit(settings.threads), np.errstate(all="ignore"):
         context = Context(problem, settings, budget)
@@ -100,13 +101,11 @@ def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
 def _outcome(context: Context) -> Result:
     try:
         try:
-            with context.budget.space.failing_together():
+            with context.budget.space.failing_together(), context.keeping_knowledge():
                 optimize(context)
-            context.keep_knowledge()
         except OutOfTime:
             raise Termination(Status.TIME_LIMIT) from None
     except Termination as end:
-        context.keep_knowledge()
         incumbent = context.incumbent
         if not incumbent.best.passes or end.certificate is not None:
             incumbent.conclude()

@@ -11,7 +11,7 @@ from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms import L1, Linf, Term
-from matfree_operators.foreign.layout import describe
+from matfree_operators.foreign.layout import describe, is_distributed
 
 LOSSES = {"l2": None, "l1": L1, "linf": Linf}
 
@@ -61,12 +61,16 @@ def least_squares(
         raise ValueError("D and its weight l1_D must be given together")
     rows = {"A": A, "b": b, "row_lower": row_lower, "row_upper": row_upper}
     bounds = {"lower": lower, "upper": upper, "terms": terms, "domain": domain}
-    problem = Problem(C=C, d=d, weights=weights, l1=l1, l2=l2, **rows | bounds)
+    given = {"C": C, "d": d, "weights": weights, "l1": l1, "l2": l2, **rows, **bounds}
     if (robust := LOSSES[loss]) is None and D is None:
-        return solve(problem, **settings)
-    if problem.partition:
-        raise ValueError('distributed least squares takes only loss="l2", and no D')
-    added, changes = [], {}
+        return solve(Problem(**given), **settings)
+    if any(map(is_distributed, (C, D, A))):
+        added = [] if D is None else [_named("D", L1(l1_D, D))]
+        if robust is not None:
+            added.append(_named("C", robust(1 if weights is None else weights, C, d)))
+            given |= dict.fromkeys(("C", "d", "weights"))
+        return solve(Problem(**given | {"terms": [*added, *(terms or ())]}), **settings)
+    problem, added, changes = Problem(**given), [], {}
     if D is not None:
         layout = describe(D, "D")
         like = layout.data_shape, f"D of shape {layout.shape}"

@@ -3,28 +3,41 @@
 from __future__ import annotations
 
 import os
+import stat
+import sys
 import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 PathLike = str | os.PathLike[str]
+_MOST_KIND_BYTES = 1024
 
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a binary file that takes the place of `path` only once it is complete."""
-    target = Path(path)
+    """Open a binary file that takes the place of `path` only once it is complete.
+
+    A link is followed, and the permissions of an earlier file are kept.
+    """
+    if (target := Path(path)).exists() and not target.is_file():  # a device or a pipe
+        with target.open("wb") as stream:
+            yield stream
+        return
+    target = Path(os.path.realpath(target)) if target.is_symlink() else target
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
-    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(f"cannot write {target}: it is read-only")
+    partial = target.with_name(f".{target.name[:50]}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with partial.open("xb") as file:
+            _copy_permissions(target, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -33,10 +46,29 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
+def _copy_permissions(old: Path, new: Path) -> None:
+    """As far as there is an old file, and this user and file system allow."""
+    with suppress(OSError):
+        status = old.stat()
+        new.chmod(stat.S_IMODE(status.st_mode))
+        if sys.platform != "win32":
+            os.chown(new, -1, status.st_gid)
+            os.chown(new, status.st_uid, -1)
+
+
 def save_archive(path: PathLike, kind: str, version: int, arrays: Mapping[str, Any]) -> None:
     """Write arrays to an .npz file that states its kind and its format version."""
     with atomic_write(path) as file:
         np.savez(file, allow_pickle=False, format=kind, format_version=version, **arrays)
+
+
+def archive_kind(path: PathLike) -> str | None:
+    """The kind that `save_archive` wrote to this file; None for any other file."""
+    with suppress(Exception), zipfile.ZipFile(path) as archive:
+        if archive.getinfo("format.npy").file_size <= _MOST_KIND_BYTES:
+            with archive.open("format.npy") as member:
+                return str(np.lib.format.read_array(member))
+    return None
 
 
 def load_archive(path: PathLike, kind: str, newest: int) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.io.files import PathLike, load_archive, save_archive
+from matfree_ipm.io.files import PathLike, archive_kind, load_archive, save_archive
 from matfree_ipm.model.result import Basis, Certificate, Record, Residuals, Result, Status
 
 __all__ = ["load_result", "save_result"]
@@ -57,6 +57,10 @@ def load_result(path: PathLike) -> Result:
         return _result({name: a.item() if a.ndim == 0 else a for name, a in arrays.items()})
     except _DAMAGE as error:
         raise ValueError(f"{path} is damaged, or not a {_KIND} file: {error}") from error
+
+
+def is_result(path: PathLike) -> bool:
+    return archive_kind(path) == _KIND
 
 
 def _refuse_bomb(path: PathLike, size: int) -> None:

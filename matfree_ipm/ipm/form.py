@@ -15,6 +15,7 @@ from matfree_ipm.newton.choice import Structure, choose_system
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.terms.barriers.absolute import Absolute
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_ipm.terms.barriers.entropic import Entropic
@@ -72,8 +73,8 @@ class Form:
         self.is_hard = self.E == 0  # the rows that δ regularizes
         self.equations = int(self.is_hard.sum() - self.is_hard[self.slack_rows].sum())
         self.slope = self.space.mean(np.concatenate(self._slopes))  # a barrier's typical multiplier
-        self.is_smooth = bool(self._smooth)
-        self.is_linear = not (self.curvature or model.Q or model.fits or self._smooth or elastic)
+        self.is_smooth = self.space.any(self._smooth)
+        self.is_linear = not (self.curvature or model.Q or model.fits or self.is_smooth or elastic)
         self.own_barrier = bool(model.penalty.smooth and model.penalty.smooth.is_entropic)
         if elastic:
             self.E[:], self.is_hard[:] = 1.0, False
@@ -87,7 +88,7 @@ class Form:
         return gradient
 
     def smooth(self, v: Vector) -> Smooth | None:
-        if not self._smooth:
+        if not self.is_smooth:
             return None
         found = Smooth(np.zeros(v.size), np.zeros(v.size))
         for span, unit, derivatives in self._smooth:
@@ -152,14 +153,13 @@ class Form:
             self.E = np.pad(self.E, (0, rows.size), constant_values=1 / (self.fit_curvature or 1.0))
             return
         span, unit = slice(self.c.size, self.c.size + rows.size), 1 / scales[:: 1 + it.is_complex]
-        parts = it.term.reformulate(
-            Variables(np.arange(span.start, span.stop), unit, it.is_complex)
-        )
+        variables = Variables(np.arange(span.start, span.stop), unit, it.is_complex)
+        parts = it.term.reformulate(variables) if rows.size else Reformulation()
         lower, upper = scales * it.by_row(parts.lower), scales * it.by_row(parts.upper)
         self.E = np.concatenate((self.E, scales**2 * it.by_row(parts.smoothing)))
-        if (soft := self.E[rows][self.E[rows] > 0]).size:
-            self.curvature += float((1 / soft).sum()) / self.n
-        if (lower == upper).all():
+        if stiffness := self.space.sum(float((1 / self.E[rows][self.E[rows] > 0]).sum())):
+            self.curvature += stiffness / self.space.count(self.n)
+        if not self.space.any((lower != upper).any()):
             self.b[rows] += lower
         else:
             self._add_slacks(rows, it.by_row(parts.cost) / scales, lower, upper)
@@ -175,6 +175,6 @@ class Form:
     def _adopt(self, parts: Reformulation, span: slice, unit: Any, slopes: Vector) -> None:
         if parts.smooth:
             self._smooth.append((span, unit, parts.smooth))
-        if parts.barrier:
-            self._barriers.append(parts.barrier)
+        if self.space.any(parts.barrier):  # every process needs the same list
+            self._barriers.append(parts.barrier or Absolute(np.empty(0, np.intp), np.empty(0)))
             self._slopes.append(slopes)

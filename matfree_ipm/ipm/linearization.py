@@ -26,7 +26,9 @@ class SlackSystem:
         self._form, self._newton = form, newton
         of_x, self._of_slacks = H.split(form.n)
         D = self._of_slacks.inverse().embedded(form.slack_rows, form.E.size)
-        newton.update(of_x, D.plus(form.E + delta * form.is_hard))
+        # Whether there are blocks decides which products are made, so the processes must agree.
+        H, D = (it.with_blocks() if form.space.any(it.updates) else it for it in (of_x, D))
+        newton.update(H, D.plus(form.E + delta * form.is_hard))
 
     def solve(
         self, rhs: Vector, rows: Vector, tolerance: Tolerance, start: Step | None = None

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms import L1, L2, TV, Term
 from matfree_ipm.terms.separable import Separable
+from matfree_ipm.terms.term import DistributedTerm
 from matfree_operators.base import Vector
 from matfree_operators.foreign.adapters import describe
 from matfree_operators.foreign.layout import is_distributed
@@ -65,7 +66,9 @@ class Problem:
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self"}
         self.partition: Partition | None = None
-        if not any(map(is_distributed, given.values())):
+        given["terms"] = _terms(terms)
+        has_distributed_term = any(isinstance(it, DistributedTerm) for it in given["terms"])
+        if not (has_distributed_term or any(map(is_distributed, given.values()))):
             self._state(**given)
             return
         from matfree_ipm.distributed import partition  # it loads MPI
@@ -83,7 +86,7 @@ class Problem:
         )
         if self.separable is not None and not callable(self.separable):
             raise TypeError("separable must be a function of x, or a term such as mf.Entropy()")
-        self.terms, self.name = _terms(given["terms"]), given["name"]
+        self.terms, self.name = given["terms"], given["name"]
         self.maximize = bool(given["maximize"])
         self.domain, self.domain_given = domain or "real", domain is not None
         offset = vectors.finite(given["offset"], "offset")
@@ -264,7 +267,7 @@ def _terms(given: Any) -> tuple[Term, ...]:
         raise TypeError("terms must be a list, such as [mf.terms.TV(0.1, shape)]")
     terms = tuple(() if given is None else given)
     for k, term in enumerate(terms):
-        if not isinstance(term, Term):
+        if not isinstance(term, Term | DistributedTerm):
             hint = ": pass it as separable" if isinstance(term, Separable) else ""
             raise TypeError(f"terms[{k}] must be one of mf.terms, not {type(term).__name__}{hint}")
     return terms

@@ -30,7 +30,7 @@ class Settings:
     linear_solver: str = "auto"
     preconditioner: Any = "auto"
     rank: int | str = "auto"
-    memory_limit: float = 2**30
+    memory_limit: float | None = None
     warm_start: Any = None
     first_order: bool = True
     polish: bool = False
@@ -73,7 +73,8 @@ class Settings:
         )
         self._require("preconditioner", known, f"a function or one of {PRECONDITIONERS}")
         self._require("rank", self.rank == "auto" or _count(self.rank), '"auto" or a whole number')
-        self._require("memory_limit", _real(self.memory_limit), "a number of bytes, 0 or more")
+        sized = self.memory_limit is None or _real(self.memory_limit)
+        self._require("memory_limit", sized, "None or a number of bytes, 0 or more")
         named = self.checkpoint is None or isinstance(self.checkpoint, str | os.PathLike)
         self._require("checkpoint", named, "None or a path")
         self._require("callback", self.callback is None or callable(self.callback), "a function")

@@ -12,6 +12,7 @@ import numpy as np
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.penalty import Penalty
 from matfree_ipm.runtime.space import Space
+from matfree_ipm.terms.term import Box
 from matfree_operators.base import Operator, Vector
 
 
@@ -69,7 +70,12 @@ class Model:
     def constraints(self) -> Model:
         """Without the objective: the bounds, the rows and the domains of the terms."""
         domains = ((it, it.term.constraint()) for it in self.terms)
-        terms = tuple(replace(it, term=domain) for it, domain in domains if domain)
+        everywhere = Box(-np.inf, np.inf)  # for a share that has none of the bounded entries
+        terms = tuple(
+            replace(it, term=domain or everywhere)
+            for it, domain in domains
+            if self.space.any(domain)
+        )
         return replace(self, c=0 * self.c, Q=None, penalty=Penalty(), terms=terms, offset=0.0)
 
     @property

@@ -15,12 +15,13 @@ from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.newton.trials import TrialSystem
 from matfree_ipm.precondition import probing
-from matfree_ipm.precondition.ldl import CHEAP_WORK, FIRST_EFFORT, FactorCost
+from matfree_ipm.precondition.ldl import CHEAP_WORK, FIRST_EFFORT, FactorCost, factor_bytes_beyond
 from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.pivot_block import factor_work
 from matfree_ipm.precondition.selection import Selection, candidates, with_low_rank
 from matfree_ipm.precondition.sparse_parts import SparseParts, is_sparse
 from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.memory import in_units
 
 # A sparse factorization is taken at once if it costs no more products with the matrix than this,
 # which is what the Krylov solves of one iteration often take.
@@ -31,6 +32,8 @@ ROWS_BONUS = 10
 DENSE_MARGIN = 5
 # With so few rows the complete factor in dy is cheap, and better than relying on a sparse x.
 FEW_ROWS = 1500
+# A second form, and the sketches of what it learns, hold this many more vectors.
+TRIAL_VECTORS = 24
 
 
 class Structure(NamedTuple):
@@ -58,7 +61,7 @@ def choose_system(
     if is_sparse(K) and (blocks.Q is None or is_sparse(Q)):
         # The pivot block's BLAS is far faster than a sparse factorization that has filled in.
         dense = math.inf if blocks.Q else DENSE_MARGIN * factor_work(blocks.K.shape[in_dx])
-        whole = FactorCost(K, Q, budget)
+        whole = FactorCost(K, Q, budget.room.factor)
         if whole.work(FIRST_EFFORT) <= max(CHEAP_WORK, min(cheap, dense)):
             return DirectSystem(K, Q, budget)
 
@@ -75,7 +78,8 @@ def choose_system(
     else:
         useful = blocks.K.shape[0] and any(sparse.is_sparse) and whole is None
         krylov = _krylov_system(blocks, structure, settings, budget, sparse if useful else None)
-    if whole is None and not structure.has_kinks:
+    spares_trials = budget.room.spares(TRIAL_VECTORS * sum(blocks.K.shape))
+    if whole is None and not structure.has_kinks and spares_trials:
         return TrialSystem([krylov, *_alternatives(krylov, blocks, sparse, budget)], budget)
     return (
         FallbackSystem(krylov, lambda: DirectSystem(K, Q, budget), whole.work) if whole else krylov
@@ -85,13 +89,19 @@ def choose_system(
 def _entries(blocks: Blocks, budget: Budget) -> tuple[Any, Any]:
     if budget.space.ranks > 1:
         raise ValueError('linear_solver="direct" runs in one process only')
-    K = probing.entries(blocks.K, budget)
-    Q = blocks.Q and probing.entries(blocks.Q, budget)
+    room = budget.room.most
+    K = probing.entries(blocks.K, room / 2, budget)
+    Q = blocks.Q and probing.entries(blocks.Q, room / 2, budget)
     if K is None or (blocks.Q and Q is None):
-        raise ValueError(
-            'linear_solver="direct" needs the entries of the operators, which exceed memory_limit'
-        )
-    return K, Q
+        needed = "more than that for the entries of the operators"
+    elif (nbytes := factor_bytes_beyond(K, Q, room)) is not None:
+        needed = f"about {in_units(nbytes)} for its factor"
+    else:
+        return K, Q
+    raise ValueError(
+        f'memory_limit and the machine leave {in_units(room)}, and linear_solver="direct" needs '
+        f'{needed}: raise memory_limit, or use "auto"'
+    )
 
 
 def _krylov_system(

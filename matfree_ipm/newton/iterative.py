@@ -58,6 +58,8 @@ class IterativeSystem(NewtonSystem):
 
     def _precondition(self, matrix: NormalMatrix) -> None:
         self._matrix = matrix
+        if self.rank:  # memory need not hold the old factor beside the new one
+            self._preconditioner = Preconditioner(np.copy, name=self._preconditioner.name)
         built = self._selection.build(matrix)
         if built and (built.promising or not self._is_trial):
             self._use(built)

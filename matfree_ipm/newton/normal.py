@@ -32,7 +32,7 @@ class NormalSystem(IterativeSystem):
 
     def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
         super().__init__(blocks, method, selection, budget)
-        self._recycler = Recycler(budget.space)
+        self._recycler = Recycler(budget)
 
     def _precondition(self, matrix: NormalMatrix) -> None:
         super()._precondition(matrix)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.runtime.space import Space
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Product, Vector
 
 # More than this many solutions add nothing measurable.
@@ -17,8 +17,8 @@ class Recycler:
     """Along the central path successive steps are alike, above all in the flattest directions of
     the matrix, which a Krylov method finds last."""
 
-    def __init__(self, space: Space) -> None:
-        self._space = space
+    def __init__(self, budget: Budget) -> None:
+        self._space, self._room = budget.space, budget.room
         self._solutions: list[Vector] = []
         self._projected = np.empty((0, 0))  # U M U', for the first solutions U
 
@@ -32,6 +32,8 @@ class Recycler:
         if steps < WORTHWHILE_STEPS and not (self._solutions and steps > KEPT):
             self._solutions.clear()
             return self.new_matrix()
+        if not self._room.spares(2 * KEPT * self._space.max(solution.size)):
+            return None
         self._solutions.append(solution)
         if len(self._solutions) > KEPT:
             self._solutions, self._projected = self._solutions[1:], self._projected[1:, 1:]

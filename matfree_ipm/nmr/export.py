@@ -93,6 +93,11 @@ def save_csv(found: Inversion, prefix: PathLike, regions: Sequence[Peak] = ()) -
     return paths
 
 
+def table_paths(prefix: PathLike, axes: int) -> list[Path]:
+    """The files that `save_csv` writes for a measurement with so many axes."""
+    return [Path(f"{prefix}.{name}.csv") for name in _TABLES if axes == 2 or name != "marginals"]
+
+
 def _named_parts(found: Inversion, regions: Sequence[Peak] = ()) -> list[tuple[str, Peak]]:
     return [
         ("total", found.total),

@@ -12,6 +12,7 @@ from matfree_ipm.nmr.figure_map import draw_curve, draw_map
 from matfree_ipm.nmr.inversion import Inversion
 
 FORMATS = ("png", "pdf", "svg")
+CREATOR = "matfree-ipm NMR figure, drawn with Matplotlib"
 SIZE = (7.2, 3.5)  # inches: two columns of a journal
 _STYLE = {
     "font.size": 8,
@@ -61,5 +62,6 @@ def plot(found: Inversion, path: PathLike | None = None, *, dpi: int = 300) -> A
             figure.suptitle(title, x=0.01, ha="left", fontsize="medium", parse_math=False)
         if path is not None:
             with atomic_write(path) as file:
-                figure.savefig(file, format=kind, dpi=dpi)
+                metadata = {"Software" if kind == "png" else "Creator": CREATOR}
+                figure.savefig(file, format=kind, dpi=dpi, metadata=metadata)
     return figure

@@ -85,7 +85,7 @@ def invert(
     check_size(axes, grids, resamples)
     shape = tuple(grid.size for grid in grids)
 
-    usual_threads = 1 if math.prod(shape) < THREADED_UNKNOWNS else threads.blas_threads()
+    usual_threads = 1 if math.prod(shape) < THREADED_UNKNOWNS else None
     with threads.blas_limit(settings.get("threads") or usual_threads):
         if isinstance(phase, str):
             phase = find_phase(signal, axes, kernels, grids, weights)

@@ -65,7 +65,7 @@ class Band:
         weights = matrix.W if matrix.W.updates else BlockDiagonal(np.ones(matrix.W.size))
         product = _unshifted(replace(matrix, W=weights))
         folded = np.column_stack((np.arange(n), np.arange(n)[::-1])).ravel()[:n]
-        widest = min(WIDEST * n, budget.memory_limit / (16 * n) - 1)
+        widest = min(WIDEST * n, budget.room.factor / (16 * n) - 1)
         for order in (np.arange(n), folded):
             width = 0
             for cut in CUTS:

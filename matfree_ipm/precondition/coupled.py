@@ -42,7 +42,7 @@ class CoupledFactor:
         size = self._touched.size + K.shape[0]
         self.is_whole = self._touched.size == K.shape[1]
         self.estimate = Estimate(factor_work(size), sum(map(knowledge.reading_work, "KQ", (K, Q))))
-        self._fits = factor_bytes(size) + factor_bytes(self._touched.size) <= budget.memory_limit
+        self._fits = factor_bytes(size) + factor_bytes(self._touched.size) <= budget.room.block(2)
         self._entries: tuple[Any, Any, Operator] | None = None
 
     def build(

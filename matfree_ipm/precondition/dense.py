@@ -33,6 +33,8 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # A smaller operator is read without a glance, whose products would be a large share of that.
 GLANCED_SIZE = 100
+# The block, a panel of the matrix, and that panel's product with itself.
+DENSE_COPIES = 3
 
 
 class DenseCholesky(Candidate):
@@ -73,7 +75,7 @@ class DenseCholesky(Candidate):
             self._read(matrix)
             return None
         rows, unchanged = self._rows, matrix.W.same_diagonal_matrix(self._weights)
-        keep = unchanged and 2 * factor_bytes(rows.size) <= self._budget.memory_limit
+        keep = unchanged and 2 * factor_bytes(rows.size) <= self._room(matrix)
         self._weights, self._kept = matrix.W, self._kept if keep else None
         B, W = (self._operator, matrix.W) if keep else self._sampled(self._operator, matrix)
 
@@ -97,8 +99,15 @@ class DenseCholesky(Candidate):
     def _diagonal(self, matrix: NormalMatrix) -> Vector:
         return self._jacobi.gram_diagonal(matrix) + (0.0 if matrix.Q is None else matrix.Q_diagonal)
 
+    def _room(self, matrix: NormalMatrix) -> float:
+        """Only sparse rows are multiplied straight into the block."""
+        B = self._operator or matrix.operator
+        is_sum = matrix.Q or matrix.W.updates or matrix.S.updates
+        is_dense = self._is_dense or isinstance(B.stored(), np.ndarray)
+        return self._budget.room.block(DENSE_COPIES if is_sum or is_dense else 1)
+
     def _rows_within_memory(self, matrix: NormalMatrix) -> Indices | None:
-        largest = math.sqrt(self._budget.memory_limit / factor_bytes(1))
+        largest = math.sqrt(self._room(matrix) / factor_bytes(1))
         diagonal = self._diagonal(matrix)
         if np.count_nonzero(diagonal > matrix.shift) > largest:
             return None

@@ -18,6 +18,8 @@ from matfree_operators.base import CALL_WORK, Vector
 
 # T⁻¹ magnifies what reading missed, so the first factor must match a fresh product to this share.
 MISMATCH = 0.5
+# The search holds sampled columns and the products that are being decoded.
+READING_VECTORS = 24
 
 
 class FilteredCholesky(Candidate):
@@ -33,7 +35,8 @@ class FilteredCholesky(Candidate):
         side, budget = self._side, self._budget
         if matrix.W.updates or matrix.S.updates or sp.issparse(matrix.operator.stored()):
             return None
-        if not side.sought_filter and spent.steps >= TRIAL_STEPS:
+        may_seek = budget.room.spares(READING_VECTORS * sum(matrix.operator.shape))
+        if not side.sought_filter and spent.steps >= TRIAL_STEPS and may_seek:
             room, side.sought_filter = self._knowledge.room(budget), True
             side.filtered = find_filter(matrix.operator, matrix.Q, side.units, room, budget)
         if side.filtered is None:
@@ -43,7 +46,7 @@ class FilteredCholesky(Candidate):
                 sp.hstack((side.filtered.B, side.filtered.T)), side.filtered.Q
             )
             self._work, self._entries = factor_cost(self._normal.upper, HOPELESS_WORK, FIRST_EFFORT)
-        return Estimate(self._work) if self._entries * ENTRY_BYTES <= budget.memory_limit else None
+        return Estimate(self._work) if self._entries * ENTRY_BYTES <= budget.room.factor else None
 
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
         normal, filtered = self._normal, self._side.filtered

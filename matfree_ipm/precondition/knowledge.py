@@ -20,8 +20,6 @@ from matfree_operators.base import Operator, Vector
 from matfree_operators.stored.dense import DENSE_WORK
 from matfree_operators.stored.matrix import from_matrix
 
-# The rest of `memory_limit` is left to the factors that are built from it.
-MEMORY_SHARE = 2 / 3
 # A fresh product must repeat a kept one this well. Rescaling costs a few digits at most.
 UNCHANGED = 1e-10
 # Entries must repeat a fresh product this well, which leaves room for single precision.
@@ -83,7 +81,7 @@ class Knowledge:
         return self.in_dx if in_dx else self.in_dy
 
     def room(self, budget: Budget) -> float:
-        return MEMORY_SHARE * budget.memory_limit - self.nbytes
+        return budget.room.learnt - self.nbytes
 
     def reading_work(self, name: str, operator: Operator) -> float:
         return 0.0 if name in self._entries else probing.probing_work(operator)
@@ -93,7 +91,7 @@ class Knowledge:
         if (stored := operator.stored()) is not None:
             return stored
         if name not in self._entries:
-            matrix = probing.entries(operator, budget)
+            matrix = probing.entries(operator, self.room(budget), budget)
             if matrix is not None and _agree(matrix, operator, budget):
                 budget.log(f"read {name} whole, with {min(operator.shape):,} products")
                 self._entries[name] = matrix
@@ -133,7 +131,7 @@ class Knowledge:
     def adopt(self, old: Knowledge, K: Operator, Q: Operator | None, budget: Budget) -> None:
         """Take over what an earlier solve learnt, if fresh products show the same operators."""
         shapes = [(np.shape(it.rows), np.shape(it.columns)) for it in (self, old)]
-        if shapes[0] != shapes[1] or old.nbytes > budget.memory_limit:
+        if shapes[0] != shapes[1] or old.nbytes > budget.room.learnt:
             return
         fresh, norm = self._products(K, Q, old.columns), np.linalg.norm
         rows, columns = self.rows / old.rows, self.columns / old.columns

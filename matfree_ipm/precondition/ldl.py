@@ -27,6 +27,8 @@ FIRST_EFFORT, ESTIMATE_SHARE = 3e8, 0.25
 GRAPH_WORK = 300
 # A value and an index.
 ENTRY_BYTES = 16
+# For each entry of K and Q: the copies that the simulation makes, or those beside the factor.
+MATRIX_ENTRY_BYTES = 100
 
 
 def upper_triangle(K: Any, Q: Any | None) -> Any:
@@ -38,11 +40,25 @@ def upper_triangle(K: Any, Q: Any | None) -> Any:
     return matrix
 
 
+def factor_bytes_beyond(K: Any, Q: Any | None, room: float) -> float | None:
+    """What a factorization would take, or at least, if that is more than `room`."""
+    beside = _bytes_beside_factor(K, Q)
+    if beside + ENTRY_BYTES * sum(K.shape) ** 2 / 2 <= room:
+        return None
+    entries = factor_cost(upper_triangle(K, Q), math.inf)[1] if beside <= room else 0.0
+    return needed if (needed := beside + ENTRY_BYTES * entries) > room else None
+
+
+def _bytes_beside_factor(K: Any, Q: Any | None) -> float:
+    return MATRIX_ENTRY_BYTES * float(np.size(K) + (0 if Q is None else np.size(Q)))
+
+
 class FactorCost:
     """Found by a simulation, which is itself given up if it takes more work than `effort`."""
 
-    def __init__(self, K: Any, Q: Any | None, budget: Budget) -> None:
-        self._K, self._Q, self._limit, self._tried = K, Q, budget.memory_limit, 0.0
+    def __init__(self, K: Any, Q: Any | None, room: float) -> None:
+        self._K, self._Q, self._tried = K, Q, 0.0
+        self._limit = room - _bytes_beside_factor(K, Q)
         size = sum(K.shape)
         self._work, self.entries = size**3 / 6, size**2 / 2
         if self._work > CHEAP_WORK or self.entries * ENTRY_BYTES > self._limit:
@@ -50,6 +66,8 @@ class FactorCost:
 
     def work(self, effort: float) -> float:
         """Of one factorization: NaN while it is not known, and infinite if it is too large."""
+        if self._limit < 0:
+            return math.inf
         if math.isnan(self._work) and effort > max(2 * self._tried, GRAPH_WORK * np.size(self._K)):
             self._tried, pattern = effort, upper_triangle(self._K, self._Q)
             self._work, self.entries = factor_cost(pattern, HOPELESS_WORK, effort)

@@ -103,7 +103,7 @@ class LowRank(Candidate):
 
     def _fits(self, size: int) -> int:
         """The factor is gathered from its parts, so memory must hold it twice beside them."""
-        return int(self._budget.memory_limit / (3 * 8 * size))
+        return int(self._budget.room.factor / (3 * 8 * size))
 
     def _buy(self, work: float, nbytes: float) -> bool:
         if affordable := self._allowance > 0 and nbytes <= self._knowledge.room(self._budget):

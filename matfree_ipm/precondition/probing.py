@@ -36,8 +36,8 @@ def columns(operator: Operator, indices: Indices, budget: Budget) -> Matrix:
     return found
 
 
-def entries(operator: Operator, budget: Budget) -> Any | None:
-    """A dense or CSR array equal to the operator, or None if it outgrows the memory limit."""
+def entries(operator: Operator, room: float, budget: Budget) -> Any | None:
+    """A dense or CSR array equal to the operator, or None if it outgrows `room` bytes."""
     if (stored := operator.stored()) is not None:
         return stored
     length, count = (tall := _tall(operator)).shape
@@ -45,7 +45,7 @@ def entries(operator: Operator, budget: Budget) -> Any | None:
     first, sample = _sample(tall, SAMPLE, budget)
     others = np.setdiff1d(np.arange(count), first)
     if _are_dense(sample):
-        if 8 * count * length > budget.memory_limit:
+        if 8 * count * length > room:
             return None
         matrix = np.empty((count, length))
         matrix[first] = sample
@@ -55,11 +55,12 @@ def entries(operator: Operator, budget: Budget) -> Any | None:
     parts = [sp.csr_array(sample)]
     for _, lines in _blocks(tall, others, budget):
         parts.append(sp.csr_array(lines))
-        if sum(part.nnz for part in parts) * SPARSE_ENTRY_BYTES > budget.memory_limit:
+        if sum(part.nnz for part in parts) * SPARSE_ENTRY_BYTES > room:
             return None
     matrix = sp.vstack(parts, format="csr")[np.argsort(np.concatenate((first, others)))]
     matrix = matrix if by_rows else matrix.T.tocsr()
-    return matrix.toarray() if matrix.nnz > DENSE_SHARE * count * length else matrix
+    is_dense = matrix.nnz > DENSE_SHARE * count * length and 8 * count * length <= room
+    return matrix.toarray() if is_dense else matrix
 
 
 def looks_dense(operator: Operator, budget: Budget) -> bool:
@@ -92,6 +93,8 @@ def _are_dense(lines: Matrix) -> bool:
 
 def _blocks(operator: Operator, indices: Indices, budget: Budget) -> Iterator[tuple[slice, Matrix]]:
     width = max(1, min(BLOCK_ENTRIES // max(*operator.shape, 1), 4 * SAMPLE))
+    while width > 1 and not budget.room.spares(2 * width * sum(operator.shape)):
+        width //= 2
     for start in range(0, indices.size, width):
         budget.check_time()
         chosen = indices[at := slice(start, start + width)]

@@ -82,5 +82,5 @@ class AdaptiveRank(Pivoted):
 
 def _largest_rank(matrix: NormalMatrix, budget: Budget) -> int:
     space, size = budget.space, matrix.S.size
-    fits = budget.memory_limit / (8 * FACTOR_COPIES * max(space.max(size), 1))
+    fits = budget.room.factor / (8 * FACTOR_COPIES * max(space.max(size), 1))
     return int(min(space.count(size), fits))

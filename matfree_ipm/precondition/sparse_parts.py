@@ -44,7 +44,7 @@ class SparseParts(Candidate):
 
     @cached_property
     def cost(self) -> FactorCost:
-        return FactorCost(self._matrix, None, self._budget)
+        return FactorCost(self._matrix, None, self._budget.room.factor)
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
         if self.required:

@@ -92,7 +92,7 @@ def _stiffness(model: Model, curvature: Vector, budget: Budget) -> Vector:
     """
     slopes, others = np.zeros(curvature.size), [curvature]
     for it in model.terms:
-        if np.any(it.term.slope):
+        if model.space.any(np.any(it.term.slope)):
             slopes += gram_diagonal(transposed(it.op), it.by_row(it.term.slope) ** 2.0, budget)
         elif not it.is_quadratic:
             others.append(gram_diagonal(transposed(it.op), np.ones(it.target.size), budget))
@@ -122,7 +122,8 @@ def _equilibrate(
         rows, columns = _sinkhorn(model, curvature, start, MAX_PASSES, budget)
         if not far_apart(columns / start, space):
             return rows, columns, False
-    if not is_readable(model) or (entries := probing.entries(A, budget)) is None:
+    room = budget.room.learnt
+    if not is_readable(model) or (entries := probing.entries(A, room, budget)) is None:
         return *_sinkhorn(model, curvature, columns, FURTHER_PASSES, budget), False
     columns, read = column_scales(entries, model, curvature), replace(model, A=from_matrix(entries))
     return *_sinkhorn(read, curvature, columns, MAX_PASSES, budget), True

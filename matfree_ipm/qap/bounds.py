@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from matfree_ipm.driver.checkpoint import OtherProblem
 from matfree_ipm.driver.solve import solve, solve_with
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings
@@ -63,9 +65,15 @@ def bound(flow: Any, distance: Any, *, comm: Any = None, **settings: Any) -> Bou
     with channel.failing_together():
         agreed = agreed_settings(Settings.from_keywords(settings), channel)
         require_same({"seed": agreed.seed}, channel)
-        share = split_relaxation(flow, distance, channel)
-        space = DistributedSpace(channel, agreed.seed)
-        return _bound(share, lambda: solve_with(share, agreed, space), agreed.seed)
+
+        def divided(in_blocks: bool) -> Bound:
+            share = split_relaxation(flow, distance, channel, in_blocks)
+            space = DistributedSpace(channel, agreed.seed)
+            return _bound(share, lambda: solve_with(share, agreed, space), agreed.seed)
+
+        with suppress(OtherProblem):  # an older checkpoint has its pairs divided in bands
+            return divided(in_blocks=True)
+        return divided(in_blocks=False)
 
 
 def _bound(problem: Relaxation, run: Callable[[], Result], seed: int) -> Bound:

@@ -42,20 +42,27 @@ def relaxation_shape(n: int) -> tuple[int, int]:
 class AdamsJohnson(Operator):
     """The constraints for n facilities.
 
-    With `only`, a slice of the pairs, this is a block of them: it has neither the columns x nor
-    the columns and rows of other pairs. `pairs` has a line (i, k) for each pair that is present,
-    and `cells` counts the columns x.
+    With `only`, some of the pairs, this is a block of them. It has neither the columns x, nor the
+    columns and rows of other pairs, nor the location rows of other `facilities`. `pairs` has a line
+    (i, k) for each pair that is present, and `cells` counts the columns x.
     """
 
-    def __init__(self, n: int, only: slice | None = None) -> None:
+    def __init__(self, n: int, only: Indices | None = None) -> None:
         if n < 1:
             raise ValueError(f"there must be at least one facility, not {n}")
         self.n = n = int(n)
         self._link = -1.0
-        self.pairs = _ordered_pairs(n)[only or slice(None)]
-        self.cells = 0 if only else n * n
+        self.pairs = in_bands(all_pairs(n) if only is None else only)
+        self.cells = n * n if only is None else 0
+        self.facilities = np.arange(n) if only is None else np.unique(only)
+        self._places = np.searchsorted(self.facilities, self.pairs)
+        # The first and the last + 1 of the places that i has, and then of those that k has.
+        first = self._places.min(axis=0, initial=n) // SIDE * SIDE
+        last = self._places[:, 0].max(initial=-1) + 1, self.facilities.size
+        self._reach = np.column_stack((first, last)).ravel()
+        self.location_rows = n * (n - 1) * self.facilities.size
         self.shape = (
-            n * n * (n - 1) + 2 * n * (len(self.pairs) + 1),
+            self.location_rows + 2 * n * (len(self.pairs) + 1),
             self.cells + len(self.pairs) * n * (n - 1),
         )
 
@@ -109,7 +116,7 @@ class AdamsJohnson(Operator):
         strips = _aligned(2 * jobs * 2 * SIDE * padded(self.n) ** 2).reshape(2 * jobs, -1)
         strips.fill(0.0)
         spare = np.empty((jobs - 1, outputs))
-        head = mode, self.n, self.pairs.ravel(), self._link, x, y
+        head = mode, self.n, self._places.ravel(), self._reach, self._link, x, y
 
         def run(v: Vector, out: Vector) -> None:
             v, out = flat(v, inputs), flat(out, outputs)
@@ -120,9 +127,13 @@ class AdamsJohnson(Operator):
         return run
 
 
-def _ordered_pairs(n: int) -> Indices:
-    i, k = np.triu_indices(n, 1)
-    return np.column_stack([i, k])[np.lexsort((i, k, i // BAND))]
+def all_pairs(n: int) -> Indices:
+    return np.column_stack(np.triu_indices(n, 1))
+
+
+def in_bands(pairs: Indices) -> Indices:
+    i, k = pairs.T
+    return pairs[np.lexsort((i, k, i // BAND))]
 
 
 def flat(vector: Vector, size: int) -> Vector:

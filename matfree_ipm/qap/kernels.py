@@ -18,7 +18,14 @@ from matfree_ipm.qap.lanes import (
     transpose,
     zero_tile,
 )
-from matfree_ipm.qap.tiles import column_sums, load_columns, move_strip, padded, store_columns
+from matfree_ipm.qap.tiles import (
+    clear_strip,
+    column_sums,
+    load_columns,
+    move_strip,
+    padded,
+    store_columns,
+)
 from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.jit import kernel, span, threaded_kernel
 
@@ -81,7 +88,7 @@ def _adjoint_x(v: Vector, n: int, pairs: Indices, link: float, x: Vector, scratc
 
 @kernel
 def _sweep_strip(
-    mode: int, n: int, pairs: Indices, top: int, start: int, stop: int,
+    mode: int, n: int, pairs: Indices, held: int, top: int, start: int, stop: int,
     y: Vector, at: int, v: Vector, out: Vector, duals: Vector, sums: Vector,
 ) -> None:  # fmt: skip
     """The columns y with j = top, ..., top + 3 of the pairs start, ..., stop - 1.
@@ -92,7 +99,7 @@ def _sweep_strip(
     for pair in range(start, stop):
         row = 2 * pair
         of_i, of_k = pairs[row] * SIDE * width, (width + pairs[row + 1]) * SIDE * width
-        by_j = n * n * (n - 1) + row * n + top
+        by_j = n * (n - 1) * held + row * n + top
         by_l = by_j - top + n
         total = zero_tile()
         if mode == FUSED:
@@ -124,13 +131,14 @@ def _sweep_strip(
 
 @threaded_kernel
 def product(
-    job: int, jobs: int, mode: int, n: int, pairs: Indices, link: float,
+    job: int, jobs: int, mode: int, n: int, pairs: Indices, reach: Indices, link: float,
     x: Vector, y: Vector, v: Vector, out: Vector, strips: Matrix, spare: Matrix,
 ) -> None:  # fmt: skip
     """A product with the columns x and those of the pairs.
 
     `x` and `y` are the columns' input, output or Θ, by mode; `x` is empty if it is held elsewhere.
     `pairs` lists i, k of each pair, and `link` is the entry of x in its linking rows.
+    `reach` has the ranges of i and of k, as in `AdamsJohnson`.
     All jobs but the first sum into a row of `spare`.
     """
     out = out if job == 0 else spare[job - 1]
@@ -153,12 +161,12 @@ def product(
         top, start = task // count * SIDE, task % count
         stop, at = min(count, start + end - task), task * SIDE * padded(n)
         if mode != FORWARD:
-            move_strip(v, duals, n, top, mode == FORWARD)
+            move_strip(v, duals, n, reach, top, mode == FORWARD)
         if mode != ADJOINT:
-            sums[:] = 0.0
-        _sweep_strip(mode, n, pairs, top, start, stop, y, at, v, out, duals, sums)
+            clear_strip(sums, n, reach)
+        _sweep_strip(mode, n, pairs, reach[3], top, start, stop, y, at, v, out, duals, sums)
         if mode != ADJOINT:
-            move_strip(out, sums, n, top, mode != ADJOINT)
+            move_strip(out, sums, n, reach, top, mode != ADJOINT)
         task += stop - start
 
 

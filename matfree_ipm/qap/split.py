@@ -1,8 +1,8 @@
 """The relaxation divided among MPI ranks by its pairs (i, k).
 
 A rank holds the columns y and the pair rows of its own pairs, which no other rank's columns touch,
-and an even share of the location rows, which all of them touch. Only the location rows and the n²
-numbers of x ever travel. Rank 0 also holds x and the assignment rows.
+and an even share of the location rows. Only the n² numbers of x ever travel, and to each rank the
+location rows of the facilities in its pairs. Rank 0 also holds x and the assignment rows.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import copy
 import hashlib
 from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -19,20 +20,24 @@ from matfree_ipm.distributed.channel import Channel, Step
 from matfree_ipm.distributed.shares import Shares, even_counts
 from matfree_ipm.distributed.space import DistributedSpace
 from matfree_ipm.qap.constraints import AdamsJohnson, flat
+from matfree_ipm.qap.division import divide_pairs
 from matfree_ipm.qap.instance import checked
 from matfree_ipm.qap.lanes import SIDE, add_to, load_row, store
 from matfree_ipm.qap.linearization import Relaxation, require_room
+from matfree_ipm.qap.tiles import inlined
 from matfree_operators.base import Indices, Matrix, Operator, Product, Vector
 from matfree_operators.jit import kernel
 
 
-def split_relaxation(flow: Any, distance: Any, channel: Channel) -> Relaxation:
+def split_relaxation(
+    flow: Any, distance: Any, channel: Channel, in_blocks: bool = True
+) -> Relaxation:
     """This rank's share of the relaxation. Every rank passes the whole instance."""
     flow, distance = checked(flow, distance)
     digest = hashlib.sha256(flow.tobytes() + distance.tobytes()).hexdigest()[:12]
     require_same({"the instance's checksum": digest}, channel)
     require_room(len(flow), channel.ranks_here / channel.ranks)
-    constraints = SplitConstraints(len(flow), channel)
+    constraints = SplitConstraints(len(flow), channel, in_blocks)
     return Relaxation(flow, distance, constraints, constraints.block, DistributedSpace(channel))
 
 
@@ -45,41 +50,45 @@ class SplitConstraints(Operator):
 
     collective = True
 
-    def __init__(self, n: int, channel: Channel) -> None:
+    def __init__(self, n: int, channel: Channel, in_blocks: bool = True) -> None:
         self._n, self._channel, self._link = n, channel, -1.0
-        pairs = Shares(channel, even_counts(n * (n - 1) // 2, channel.ranks))
+        pairs = divide_pairs(n, channel.ranks, in_blocks)
         moves = Shares(channel, even_counts(n * (n - 1), channel.ranks))
-        self.block = AdamsJohnson(n, pairs.own)
-        self._locations = Shares(channel, tuple(n * count for count in moves.counts))
+        self.block = AdamsJohnson(n, pairs[channel.rank])
         self._cells = n * n if channel.rank == 0 else 0
         by_location = n + np.arange(n).repeat(n - 1)[moves.own]
         sums = np.arange(2 * n, 2 * n + 2)[: self._cells and 2]
         self._sources = np.concatenate((by_location, self.block.pairs.ravel(), sums))
         self.shape = n * self._sources.size, self._cells + self.block.shape[1]
-        # Where each of this rank's lines is among the block's.
-        lines = np.arange(self.block.shape[0] // n)
-        self._lines = np.concatenate((lines[moves.own], lines[moves.size :]))[: self._sources.size]
+        self._own_locations = n * moves.count
+        # The block's location rows, by the rank that holds them, and then its pair rows.
+        self._ends = list(accumulate(it * self.block.facilities.size for it in moves.counts))
+        # Of this rank's location rows: those that each rank needs, and room for them on the way.
+        facilities = [np.unique(its) for its in pairs]
+        self._runs = [_runs(its) for its in facilities]
+        self._parcels = [np.empty(moves.count * its.size) for its in facilities]
 
     def matvec(self, x: Vector) -> Vector:
-        cells, sums = np.empty((self._n, self._n)), self.block.matvec(x[self._cells :])
-        self._channel.together(self._sharing(x, cells), self._locations.returning(sums))
+        cells = np.empty((self._n, self._n))
+        sums = np.split(self.block.matvec(x[self._cells :]), self._ends)
+        self._channel.together(self._sharing(x, cells), self._returning(sums))
         return self._own_rows(sums, cells)
 
     def rmatvec(self, y: Vector) -> Vector:
         cells, duals = np.empty((self._n, self._n)), np.zeros(self.block.shape[0])
-        self._channel.together(*self._fetching(y, duals, cells))
+        self._channel.together(*self._fetching(y, np.split(duals, self._ends), cells))
         of_pairs = self.block.rmatvec(duals)
         return np.concatenate((cells.ravel(), of_pairs)) if self._cells else of_pairs
 
     def gram(self, theta: Vector) -> Product:
         weights, cells = np.empty((2, self._n, self._n))
-        duals, sums = np.zeros((2, self.block.shape[0]))
+        whole = np.zeros((2, self.block.shape[0]))
+        duals, sums = (np.split(it, self._ends) for it in whole)
         self._channel.together(self._sharing(theta, weights))
-        sweep = partial(self.block.gram_into(theta[self._cells :]), duals, sums)
+        sweep = partial(self.block.gram_into(theta[self._cells :]), *whole)
 
         def product(v: Vector) -> Vector:
-            fetching, returning = self._fetching(v, duals, cells), self._locations.returning(sums)
-            self._channel.together(*fetching, sweep, returning)
+            self._channel.together(*self._fetching(v, duals, cells), sweep, self._returning(sums))
             return self._own_rows(sums, weights * cells)
 
         return product
@@ -98,51 +107,91 @@ class SplitConstraints(Operator):
         mine = columns[: self._cells] if self._cells else np.zeros(cells.size)
         return self._channel.summing(np.ascontiguousarray(mine, float), cells)
 
-    def _fetching(self, v: Vector, duals: Vector, cells: Matrix) -> tuple[Step, Step]:
+    def _fetching(self, v: Vector, duals: list[Vector], cells: Matrix) -> tuple[Step, Step]:
         """The steps that fill in the block's multipliers, and the part of A'v that belongs to x."""
-        n, locations = self._n, self._locations
-        table = np.zeros((2 * n + 2, n))
-        _spread(flat(v, self.shape[0]), n, duals, self._lines, table.ravel(), self._sources)
+        n, v, table = self._n, flat(v, self.shape[0]), np.zeros((2 * self._n + 2, self._n))
+        _spread(v, n, self._sources, table.ravel(), self._own_locations, duals[-1])
+        outgoing = self._with_own(duals)
+        for rank, runs in enumerate(self._runs):
+            if outgoing[rank].size == self._own_locations and rank != self._channel.rank:
+                outgoing[rank] = v[: self._own_locations]
+            else:
+                _move_runs(v, n, runs, outgoing[rank], False)
         mine = self._link * (table[:n] + table[n:-2].T) + np.add.outer(table[-2], table[-1])
-        return self._channel.summing(mine, cells), locations.completing(duals[: locations.size])
+        return self._channel.summing(mine, cells), self._channel.swapping(outgoing, duals[:-1])
 
-    def _own_rows(self, sums: Vector, x: Matrix) -> Vector:
+    def _returning(self, sums: list[Vector]) -> Step:
+        """The step that sends each rank the block's part of its location rows."""
+        return self._channel.swapping(sums[:-1], self._parcels)
+
+    def _own_rows(self, sums: list[Vector], x: Matrix) -> Vector:
         """This rank's share of a product, once the blocks have returned their location rows."""
         table = np.vstack((self._link * x, self._link * x.T, x.sum(axis=1), x.sum(axis=0)))
-        others = self._locations.others_sum()
-        return _assemble(self._n, sums, self._lines, table.ravel(), self._sources, others)
+        out = _assemble(self._n, self._sources, table.ravel(), self._own_locations, sums[-1])
+        for runs, parcel in zip(self._runs, self._with_own(sums), strict=True):
+            _move_runs(out, self._n, runs, parcel, True)
+        return out
+
+    def _with_own(self, of_block: list[Vector]) -> list[Vector]:
+        """The parcels, where this rank's own need not travel."""
+        rank = self._channel.rank
+        return [*self._parcels[:rank], of_block[rank], *self._parcels[rank + 1 :]]
+
+
+def _runs(facilities: Indices) -> Indices:
+    """The first of each run of consecutive numbers, and its length."""
+    starts = np.flatnonzero(np.diff(facilities, prepend=-2) > 1)
+    return np.column_stack((facilities[starts], np.diff(starts, append=facilities.size)))
+
+
+@kernel
+def _move_runs(v: Vector, n: int, runs: Indices, parcel: Vector, outward: bool) -> None:
+    """Copy these runs of each line of v into `parcel` until it is full, or add it to them."""
+    at = line = 0
+    while at < parcel.size:
+        for run in range(len(runs)):
+            start, length = line + runs[run, 0], runs[run, 1]
+            if outward:
+                _add(v, start, parcel, at, length)
+            else:
+                _copy(parcel, at, v, start, length)
+            at += length
+        line += n
 
 
 @kernel
 def _spread(
-    v: Vector, n: int, block: Vector, lines: Indices, table: Vector, sources: Indices
+    v: Vector, n: int, sources: Indices, table: Vector, first: int, pair_rows: Vector
 ) -> None:
-    """Copy each line of v to its line of the block, and add it to its line of the table."""
-    whole = n - n % SIDE
-    for line in range(len(lines)):
-        start, to_block, to_table = n * line, n * lines[line], n * sources[line]
-        for entry in range(0, whole, SIDE):
-            row = load_row(v, start + entry)
-            store(block, to_block + entry, row)
-            add_to(table, to_table + entry, row)
-        for entry in range(whole, n):
-            block[to_block + entry] = v[start + entry]
-            table[to_table + entry] += v[start + entry]
+    """Add each line of v to its line of the table, and copy v from `first` on to `pair_rows`."""
+    for line in range(len(sources)):
+        _add(table, n * sources[line], v, n * line, n)
+        if n * line >= first:
+            _copy(pair_rows, n * line - first, v, n * line, n)
 
 
 @kernel
-def _assemble(
-    n: int, block: Vector, lines: Indices, table: Vector, sources: Indices, first: Vector
-) -> Vector:
-    """The adjoint of `_spread`, with `first` added to the first lines."""
-    whole, out = n - n % SIDE, np.empty(n * len(lines))
-    for line in range(len(lines)):
-        start, of_block, of_table = n * line, n * lines[line], n * sources[line]
-        more = start < first.size
-        for entry in range(0, whole, SIDE):
-            row = load_row(block, of_block + entry) + load_row(table, of_table + entry)
-            store(out, start + entry, row + load_row(first, start + entry) if more else row)
-        for entry in range(whole, n):
-            single = block[of_block + entry] + table[of_table + entry]
-            out[start + entry] = single + first[start + entry] if more else single
+def _assemble(n: int, sources: Indices, table: Vector, first: int, pair_rows: Vector) -> Vector:
+    """The adjoint of `_spread`."""
+    out = np.empty(n * len(sources))
+    for line in range(len(sources)):
+        _copy(out, n * line, table, n * sources[line], n)
+        if n * line >= first:
+            _add(out, n * line, pair_rows, n * line - first, n)
     return out
+
+
+@inlined
+def _copy(target: Vector, to: int, source: Vector, start: int, count: int) -> None:
+    for entry in range(0, count - SIDE + 1, SIDE):
+        store(target, to + entry, load_row(source, start + entry))
+    for entry in range(count - count % SIDE, count):
+        target[to + entry] = source[start + entry]
+
+
+@inlined
+def _add(target: Vector, to: int, source: Vector, start: int, count: int) -> None:
+    for entry in range(0, count - SIDE + 1, SIDE):
+        add_to(target, to + entry, load_row(source, start + entry))
+    for entry in range(count - count % SIDE, count):
+        target[to + entry] += source[start + entry]

@@ -23,7 +23,7 @@ from matfree_ipm.qap.lanes import (
     transpose,
     unstack,
 )
-from matfree_operators.base import Vector
+from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import kernel
 
 inlined = register_jitable(forceinline=True)
@@ -93,30 +93,33 @@ def store_columns(y: Vector, n: int, pair: int, j: int, el: int, tile: Any) -> N
 
 
 @inlined
-def _location_rows(n: int, side: int, j: int, el: int) -> int:
-    """Where the n location rows of (j, l) start, or those of (l, j) on side 1."""
+def _location_rows(n: int, held: int, side: int, j: int, el: int) -> int:
+    """Where the `held` location rows of (j, l) start, or those of (l, j) on side 1."""
     if j == el or el >= n:
         return 0
     here, there = (j, el) if side == 0 else (el, j)
-    return (here * (n - 1) + there - (there > here)) * n
+    return (here * (n - 1) + there - (there > here)) * held
 
 
 @kernel
-def move_strip(v: Vector, strip: Vector, n: int, top: int, outward: bool) -> None:
+def move_strip(v: Vector, strip: Vector, n: int, reach: Indices, top: int, outward: bool) -> None:
     """Copy into `strip` the location rows that j = top, ..., top + 3 meet, or add it to them.
 
     The strip's order is [side, facility, tile of l, j, l]: side 0 has the rows (j, l) and side 1
-    the rows (l, j).
+    the rows (l, j). Each side is moved only for the facilities in its `reach`.
     """
-    width = padded(n)
+    width, held = padded(n), reach[3]
     stride = SIDE * width
     for side in range(2):
+        first, last = reach[2 * side], reach[2 * side + 1]
         for j in range(top, min(top + SIDE, n)):
             for el in range(0, n, SIDE):
-                a, b = _location_rows(n, side, j, el), _location_rows(n, side, j, el + 1)
-                c, d = _location_rows(n, side, j, el + 2), _location_rows(n, side, j, el + 3)
-                at = side * width * stride + el // SIDE * AREA + (j - top) * SIDE
-                for i in range(0, n, SIDE):
+                a = _location_rows(n, held, side, j, el)
+                b = _location_rows(n, held, side, j, el + 1)
+                c = _location_rows(n, held, side, j, el + 2)
+                d = _location_rows(n, held, side, j, el + 3)
+                at = (side * width + first) * stride + el // SIDE * AREA + (j - top) * SIDE
+                for i in range(first, last, SIDE):
                     if outward:
                         p, q, r, s = _turn(strip, at, at + stride, at + 2 * stride, at + 3 * stride)
                         add_to(v, a + i, p)
@@ -130,6 +133,15 @@ def move_strip(v: Vector, strip: Vector, n: int, top: int, outward: bool) -> Non
                         store(strip, at + 2 * stride, r)
                         store(strip, at + 3 * stride, s)
                     at += SIDE * stride
+
+
+@kernel
+def clear_strip(strip: Vector, n: int, reach: Indices) -> None:
+    """As far as `move_strip` reads it."""
+    width = padded(n)
+    for side in range(2):
+        first, last = side * width + reach[2 * side], side * width + padded(reach[2 * side + 1])
+        strip[first * SIDE * width : last * SIDE * width] = 0.0
 
 
 @inlined

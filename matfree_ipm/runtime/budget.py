@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from matfree_ipm.runtime.memory import Room
 from matfree_ipm.runtime.space import Space
 
 
@@ -18,10 +19,9 @@ class Budget:
     """Shared by every layer of one solve."""
 
     def __init__(
-        self, space: Space, time_limit: float | None = None, memory_limit: float = math.inf
+        self, space: Space, time_limit: float | None = None, room: Room | None = None
     ) -> None:
-        self.space = space
-        self.memory_limit = memory_limit
+        self.space, self.room = space, room or Room()
         self.threads = 1  # for dense factorizations
         self.krylov_steps = 0
         self.log: Callable[[str], None] = lambda line: None  # takes each choice, with its reason

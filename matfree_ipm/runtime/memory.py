@@ -1,11 +1,11 @@
-"""What a solve holds in memory, and what this machine can give it."""
+"""What a solve holds in memory, and how it divides what is left of its limit."""
 
 from __future__ import annotations
 
 import math
-import os
-import sys
-from pathlib import Path
+from typing import NamedTuple
+
+from matfree_ipm.runtime.host import available_bytes
 
 # The most vectors of each length that are alive at once. A test holds the solver to them.
 COLUMN_VECTORS, ROW_VECTORS = 36, 44
@@ -13,32 +13,51 @@ COLUMN_VECTORS, ROW_VECTORS = 36, 44
 FACTOR_COPIES = 4
 
 
+class Room(NamedTuple):
+    """The bytes that a solve may take beside its vectors.
+
+    `most` is for a factor that the user asked for. What the solver chooses comes out of `usual`.
+    """
+
+    usual: float = math.inf
+    most: float = math.inf
+
+    @property
+    def factor(self) -> float:
+        """For a preconditioner or a factorization, with all that building it takes."""
+        return self.usual / 2
+
+    def block(self, copies: int) -> float:
+        """For a dense factor of which so many copies exist for a moment."""
+        return min(self.factor, self.most / (2 * copies))
+
+    @property
+    def learnt(self) -> float:
+        """For what is read from the operators and kept."""
+        return self.usual / 3
+
+    def spares(self, entries: float) -> bool:
+        """Whether vectors that only save time may have this many entries."""
+        return 8 * entries <= self.usual / 6
+
+
 def solve_bytes(rows: int, columns: int, rank: int = 0) -> int:
     """The peak memory of a matrix-free LP solve, beside the problem and its operators."""
     return 8 * (COLUMN_VECTORS * columns + (ROW_VECTORS + FACTOR_COPIES * rank) * rows)
 
 
-def require_memory(needed: float, what: str) -> None:
+def require_memory(needed: float, what: str, advice: str = "") -> None:
     """Refuse, before anything is allocated, a job that cannot fit."""
     if needed > (available := available_bytes()):
-        raise ValueError(
-            f"{what} needs about {needed / 2**30:,.1f} GiB of memory, "
-            f"and this process can have {available / 2**30:,.1f} GiB"
-        )
+        raise ValueError(shortage(what, needed, available, advice))
 
 
-def available_bytes() -> float:
-    """The least of the machine's memory, its container's limit and this process's limit."""
-    if sys.platform == "win32":
-        return math.inf
-    import resource
+def shortage(what: str, needed: float, available: float, advice: str = "") -> str:
+    return (
+        f"{what} needs about {in_units(needed)} of memory, and this process can have "
+        f"{in_units(available)}: {advice or 'make it smaller, or give the job more memory'}"
+    )
 
-    limits = [float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))]
-    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(cap)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limits.append(float(Path("/sys/fs/cgroup", name).read_text()))
-        except (OSError, ValueError):  # no such container, or one without a limit
-            continue
-    return min(limits)
+
+def in_units(size: float) -> str:
+    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.1f} MiB"

@@ -51,7 +51,7 @@ class Space:
     """
 
     rank = 0
-    ranks = 1
+    ranks = ranks_here = 1  # in all, and on this machine
     exchange_work = 0.0  # of one reduction
 
     def __init__(self, seed: int = 0) -> None:
@@ -131,7 +131,7 @@ class Space:
 
 @kernel
 def dot(u: Vector, v: Vector) -> float:
-    """A dot product that does not wake BLAS's threads, which would then spin against the kernels'."""
+    """A dot product that does not wake BLAS's threads, which would spin against the kernels'."""
     total = 0.0
     for i in range(u.size):
         total += u[i] * v[i]

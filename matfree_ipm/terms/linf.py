@@ -38,8 +38,8 @@ class Linf(Term):
         return r - project(r * self._counted, self._inverse, step)
 
     def subgradient(self, r: Array) -> Array:
-        u, largest = self.weight * np.sign(r), np.argmax(self.weight * np.abs(r))
-        return u * (np.arange(r.size) == largest)
+        largest = np.argmax(self.weight * np.abs(r)) if r.size else 0
+        return self.weight * np.sign(r) * (np.arange(r.size) == largest)
 
     def into_dual_domain(self, u: Array) -> Array:
         u = u * self._counted

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from matfree_ipm.terms.barriers.absolute import Absolute
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.norms import Norms
 from matfree_operators.base import Indices, Vector
-from matfree_operators.foreign.layout import Layout, describe
+from matfree_operators.foreign.layout import Layout, describe, is_distributed
 from matfree_operators.structured.block_diagonal import Groups
 
 Array = NDArray[Any]  # flat, and real or complex
@@ -71,6 +73,15 @@ class Reformulation(NamedTuple):
     smoothing: Any = 0.0
 
 
+@dataclass
+class DistributedTerm:
+    """A term with arguments of pylops-mpi. `Problem` makes each rank's share of it."""
+
+    kind: type[Term]
+    arguments: dict[str, Any]
+    name: str = ""
+
+
 class Term(ABC):
     """A closed convex function f of r = op x − target. `op` is None for the identity.
 
@@ -88,6 +99,13 @@ class Term(ABC):
     slope: Any = 0.0  # about the size of each entry of a subgradient, where that has one
     curvature: Any = None  # the weights, if f is Σ curvature |r|² / 2
     labels: Indices | None = None  # entries with one label must be scaled alike
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        if any(map(is_distributed, (*arguments, *keywords.values()))):
+            bound = inspect.signature(cls.__init__).bind(None, *arguments, **keywords)
+            bound.apply_defaults()
+            return DistributedTerm(cls, dict(list(bound.arguments.items())[1:]))
+        return super().__new__(cls)
 
     def __init__(self, op: Any = None, target: Any = 0) -> None:
         self.op = op

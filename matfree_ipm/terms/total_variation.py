@@ -26,6 +26,7 @@ class TV(SumOfNorms):
 
     def __init__(self, weight: Any, dims: Any, isotropic: bool = True) -> None:
         self.dims = checked_dims(dims, self.label("dims"))
+        self.isotropic = isotropic
         axes, points = len(self.dims), math.prod(self.dims)
         super().__init__(gradient(self.dims))
         self.weight = self.weights(weight)

@@ -24,6 +24,7 @@ from matfree_ipm.precondition.recurrence import find_filter
 from matfree_ipm.precondition.singletons import singletons
 from matfree_ipm.precondition.sparse_reading import read_sparse
 from matfree_ipm.precondition.woodbury import low_rank_solver
+from matfree_ipm.runtime.memory import Room
 from matfree_operators import adapt
 from matfree_operators.foreign.timing import measured_work
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -166,6 +167,6 @@ def test_heavy_columns_are_bought_only_if_memory_can_hold_most(room, is_bought, 
     B, weights = hidden(rng.standard_normal((200, 800))), np.repeat([1e6, 1.0], [100, 700])
     matrix = NormalMatrix(B, BlockDiagonal(weights), BlockDiagonal(np.ones(200)))
     knowledge, limited = Knowledge(), budget()
-    knowledge.in_dy.is_sparse, limited.memory_limit = False, 3 * 8 * 200 * room
+    knowledge.in_dy.is_sparse, limited.room = False, Room(2 * 3 * 8 * 200 * room)
     LowRank(knowledge, knowledge.in_dy, limited).build(matrix, KrylovWork(latest=1e12, steps=99))
     assert (knowledge.in_dy.columns.products > 0) == is_bought

@@ -55,9 +55,9 @@ def test_entries_are_read_from_the_shorter_side(shape, density, rng):
     B = sparse_normal(rng, *shape, density)
     operator = hidden(B)
     before = operator.products
-    assert_allclose(probing.dense(probing.entries(operator, budget())), B)
+    assert_allclose(probing.dense(probing.entries(operator, np.inf, budget())), B)
     assert operator.products - before == 8
 
 
 def test_entries_beyond_the_memory_limit_are_not_kept(rng):
-    assert probing.entries(hidden(rng.random((30, 30))), budget(memory_limit=1000)) is None
+    assert probing.entries(hidden(rng.random((30, 30))), 1000, budget()) is None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import tokenize
-import warnings
 import zipfile
 import zlib
 from pathlib import Path
@@ -106,10 +105,9 @@ def _parse_npy(data: bytes, where: str) -> Any:
     """Like `numpy.load`, but the header is held against the file's length before any allocation."""
     file = io.BytesIO(data)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            major, _ = npy.read_magic(file)
-            read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-            shape, fortran, dtype = read_header(file)
+        major, _ = npy.read_magic(file)
+        read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+        shape, fortran, dtype = read_header(file)
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise ValueError(f"{where} has a damaged header: {error}") from error
     if dtype.kind not in "iufcU" or dtype.itemsize == 0:

@@ -38,7 +38,7 @@ def scaled(op: Operator, rows: Vector | None, columns: Vector | None) -> Operato
     """diag(rows) A diag(columns). None leaves a side as it is. The vectors are not copied."""
     if (rows is None and columns is None) or isinstance(op, Zero):
         return op
-    return Scaled(op, rows, columns)
+    return op.rescaled(rows, columns) if isinstance(op, Scaled) else Scaled(op, rows, columns)
 
 
 def selected(op: Operator, rows: Indices | None, columns: Indices | None) -> Operator:

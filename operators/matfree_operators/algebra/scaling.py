@@ -17,6 +17,11 @@ class Scaled(Operator):
         self._op, self._rows, self._columns, self.shape = op, rows, columns, op.shape
         self.collective = op.collective
 
+    def rescaled(self, rows: Vector | None, columns: Vector | None) -> Scaled:
+        """With both scalings in one, so that `stored` makes one copy of the entries."""
+        pairs = (rows, self._rows), (columns, self._columns)
+        return Scaled(self._op, *(new if old is None else _times(new, old) for new, old in pairs))
+
     def matvec(self, x: Vector) -> Vector:
         return _rescale(self._op.matvec(_times(self._columns, x)), self._rows)
 

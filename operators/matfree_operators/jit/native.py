@@ -15,7 +15,9 @@ _JOB = ir.FunctionType(_WORD, [_WORD] * 3)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.gep(context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]])
+    return builder.gep(
+        context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]]
+    )
 
 
 @intrinsic

@@ -151,6 +151,13 @@ class BlockDiagonal:
         shifted = tuple(it.at(it.groups.entries - at) for it in second)
         return BlockDiagonal(self.base[:at], first), BlockDiagonal(self.base[at:], shifted)
 
+    def with_blocks(self) -> BlockDiagonal:
+        """The same matrix, with an update on no entries if it has none."""
+        if self.updates:
+            return self
+        nowhere, nothing = np.empty(0, np.intp), np.empty(0)
+        return BlockDiagonal(self.base, (RankOne(Groups(nowhere, nowhere, 0), *[nothing] * 3),))
+
     def embedded(self, entries: Indices, size: int) -> BlockDiagonal:
         """On these entries of a larger matrix of zeros."""
         base = np.zeros(size)

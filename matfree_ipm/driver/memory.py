@@ -1,0 +1,105 @@
+"""The memory that a problem takes, estimated before any is allocated, and what that leaves."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.runtime import host
+from matfree_ipm.runtime.memory import Room, in_units, shortage, solve_bytes
+from matfree_ipm.runtime.space import Space
+from matfree_ipm.terms import L1, L2
+from matfree_operators.foreign.layout import describe
+from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
+
+# Measured counts of vectors, beside those of `solve_bytes`. Tests hold the solver to them.
+UPPER_BOUND, L1_NORM, CURVATURE, POLISH, RAYS = 8, 22, 20, 14, 8  # for each column
+INEQUALITY, FIT, TERM = 24, 36, 74  # for each row
+FIRST_ORDER = 16  # in all, for each row and column, if that phase ends the solve
+# For each stored entry: both compressed forms, and the copies of presolve and scaling.
+SPARSE_ENTRY_BYTES = 48
+# The peak is seldom below this share of the estimate.
+SURE_SHARE = 0.7
+# Without a limit, factors and what is learnt take at most this, or half as much as the vectors.
+USUAL_ROOM = 2**31
+# Other processes, and the allocator's own waste, need the rest of what is available.
+AVAILABLE_SHARE = 0.9
+# Python's own allocations vary by this much, so a smaller excess is not worth a warning.
+UNNOTICED = 2**24
+
+
+def estimate(problem: Problem, *, polish: bool = False) -> int:
+    """The bytes that a solve cannot do without, beside the problem itself and its operators."""
+    (rows, columns), parts = problem.shape, 1 + (problem.domain == "complex")
+    two_sided = _some(problem.lower, np.isfinite) and _some(problem.upper, np.isfinite)
+    curved = problem.Q is not None or problem.C is not None or problem.separable is not None
+    has_l1, entries = False, 0
+    for _, term in problem.named_terms():
+        if term.op is None and type(term) in (L1, L2) and not np.any(term.target):
+            has_l1 |= type(term) is L1 and _some(term.weight, np.sign)
+            continue
+        height = columns if term.op is None else describe(term.op, "op").shape[0]
+        entries += height * ((TERM if term.curvature is None else FIT) + POLISH * polish)
+    entries += INEQUALITY * rows * (not np.array_equal(problem.row_lower, problem.row_upper))
+    entries += columns * (UPPER_BOUND * two_sided + L1_NORM * has_l1 + CURVATURE * curved)
+    entries += columns * (POLISH * polish + RAYS * (rows > 0))
+    return parts * (solve_bytes(rows, columns) + 8 * entries) + _copies(problem)
+
+
+def room_for(problem: Problem, settings: Settings, space: Space) -> Room:
+    """What the limit leaves beside the vectors. Raises ValueError if the machine lacks even those.
+
+    `memory_limit` once meant the factor alone. So that such programs still run, a limit below the
+    vectors is a warning, and leaves no room.
+    """
+    needed, limit = estimate(problem, polish=settings.polish), settings.memory_limit
+    available = host.available_bytes() / space.ranks_here
+    with space.failing_together():
+        if _least(problem, settings, needed) > available:
+            advice = "give the job more memory, or divide it among more machines with MPI"
+            raise ValueError(shortage(f"solving {problem!r}", needed, available, advice))
+    most = min(AVAILABLE_SHARE * available, math.inf if limit is None else limit) - needed
+    if limit and needed > limit + UNNOTICED:
+        message = (
+            f"the vectors of this problem take about {in_units(needed)}, so memory_limit="
+            f"{in_units(limit)} cannot be kept: going on without any factor; raise memory_limit"
+        )
+        warnings.warn(message, stacklevel=4)
+    most = max(space.min(most), 0.0)
+    return Room(min(most, max(USUAL_ROOM, space.max(needed) / 2)) if limit is None else most, most)
+
+
+def _least(problem: Problem, settings: Settings, needed: int) -> float:
+    """A lasso may never need the interior-point method."""
+    is_lasso = problem.C is not None and problem.A is None and _some(problem.l1, np.sign)
+    if is_lasso and not problem.terms and settings.first_order and settings.is_automatic:
+        return 8 * FIRST_ORDER * (problem.d.size + problem.c.size)
+    return SURE_SHARE * needed
+
+
+def _copies(problem: Problem) -> int:
+    """Of stored matrices. Each is scaled, and several are also stacked."""
+    ops = [it for it in (problem.A, problem.C, *(t.op for t in problem.terms)) if it is not None]
+    return sum(_bytes_of_copies(it, 1 + (len(ops) > 1)) for it in (*ops, problem.Q))
+
+
+def _bytes_of_copies(matrix: Any, copies: int) -> int:
+    if sp.issparse(matrix):
+        return int(SPARSE_ENTRY_BYTES * matrix.nnz * (4 if matrix.dtype.kind == "c" else 1))
+    if not isinstance(matrix, np.ndarray):
+        return 0
+    size = 8 * matrix.size * (4 if matrix.dtype.kind == "c" else 1)
+    copies += (matrix.dtype != float) + (size <= SECOND_LAYOUT_BYTES)
+    return copies * size + min(size, 8 * PANEL_ENTRIES)
+
+
+def _some(values: Any, test: Any) -> bool:
+    """A scalar that was spread over a vector is tested once."""
+    values = np.atleast_1d(values)
+    return bool(test(values[:1] if values.strides == (0,) else values).any())
