@@ -1,7 +1,8 @@
 """The QAP relaxation split among MPI ranks: time, memory a rank, and traffic a Krylov step.
 
-One rank means the plain serial solver. The traffic is that of the whole solve on the busiest rank,
-divided by its Krylov steps, so it includes what each iteration exchanges outside them.
+One rank means the plain serial solver, which runs just before each run that it is compared with.
+The traffic is that of the whole solve on the busiest rank, divided by its Krylov steps, so it
+includes what each iteration exchanges outside them.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
+from statistics import median
 
 import matfree_ipm as mf
 from experiments.config import Config, ConfigError, Options
@@ -41,14 +43,28 @@ def run(config: Config) -> Iterator[Row]:
     if (launcher := shutil.which("mpiexec", path=folders)) is None:
         raise ConfigError("this study needs mpiexec: install matfree-ipm[mpi] and mpich")
     for case in config["cases"]:
-        options, first = config.options(case), None
+        options = config.options(case)
         qap.share(options)  # a missing file is a mistake in the config, not a failed run
-        for ranks in options["ranks"]:
-            row = {"case": case, "ranks": ranks} | _launch(launcher, ranks, options)
-            if row["outcome"] == "optimal":
-                first = first or row["seconds"]
-                row["speed-up"] = first / row["seconds"]
-            yield row
+        for _ in range(options["pairs"]):
+            first = None
+            for ranks in options["ranks"]:
+                row = {"case": case, "ranks": ranks} | _launch(launcher, ranks, options)
+                if row["outcome"] == "optimal":
+                    first = first or row["seconds"]
+                    row["speed-up"] = first / row["seconds"]
+                yield row
+
+
+def summary(rows: list[Row]) -> str:
+    speed_ups: dict[str, list[float]] = {}
+    for row in rows:
+        if row["ranks"] > 1 and "speed-up" in row:
+            name = f"{row['case']} on {row['ranks']} ranks"
+            speed_ups.setdefault(name, []).append(row["speed-up"])
+    return "\n".join(
+        f"- {name}: median speed-up {median(its):.2f}, from {min(its):.2f} to {max(its):.2f}"
+        for name, its in speed_ups.items()
+    )
 
 
 def _launch(launcher: str, ranks: int, options: Options) -> Row:

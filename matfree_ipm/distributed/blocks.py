@@ -11,14 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pylops_mpi as pm
-import scipy.sparse as sp
 
 from matfree_ipm.distributed.layouts import stated_layouts
 from matfree_ipm.distributed.shares import Layout, Shares
 from matfree_operators.algebra.compose import hstack, transposed, vstack, zero
 from matfree_operators.base import CALL_WORK, Operator, Product, Vector
 from matfree_operators.foreign.adapters import Adapter, adapt
-from matfree_operators.stored.matrix import from_matrix
 
 
 class End(NamedTuple):
@@ -92,13 +90,6 @@ def from_blocks(op: Any, name: str, rows: Shares, columns: Shares) -> Adapter | 
     adapter = Adapter(whole, complex_range=False, epsilon=epsilon)
     adapter.products = products
     return adapter
-
-
-def identity(rows: Shares, columns: Shares) -> Adapter:
-    """Between two divisions of one vector."""
-    block = from_matrix(sp.eye_array(rows.count, format="csr"))
-    ends = End(rows, rows.counts), End(columns, rows.counts)
-    return Adapter(Blocks(block, *ends, has_squares=True), complex_range=False)
 
 
 def _diagonally(blocks: list[Operator]) -> Operator:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -17,16 +16,6 @@ from matfree_operators.foreign.layout import is_distributed
 Grid = list[list[Any]]
 
 _SAME_RANKS = MPI.IDENT, MPI.CONGRUENT
-
-
-@dataclass
-class Identity:
-    """Stands in a grid for a term that acts on x itself."""
-
-    size: int
-
-    def __post_init__(self) -> None:
-        self.shape, self.dimsd = (self.size, self.size), (self.size,)
 
 
 def grid_of(op: Any, name: str) -> Grid:

@@ -21,6 +21,8 @@ def stated_layouts(op: Any) -> tuple[Layout, Layout]:
     if isinstance(op, pm.MPIHStack):
         return stated_layouts(op.HStack)
     match type(op).__name__:
+        case "Stencil":
+            return op.rows, op.rows
         case "MPILinearOperator" | "MPIFredholm1":  # whole vectors on every rank
             return None, None
         case "_MPISummaMatrixMult":

@@ -24,7 +24,7 @@ from matfree_ipm.distributed.layouts import stated_layouts
 from matfree_ipm.distributed.sides import Stack, pieces, stack_of
 from matfree_ipm.distributed.source import Source, rows_of
 from matfree_ipm.distributed.space import DistributedSpace
-from matfree_ipm.distributed.terms import as_stated, on_operator, outline_of_term, share_of_term
+from matfree_ipm.distributed.terms import as_stated, grid_of_term, outline_of_term, share_of_term
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.terms.term import DistributedTerm
 from matfree_operators.foreign.guard import OperatorError
@@ -45,7 +45,7 @@ class Partition:
         self._terms = [as_stated(term) for term in given["terms"]]
         arguments = [*given.values(), *(v for it in self._terms for v in it.arguments.values())]
         self.channel = Channel.of(communicator(arguments))
-        with self.channel.failing_together():
+        with self.stating():
             require_same(_outline(given, self._terms), self.channel)
             self.shares = self._divide(given)
         self._of_A: Stack | None = self.shares["A"].rows if "A" in self.shares else None
@@ -82,14 +82,15 @@ class Partition:
 
     def _divide(self, given: dict[str, Any]) -> dict[str, Any]:
         """This rank's share of each operator, vector and term."""
-        channel = self.channel
-        terms = [on_operator(term, f"terms[{k}]", channel) for k, term in enumerate(self._terms)]
-        names = [term.name or f"terms[{k}].op" for k, term in enumerate(terms)]
-        of_terms = [grid_of(t.arguments["op"], it) for t, it in zip(terms, names, strict=True)]
+        channel, terms = self.channel, self._terms
+        names = [f"terms[{k}]" for k in range(len(terms))]
+        of_terms = [grid_of_term(*it, channel) for it in zip(terms, names, strict=True)]
         grids = {key: grid_of(given[key], key) for key in _ROW_VECTORS if key in given}
         own = {key: given[key] for key in _COLUMN_VECTORS if key in given}
         named = [*grids.items(), *zip(names, of_terms, strict=True)]
-        self.columns = self._columns([it for it in named if it[1]], list(own.values()))
+        of_x = [term for term, grid in zip(terms, of_terms, strict=True) if not grid]
+        vectors = [*own.values(), *(value for it in of_x for value in it.arguments.values())]
+        self.columns = self._columns([it for it in named if it[1]], vectors)
         local = {key: self.columns.share_of(value, key) for key, value in own.items()}
         for key, grid in grids.items():
             sides = {name: given[name] for name in _ROW_VECTORS[key] if name in given}

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from matfree_ipm.distributed.blocks import from_blocks, identity
+from matfree_ipm.distributed.blocks import from_blocks
 from matfree_ipm.distributed.channel import Channel
-from matfree_ipm.distributed.composition import Grid, Identity, places, row_blocks
+from matfree_ipm.distributed.composition import Grid, places, row_blocks
 from matfree_ipm.distributed.layouts import stated_layouts
 from matfree_ipm.distributed.products import adjoint_test, from_products
 from matfree_ipm.distributed.sides import Stack, stack_of
 from matfree_ipm.distributed.space import DistributedSpace
+from matfree_ipm.distributed.stencils import Stencil, from_stencil
 from matfree_operators.algebra.compose import hstack, vstack, zero
 from matfree_operators.algebra.interleaved import real_form
 from matfree_operators.base import Operator, SelfAdapting
@@ -47,8 +48,8 @@ class Source(SelfAdapting):
 
         def adapted(i: int, j: int) -> Adapter:
             block, sides = self.grid[i][j], (self.rows.sides[i], self.columns.sides[j])
-            if isinstance(block, Identity):
-                return identity(*sides)
+            if isinstance(block, Stencil):
+                return from_stencil(block, *sides)
             own_adjoint = symmetric and i == j
             return from_blocks(block, name, *sides) or from_products(
                 block, name, *sides, complex_domain, own_adjoint

@@ -69,7 +69,8 @@ def least_squares(
         if robust is not None:
             added.append(_named("C", robust(1 if weights is None else weights, C, d)))
             given |= dict.fromkeys(("C", "d", "weights"))
-        return solve(Problem(**given | {"terms": [*added, *(terms or ())]}), **settings)
+        given["terms"] = [*added, *(terms or ())]
+        return solve(Problem(**given), **settings)
     problem, added, changes = Problem(**given), [], {}
     if D is not None:
         layout = describe(D, "D")

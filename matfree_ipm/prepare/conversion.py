@@ -74,8 +74,8 @@ class Conversion:
 
     @property
     def is_opaque(self) -> bool:
-        """Whether a product may be a user's code, whose cost is not known yet."""
-        return any(it.squared() is None for it in self._adapters)
+        """Whether a product may be a user's code, whose cost and threads are its own."""
+        return any(it.runs_users_code or it.squared() is None for it in self._adapters)
 
     def flat_x(self, x: NDArray[Any]) -> Vector:
         return interleaved(x, self._paired)

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import accumulate
-
 import numpy as np
 
-from matfree_ipm.distributed.shares import even_counts
 from matfree_ipm.qap.constraints import BAND, all_pairs, in_bands
 from matfree_operators.base import Indices
 
@@ -17,10 +14,8 @@ def divide_pairs(n: int, ranks: int, in_blocks: bool = True) -> list[Indices]:
     A rank needs the location rows of each i and k that it has. A block has about n √(2 / ranks) of
     them, where a band has most of the n.
     """
-    counts = even_counts(n * (n - 1) // 2, ranks)
-    if in_blocks:
-        return _halved(all_pairs(n), counts)
-    return np.split(in_bands(all_pairs(n)), list(accumulate(counts))[:-1])
+    bands = np.array_split(in_bands(all_pairs(n)), ranks)
+    return _halved(all_pairs(n), tuple(map(len, bands))) if in_blocks else bands
 
 
 def _halved(pairs: Indices, counts: tuple[int, ...]) -> list[Indices]:

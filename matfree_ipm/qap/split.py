@@ -67,6 +67,8 @@ class SplitConstraints(Operator):
         facilities = [np.unique(its) for its in pairs]
         self._runs = [_runs(its) for its in facilities]
         self._parcels = [np.empty(moves.count * its.size) for its in facilities]
+        self._parcels[channel.rank] = np.empty(0)
+        self._layout = self._sources, moves.count, self._runs[channel.rank]
 
     def matvec(self, x: Vector) -> Vector:
         cells = np.empty((self._n, self._n))
@@ -109,15 +111,13 @@ class SplitConstraints(Operator):
 
     def _fetching(self, v: Vector, duals: list[Vector], cells: Matrix) -> tuple[Step, Step]:
         """The steps that fill in the block's multipliers, and the part of A'v that belongs to x."""
-        n, v, table = self._n, flat(v, self.shape[0]), np.zeros((2 * self._n + 2, self._n))
-        _spread(v, n, self._sources, table.ravel(), self._own_locations, duals[-1])
-        outgoing = self._with_own(duals)
-        for rank, runs in enumerate(self._runs):
-            if outgoing[rank].size == self._own_locations and rank != self._channel.rank:
-                outgoing[rank] = v[: self._own_locations]
-            else:
-                _move_runs(v, n, runs, outgoing[rank], False)
-        mine = self._link * (table[:n] + table[n:-2].T) + np.add.outer(table[-2], table[-1])
+        v, rank, outgoing = flat(v, self.shape[0]), self._channel.rank, list(self._parcels)
+        mine = _spread(v, self._n, self._link, *self._layout, duals[rank], duals[-1])
+        for other, runs in enumerate(self._runs):
+            if other != rank and outgoing[other].size == self._own_locations:
+                outgoing[other] = v[: self._own_locations]
+            elif other != rank:
+                _move_parcel(v, self._n, runs, outgoing[other], False)
         return self._channel.summing(mine, cells), self._channel.swapping(outgoing, duals[:-1])
 
     def _returning(self, sums: list[Vector]) -> Step:
@@ -126,16 +126,12 @@ class SplitConstraints(Operator):
 
     def _own_rows(self, sums: list[Vector], x: Matrix) -> Vector:
         """This rank's share of a product, once the blocks have returned their location rows."""
-        table = np.vstack((self._link * x, self._link * x.T, x.sum(axis=1), x.sum(axis=0)))
-        out = _assemble(self._n, self._sources, table.ravel(), self._own_locations, sums[-1])
-        for runs, parcel in zip(self._runs, self._with_own(sums), strict=True):
-            _move_runs(out, self._n, runs, parcel, True)
-        return out
-
-    def _with_own(self, of_block: list[Vector]) -> list[Vector]:
-        """The parcels, where this rank's own need not travel."""
         rank = self._channel.rank
-        return [*self._parcels[:rank], of_block[rank], *self._parcels[rank + 1 :]]
+        out = _assemble(x, self._link, *self._layout, sums[rank], sums[-1])
+        for other, runs in enumerate(self._runs):
+            if other != rank:
+                _move_parcel(out, self._n, runs, self._parcels[other], True)
+        return out
 
 
 def _runs(facilities: Indices) -> Indices:
@@ -145,40 +141,70 @@ def _runs(facilities: Indices) -> Indices:
 
 
 @kernel
-def _move_runs(v: Vector, n: int, runs: Indices, parcel: Vector, outward: bool) -> None:
-    """Copy these runs of each line of v into `parcel` until it is full, or add it to them."""
-    at = line = 0
-    while at < parcel.size:
-        for run in range(len(runs)):
-            start, length = line + runs[run, 0], runs[run, 1]
-            if outward:
-                _add(v, start, parcel, at, length)
-            else:
-                _copy(parcel, at, v, start, length)
-            at += length
-        line += n
-
-
-@kernel
 def _spread(
-    v: Vector, n: int, sources: Indices, table: Vector, first: int, pair_rows: Vector
-) -> None:
-    """Add each line of v to its line of the table, and copy v from `first` on to `pair_rows`."""
+    v: Vector, n: int, link: float,
+    sources: Indices, moves: int, runs: Indices, locations: Vector, pair_rows: Vector,
+) -> Matrix:  # fmt: skip
+    """Copy to the block what it needs of v, whose first `moves` lines are location rows.
+
+    Returns this rank's part of A'v for x. All in one pass, since v does not fit the nearest cache.
+    """
+    table, at = np.zeros((2 * n + 2) * n), 0
     for line in range(len(sources)):
         _add(table, n * sources[line], v, n * line, n)
-        if n * line >= first:
-            _copy(pair_rows, n * line - first, v, n * line, n)
+        if line < moves:
+            at = _move_runs(v, n * line, runs, locations, at, False)
+        else:
+            _copy(pair_rows, n * (line - moves), v, n * line, n)
+    x, last = np.empty((n, n)), 2 * n * n
+    for i in range(n):
+        for j in range(n):
+            links = table[n * i + j] + table[n * (n + j) + i]
+            x[i, j] = link * links + table[last + i] + table[last + n + j]
+    return x
 
 
 @kernel
-def _assemble(n: int, sources: Indices, table: Vector, first: int, pair_rows: Vector) -> Vector:
+def _assemble(
+    x: Matrix, link: float,
+    sources: Indices, moves: int, runs: Indices, locations: Vector, pair_rows: Vector,
+) -> Vector:  # fmt: skip
     """The adjoint of `_spread`."""
-    out = np.empty(n * len(sources))
+    n = len(x)
+    table, last = np.zeros((2 * n + 2) * n), 2 * n * n
+    for i in range(n):
+        for j in range(n):
+            table[n * i + j] = table[n * (n + j) + i] = link * x[i, j]
+            table[last + i] += x[i, j]
+            table[last + n + j] += x[i, j]
+    out, at = np.empty(n * len(sources)), 0
     for line in range(len(sources)):
         _copy(out, n * line, table, n * sources[line], n)
-        if n * line >= first:
-            _add(out, n * line, pair_rows, n * line - first, n)
+        if line < moves:
+            at = _move_runs(out, n * line, runs, locations, at, True)
+        else:
+            _add(out, n * line, pair_rows, n * (line - moves), n)
     return out
+
+
+@kernel
+def _move_parcel(v: Vector, n: int, runs: Indices, parcel: Vector, outward: bool) -> None:
+    at = line = 0
+    while at < parcel.size:
+        at, line = _move_runs(v, line, runs, parcel, at, outward), line + n
+
+
+@inlined
+def _move_runs(v: Vector, line: int, runs: Indices, parcel: Vector, at: int, outward: bool) -> int:
+    """Copy these runs of one line of v to parcel[at:], or add that to them. Returns its end."""
+    for run in range(len(runs)):
+        start, length = line + runs[run, 0], runs[run, 1]
+        if outward:
+            _add(v, start, parcel, at, length)
+        else:
+            _copy(parcel, at, v, start, length)
+        at += length
+    return at
 
 
 @inlined

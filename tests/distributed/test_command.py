@@ -24,15 +24,36 @@ def test_a_mistake_is_told_once(tmp_path):
     assert (code, out, err.count("No such file")) == (2, "", 1)
 
 
-def test_ctrl_c_ends_all_ranks_with_the_bounds(tmp_path):
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_all_ranks_with_the_bounds(tmp_path, sent):
     flow, distance = write_instance(tmp_path / "a.dat", 14)
     with launch.start(2, *QAP, tmp_path / "a.dat", "--json", "-v", "--tol", 1e-12) as process:
         next(line for line in process.stderr if line.split()[:1] == ["2"])
-        process.send_signal(signal.SIGINT)
+        process.send_signal(sent)
         out = process.communicate()[0]
     found = json.loads(out[out.index("{") : out.rindex("}") + 1])  # the launcher has its say too
     assert found["status"] == "interrupted"
     assert found["lower_bound"] < found["upper_bound"] == cost(flow, distance, found["permutation"])
+
+
+def test_sigterm_on_one_rank_gives_code_143_on_all(tmp_path):
+    write_instance(tmp_path / "a.dat", 8)
+    script = """if True:
+        import os, signal
+        from matfree_ipm.cli.main import main
+        from matfree_ipm.distributed import launched
+        from matfree_ipm.qap import Relaxation
+        bound, calls = Relaxation.dual_bound, []
+        def signalling(*arguments):
+            calls.append(1)
+            if len(calls) == 3 and launched()[0] == 1:
+                os.kill(os.getpid(), signal.SIGTERM)
+            return bound(*arguments)
+        Relaxation.dual_bound = signalling
+        print(f"<{main(['qap', 'a.dat'])}>", flush=True)
+    """
+    _, out, _ = launch.run(2, "-c", script, cwd=tmp_path)
+    assert "lower bound" in out and out.count("<143>") == 2
 
 
 def test_a_serial_run_does_not_import_mpi(tmp_path):

@@ -1,6 +1,7 @@
 """Runs the modules of `on_ranks` under mpiexec, once for each number of ranks."""
 
 import ast
+import functools
 import json
 from pathlib import Path
 
@@ -16,16 +17,28 @@ CHECKS = [
 ]
 
 
-@pytest.fixture(scope="module", params=[2, 3], ids="{} ranks".format)
-def outcomes(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("ranks")
-    _, out, err = launch.run(request.param, "-m", "tests.distributed.on_ranks", *CHECKS, cwd=folder)
-    return dict(json.loads(line) for line in out.splitlines() if line.startswith('["')), err
+# pylops-mpi's own collectives spin, which is very slow where ranks outnumber the cores.
+ON_RANKS = {
+    2: [check for check in CHECKS if "square_grid" not in check],
+    3: [check for check in CHECKS if not check.startswith("operators.")],
+    4: [check for check in CHECKS if "square_grid" in check or "groups_of_ranks" in check],
+}
 
 
-@pytest.mark.parametrize("check", CHECKS)
-def test_on_every_rank(check, outcomes):
-    failures, err = outcomes
+@pytest.fixture(scope="module")
+def outcomes(tmp_path_factory):
+    @functools.cache
+    def on(ranks):
+        words, folder = ["-m", "tests.distributed.on_ranks"], tmp_path_factory.mktemp("ranks")
+        _, out, err = launch.run(ranks, *words, *ON_RANKS[ranks], cwd=folder)
+        return dict(json.loads(line) for line in out.splitlines() if line.startswith('["')), err
+
+    return on
+
+
+@pytest.mark.parametrize(("ranks", "check"), [(n, it) for n in ON_RANKS for it in ON_RANKS[n]])
+def test_on_every_rank(ranks, check, outcomes):
+    failures, err = outcomes(ranks)
     assert check in failures, f"the job ended before this check:\n{err}"
     assert not failures[check], failures[check][0]
 

@@ -24,6 +24,7 @@ from matfree_ipm.precondition.recurrence import find_filter
 from matfree_ipm.precondition.singletons import singletons
 from matfree_ipm.precondition.sparse_reading import read_sparse
 from matfree_ipm.precondition.woodbury import low_rank_solver
+from matfree_ipm.qap.constraints import AdamsJohnson
 from matfree_ipm.runtime.memory import Room
 from matfree_operators import adapt
 from matfree_operators.foreign.timing import measured_work
@@ -86,6 +87,11 @@ def test_a_recursion_is_found(taps):
     found = find_filter(hidden(B), None, 1.0, 1e9, budget())
     assert found.order == len(taps) - 1
     assert_allclose(found.B.toarray(), found.T @ B, atol=1e-6)
+
+
+def test_a_sparse_operator_that_knows_its_squares_is_not_read():
+    B = adapt(AdamsJohnson(8), "A")
+    assert find_filter(B, None, 1.0, 1e9, budget()) is None and B.products < 10
 
 
 def test_a_smooth_response_is_not_taken_for_a_recursion():

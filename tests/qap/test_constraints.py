@@ -1,10 +1,10 @@
-import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from matfree_ipm.qap import constraints
 from matfree_ipm.qap.constraints import AdamsJohnson, relaxation_shape
+from matfree_ipm.qap.division import divide_pairs
 from tests.qap.reference import stored_constraints
 
 
@@ -33,18 +33,30 @@ def test_published_sizes():
     assert AdamsJohnson(50).shape == (245_100, 3_003_750)
 
 
-@pytest.mark.parametrize(("n", "first", "last"), [(7, 0, 10), (6, 4, 15), (2, 1, 1)])
+@pytest.mark.parametrize(
+    ("n", "first", "last"), [(7, 0, 10), (6, 4, 15), (2, 1, 1), (13, 9, 16), (13, 60, 78)]
+)
 def test_a_block_has_the_columns_and_rows_of_its_pairs(n, first, last, rng):
     half, width = n * n * (n - 1), n * (n - 1)
-    rows = np.r_[:half, half + 2 * n * first : half + 2 * n * last, 2 * half : 2 * half + 2 * n]
+    pairs = AdamsJohnson(n).pairs[first:last]
+    locations = np.flatnonzero(np.isin(np.arange(half) % n, pairs))
+    rows = np.r_[locations, half + 2 * n * first : half + 2 * n * last, 2 * half : 2 * half + 2 * n]
     block = stored_constraints(n)[rows][:, n * n + width * first : n * n + width * last]
-    assert_acts_as(AdamsJohnson(n, slice(first, last)), block, rng)
+    assert_acts_as(AdamsJohnson(n, pairs), block, rng)
+
+
+@pytest.mark.parametrize(("n", "ranks"), [(2, 3), (9, 2), (100, 7), (100, 64)])
+def test_ranks_get_even_blocks_of_the_pairs(n, ranks):
+    shares = divide_pairs(n, ranks)
+    assert sorted(np.concatenate(shares).tolist()) == sorted(AdamsJohnson(n).pairs.tolist())
+    assert np.ptp([len(it) for it in shares]) <= 1
+    assert np.mean([np.unique(it).size for it in shares]) <= 1.3 * n * np.sqrt(2 / ranks)
 
 
 @pytest.mark.parametrize("jobs", [2, 3, 7])
 def test_any_number_of_jobs_gives_the_same_products(jobs, rng, monkeypatch):
     monkeypatch.setattr(constraints, "COLUMNS_PER_THREAD", 1)
-    monkeypatch.setattr(numba, "get_num_threads", lambda: jobs)
+    monkeypatch.setattr(constraints, "threads", lambda: jobs)
     assert_acts_as(AdamsJohnson(9), stored_constraints(9), rng)
 
 

@@ -41,6 +41,7 @@ class Adapter(Operator):
         self._op, self._calls, self._tally, self.shape = op, calls, _Tally(), op.shape
         self.complex_range, self.epsilon, self.collective = complex_range, epsilon, op.collective
         self._given: Operator | None = None
+        self.runs_users_code = False
 
     def as_given(self) -> Adapter:
         """The user's own products, where this adapter has an equal rebuilt from their parts."""
@@ -181,6 +182,7 @@ def _adapt_products(
     adapter = adapted(op)
     if not isinstance(op, BlackBox | Offered) and (squared := op.squared()) is not None:
         adapter._given = adapted(box.with_squared(squared))._op
+    adapter.runs_users_code = adapter._given is None
     adapter.products, adapter.epsilon = box.setup_products, box.epsilon
     return adapter
 

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec
 
+import numpy as np
+
 from matfree_operators.jit.compiling import kernel
 from matfree_operators.jit.native import addresses_for
 from matfree_operators.jit.pool import POOL, share
@@ -45,4 +47,5 @@ def threaded_kernel(
 @kernel
 def span(size: int, job: int, jobs: int) -> tuple[int, int]:
     """The start and the end of a job's even share of `size` items."""
-    return size * job // jobs, size * (job + 1) // jobs
+    total: Any = np.int64(size)  # numba turns a mix of signed and unsigned into floats
+    return total * job // jobs, total * (job + 1) // jobs

@@ -15,10 +15,10 @@ from matfree_operators.jit import kernel, span, threaded_kernel
 
 
 @kernel
-def _lines_of(starts: Any, job: int, jobs: int) -> tuple[int, int]:
+def _lines_of(starts: Any, job: int, jobs: int) -> tuple[Any, Any]:
     """The first line and the last + 1 of a job, such that all jobs have about as many entries."""
     count = len(starts) - 1
-    low, high = span(np.int64(starts[count]), job, jobs)
+    low, high = span(starts[count], job, jobs)
     last = count if job == jobs - 1 else np.searchsorted(starts, high)
     return np.searchsorted(starts, low), last
 

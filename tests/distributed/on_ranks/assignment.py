@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import matfree_ipm as mf
 from matfree_ipm.distributed.channel import Channel
+from matfree_ipm.qap import split
+from matfree_ipm.qap.constraints import AdamsJohnson
 from matfree_ipm.qap.split import SplitConstraints
 from tests.distributed.on_ranks.parts import RANK, WORLD
 from tests.qap.reference import stored_constraints
@@ -15,18 +17,22 @@ from tests.qap.reference import stored_constraints
 
 def positions(operator, n):
     """Where this rank's rows and columns are in the whole matrix."""
-    half, own_pairs = n * n * (n - 1), 2 * n * len(operator.block.pairs)
-    counts = operator.shape[0] - own_pairs - 2 * n * (RANK == 0), own_pairs, operator.shape[1]
-    starts = np.sum([(0, 0, 0), *WORLD.allgather(counts)[:RANK]], axis=0)
-    locations, pairs, columns = (
-        np.arange(at, at + k) for at, k in zip(starts, counts, strict=True)
+    half, width, first = n * n * (n - 1), n * (n - 1), RANK == 0
+    count = operator.shape[0] - 2 * n * (len(operator.block.pairs) + first)
+    locations = sum(WORLD.allgather(count)[:RANK]) + np.arange(count)
+    order = AdamsJohnson(n).pairs.tolist()
+    own = np.array([order.index(pair) for pair in operator.block.pairs.tolist()], int)[:, None]
+    rows = (
+        locations,
+        (half + 2 * n * own + np.arange(2 * n)).ravel(),
+        2 * half + np.r_[: 2 * n * first],
     )
-    assignment = np.arange(2 * n * (RANK == 0))
-    return np.r_[locations, half + pairs, 2 * half + assignment], columns
+    columns = np.arange(n * n * first), (n * n + width * own + np.arange(width)).ravel()
+    return np.concatenate(rows), np.concatenate(columns)
 
 
 def check_products_match_the_stored_matrix(rng):
-    for n in (1, 2, 5, 6):
+    for n in (1, 2, 5, 6, 11):
         operator, A = SplitConstraints(n, Channel.of(WORLD)), stored_constraints(n)
         (rows, columns), v, x = positions(operator, n), *map(rng.standard_normal, A.shape)
         assert_allclose(operator.matvec(x[columns]), (A @ x)[rows], atol=1e-12)
@@ -74,6 +80,15 @@ def check_a_checkpoint_is_resumed_and_belongs_to_its_instance(rng):
     assert resumed.lower_bound == pytest.approx(mf.qap.bound(flow, distance).lower_bound, rel=1e-2)
     with pytest.raises(ValueError, match="another problem"):
         mf.qap.bound(flow + 1, distance, **settings)
+
+
+def check_a_checkpoint_with_its_pairs_in_bands_is_resumed(rng):
+    flow, distance = rng.integers(10, size=(2, 13, 13))
+    settings, divide = {"comm": WORLD, "checkpoint": "bands.npz", "rank": 0}, split.divide_pairs
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(split, "divide_pairs", lambda n, ranks, _: divide(n, ranks, False))
+        mf.qap.bound(flow, distance, max_iter=2, **settings)
+    assert mf.qap.bound(flow, distance, max_iter=1, **settings).result.history[0].iteration == 3
 
 
 def check_ranks_with_different_instances_are_refused(rng):

@@ -1,7 +1,6 @@
 """Each term on distributed operators, against the same problem in one process."""
 
 import numpy as np
-import pylops_mpi as pm
 import pytest
 from numpy.testing import assert_allclose
 
@@ -64,9 +63,16 @@ def check_total_variation(rng):
         assert_same(*results)
 
 
+def check_total_variation_with_fewer_slabs_than_ranks(rng):
+    for dims in ((1, 5), (2, 2, 3), (9,)):
+        noisy, tv = rng.random(dims), terms.TV(0.1 * rng.random((len(dims), *dims)), dims, False)
+        fits = (terms.L2(1, None, target) for target in (scattered(noisy.ravel(), 0), noisy))
+        assert_same(*(mf.solve(mf.Problem(terms=[fit, tv])) for fit in fits))
+
+
 def check_robust_losses_and_d(rng):
     C, d, D = rng.standard_normal((14, 8)), rng.standard_normal(14), np.diff(np.eye(8), axis=0)
-    difference = pm.MPIFirstDerivative(8, kind="forward")
+    difference = parts.by_rows(D)
     for loss in ("l1", "linf"):
         rest = {"loss": loss, "l1_D": 0.3, "l2": 0.1, "tol": 1e-7}
         result = mf.least_squares(parts.by_rows(C), scattered(d), D=difference, **rest)
@@ -95,7 +101,7 @@ def check_what_cannot_be_divided_is_refused_everywhere(rng):
     for term, error, reason in (
         (Mine(1), TypeError, "a term of your own"),
         (terms.L1(1, np.eye(6)), TypeError, "must be a pylops-mpi operator"),
-        (terms.TV(1, (1, 6)), ValueError, "first axis"),
+        (terms.TV(1, (2, 4)), ValueError, "equally many columns"),
         (terms.L1Ball(1 + RANK), ValueError, "same on every rank"),
         (terms.L1(scattered(np.r_[np.ones(5), -1])), ValueError, f"negative.*rank {LAST}"),
     ):

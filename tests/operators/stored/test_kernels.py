@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from matfree_operators.stored import dense_kernels, sparse_kernels
 
-CUTS = np.array([0, 2, 2, 11])  # one thread has no lines
+JOBS = 1, 3, 15  # of the most, some have no lines
 
 
 @pytest.fixture
@@ -31,23 +31,22 @@ def test_dense_squares(case):
     assert_allclose(sums, 1 + theta @ lines**2)
 
 
+@pytest.mark.parametrize("jobs", JOBS)
 @pytest.mark.parametrize("square", [False, True])
-def test_sparse_dots(case, square):
-    (lines, _, v), serial, threaded = case, np.empty(11), np.empty(11)
-    sparse_kernels.line_dots(*compressed(lines), v, square, serial)
-    sparse_kernels.line_dots_threaded(*compressed(lines), v, square, threaded, CUTS)
-    assert_allclose(serial, lines ** (1 + square) @ v)
-    assert_allclose(threaded, serial)
+def test_sparse_dots(case, square, jobs):
+    (lines, _, v), out = case, np.full(11, np.nan)
+    lines[[0, -1]] = 0
+    sparse_kernels.line_dots(jobs, *compressed(lines), v, square, out)
+    assert_allclose(out, lines ** (1 + square) @ v)
 
 
+@pytest.mark.parametrize("jobs", JOBS)
 @pytest.mark.parametrize("kernels", [dense_kernels, sparse_kernels])
-def test_fused_gram(case, kernels):
-    (lines, theta, v), serial, parts = case, np.zeros(7), np.zeros((3, 7))
+def test_fused_gram(case, kernels, jobs):
+    (lines, theta, v), parts = case, np.zeros((jobs, 7))
     matrix = [lines] if kernels is dense_kernels else compressed(lines)
-    kernels.add_gram(*matrix, theta, v, serial)
-    kernels.add_gram_threaded(*matrix, theta, v, parts, CUTS)
-    assert_allclose(serial, lines.T @ (theta * (lines @ v)))
-    assert_allclose(parts.sum(axis=0), serial)
+    kernels.add_grams(jobs, *matrix, theta, v, parts)
+    assert_allclose(parts.sum(axis=0), lines.T @ (theta * (lines @ v)))
 
 
 def test_gram_columns(case):

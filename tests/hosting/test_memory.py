@@ -1,0 +1,98 @@
+"""The estimate, the limit, and what the machine has left."""
+
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import matfree_ipm as mf
+from experiments import memory_cases
+from matfree_ipm.driver.memory import SURE_SHARE
+from matfree_ipm.runtime import host
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+
+def traced_peak(problem, **settings):
+    tracemalloc.start()
+    try:
+        mf.solve(problem, **settings)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("kind", memory_cases.KINDS)
+def test_the_estimate_is_close_above_the_peak(kind):
+    problem = memory_cases.problem(kind, 12_000)
+    estimate = mf.memory.estimate(problem)
+    settings = {"memory_limit": estimate, "max_iter": 8, "first_order": False}
+    mf.solve(problem, **settings | {"max_iter": 2})  # compile first
+    assert 0.9 * SURE_SHARE * estimate < traced_peak(problem, **settings) < 1.05 * estimate
+
+
+@pytest.mark.parametrize("room", [3e6, 2e7])
+@pytest.mark.parametrize("kind", ["square-lp", "qp", "robust", "sparse-lp", "dense-nnls"])
+def test_factors_and_what_is_learnt_stay_within_the_limit(kind, room):
+    problem = memory_cases.problem(kind, 1600)
+    settings = {"memory_limit": mf.memory.estimate(problem) + room, "max_iter": 20, "tol": 1e-9}
+    mf.solve(problem, **settings)
+    assert traced_peak(problem, **settings) < settings["memory_limit"]
+
+
+def test_a_direct_factor_beyond_the_limit_is_refused_with_its_size():
+    problem = memory_cases.problem("sparse-lp", 20_000)
+    limit = mf.memory.estimate(problem) + 3e7
+    with pytest.raises(ValueError, match=r"needs about [\d.]+ MiB .* raise memory_limit"):
+        mf.solve(problem, linear_solver="direct", memory_limit=limit)
+
+
+def test_a_limit_below_the_vectors_warns_and_still_solves():
+    problem = mf.Problem(c=np.linspace(-1, 1, 100_000), lower=0, upper=1)
+    with pytest.warns(UserWarning, match="about 33.6 MiB, so memory_limit=1.0 MiB cannot be kept"):
+        assert mf.solve(problem, memory_limit=2**20).status == "optimal"
+
+
+@on_linux
+def test_a_problem_beyond_the_process_is_refused_before_it_allocates(python):
+    script = """
+        import re, resource, tracemalloc, numpy as np, matfree_ipm as mf
+        problem, solve = mf.Problem(c=np.ones(10**7), lower=0, l2=1), mf.solve
+        size = 1024 * int(re.search(r"VmSize:\\s+(\\d+)", open("/proc/self/status").read())[1])
+        resource.setrlimit(resource.RLIMIT_AS, (size + 2**30, size + 2**30))
+        tracemalloc.start()
+        try:
+            solve(problem)
+        except ValueError as error:
+            print(tracemalloc.get_traced_memory()[1] < 8 * 10**7, error)
+    """
+    told = python(script)
+    assert told.startswith("True") and "needs about 2.7 GiB" in told and "more memory" in told
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("line", "folder", "name", "used"),
+    [
+        ("0::/job/step", "job", "memory.max", "anon"),
+        ("0::/seen/from/outside", "", "memory.max", "anon"),
+        ("4:cpu,memory:/job/step", "memory/job", "memory.limit_in_bytes", "total_rss"),
+    ],
+)
+def test_a_containers_limit_counts(line, folder, name, used, tmp_path, monkeypatch):
+    files = {
+        "proc/self/cgroup": line,
+        "proc/meminfo": "MemAvailable: 9000000 kB\nSwapFree: 0 kB",
+        f"sys/fs/cgroup/{folder}/{name}": "5000000",
+        f"sys/fs/cgroup/{folder}/memory.stat": f"file 3000000\n{used} 1000000",
+        f"sys/fs/cgroup/{folder}/step/{name}": "max",
+    }
+    for path, text in files.items():
+        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / path).write_text(text)
+    monkeypatch.setattr(host, "ROOT", tmp_path)
+    assert host.available_bytes() == 4_000_000
+    problem = memory_cases.problem("square-lp", 1600)
+    mf.solve(problem, max_iter=10)
+    assert traced_peak(problem, max_iter=10) < 4_000_000
