@@ -38,7 +38,7 @@ def estimate(problem: Problem, *, polish: bool = False) -> int:
     """The bytes that a solve cannot do without, beside the problem itself and its operators."""
     (rows, columns), parts = problem.shape, 1 + (problem.domain == "complex")
     two_sided = _some(problem.lower, np.isfinite) and _some(problem.upper, np.isfinite)
-    curved = problem.Q is not None or problem.C is not None or problem.separable is not None
+    curved = problem.Q is not None or problem.C is not None
     has_l1, entries = False, 0
     for _, term in problem.named_terms():
         if term.op is None and type(term) in (L1, L2) and not np.any(term.target):
@@ -96,7 +96,7 @@ def _bytes_of_copies(matrix: Any, copies: int) -> int:
         return 0
     size = 8 * matrix.size * (4 if matrix.dtype.kind == "c" else 1)
     copies += (matrix.dtype != float) + (size <= SECOND_LAYOUT_BYTES)
-    return copies * size + min(size, 8 * PANEL_ENTRIES)
+    return copies * size + 2 * min(size, 8 * PANEL_ENTRIES)
 
 
 def _some(values: Any, test: Any) -> bool:

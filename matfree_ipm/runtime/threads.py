@@ -65,6 +65,8 @@ class _Limits:
                 count = max((stack[-1] or users for stack in self._asked.values()), default=users)
                 if library.num_threads != count:
                     library.set_num_threads(count)
+                    # threadpoolctl may now ignore all other threads, the user's among them.
+                    getattr(library, "clear_controlling_thread", lambda: None)()
 
 
 _LIMITS = _Limits()

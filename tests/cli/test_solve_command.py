@@ -31,7 +31,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 def test_the_summary(run):
     code, out, err = run("--basis")
-    fields = dict(line.split(None, 1) for line in out.splitlines() if line)
+    fields = dict(line.split(None, 1) for line in out.split("\n\n")[0].splitlines())
     assert (code, err, fields["status"], fields["objective"]) == (0, "", "optimal", "36")
     assert fields["problem"] == "workshop (LP, maximize), 3 rows, 2 columns"
 

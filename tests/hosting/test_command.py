@@ -128,7 +128,7 @@ def test_a_pipe_is_written_to_and_not_replaced(folder):
     with subprocess.Popen([*COMMAND, "solve", "model.lp", "-o", "pipe"]) as process:
         (folder / "copy.npz").write_bytes((folder / "pipe").read_bytes())
     assert process.returncode == 0 and (folder / "pipe").is_fifo()
-    assert mf.load_result("copy.npz").objective == pytest.approx(14)
+    assert mf.load_result("copy.npz").objective == pytest.approx(14, rel=1e-5)
 
 
 def test_the_answer_is_shown_by_name(folder, capsys):

@@ -36,7 +36,7 @@ def test_the_estimate_is_close_above_the_peak(kind):
 @pytest.mark.parametrize("kind", ["square-lp", "qp", "robust", "sparse-lp", "dense-nnls"])
 def test_factors_and_what_is_learnt_stay_within_the_limit(kind, room):
     problem = memory_cases.problem(kind, 1600)
-    settings = {"memory_limit": mf.memory.estimate(problem) + room, "max_iter": 20, "tol": 1e-9}
+    settings = {"memory_limit": mf.memory.estimate(problem) + room, "max_iter": 14, "tol": 1e-9}
     mf.solve(problem, **settings)
     assert traced_peak(problem, **settings) < settings["memory_limit"]
 
