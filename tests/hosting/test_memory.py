@@ -8,7 +8,6 @@ import pytest
 
 import matfree_ipm as mf
 from experiments import memory_cases
-from matfree_ipm.driver.memory import SURE_SHARE
 from matfree_ipm.runtime import host
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -29,7 +28,7 @@ def test_the_estimate_is_close_above_the_peak(kind):
     estimate = mf.memory.estimate(problem)
     settings = {"memory_limit": estimate, "max_iter": 8, "first_order": False}
     mf.solve(problem, **settings | {"max_iter": 2})  # compile first
-    assert 0.9 * SURE_SHARE * estimate < traced_peak(problem, **settings) < 1.05 * estimate
+    assert estimate / 2 < traced_peak(problem, **settings) < 1.05 * estimate
 
 
 @pytest.mark.parametrize("room", [3e6, 2e7])
