@@ -102,12 +102,17 @@ class LowRank(Candidate):
         return bisect(range(1, self._fits(size)), allowed, key=lambda k: woodbury_work(k, size))
 
     def _fits(self, size: int) -> int:
-        """The factor is gathered from its parts, so memory must hold it twice beside them."""
-        return int(self._budget.room.factor / (3 * 8 * size))
+        """The factor is gathered from its parts, so memory must hold it twice beside them.
 
-    def _buy(self, work: float, nbytes: float) -> bool:
-        if affordable := self._allowance > 0 and nbytes <= self._knowledge.room(self._budget):
-            self._allowance -= work
+        In a trial it also holds the factor of the system in use.
+        """
+        return int(self._budget.room.block(2) / (3 * 8 * size))
+
+    def _buy(self, work: float, nbytes: float, held: float) -> bool:
+        """A block for something that holds so many bytes, and is copied to grow."""
+        fits = held + nbytes <= self._knowledge.room(self._budget)
+        if affordable := self._allowance > 0 and fits:
+            self._allowance -= work + GEMV_WORK * held
         return affordable
 
     def _nystrom(self, Q: Operator, diagonal: Vector, base: Vector, most: int) -> Nystrom:
@@ -117,7 +122,7 @@ class LowRank(Candidate):
         while (
             len(nystrom.factor) + BLOCK <= min(most, base.size / 2)
             and nystrom.is_wanting(base + nystrom.rest)
-            and self._buy(BLOCK * Q.work + GEMV_WORK * nystrom.nbytes, 8 * BLOCK * base.size)
+            and self._buy(BLOCK * Q.work, 8 * BLOCK * base.size, nystrom.nbytes)
         ):
             nystrom.grow(Q, BLOCK, self._budget)
         if len(nystrom.factor) > before:
@@ -178,7 +183,7 @@ class LowRank(Candidate):
             len(basis.U) + BLOCK <= min(most, min(B.shape) / 2)
             and not basis.exhausted
             and (not len(basis.U) or basis.strength(light, diagonal) > OUTSTANDING)
-            and self._buy(2 * BLOCK * B.work + GEMV_WORK * basis.nbytes, 8 * BLOCK * sum(B.shape))
+            and self._buy(2 * BLOCK * B.work, 8 * BLOCK * sum(B.shape), basis.nbytes)
         ):
             basis.grow(B, BLOCK, self._budget)
             side.basis = (
