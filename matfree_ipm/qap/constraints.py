@@ -79,8 +79,11 @@ class AdamsJohnson(Operator):
 
     def rmatvec(self, y: Vector) -> Vector:
         x = np.empty(self.shape[1])
-        self._sweep(kernels.ADJOINT, x[: self.cells], x[self.cells :])(y, _NOTHING)
+        self.rmatvec_into(y, x)
         return x
+
+    def rmatvec_into(self, y: Vector, x: Vector) -> None:
+        self._sweep(kernels.ADJOINT, x[: self.cells], x[self.cells :])(y, _NOTHING)
 
     def gram(self, theta: Vector) -> Product:
         sweep = self.gram_into(theta)

@@ -79,8 +79,10 @@ class SplitConstraints(Operator):
     def rmatvec(self, y: Vector) -> Vector:
         cells, duals = np.empty((self._n, self._n)), np.zeros(self.block.shape[0])
         self._channel.together(*self._fetching(y, np.split(duals, self._ends), cells))
-        of_pairs = self.block.rmatvec(duals)
-        return np.concatenate((cells.ravel(), of_pairs)) if self._cells else of_pairs
+        x = np.empty(self.shape[1])
+        x[: self._cells] = cells.ravel()[: self._cells]
+        self.block.rmatvec_into(duals, x[self._cells :])
+        return x
 
     def gram(self, theta: Vector) -> Product:
         weights, cells = np.empty((2, self._n, self._n))
