@@ -90,7 +90,7 @@ def test_a_recursion_is_found(taps):
 
 
 def test_a_sparse_operator_that_knows_its_squares_is_not_read():
-    B = adapt(AdamsJohnson(8), "A")
+    B = adapt(AdamsJohnson(20), "A")
     assert find_filter(B, None, 1.0, 1e9, budget()) is None and B.products < 10
 
 
