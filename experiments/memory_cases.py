@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
+from experiments.black_box import products_only
 
 KINDS = (
     *("lp", "square-lp", "box-l1", "inequalities", "qp", "entropy", "nnls", "lasso", "complex"),
@@ -19,11 +19,6 @@ KINDS = (
 
 def problem(kind: str, n: int) -> mf.Problem:
     return mf.Problem(**_keywords(kind, n, np.random.default_rng(0)))
-
-
-def _hidden(matrix: Any) -> LinearOperator:
-    """SciPy's own wrapper would copy the matrix in mid-solve."""
-    return LinearOperator(matrix.shape, matrix.dot, matrix.T.dot, dtype=float)
 
 
 def _keywords(kind: str, n: int, rng: np.random.Generator) -> dict[str, Any]:
@@ -36,11 +31,11 @@ def _keywords(kind: str, n: int, rng: np.random.Generator) -> dict[str, Any]:
     if kind.startswith("dense"):
         A = rng.random((max(n // 400, 10), n))
     elif kind in ("inequalities", "robust"):
-        A, x = _hidden(sparse(n, m, 60)), x[:m]
+        A, x = products_only(sparse(n, m, 60)), x[:m]
     elif kind == "sparse-lp":
         A = sparse(m, n, 12)
     else:
-        A = _hidden(sparse(9 * n // 10 if kind == "square-lp" else m, n))
+        A = products_only(sparse(9 * n // 10 if kind == "square-lp" else m, n))
     b, side = A @ x, math.isqrt(n)
     match kind:
         case "box-l1":
@@ -49,7 +44,7 @@ def _keywords(kind: str, n: int, rng: np.random.Generator) -> dict[str, Any]:
             return {"c": c[:m], "A": A, "row_lower": b - 1, "row_upper": b + 1, "lower": 0}
         case "qp":
             root = sparse(n, n)
-            return {"c": -c, "Q": _hidden(root.T @ root), "A": A, "b": b, "lower": 0}
+            return {"c": -c, "Q": products_only(root.T @ root), "A": A, "b": b, "lower": 0}
         case "entropy":
             return {"A": A, "b": b, "separable": mf.Entropy()}
         case "nnls" | "dense-nnls":

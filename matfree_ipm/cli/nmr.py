@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +36,14 @@ def run(arguments: argparse.Namespace) -> int:
         outputs.check_output(Path(arguments.output, export.SUMMARY_FILE), is_output, *paths)
     show_progress = options.pop("verbose", False) if batch else False
     jobs = list(zip(paths, _stems(paths), strict=True))
+    by_name: dict[str, list[Path]] = {}  # so that a long batch need not compare all pairs of files
+    for path in paths:
+        by_name.setdefault(path.name.lower(), []).append(path)
     outcomes: list[Outcome] = []
     try:
         for path, stem in _with_progress(jobs) if show_progress else jobs:
             try:
-                outcomes.append(_process(path, stem, paths, arguments, options, kind))
+                outcomes.append(_process(path, stem, by_name, arguments, options, kind))
             except (ValueError, TypeError, OSError, MemoryError) as error:
                 if not batch:
                     raise
@@ -82,7 +85,7 @@ def run_demo(arguments: argparse.Namespace) -> int:
 def _process(
     path: Path,
     stem: str,
-    inputs: Sequence[Path],
+    inputs: Mapping[str, Sequence[Path]],
     arguments: argparse.Namespace,
     options: dict[str, Any],
     kind: str | None,
@@ -93,9 +96,7 @@ def _process(
     pictures = [picture] if kind else []
     if arguments.output:
         for file in (archive, *export.table_paths(prefix, measurement.signal.ndim), *pictures):
-            # Only a file that is named like an input is compared with it, as a batch may be long.
-            alike = [it for it in inputs if it.name.lower() == file.name.lower()]
-            outputs.check_output(file, is_output, path, *alike)
+            outputs.check_output(file, is_output, path, *inputs.get(file.name.lower(), ()))
     found = _invert(measurement, options)
     regions, files = regions_of(arguments, found), []
     if arguments.output:

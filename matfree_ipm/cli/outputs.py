@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from matfree_ipm.io.files import PathLike
+from matfree_ipm.io.files import PathLike, replaced_file
 
 
 def check_output(
@@ -17,16 +17,7 @@ def check_output(
         return
     check_distinct(path, *inputs)
     target = Path(path)
-    if target.exists() and not target.is_file():  # a device or a pipe
-        return
-    folder = Path(os.path.realpath(target)).parent if target.is_symlink() else target.parent
-    if not folder.is_dir():
-        raise ValueError(f"cannot write {target}: there is no folder {folder}")
-    if not os.access(folder, os.W_OK):
-        raise ValueError(f"cannot write {target}: no permission to write in {folder}")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise ValueError(f"cannot write {target}: it is read-only")
-    if target.exists() and target.stat().st_size and not is_own(target):
+    if replaced_file(target) and target.exists() and target.stat().st_size and not is_own(target):
         raise ValueError(
             f"will not replace {target}, which is not an earlier output of this command: "
             "move it away, or write elsewhere"

@@ -14,7 +14,7 @@ import pylops_mpi as pm
 
 from matfree_ipm.distributed.layouts import stated_layouts
 from matfree_ipm.distributed.shares import Layout, Shares
-from matfree_operators.algebra.compose import hstack, transposed, vstack, zero
+from matfree_operators.algebra.compose import block_diagonal, hstack, transposed, vstack
 from matfree_operators.base import CALL_WORK, Operator, Product, Vector
 from matfree_operators.foreign.adapters import Adapter, adapt
 
@@ -92,16 +92,8 @@ def from_blocks(op: Any, name: str, rows: Shares, columns: Shares) -> Adapter | 
     return adapter
 
 
-def _diagonally(blocks: list[Operator]) -> Operator:
-    def line(own: int) -> Operator:
-        height = blocks[own].shape[0]
-        return hstack([b if at == own else zero(height, b.shape[1]) for at, b in enumerate(blocks)])
-
-    return vstack([line(own) for own in range(len(blocks))])
-
-
 _JOINS: dict[type, Callable[[list[Operator]], Operator]] = {
-    pm.MPIBlockDiag: _diagonally,
+    pm.MPIBlockDiag: block_diagonal,
     pm.MPIHStack: hstack,
     pm.MPIVStack: vstack,
 }

@@ -11,10 +11,11 @@ import scipy.sparse as sp
 
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.prepare.conversion import is_penalty
 from matfree_ipm.runtime import host
 from matfree_ipm.runtime.memory import Room, in_units, shortage, solve_bytes
 from matfree_ipm.runtime.space import Space
-from matfree_ipm.terms import L1, L2
+from matfree_ipm.terms import L1
 from matfree_operators.foreign.layout import describe
 from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
 
@@ -41,7 +42,7 @@ def estimate(problem: Problem, *, polish: bool = False) -> int:
     curved = problem.Q is not None or problem.C is not None
     has_l1, entries = False, 0
     for _, term in problem.named_terms():
-        if term.op is None and type(term) in (L1, L2) and not np.any(term.target):
+        if is_penalty(term):
             has_l1 |= type(term) is L1 and _some(term.weight, np.sign)
             continue
         height = columns if term.op is None else describe(term.op, "op").shape[0]

@@ -25,15 +25,10 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 
     A link is followed, and the permissions of an earlier file are kept.
     """
-    if (target := Path(path)).exists() and not target.is_file():  # a device or a pipe
-        with target.open("wb") as stream:
+    if (target := replaced_file(path)) is None:
+        with Path(path).open("wb") as stream:
             yield stream
         return
-    target = Path(os.path.realpath(target)) if target.is_symlink() else target
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise PermissionError(f"cannot write {target}: it is read-only")
     partial = target.with_name(f".{target.name[:50]}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with partial.open("xb") as file:
@@ -44,6 +39,20 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def replaced_file(path: PathLike) -> Path | None:
+    """Where `atomic_write` puts its file; None for a device or a pipe. OSError if it cannot."""
+    if (given := Path(path)).exists() and not given.is_file():
+        return None
+    target = Path(os.path.realpath(given)) if given.is_symlink() else given
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {given}: there is no folder {target.parent}")
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(f"cannot write {given}: no permission to write in {target.parent}")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(f"cannot write {given}: it is read-only")
+    return target
 
 
 def _copy_permissions(old: Path, new: Path) -> None:

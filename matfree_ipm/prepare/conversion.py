@@ -136,7 +136,7 @@ class Conversion:
             vectors.refuse(ranged, "A gives complex values, which need b, but a row has a range")
 
         named = problem.named_terms()
-        terms = [self._composite(term, name) for name, term in named if not _is_penalty(term)]
+        terms = [self._composite(term, name) for name, term in named if not is_penalty(term)]
         return Model(
             space,
             c,
@@ -146,7 +146,7 @@ class Conversion:
             interleaved(problem.row_lower, self._complex_rows),
             interleaved(problem.row_upper, self._complex_rows),
             Q=self._quadratic(),
-            penalty=self._penalty([term for _, term in named if _is_penalty(term)], lower, upper),
+            penalty=self._penalty([term for _, term in named if is_penalty(term)], lower, upper),
             terms=tuple(it for it in terms if space.any(it.target.size)),
             offset=self.sign * problem.offset,
             paired=self._paired,
@@ -205,5 +205,6 @@ class Conversion:
         return self._adapters[-1]
 
 
-def _is_penalty(term: Term) -> bool:
+def is_penalty(term: Term) -> bool:
+    """Whether the term acts on each unknown alone, and so needs no rows."""
     return type(term) in (L1, L2) and term.op is None and not np.any(term.target)

@@ -60,9 +60,8 @@ class AdamsJohnson(Operator):
         first = self._places.min(axis=0, initial=n) // SIDE * SIDE
         last = self._places[:, 0].max(initial=-1) + 1, self.facilities.size
         self._reach = np.column_stack((first, last)).ravel()
-        self.location_rows = n * (n - 1) * self.facilities.size
         self.shape = (
-            self.location_rows + 2 * n * (len(self.pairs) + 1),
+            n * (n - 1) * self.facilities.size + 2 * n * (len(self.pairs) + 1),
             self.cells + len(self.pairs) * n * (n - 1),
         )
 

@@ -2,8 +2,8 @@
 
 numba's own do not survive a fork or concurrent callers, and Python's take tens of microseconds to
 hand a job over. Here each worker watches a slot of one array from compiled code, and ends once it
-has been idle for a few milliseconds. The caller does every job that no worker has taken, so it
-never depends on one being there.
+has been idle for a moment. The caller does every job that no worker has taken, so it never depends
+on one being there.
 """
 
 from __future__ import annotations
