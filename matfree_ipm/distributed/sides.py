@@ -26,6 +26,7 @@ class Side(Shares):
     def __init__(
         self, channel: Channel, dims: tuple[int, ...], stated: list[Layout], vectors: list[Any]
     ) -> None:
+        dims = tuple(np.ravel(dims).tolist())  # MPIHalo's are arrays of one number
         given = [layout_of(it, channel) for it in vectors if isinstance(it, DistributedArray)]
         given = [it for it in given if it is None or sum(it) == math.prod(dims)]
         self.usual = usual_layout(dims, channel.ranks)

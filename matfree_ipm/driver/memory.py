@@ -22,7 +22,7 @@ from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
 # Measured counts of vectors, beside those of `solve_bytes`. Tests hold the solver to them.
 UPPER_BOUND, L1_NORM, CURVATURE, POLISH, RAYS = 8, 22, 20, 14, 8  # for each column
 INEQUALITY, FIT, TERM = 24, 36, 74  # for each row
-FIRST_ORDER = 16  # in all, for each row and column, if that phase ends the solve
+FIRST_ORDER = 30  # in all, for each row and column, if that phase ends the solve
 # For each stored entry: both compressed forms, and the copies of presolve and scaling.
 SPARSE_ENTRY_BYTES = 48
 # The peak is seldom below this share of the estimate.
@@ -80,7 +80,7 @@ def _least(problem: Problem, settings: Settings, needed: int) -> float:
     """A lasso may never need the interior-point method."""
     is_lasso = problem.C is not None and problem.A is None and _some(problem.l1, np.sign)
     if is_lasso and not problem.terms and settings.first_order and settings.is_automatic:
-        return 8 * FIRST_ORDER * (problem.d.size + problem.c.size)
+        return SURE_SHARE * 8 * FIRST_ORDER * (problem.d.size + problem.c.size)
     return SURE_SHARE * needed
 
 

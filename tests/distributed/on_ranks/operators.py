@@ -39,6 +39,12 @@ def check_convolutions(rng):
     ridge(pm.waveeqprocessing.MPIMDC(own + 1j, nfreq=len(G), **shape), serial.todense().real, rng)
 
 
+def check_a_bare_halo_is_refused(rng):
+    halo = pm.MPIHalo((4 * WORLD.size,), 1)
+    with pytest.raises(ValueError, match="fails the adjoint test"):
+        mf.least_squares(halo, np.ones(halo.shape[0]))
+
+
 def check_stacks_of_stacks(rng):
     (A, a), (B, b) = (parts.block_diagonal(rng.standard_normal((6, 6))) for _ in range(2))
     tall, diagonal = pm.MPIStackedVStack([A, B]), pm.MPIStackedBlockDiag([A, B])
