@@ -29,9 +29,11 @@ class Incumbent:
         self.bound: float | None = None
         self.verified = self.polished = False
 
-    def assess(self, x: Vector, y: Vector, u: Vector | None = None) -> Assessment:
+    def assess(
+        self, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
+    ) -> Assessment:
         """Assess a point of the user's model, and keep it if it is the best so far."""
-        point = self.verifier.assess(x, y, u)
+        point = self.verifier.assess(x, y, u, lifted)
         bound = self._dual_bound(point.y, point.adjoint)
         if bound is not None and (self.bound is None or bound > self.bound):
             self.bound = bound

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from matfree_ipm.driver import first_order
+from matfree_ipm.driver import lasso_phase, splitting_phase
 from matfree_ipm.driver.checkpoint import Checkpoint
 from matfree_ipm.driver.context import Context
 from matfree_ipm.driver.diagnosis import Diagnosis, Rescaled, SidesMoved
@@ -26,7 +26,8 @@ FAR = 0.1
 # A warm start is at most this far into the interior. A first-order point with a larger gap has not
 # found its support, and is dropped.
 NEAR = 1e-2
-# Errors overstate the distance to the path. This power of them took the fewest iterations.
+# Errors overstate the distance to the path. This power of them took the fewest iterations,
+# except where terms have kinks.
 WARM_POWER = 1.5
 
 
@@ -46,15 +47,22 @@ def optimize(context: Context) -> None:
 
 
 def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None) -> None:
-    model, budget = context.model, context.budget
+    model, budget, settings = context.model, context.budget, context.settings
+    first_order = settings.first_order and settings.is_automatic
+    first_order &= not (checkpoint and checkpoint.has_state)
+    if first_order and splitting_phase.applies(context):
+        if (start and _verifies(start, context, True)) or splitting_phase.solve(context, start):
+            return
+        if (best := context.incumbent.best).u is not None:
+            start = Start(best.x, best.y, best.u)
     if not model.has_rows and not start:  # the origin may be exact, and then nothing has a scale
         origin = context.incumbent.assess(model.nearest_origin(), np.empty(0))
         if origin.passes and origin.error == 0:
             return context.incumbent.accept(origin, exact=True)
-    if first_order.applies(context) and not (checkpoint and checkpoint.has_state):
+    if first_order and lasso_phase.applies(context):
         if start and _verifies(start, context):
             return
-        if first_order.first_order(context, start.x if start else model.nearest_origin()):
+        if lasso_phase.solve(context, start.x if start else model.nearest_origin()):
             return
         best = context.incumbent.best
         start = Start(best.x, best.y) if best.error <= NEAR else None
@@ -93,11 +101,11 @@ def _interior_point(
         runner.diagnosis.give_up()
 
 
-def _verifies(start: Start, context: Context) -> bool:
+def _verifies(start: Start, context: Context, lifted: bool = False) -> bool:
     """Whether the start is optimal as it is, with nothing left that a run would add."""
     model = context.model
     y = np.zeros(model.row_lower.size) if start.y is None else start.y
-    point = context.incumbent.assess(np.clip(start.x, model.lower, model.upper), y, start.u)
+    point = context.incumbent.assess(np.clip(start.x, model.lower, model.upper), y, start.u, lifted)
     finished = start.polished or not context.settings.polish
     if point.passes and finished and (start.claimed or not point.improvable):
         context.incumbent.accept(point, exact=True)
@@ -124,7 +132,8 @@ def _near(start: Start, prepared: Prepared, runner: Runner, context: Context) ->
     )
     if point.residuals.primal > FAR:
         return None
-    distance = min(max(point.error, context.settings.tolerances.gap) ** WARM_POWER, NEAR)
+    power = 1.0 if context.model.has_kinks else WARM_POWER
+    distance = min(max(point.error, context.settings.tolerances.gap) ** power, NEAR)
     return warm_start(runner.form, x, y, start.u, distance)
 
 

@@ -1,1 +1,1 @@
-"""The first-order phase of an l1-penalized regression."""
+"""The first-order methods: one for the lasso, and one for any list of terms."""

@@ -8,7 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.first_order.kernels import Penalty, move_in_plane, plane_derivatives, proximal_step
+from matfree_ipm.first_order.envelope_kernels import (
+    Penalty,
+    move_in_plane,
+    plane_derivatives,
+    proximal_step,
+)
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space, dot

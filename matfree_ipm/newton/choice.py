@@ -77,6 +77,7 @@ def choose_system(
         krylov = ColumnSystem(blocks, "cg", Selection(listed, budget), budget)
     else:
         useful = blocks.K.shape[0] and any(sparse.is_sparse) and whole is None
+        useful = useful or (structure.has_kinks and whole is not None)
         krylov = _krylov_system(blocks, structure, settings, budget, sparse if useful else None)
     spares_trials = budget.room.spares(TRIAL_VECTORS * sum(blocks.K.shape))
     if whole is None and not structure.has_kinks and spares_trials:

@@ -6,11 +6,13 @@ from matfree_ipm.precondition.band import BandCholesky
 from matfree_ipm.precondition.candidate import Candidate, KrylovWork
 from matfree_ipm.precondition.dense import DenseCholesky
 from matfree_ipm.precondition.diagonal import Given, Jacobi
+from matfree_ipm.precondition.differences import Differences
 from matfree_ipm.precondition.filtered import FilteredCholesky
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.rank import AdaptiveRank, FixedRank
+from matfree_ipm.precondition.sparse_parts import SparseParts
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK
 
@@ -22,7 +24,7 @@ def candidates(
     kind: object,
     rank: int | str,
     budget: Budget,
-    sparse: Candidate | None = None,
+    sparse: SparseParts | None = None,
     knowledge: Knowledge | None = None,
     in_dx: bool = False,
 ) -> list[Candidate]:
@@ -38,7 +40,8 @@ def candidates(
     if budget.space.ranks > 1:
         return [partial, jacobi]
     structured = [FilteredCholesky(knowledge, knowledge.side(in_dx), budget), BandCholesky(budget)]
-    listed = (DenseCholesky(jacobi, knowledge, in_dx, budget), sparse, partial, jacobi)
+    laplacian = sparse and Differences(sparse, knowledge.columns, budget)
+    listed = DenseCholesky(jacobi, knowledge, in_dx, budget), sparse, laplacian, partial, jacobi
     return [*structured * (kind == "auto"), *filter(None, listed)]
 
 

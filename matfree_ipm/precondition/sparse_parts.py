@@ -20,7 +20,7 @@ from matfree_ipm.precondition.ldl import ESTIMATE_SHARE, FIRST_EFFORT, FactorCos
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import transposed
-from matfree_operators.base import CALL_WORK, Operator
+from matfree_operators.base import CALL_WORK, Operator, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Dense matrices larger than this are factored much faster by BLAS, unless they have few rows.
@@ -44,7 +44,7 @@ class SparseParts(Candidate):
 
     @cached_property
     def cost(self) -> FactorCost:
-        return FactorCost(self._matrix, None, self._budget.room.factor)
+        return FactorCost(self.matrix, None, self._budget.room.factor)
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
         if self.required:
@@ -53,7 +53,18 @@ class SparseParts(Candidate):
         return Estimate(work) if math.isfinite(work) else None
 
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
-        diagonal, rows = np.zeros(matrix.S.size), np.repeat(self.is_sparse, self._heights)
+        D = matrix.W.inverse().restricted(np.repeat(self.is_sparse, self._heights))
+        self._factor.update(matrix.block_diagonal(self.other_diagonal(matrix)), D)
+        work = 3 * CALL_WORK + 2 * self.cost.entries
+        return Preconditioner(self._factor.solve, work=work, name="a factor of the sparse parts")
+
+    def own_rows(self, v: Vector) -> Vector:
+        """A copy of the entries that belong to the rows of `matrix`."""
+        return v[np.repeat(self.is_sparse, self._heights)]
+
+    def other_diagonal(self, matrix: NormalMatrix) -> Vector:
+        """Of Σ op' W op, over the parts that are not sparse."""
+        diagonal = np.zeros(matrix.S.size)
         weights = np.split(matrix.weights, np.cumsum(self._heights)[:-1])
         for part, sparse, w, jacobi in zip(
             self._parts, self.is_sparse, weights, self._diagonals, strict=True
@@ -61,19 +72,18 @@ class SparseParts(Candidate):
             if not sparse:
                 own = NormalMatrix(transposed(part), BlockDiagonal(w), matrix.S)
                 diagonal += jacobi.gram_diagonal(own)
-        self._factor.update(matrix.block_diagonal(diagonal), matrix.W.inverse().restricted(rows))
-        work = 3 * CALL_WORK + 2 * self.cost.entries
-        return Preconditioner(self._factor.solve, work=work, name="a factor of the sparse parts")
+        return diagonal
 
     @cached_property
     def _heights(self) -> list[int]:
         return [part.shape[0] for part in self._parts]
 
     @cached_property
-    def _matrix(self) -> Any:
+    def matrix(self) -> Any:
+        """The sparse parts, one above another."""
         parts = (part for part, sparse in zip(self._parts, self.is_sparse, strict=True) if sparse)
         return sp.vstack([sp.csr_array(part.stored()) for part in parts], format="csr")
 
     @cached_property
     def _factor(self) -> QuasiDefinite:
-        return QuasiDefinite(self._matrix, None, self._budget)
+        return QuasiDefinite(self.matrix, None, self._budget)

@@ -15,6 +15,7 @@ from matfree_ipm.terms.term import Array, Variables
 class EuclideanBall(Ball):
     """The constraint ‖op x − target‖₂ ≤ radius."""
 
+    is_smooth = True
     labels = np.zeros(1, np.intp)
 
     def norm(self, r: Array) -> float:

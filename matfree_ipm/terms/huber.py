@@ -20,7 +20,7 @@ class Huber(Term):
     a 1-norm, so its conjugate is the sum of those of the 1-norm and of the square.
     """
 
-    takes_complex = is_nonnegative = True
+    takes_complex = is_nonnegative = is_smooth = True
     stops_rays = False
 
     def __init__(self, weight: Any, op: Any = None, target: Any = 0, *, delta: Any) -> None:

@@ -15,6 +15,8 @@ BISECTIONS = 64
 class SmoothTerm(Term):
     """Σ φ(r) for a real r between `lower` and `upper`. A subclass gives φ and its conjugate."""
 
+    is_smooth = True
+
     @abstractmethod
     def derivatives(self, r: Array) -> Derivatives:
         """The value, the gradient and the Hessian's diagonal."""

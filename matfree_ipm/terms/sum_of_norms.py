@@ -52,6 +52,10 @@ class SumOfNorms(Term):
         return per_group if self.labels is None else per_group[self.labels]
 
     def _clipped(self, u: Array, radius: Any) -> Array:
+        return u * self._spread(self._shrinkage(u, radius))
+
+    def _shrinkage(self, u: Array, radius: Any) -> Vector:
+        """For each group, the factor that brings it within the radius."""
         norms = self._norms(u)
-        shrink = np.divide(radius, norms, out=np.ones_like(norms), where=norms > radius)
-        return u * self._spread(shrink)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.fmin(np.divide(radius, norms, out=norms), 1.0, out=norms)

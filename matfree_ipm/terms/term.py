@@ -92,6 +92,7 @@ class Term(ABC):
     counts_products = True  # False if the term makes its own operator
     takes_complex = False
     is_nonnegative = False  # whether f is least at r = 0, and 0 there
+    is_smooth = False  # whether f has no kinks, or else its domain no corners
     # A box around the domain, and the entries along which f outgrows any linear cost.
     lower: Any = -math.inf
     upper: Any = math.inf

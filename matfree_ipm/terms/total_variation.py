@@ -6,11 +6,14 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms.sum_of_norms import SumOfNorms
+from matfree_ipm.terms.term import Array
+from matfree_operators.base import Vector
 from matfree_operators.foreign.layout import Layout, checked_dims
+from matfree_operators.jit import kernel
+from matfree_operators.structured.gradient import Gradient
 
 
 class TV(SumOfNorms):
@@ -28,7 +31,7 @@ class TV(SumOfNorms):
         self.dims = checked_dims(dims, self.label("dims"))
         self.isotropic = isotropic
         axes, points = len(self.dims), math.prod(self.dims)
-        super().__init__(gradient(self.dims))
+        super().__init__(Gradient(self.dims))
         self.weight = self.weights(weight)
         if isotropic and axes > 1:
             self.labels = np.tile(np.arange(points), axes)
@@ -40,14 +43,25 @@ class TV(SumOfNorms):
     def layout(self, name: str) -> Layout:
         return Layout(self.op.shape, (len(self.dims), *self.dims), self.dims)
 
+    def _norms(self, r: Array) -> Vector:
+        if self.labels is None:
+            return np.abs(r)
+        return point_norms(np.ascontiguousarray(r).reshape(len(self.dims), -1))
 
-def gradient(dims: tuple[int, ...]) -> Any:
-    """The differences along the first axis, then along the second, and so on."""
-    blocks = []
-    for axis, n in enumerate(dims):
-        steps = sp.diags_array(np.arange(n) < n - 1, dtype=float) @ (
-            sp.eye_array(n, k=min(n - 1, 1)) - sp.eye_array(n)
-        )
-        before, after = (sp.eye_array(math.prod(it)) for it in (dims[:axis], dims[axis + 1 :]))
-        blocks.append(sp.kron(sp.kron(before, steps, "coo"), after, "csr"))
-    return sp.vstack(blocks, format="csr")
+    def _spread(self, per_group: Vector) -> Vector:
+        return per_group if self.labels is None else np.tile(per_group, len(self.dims))
+
+    def _clipped(self, u: Array, radius: Any) -> Array:
+        if self.labels is None:
+            return super()._clipped(u, radius)
+        return (u.reshape(len(self.dims), -1) * self._shrinkage(u, radius)).ravel()
+
+
+@kernel
+def point_norms(differences: Array) -> Vector:
+    squares = np.zeros(differences.shape[1])
+    for axis in range(len(differences)):
+        line = differences[axis]
+        for j in range(line.size):
+            squares[j] += line[j].real ** 2 + line[j].imag ** 2
+    return np.sqrt(squares, squares)

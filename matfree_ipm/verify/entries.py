@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -43,8 +44,13 @@ class Entries:
         return verdict
 
     def columns(self) -> Verdict:
-        limit = ENTRY_TOLERANCES * self._tol.dual
-        return self._by_column(Test.COLUMNS, self._point.split.residual, limit)
+        """A lifted point's multipliers must also be near the gradients that x gives them."""
+        point, tol = self._point, self._tol.dual
+        verdict = self._by_column(Test.COLUMNS, point.split.residual, ENTRY_TOLERANCES * tol)
+        if verdict.excess > 1 or not (point.lifted and point.fits):
+            return verdict
+        errors = point.unknowns.by_column(sum(fit.gradient_error() for fit in point.fits))
+        return self._by_column(Test.COLUMNS, errors, math.sqrt(ENTRY_TOLERANCES * tol))
 
     def complementarity(self) -> Verdict:
         """A multiplier of full size needs its side met, and a smaller one in proportion."""

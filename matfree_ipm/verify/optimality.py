@@ -92,17 +92,21 @@ class Verifier:
         self.balance: Balance | None = None  # without it there are no floors, which is stricter
         self._epsilon, self._space, self._same_terms = epsilon, model.space, same_terms
 
-    def assess(self, x: Vector, y: Vector, u: Vector | None = None) -> Assessment:
-        """x must be within its bounds. u may estimate the subgradients of the terms."""
-        if self.stated is not self.model:
+    def assess(
+        self, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
+    ) -> Assessment:
+        """x must be within its bounds. For u and `lifted`, see `Point`."""
+        if self.stated is not self.model and not lifted:
             screened = self._by_residuals(Point(self.model, x, y, u), u)
             if screened.verdict.excess > 1:
                 return screened
-        return self.assess_as_stated(x, y, u)
+        return self.assess_as_stated(x, y, u, lifted)
 
-    def assess_as_stated(self, x: Vector, y: Vector, u: Vector | None = None) -> Assessment:
+    def assess_as_stated(
+        self, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
+    ) -> Assessment:
         u = u if self._same_terms else None
-        point = Point(self.stated, x, y, u)
+        point = Point(self.stated, x, y, u, lifted)
         found = self._by_residuals(point, u)
         if found.verdict.excess > 1:
             return found

@@ -18,16 +18,20 @@ from matfree_operators.base import Vector
 
 class Point:
     """Computed afresh from products, for an x within its bounds, any y, and any estimates u of the
-    terms' subgradients. A quadratic term takes its own gradient instead."""
+    terms' subgradients. A quadratic term takes its own gradient instead, unless the point is
+    `lifted`: then u is a dual point of its own, and the gap accounts for the difference."""
 
-    def __init__(self, model: Model, x: Vector, y: Vector, u: Vector | None = None) -> None:
+    def __init__(
+        self, model: Model, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
+    ) -> None:
         self.model, self.x, self.space = model, x, model.space
+        self.lifted = lifted and u is not None
         self.rows = Rows(model, x, y)
         self._estimates = [None if u is None else u[span] for span in model.spans()]
-        self.terms = [
-            TermPart(it, it.op.matvec(x) - it.target, None if it.is_quadratic else own, self.space)
-            for it, own in zip(model.terms, self._estimates, strict=True)
-        ]
+        self.terms: list[TermPart] = []
+        for it, own in zip(model.terms, self._estimates, strict=True):
+            estimate = None if it.is_quadratic and not lifted else own
+            self.terms.append(TermPart(it, it.op.matvec(x) - it.target, estimate, self.space))
         self.fits = [part for part in self.terms if part.composite.is_quadratic]
         self.separable = model.penalty.smooth and Separable(model, x)
         parts = Linear(model, x), model.Q and Quadratic(model, x), *self.terms, self.separable
@@ -48,6 +52,8 @@ class Point:
 
     def estimated_parts(self) -> list[Part] | None:
         """With the estimates for the quadratic terms too; None if there are none."""
+        if self.lifted:
+            return self.parts
         estimated: dict[Part, Part] = {
             part: TermPart(part.composite, part.r, own, self.space)
             for part, own in zip(self.terms, self._estimates, strict=True)

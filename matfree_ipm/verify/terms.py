@@ -38,6 +38,11 @@ class TermPart(Part):
     def gradient(self) -> Vector:
         return self.composite.op.rmatvec(self.u)
 
+    def gradient_error(self) -> Vector:
+        """What the term's own gradient at r has beyond `gradient`."""
+        it = self.composite
+        return it.op.rmatvec(it.for_rows(it.term.subgradient(self._met)) - self.u)
+
     def gap(self, shrink: float) -> Gap:
         if self._is_exact and self.composite.is_quadratic:  # in a form without cancellation
             return Gap((1 - shrink) ** 2 * self.value)

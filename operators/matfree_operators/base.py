@@ -85,6 +85,10 @@ class Operator(ABC):
         """A[rows, columns] (None means all), where its products cost less than those of A."""
         return None
 
+    def on_pairs(self) -> Operator | None:
+        """A applied to both parts of an interleaved complex vector, where one pass can do that."""
+        return None
+
     @property
     def work(self) -> float:
         """The work of one product."""

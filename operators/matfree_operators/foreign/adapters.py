@@ -147,6 +147,8 @@ def adapt(
 
 def _widened(op: Operator, complex_domain: bool, complex_range: bool, calls: int = 1) -> Adapter:
     """A real operator, applied in turn to both parts of a complex unknown."""
+    if complex_domain and (both := op.on_pairs()) is not None:
+        return Adapter(both, True, calls=2 * calls)
     complex_range = complex_range or complex_domain
     op = real_form(op, complex_domain=complex_domain, complex_range=complex_range)
     return Adapter(op, complex_range, calls=2 * calls if complex_domain else calls)

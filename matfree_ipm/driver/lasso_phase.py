@@ -21,12 +21,10 @@ GRACE_ROUNDS, FORMING = 2, 0.8
 
 
 def applies(context: Context) -> bool:
-    model, settings = context.model, context.settings
-    is_lasso = model.is_regression and model.penalty.l1 is not None
-    return settings.first_order and settings.is_automatic and is_lasso
+    return context.model.is_regression and context.model.penalty.l1 is not None
 
 
-def first_order(context: Context, start: Vector) -> bool:
+def solve(context: Context, start: Vector) -> bool:
     """True at a verified optimum. False once the pace shows that `PATIENCE` steps will not do."""
     tol, errors, support = MARGIN * context.settings.tolerances.gap, [math.inf], 0
     steps, enough = envelope_steps(context.model, start, context.budget), tol

@@ -1,0 +1,75 @@
+"""The splitting method's step sizes, which rise and fall in ever longer cycles.
+
+Large steps of the multipliers make x meet its kinks, which gives a low objective. Small ones make
+the multipliers meet their equation, which gives a high dual bound. No one size does both soon, so
+a cycle is a sweep up for x and a sweep down for the multipliers, and the gap is between the two.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from matfree_ipm.first_order.dual_point import Projection
+from matfree_ipm.first_order.splitting import Splitting
+from matfree_ipm.runtime.budget import Budget
+from matfree_operators.base import Vector
+
+# The levels at which the sweeps begin and end. The sweep up ends at its own length in steps. A
+# factor of 2 in any of them changes the steps by a few percent, on pictures of a dozen kinds.
+RISE_FROM, FALL_FROM, FALL_TO = 0.1, 0.3, 0.002
+FIRST_LENGTH = 20
+# The error falls about like this power of a sweep's length, and seldom faster than the second.
+USUAL_ORDER, BEST_ORDER = 3.5, 5.0
+# The limits on the growth of a sweep, and on the ratio of the two lengths.
+LEAST_GROWTH, MOST_GROWTH, MOST_RATIO = 1.2, 4.0, 3.0
+
+
+class Cycle(NamedTuple):
+    """x with multipliers for each part, their relative `error`, and the fewest steps to the end."""
+
+    x: Vector
+    multipliers: list[Vector]
+    error: float
+    steps_left: float
+
+
+def cycles(method: Splitting, tol: float, balance: float, budget: Budget) -> Iterator[Cycle]:
+    """Once the error is within `tol`, the multipliers meet their equation to `balance`."""
+    lengths = np.full(2, float(FIRST_LENGTH))
+    dual: Projection | None = None
+    last = None
+    while True:
+        up, down = np.rint(lengths).astype(int)
+        x = method.sweep(method.boost(rising=True) * np.geomspace(RISE_FROM, up, up))
+        x = np.clip(x, method.model.lower, method.model.upper)
+        value, violation = method.review(x)
+        if dual is None or not max(_gap(value, dual.value), violation) <= tol:
+            dual, levels = None, method.boost(rising=False) * np.geomspace(FALL_FROM, FALL_TO, down)
+            dual = Projection(method, method.sweep(levels), levels[-1], budget)
+        if max(_gap(value, dual.value), violation) <= tol:
+            dual.improve(balance)
+        error = max(_gap(value, dual.value), violation)
+        yield Cycle(x, dual.multipliers(), error, lengths.sum() * (error / tol) ** (1 / BEST_ORDER))
+        if error <= tol:  # another test failed, and this dual point will not do
+            tol, bound, dual = error / 10, dual.value, None
+        else:
+            bound = dual.value
+        gains = np.ones(2) if last is None else np.abs(np.subtract((value, bound), last)) + 1e-300
+        errors = np.maximum(error * gains / gains.sum(), [violation, 0.0])
+        lengths, last = _grown(lengths, 2 * errors / tol), (value, bound)
+
+
+def _gap(value: float, bound: float) -> float:
+    gap = abs(value - bound) / value if value else math.inf
+    return math.inf if math.isnan(gap) else gap
+
+
+def _grown(lengths: Vector, excess: Vector) -> Vector:
+    """Each sweep grows by what its side of the gap needs, but each also helps the other."""
+    factors = np.clip(LEAST_GROWTH * np.nan_to_num(excess, nan=1e9) ** (1 / USUAL_ORDER), 0.5, MOST_GROWTH)
+    lengths = lengths * factors
+    return np.maximum(lengths, lengths.max() / MOST_RATIO)

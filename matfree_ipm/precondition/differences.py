@@ -1,0 +1,73 @@
+"""A preconditioner in near-linear time and memory, for terms on differences of the unknowns."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.laplacian_factor import LaplacianFactor
+from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
+from matfree_ipm.precondition.sparse_parts import SparseParts
+from matfree_ipm.runtime.budget import Budget
+from matfree_operators.base import CALL_WORK, Indices, Vector
+
+# Measured on grids of two and three dimensions, for each edge.
+FACTOR_WORK, EDGE_BYTES = 600.0, 150
+# Two entries are opposite if they agree to this, which allows for the rounding of the scales.
+OPPOSITE = 1e-12
+
+
+class Edges(NamedTuple):
+    """The `rows` of a matrix that are `size` times a difference between the `ends`."""
+
+    rows: Indices
+    ends: Indices
+    size: Vector
+
+
+class Differences(Candidate):
+    """Such rows give a graph's Laplacian. Of all other rows it takes the diagonal, and so of W.
+
+    The unknowns were scaled by `units`, which must be undone for the entries to be opposite.
+    """
+
+    def __init__(self, sparse: SparseParts, units: Any, budget: Budget) -> None:
+        self._sparse, self._units, self._budget = sparse, units, budget
+
+    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
+        count = self._edges.rows.size
+        if 2 * count < matrix.S.size or EDGE_BYTES * count > self._budget.room.factor:
+            return None
+        return Estimate(FACTOR_WORK * count)
+
+    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
+        (rows, ends, size), sparse, units = self._edges, self._sparse, self._units
+        others = sparse.own_rows(matrix.weights)
+        weights, others[rows] = others[rows] * size**2, 0.0
+        diagonal = sparse.other_diagonal(matrix) + others @ self._squares
+        ground = matrix.block_diagonal(diagonal).diagonal / np.square(units)
+        factor = LaplacianFactor(ends, weights, ground, self._budget.space.random)
+        return Preconditioner(
+            lambda r: factor.solve(r / units) / units,
+            work=3 * CALL_WORK + 4 * factor.entries,
+            name="an approximate factor of the differences",
+        )
+
+    @cached_property
+    def _squares(self) -> Any:
+        return self._sparse.matrix.power(2)
+
+    @cached_property
+    def _edges(self) -> Edges:
+        matrix = sp.csr_array(self._sparse.matrix)
+        rows = np.flatnonzero(np.diff(matrix.indptr) == 2)
+        places = matrix.indptr[rows, None] + np.arange(2)
+        ends = matrix.indices[places]
+        entries = matrix.data[places] / np.broadcast_to(self._units, matrix.shape[1])[ends]
+        kept = np.abs(entries.sum(axis=1)) < OPPOSITE * np.abs(entries[:, 0])
+        kept &= ends[:, 0] != ends[:, 1]
+        return Edges(rows[kept], ends[kept], entries[kept, 0])
