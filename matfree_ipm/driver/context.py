@@ -16,6 +16,7 @@ from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.budget import Budget, OutOfTime
+from matfree_ipm.verify.floors import Balance
 from matfree_operators.base import Operator, Vector
 
 
@@ -31,7 +32,20 @@ class Context:
         self.incumbent = Incumbent(conversion, settings, conversion.model, conversion.stated)
         if self.history.table:
             budget.log = self.history.table.note
+        self._prepared: Prepared | None = None
         self._learning: tuple[Knowledge, Operator, Operator | None] | None = None
+
+    def prepared(self) -> Prepared:
+        """The presolved and scaled model, which is made once."""
+        if self._prepared is None:
+            self._prepared = Prepared(self.model, self.budget)
+        return self._prepared
+
+    def balance(self) -> Balance:
+        """Give the verifier its floors, without which its tests are stricter than they need be."""
+        verifier = self.incumbent.verifier
+        verifier.balance = verifier.balance or self.prepared().balance()
+        return verifier.balance
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
         """For the operators of this form. A warm start takes over what the last solve learnt."""
@@ -62,7 +76,7 @@ class Context:
 
     def move_sides(self, lower: Vector, upper: Vector, share: float) -> None:
         """Start again with row sides that differ from the user's by rounding."""
-        conversion = self.conversion
+        conversion, self._prepared = self.conversion, None
         self.model = stated = replace(conversion.model, row_lower=lower, row_upper=upper)
         if conversion.stated is not conversion.model:
             stated = replace(conversion.stated, row_lower=lower, row_upper=upper)

@@ -1,56 +1,80 @@
-"""The first-order phase: it finishes an easy lasso, and leaves a hard one to the main method."""
+"""The first-order phase of a lasso or a basis pursuit. It leaves a hard one to the main method."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
 from matfree_ipm.driver.context import Context
-from matfree_ipm.first_order.envelope import envelope_steps
-from matfree_ipm.verify.optimality import MARGIN
-from matfree_operators.base import Vector
+from matfree_ipm.first_order.envelope import Estimate
+from matfree_ipm.first_order.lasso import lasso_steps
+from matfree_ipm.first_order.pursuit import Pursuit
+from matfree_ipm.model.standard import Model
+from matfree_ipm.prepare.conversion import Start
+from matfree_ipm.verify.optimality import MARGIN, Assessment
 
 # Steps in a round, which is one line of the history. Its check costs about as much as two steps.
 ROUND = 25
 # The interior-point method seldom needs fewer products than this many steps take.
-PATIENCE = 400
+LASSO_PATIENCE, PURSUIT_PATIENCE = 400, 1500
 # The gap says little in the first rounds, or while each leaves less than this share of the support.
 GRACE_ROUNDS, FORMING = 2, 0.8
 
 
-def applies(context: Context) -> bool:
-    return context.model.is_regression and context.model.penalty.l1 is not None
+def is_lasso(model: Model) -> bool:
+    return model.is_regression and model.penalty.l1 is not None
 
 
-def solve(context: Context, start: Vector) -> bool:
-    """True at a verified optimum. False once the pace shows that `PATIENCE` steps will not do."""
-    tol, errors, support = MARGIN * context.settings.tolerances.gap, [math.inf], 0
-    steps, enough = envelope_steps(context.model, start, context.budget), tol
+def solve_lasso(context: Context, start: Start | None) -> bool:
+    """True at a verified optimum. False once the pace shows that the patience will not do."""
+    model, tol = context.model, MARGIN * context.settings.tolerances.gap
+    steps = lasso_steps(model, start.x if start else model.nearest_origin(), tol, context.budget)
+    return _follow(context, steps, tol, LASSO_PATIENCE)
+
+
+def solve_pursuit(context: Context, start: Start | None) -> bool:
+    """Likewise."""
+    steps = Pursuit(context.model, context.budget).steps(start and start.x)
+    return _follow(context, steps, MARGIN * min(context.settings.tolerances), PURSUIT_PATIENCE)
+
+
+def _follow(context: Context, steps: Iterator[Estimate], tol: float, patience: int) -> bool:
+    errors, support, enough = [math.inf], 0, tol
     while True:
         context.history.begin_iteration()
-        best, least = start, math.inf
-        for x, gap in islice(steps, ROUND):
-            if gap <= max(least, tol):
-                best, least = x, gap
-            if gap < enough:
-                enough = 0.0  # if another test fails now, the gap is no guide to it
+        best = None
+        for estimate in islice(steps, ROUND):
+            if best is None or estimate.error <= max(best.error, tol):
+                best = estimate
+            if estimate.error < enough:
+                enough = estimate.error / 10  # another test may fail, and the gap is a poor guide
                 break
-        point = context.incumbent.assess(best, np.empty(0))
+        if best is None:
+            return False
+        point = _assess(context, best)
         context.history.end_iteration("first order", point, None)
         if point.passes:
             context.incumbent.accept(point, exact=True)
             return True
-        if least == math.inf or not point.error < math.inf:
+        errors.append(max(best.error, point.error))
+        support, before = context.budget.space.count(int(np.count_nonzero(best.x))), support
+        forming = len(errors) <= GRACE_ROUNDS + 1 or support < FORMING * before
+        if not (errors[-1] < math.inf and (forming or _in_reach(errors, tol, patience))):
             return False
-        support, before = context.budget.space.count(int(np.count_nonzero(best))), support
-        forming = len(errors) <= GRACE_ROUNDS or support < FORMING * before
-        if not (forming or _in_reach(errors[-2], point.error, tol)):
-            return False
-        errors.append(point.error)
 
 
-def _in_reach(before: float, now: float, tol: float) -> bool:
-    """At the pace of the last two rounds."""
-    return math.log(before / now) * PATIENCE >= 2 * ROUND * math.log(now / tol)
+def _assess(context: Context, estimate: Estimate) -> Assessment:
+    x, _, y = estimate
+    if context.model.has_rows:
+        return context.incumbent.assess(x, np.zeros_like(context.model.row_lower) if y is None else y)
+    return context.incumbent.assess(x, np.empty(0), None if y is None else -y)
+
+
+def _in_reach(errors: list[float], tol: float, patience: int) -> bool:
+    """At the pace of the later half of the rounds. A gap that passes must still fall."""
+    rounds, now = max(len(errors) // 2, 2), max(errors[-1], 1e-300)
+    gain = math.log(max(errors[-1 - rounds], 1e-300) / now)
+    return gain * patience >= rounds * ROUND * max(math.log(now / tol), 1.0)

@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from matfree_ipm.driver import lasso_phase, splitting_phase
+from matfree_ipm.driver import lasso_phase, quadratic_phase, splitting_phase
 from matfree_ipm.driver.checkpoint import Checkpoint
 from matfree_ipm.driver.context import Context
 from matfree_ipm.driver.diagnosis import Diagnosis, Rescaled, SidesMoved
+from matfree_ipm.driver.history import Termination
 from matfree_ipm.driver.run import Runner
+from matfree_ipm.first_order.pursuit import is_pursuit
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.ipm.start import cold_start, enlarged_start, warm_start
+from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Status
+from matfree_ipm.model.settings import Settings
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.prepare.prepared import Prepared
 
+# With fewer the interior-point method takes a moment, and its answer has more digits.
+LEAST_UNKNOWNS = 2000
 # Each is 1e5 times larger than the start before it, so two reach what double precision can hold.
 OUTGROWN_RESTARTS = 2
 # A stalled run is restarted from the best point, this far (relatively) into the interior.
 RESTART_DISTANCES = (1e-4, 1e-1)
 # A start that violates the rows by more than this is no better than none.
 FAR = 0.1
-# A warm start is at most this far into the interior. A first-order point with a larger gap has not
-# found its support, and is dropped.
+# A warm start is at most this far into the interior.
 NEAR = 1e-2
 # Errors overstate the distance to the path. This power of them took the fewest iterations,
 # except where terms have kinks.
@@ -46,31 +53,60 @@ def optimize(context: Context) -> None:
         return _phases(context, None, None)
 
 
+def optimize_by_first_order(context: Context) -> None:
+    """For a caller that has its own way on. It ends as `stalled` where that is needed."""
+    given = context.settings.warm_start
+    if not _first_order(context, None if given is None else context.conversion.warm_point(given)):
+        raise Termination(Status.STALLED)
+
+
+def tries_first_order(problem: Problem, settings: Settings) -> bool:
+    """Unless it is a lasso, which has that phase at any size and on any number of processes."""
+    allowed = settings.first_order and settings.is_automatic and not settings.polish
+    return allowed and problem.partition is None and problem.shape[1] >= LEAST_UNKNOWNS
+
+
 def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None) -> None:
-    model, budget, settings = context.model, context.budget, context.settings
-    first_order = settings.first_order and settings.is_automatic
-    first_order &= not (checkpoint and checkpoint.has_state)
-    if first_order and splitting_phase.applies(context):
-        if (start and _verifies(start, context, True)) or splitting_phase.solve(context, start):
-            return
-        if (best := context.incumbent.best).u is not None:
-            start = Start(best.x, best.y, best.u)
-    if not model.has_rows and not start:  # the origin may be exact, and then nothing has a scale
-        origin = context.incumbent.assess(model.nearest_origin(), np.empty(0))
-        if origin.passes and origin.error == 0:
-            return context.incumbent.accept(origin, exact=True)
-    if first_order and lasso_phase.applies(context):
-        if start and _verifies(start, context):
-            return
-        if lasso_phase.solve(context, start.x if start else model.nearest_origin()):
-            return
-        best = context.incumbent.best
-        start = Start(best.x, best.y) if best.error <= NEAR else None
+    if not (checkpoint and checkpoint.has_state) and _first_order(context, start):
+        return
+    if (best := context.incumbent.best).error < math.inf:
+        start = Start(best.x, best.y, best.u)
+    if not (context.model.has_rows or start) and _origin_is_exact(context):
+        return
     try:
-        return _interior_point(Prepared(model, budget), context, start, checkpoint)
+        return _interior_point(context.prepared(), context, start, checkpoint)
     except Rescaled as again:
         prepared = again.prepared
     return _interior_point(prepared, context, None, checkpoint)
+
+
+def _first_order(context: Context, start: Start | None) -> bool:
+    if (phase := _first_phase(context)) is None:
+        return False
+    lifted = phase is splitting_phase.solve
+    return bool(start and _verifies(start, context, lifted)) or phase(context, start)
+
+
+def _first_phase(context: Context) -> Callable[[Context, Start | None], bool] | None:
+    """The method that goes before the interior-point one. It returns True at a verified optimum."""
+    model, settings = context.model, context.settings
+    if not (settings.first_order and settings.is_automatic):
+        return None
+    if lasso_phase.is_lasso(model):
+        return lasso_phase.solve_lasso
+    if not tries_first_order(context.conversion.problem, settings):
+        return None
+    if is_pursuit(model):
+        return lasso_phase.solve_pursuit
+    return next((it.solve for it in (quadratic_phase, splitting_phase) if it.applies(model)), None)
+
+
+def _origin_is_exact(context: Context) -> bool:
+    """Then nothing has a scale that a method could start from."""
+    origin = context.incumbent.assess(context.model.nearest_origin(), np.empty(0))
+    if origin.passes and origin.error == 0:
+        context.incumbent.accept(origin, exact=True)
+    return context.incumbent.verified
 
 
 def _interior_point(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from matfree_ipm.driver import crossover
 from matfree_ipm.driver.context import Context
 from matfree_ipm.driver.history import Termination
 from matfree_ipm.driver.memory import room_for
-from matfree_ipm.driver.phases import optimize
+from matfree_ipm.driver.phases import optimize, optimize_by_first_order
 from matfree_ipm.driver.report import result
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
@@ -21,6 +22,8 @@ from matfree_ipm.runtime import threads
 from matfree_ipm.runtime.budget import Budget, OutOfTime
 from matfree_ipm.runtime.space import Space
 from matfree_operators.foreign.guard import OperatorError
+
+Phases = Callable[[Context], None]
 
 # Below this work for a product, about a millisecond, BLAS threads cost more than they save.
 THREADED_WORK = 1e6
@@ -47,7 +50,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
         Bytes for all that the solve allocates. By default, what the machine or container has left.
     warm_start : Result or array, optional
     first_order : bool, default True
-        Allow the first-order phase of an l1-penalized regression.
+        Allow a first-order phase, for a lasso and for large fits and basis pursuits.
     polish : bool, default False
         Return exact zeros and bounds, if that point verifies.
     basis : bool, default False
@@ -80,7 +83,15 @@ def solve(problem: Problem, **settings: Any) -> Result:
         )
 
 
-def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
+def solve_by_first_order(problem: Problem, **settings: Any) -> Result:
+    """`solve` without the interior-point method, in one process."""
+    chosen = Settings.from_keywords(settings)
+    return solve_with(problem, chosen, Space(chosen.seed), optimize_by_first_order)
+
+
+def solve_with(
+    problem: Problem, settings: Settings, space: Space, phases: Phases = optimize
+) -> Result:
     """`solve` for the share of one process."""
     if settings.basis:
         crossover.check_supported(problem)
@@ -92,17 +103,17 @@ def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
         ops = model.A, *(it.op for it in (*model.terms, model.Q) if it)
         small = max(op.work for op in ops) < THREADED_WORK and not context.conversion.is_opaque
         with threads.blas_limit(1 if small else None):
-            found = _outcome(context)
+            found = _outcome(context, phases)
     if context.history.table:
         context.history.table.write(found.message)
     return found
 
 
-def _outcome(context: Context) -> Result:
+def _outcome(context: Context, phases: Phases) -> Result:
     try:
         try:
             with context.budget.space.failing_together(), context.keeping_knowledge():
-                optimize(context)
+                phases(context)
         except OutOfTime:
             raise Termination(Status.TIME_LIMIT) from None
     except Termination as end:

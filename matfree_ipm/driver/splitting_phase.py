@@ -7,13 +7,12 @@ import numpy as np
 from matfree_ipm.driver.context import Context
 from matfree_ipm.first_order.cycles import cycles
 from matfree_ipm.first_order.splitting import Splitting, K
+from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.verify.objective import DUAL_POINT_TOLERANCES
 from matfree_ipm.verify.optimality import MARGIN
 
-# With fewer unknowns the interior-point method takes a moment, and its answer has more digits.
-LEAST_UNKNOWNS = 4096
-# That method seldom needs more Krylov steps than this on such a fit.
+# The interior-point method seldom needs more Krylov steps than this on such a fit.
 KRYLOV_STEPS = 1500
 # Its other work, for each row and Krylov step, on a grid of one, two, and more dimensions.
 ROW_WORK = 6.0, 60.0, 300.0
@@ -23,10 +22,8 @@ GRACE_CYCLES = 3
 COLUMN_SPREAD = 100
 
 
-def applies(context: Context) -> bool:
-    model = context.model
-    suits = model.is_fit and model.has_kinks and model.Q is None and model.space.ranks == 1
-    return suits and model.c.size >= LEAST_UNKNOWNS
+def applies(model: Model) -> bool:
+    return model.is_fit and model.has_kinks and model.Q is None
 
 
 def solve(context: Context, start: Start | None) -> bool:
@@ -43,6 +40,9 @@ def solve(context: Context, start: Start | None) -> bool:
         x, multipliers, error, left = next(steps)
         y = -multipliers[count] if model.has_rows else np.empty(0)
         point = context.incumbent.assess(x, y, np.concatenate(multipliers[:count]), lifted=True)
+        if point.examined and not point.passes and context.incumbent.verifier.balance is None:
+            context.balance()
+            point = context.incumbent.assess(x, y, point.u, lifted=True)
         context.history.end_iteration("first order", point, None)
         if K('V',0): print(method.steps, f'{error:.1e} {point.residuals.primal:.0e}', [f'{b.scale:.2g}' for b in method.blocks], point.verdict.test.name, f'{point.verdict.excess:.2g}', budget.krylov_steps, f'{budget.seconds:.2f}', patience)
         import builtins; getattr(builtins,'TRACE',[]).append((method.steps, error))

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import correlate1d
 
+from matfree_ipm.runtime.space import dot
 from matfree_operators.base import Product, Vector
 from matfree_operators.jit import threads
 
@@ -52,11 +53,23 @@ class Fourier:
         spectrum = scipy.fft.ifftn(spectrum, axes=range(len(self.dims) - 1), **options)
         return scipy.fft.irfft(spectrum, self.dims[-1], **options).ravel()
 
-    def times(self, symbol: Any, v: Vector) -> Vector:
+    def times(self, symbol: Any, v: Any) -> Any:
         """The product with the circulant matrix of these eigenvalues."""
         spectrum = self.forward(v)
         spectrum *= symbol
-        return np.asarray(self.inverse(spectrum))
+        return self.inverse(spectrum)
+
+    def solver(self, symbol: Any) -> Product:
+        """The inverse of that matrix in single precision, which is enough to precondition."""
+        least = float(symbol.min())
+        inverse = (least / symbol).astype(np.float32)
+
+        def solve(v: Vector) -> Vector:
+            unit = math.sqrt(dot(v, v)) or 1.0  # single precision also has a narrow range
+            single = np.multiply(v, 1 / unit, out=np.empty(v.size, np.float32), casting="unsafe")
+            return np.asarray(np.multiply(self.times(inverse, single), unit / least, dtype=float))
+
+        return solve
 
     def laplacian(self) -> Any:
         """The eigenvalues of the periodic Laplacian, which bounds that of `Gradient`."""
@@ -78,10 +91,16 @@ class Majorant:
     It `is_exact` for a periodic convolution or a sampled Fourier transform. It is close for other
     filters and for projections, and flat for an operator without such structure (compare Ryu, Ko
     and Won 2020). No finite number of products proves a bound, so `cover` takes further vectors.
+    Without `power_steps` it is only an estimate.
     """
 
     def __init__(
-        self, normal: Product, fourier: Fourier, epsilon: float, random: np.random.Generator
+        self,
+        normal: Product,
+        fourier: Fourier,
+        epsilon: float,
+        random: np.random.Generator,
+        power_steps: int = POWER_STEPS,
     ) -> None:
         self._normal, self._fourier = normal, fourier
         phases = np.sign(fourier.forward(random.random(fourier.size) - 0.5))
@@ -93,7 +112,7 @@ class Majorant:
             self.symbol = np.maximum(gains.real, 0.0)
             return
         self.symbol = np.sqrt(fourier.smoothed(np.abs(gains) ** 2)) + noise
-        for _ in range(POWER_STEPS):
+        for _ in range(power_steps):
             spectrum = image / self.symbol
             image = fourier.forward(normal(fourier.inverse(spectrum.copy())))
             self._raise(spectrum, image)

@@ -78,7 +78,7 @@ class Projection:
             step = method.step_size(part, self._level * STIFFENING ** (self._stages * has_slope))
             weights.append(step * freedom)
             metric += np.mean(weights[-1]) * part.symbol
-        inverse = 1 / (metric + LEAST_SYMBOL * metric.max())
+        precondition = fourier.solver(metric + LEAST_SYMBOL * metric.max())
 
         def normal(v: Vector) -> Vector:
             total = np.zeros(v.size)
@@ -90,7 +90,7 @@ class Projection:
             return total
 
         target = max(STAGE_REDUCTION * float(norm(self._residual)), enough / 2)
-        task = Task(lambda r: fourier.times(inverse, r), target, STAGE_STEPS, self._budget)
+        task = Task(precondition, target, STAGE_STEPS, self._budget)
         z = cg(normal, self._residual, task).x
         for part, weight, u in zip(method.parts, weights, self._multipliers, strict=True):
             u -= weight * part.composite.op.matvec(z)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,46 +27,80 @@ STEP_SHARE = 0.95
 ROUNDING = 1e-13
 
 
-def envelope_steps(model: Model, start: Vector, budget: Budget) -> Iterator[tuple[Vector, float]]:
-    """Points x of a regression model with their gaps, for two products each.
+class Trial(NamedTuple):
+    """A point x, with misfit = d − Cx and descent = C' misfit."""
+
+    x: Vector
+    misfit: Vector
+    descent: Vector
+
+
+class Estimate(NamedTuple):
+    """A point with its relative error, and the multipliers of the constraint if there is one."""
+
+    x: Vector
+    error: float
+    y: Vector | None = None
+
+
+class Envelope:
+    """Minimizes ‖Cx − d‖² / 2 + penalty(x), for two products a step.
 
     The envelope is a smooth convex function with the same minimizers. From y, a proximal gradient
     step leads to x. The misfit's gradient is linear, so it is then known on the whole plane of that
     step and the one before, and the next y minimizes the envelope there. Once the support has
     settled this is the conjugate gradient method on it, which needs half of FISTA's products.
     """
-    space, penalty = model.space, _penalty(model)
-    operators, data = zip(*(it.unweighted for it in model.fits), strict=True)
-    C, d = vstack(operators), np.concatenate(data)
 
-    def unknowns(v: Vector) -> Any:
-        return v.view(complex) if model.paired else v
+    def __init__(
+        self, C: Operator, d: Vector, penalty: Penalty, paired: bool, budget: Budget
+    ) -> None:
+        self._C, self._d, self._penalty, self._paired, self._budget = C, d, penalty, paired, budget
+        self.norm = 0.0  # of C'C, estimated from below
 
-    y = np.maximum(start, model.lower)
-    g = C.rmatvec(C.matvec(y) - d) if space.any(y.any()) else model.gradient_at_zero.copy()
-    norm = _rayleigh(C, g, space)
-    w, Hw, a, b = np.zeros_like(y), np.zeros_like(y), 1.0, 0.0
-    least, kept = math.inf, (y, -g)
-    while norm > 0:
-        t = STEP_SHARE / norm
-        x, share = proximal_step(unknowns(y), unknowns(g), t, penalty)
-        x = x.view(float)
-        misfit = d - C.matvec(x)
-        descent = C.rmatvec(misfit)
-        penalties, fit = budget.sums_in_time(share, dot(misfit, misfit) / 2)
-        objective = penalties + fit
-        gap = Unknowns(model, x).regression_gap(-descent, fit)
-        yield x, gap / (objective + max(model.offset, 0.0)) if gap else 0.0
+    def begin(self, y: Vector, descent: Vector) -> bool:
+        """From y, with the descent there. False if that says nothing about the step size."""
+        self._restart(y, descent)
+        self._least, self._kept = math.inf, (y, descent)
+        self.norm = self.norm or _rayleigh(self._C, descent, self._budget.space)
+        return self.norm > 0
 
-        points = tuple(map(unknowns, (y, g, w, Hw, x, descent)))
-        *plane, curvature, squares = space.sums(*plane_derivatives(points, a, b, t, penalty))
-        norm = max(norm, squares / curvature) if curvature > 0 else norm
-        if not objective <= least * (1 + ROUNDING):  # the plane's Newton step overshot
-            y, g, w, Hw, a, b = kept[0].copy(), -kept[1], 0 * w, 0 * Hw, 1.0, 0.0
-            continue
-        least, kept = objective, (x, descent)
-        a, b = _newton_step(a, b, *plane)
-        move_in_plane(points, a, b)
+    def change(self, penalty: Penalty, shift: tuple[Vector, Vector] | None = None) -> None:
+        """Go on with another penalty, and with d and C'd moved by `shift`."""
+        self._penalty, self._least = penalty, math.inf
+        if shift is not None:
+            self._d = self._d + shift[0]
+            self._g -= shift[1]
+
+    def step(self) -> Trial:
+        """It also sets `objective`, and `slope`, the norm of the proximal gradient."""
+        space, t, unknowns = self._budget.space, STEP_SHARE / self.norm, self._unknowns
+        x, share = proximal_step(unknowns(self._y), unknowns(self._g), t, self._penalty)
+        misfit = self._d - self._C.matvec(x := x.view(float))
+        descent = self._C.rmatvec(misfit)
+        penalties, self.fit = self._budget.sums_in_time(share, dot(misfit, misfit) / 2)
+        self.objective = penalties + self.fit
+
+        points = tuple(map(unknowns, (self._y, self._g, self._w, self._Hw, x, descent)))
+        sums = space.sums(*plane_derivatives(points, *self._lengths, t, self._penalty))
+        *plane, curvature, squares, moved = sums
+        self.slope = math.sqrt(moved) / t
+        if curvature > 0:  # the first bound is the closer one, but its denominator may cancel
+            self.norm = max(self.norm, min(squares / curvature, 4 * math.sqrt(squares / moved)))
+        if self.objective <= self._least * (1 + ROUNDING):
+            self._least, self._kept = self.objective, (x, descent)
+            self._lengths = _newton_step(*self._lengths, *plane)
+            move_in_plane(points, *self._lengths)
+        else:  # the plane's Newton step overshot
+            self._restart(*self._kept)
+        return Trial(x, misfit, descent)
+
+    def _restart(self, y: Vector, descent: Vector) -> None:
+        self._y, self._g, self._lengths = y.copy(), -descent, (1.0, 0.0)
+        self._w, self._Hw = np.zeros_like(y), np.zeros_like(y)
+
+    def _unknowns(self, v: Vector) -> Any:
+        return v.view(complex) if self._paired else v
 
 
 def _newton_step(
@@ -91,7 +125,7 @@ def _rayleigh(C: Operator, v: Vector, space: Space) -> float:
     return (space.norm(C.rmatvec(image)) / size) ** 2 if size else 0.0
 
 
-def _penalty(model: Model) -> Penalty:
+def penalty_of(model: Model) -> Penalty:
     def compact(values: Vector | None) -> Vector:
         if values is None or values.size == 0:
             return np.zeros(1)

@@ -77,12 +77,12 @@ def proximal_step(y: Any, g: Any, t: float, penalty: Penalty) -> tuple[Any, floa
 def plane_derivatives(
     points: tuple[Any, ...], a: float, b: float, t: float, penalty: Penalty
 ) -> tuple[float, ...]:
-    """t times the envelope's gradient (2) and Hessian (3) at y + a u + b w, then u'Hu and ‖Hu‖².
+    """t times the envelope's gradient (2) and Hessian (3) at y + a u + b w, u'Hu, ‖Hu‖² and ‖u‖².
 
     `points` is (y, g, w, Hw, x, descent), where u = x − y and the gradient at x is −descent.
     """
     (y, g, w, Hw, x, descent), (l1, l2, floor) = points, penalty
-    along_u = along_w = uu = uw = ww = curvature = squares = 0.0
+    along_u = along_w = uu = uw = ww = curvature = squares = moved = 0.0
     for j in range(y.size):
         u, Hu = x[j] - y[j], -descent[j] - g[j]
         Eu, Ew = u - t * Hu, w[j] - t * Hw[j]
@@ -99,7 +99,8 @@ def plane_derivatives(
         ww += _inner(Ew, w[j] - Jw)
         curvature += _inner(u, Hu)
         squares += _inner(Hu, Hu)
-    return along_u, along_w, uu, uw, ww, curvature, squares
+        moved += _inner(u, u)
+    return along_u, along_w, uu, uw, ww, curvature, squares, moved
 
 
 @kernel

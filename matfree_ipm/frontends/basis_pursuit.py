@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 
+from matfree_ipm.driver.phases import tries_first_order
 from matfree_ipm.driver.refinement import Refinement
-from matfree_ipm.driver.solve import solve
+from matfree_ipm.driver.solve import solve, solve_by_first_order
 from matfree_ipm.frontends.pareto import Denoising, Secant, Trial
 from matfree_ipm.frontends.series import Series, translating_stops
 from matfree_ipm.model.problem import Problem
@@ -32,6 +34,7 @@ GAP_SHARE = 0.3  # of `tol`, for the last lasso solve. The rest is for missing s
 # If the misfit still seems unable to reach sigma this far below the largest weight, ask whether
 # least squares can. If not, its misfit is a ray.
 DOUBTFUL_WEIGHT = 1e-4
+NEAR = 0.1  # a start with a smaller error tells the weight
 NO_SOLVE = Result(Status.OPTIMAL, "", None, None, None, 0, Residuals(0, 0, 0), 0, 0, 0, 0, "none")
 
 
@@ -40,8 +43,8 @@ def basis_pursuit(
 ) -> Result:
     """Minimize Σ l1_j |x_j| subject to ‖Ax − b‖₂ ≤ sigma.
 
-    With sigma > 0 this is a short series of warm-started lasso solves, which share `time_limit`.
-    `optimal` then means that ‖Ax − b‖ ≤ (1 + tol) sigma, and that the objective is within `tol`,
+    With sigma > 0 a small or a hard problem takes a short series of lasso solves, which share
+    `time_limit`. `optimal` means that ‖Ax − b‖ ≤ (1 + tol) sigma, and that the objective is within `tol`,
     relatively, of the `bound` that follows from x alone.
 
     Parameters
@@ -67,24 +70,36 @@ def basis_pursuit(
     if exact.partition:
         raise ValueError("distributed basis pursuit takes only sigma=0: use least_squares with l1")
     vectors.refuse(exact.l1 == 0, "l1 must be positive when sigma is, but it is 0")
-    search = _Search(exact, float(level), Series(settings))
+    series, ball = Series(settings), EuclideanBall(level, A, exact.row_lower)
+    series.refuse_checkpoint("basis_pursuit with sigma > 0")
+    ball.name, problem, start = "A", exact.replace(A=None, terms=[ball]), series.settings.warm_start
+    if tries_first_order(problem, series.settings):
+        with translating_stops(partial(_with_bound, ball)):
+            start = series.solve(problem, solve_by_first_order)
+        if start.status not in (Status.STALLED, Status.ITERATION_LIMIT):
+            return _with_bound(ball, start)
+        problem = problem.replace(domain=problem.domain)  # one warning about it is enough
+    search = _Search(exact, problem, float(level), series)
     with translating_stops(search.stopped):
-        return search.run()
+        return search.run(start)
+
+
+def _with_bound(ball: EuclideanBall, result: Result) -> Result:
+    """The first-order phase's multipliers are the misfit, scaled to be dual feasible."""
+    b, u = np.asarray(ball.target), result.subgradients
+    y = np.zeros_like(b) if u is None else -(u if u.size == b.size else u.view(complex))
+    bound = max(float(np.vdot(y, b).real - ball.radius * norm(y)), 0.0)
+    return replace(result, y=y, bound=bound, subgradients=None)
 
 
 class _Search:
     """Lasso solves for the weight at which the misfit is sigma, and the best point among them."""
 
-    def __init__(self, exact: Problem, sigma: float, series: Series) -> None:
-        series.refuse_checkpoint("basis_pursuit with sigma > 0")
+    def __init__(self, exact: Problem, problem: Problem, sigma: float, series: Series) -> None:
         settings = series.settings
         self._series, self._tol, self._sigma = series, min(settings.tolerances), sigma
         self._l1, self._budget = exact.l1.reshape(exact.model_shape), Budget(Space())
-        ball = EuclideanBall(sigma, exact.A, exact.row_lower)
-        ball.name = "A"
-        self._conversion = conversion = Conversion(
-            exact.replace(A=None, terms=[ball]), self._budget
-        )
+        self._conversion = conversion = Conversion(problem, self._budget)
         model, self._ball = conversion.stated, conversion.stated.terms[0]
         self._verifier = Verifier(model, settings.tolerances, conversion.epsilon)
         self._lasso = Problem(C=exact.A, d=exact.row_lower, domain=exact.domain)
@@ -93,19 +108,21 @@ class _Search:
         self._polished = False
         self._assessed: tuple[Trial, Assessment] | None = None
 
-    def run(self) -> Result:
+    def run(self, start: Any) -> Result:
         goal, largest = self._goal, self._goal.weight(self._origin)
         if norm(goal.b) <= self._sigma or largest == 0:
             found = self._optimal(NO_SOLVE) if self._solved else self._infeasible(NO_SOLVE, goal.b)
             return found or self._stalled(NO_SOLVE, "A'b is zero, but b is no proof")
 
-        if (start := self._series.settings.warm_start) is not None:
+        secant = Secant(self._sigma, largest, float(norm(goal.b)))
+        if start is not None:
             self._best = goal.trial(self._conversion.warm_point(start).x)
             if self._solved and not self._series.settings.polish:
                 return self._optimal(NO_SOLVE)
+            if self._error(self._best) < NEAR:
+                secant.weight = goal.weight(self._best)
             self._best = self._origin
 
-        secant = Secant(self._sigma, largest, float(norm(goal.b)))
         last, may_be_infeasible = self._origin, True
         tol = max(LOOSEST_TOL, self._tol)
         for _ in range(MOST_SOLVES):

@@ -75,9 +75,9 @@ def require_finite(matrix: Any, name: str) -> None:
     """Refuse a matrix with a NaN or an infinity, and say where the first one is."""
     entries = sp.coo_array(matrix) if sp.issparse(matrix) else None
     values = matrix if entries is None else entries.data
-    finite = np.isfinite(values)
-    if finite.all():
-        return
+    with np.errstate(all="ignore"):  # a sum needs no copy, and is finite only if all terms are
+        if np.isfinite(values.sum()) or (finite := np.isfinite(values)).all():
+            return
     first = np.unravel_index(np.argmin(finite), finite.shape)
     row, column = first if entries is None else (entries.row[first], entries.col[first])
     raise ValueError(

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from matfree_operators.base import Indices
 from matfree_operators.jit import threads
 
-THREADED_ENTRIES = 400_000  # with fewer, waking the threads costs about as much as they save
+THREADED_ENTRIES = 100_000  # with fewer, waking the threads costs about as much as they save
 
 
 def take(matrix: Any, rows: Indices | None, columns: Indices | None) -> Any:
