@@ -1,4 +1,4 @@
-"""Deblur an image under an anisotropic total-variation penalty and bounds on its values."""
+"""Deblur an image under a total-variation penalty and bounds on its values."""
 
 import numpy as np
 import pylops
@@ -8,16 +8,17 @@ import matfree_ipm as mf
 
 arguments = options(__doc__, __file__)
 rng = np.random.default_rng(0)
-size = 24 if arguments.small else 96
+size = 24 if arguments.small else 192
 truth = phantom(size)
 
-bell = np.exp(-0.5 * (np.arange(-6, 7) / (size / 48)) ** 2)
+bell = np.exp(-0.5 * (np.arange(-6, 7) / (size / 72)) ** 2)
 spread = np.outer(bell, bell) / bell.sum() ** 2
 blur = pylops.signalprocessing.Convolve2D(truth.shape, spread, offset=(6, 6))
 d = blur @ truth + 0.02 * rng.standard_normal(truth.shape)
 
-gradient = pylops.Gradient(truth.shape, kind="forward")
-result = mf.least_squares(blur, d, D=gradient, l1_D=0.003, lower=0, upper=1)
+result = mf.least_squares(
+    blur, d, terms=[mf.terms.TV(0.003, truth.shape)], lower=0, upper=1, tol=1e-4
+)
 
 figure = images({"Truth": truth, "Blurred, with noise": d, "Total variation": result.x})
 finish(result, result.x, truth, figure, arguments.output)

@@ -13,12 +13,14 @@ from experiments.config import Config, Options, choose
 from experiments.stopwatch import best_seconds
 from experiments.studies.qap import stored_relaxation
 from experiments.table import Row
+from matfree_ipm.first_order.splitting_kernels import ascend_on_grid
 from matfree_ipm.krylov.cg import descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
 from matfree_ipm.precondition.partial_cholesky import OLD_BLOCK, PROBES, update_schur
 from matfree_ipm.qap.constraints import AdamsJohnson
 from matfree_ipm.terms.barriers.orthant import centring_rhs, longest_step
 from matfree_operators import from_matrix
+from matfree_operators.structured.gradient import Gradient, differences
 
 COLUMNS = ("kernel", "size", "ms", "beside", "its ms", "speed-up", "difference")
 COLUMNS_PER_ROW, ENTRIES_PER_COLUMN = 8, 6
@@ -140,6 +142,25 @@ def _vectors(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
         yield Pair(name, (n,), partial(kernel, *scalars), partial(plain, *scalars), vectors[:count])
 
 
+def _pictures(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
+    for dims in options["grids"]:
+        yield from _grid(Gradient(tuple(dims)), rng)
+
+
+def _grid(op: Gradient, rng: np.random.Generator) -> Iterator[Pair]:
+    """Each beside a copy that reads and writes as many bytes."""
+    (m, n), weights = op.shape, np.ones(1)
+    x, u, out = rng.standard_normal(n), rng.standard_normal(m), np.zeros(m)
+    ascend = partial(ascend_on_grid, op.jobs, op.grid, weights, True, (1.0, 1.0), x, u, out)
+    for name, kernel, entries in (
+        ("gradient", partial(differences, op.jobs, op.grid, -1.0, x, out), n + m),
+        ("divergence", partial(op.add_adjoint, u, out[:n]), m + 2 * n),
+        ("gradient and shrinkage", ascend, n + 3 * m),
+    ):
+        copy = partial(np.copyto, *np.ones((2, entries // 2)))
+        yield Pair(name, op.dims, kernel, copy, (), "a copy", False)
+
+
 def _qap(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
     for n in options["facilities"]:
         yield from _adams_johnson(n, rng)
@@ -153,4 +174,11 @@ def _adams_johnson(n: int, rng: np.random.Generator) -> Iterator[Pair]:
     yield Pair(name, A.shape, fused, lambda: theta @ theta, (), "one read of Θ by BLAS", False)
 
 
-GROUPS = {"sparse": _sparse, "dense": _dense, "schur": _schur, "vectors": _vectors, "qap": _qap}
+GROUPS = {
+    "sparse": _sparse,
+    "dense": _dense,
+    "schur": _schur,
+    "vectors": _vectors,
+    "pictures": _pictures,
+    "qap": _qap,
+}

@@ -69,7 +69,9 @@ def _follow(context: Context, steps: Iterator[Estimate], tol: float, patience: i
 def _assess(context: Context, estimate: Estimate) -> Assessment:
     x, _, y = estimate
     if context.model.has_rows:
-        return context.incumbent.assess(x, np.zeros_like(context.model.row_lower) if y is None else y)
+        return context.incumbent.assess(
+            x, np.zeros_like(context.model.row_lower) if y is None else y
+        )
     return context.incumbent.assess(x, np.empty(0), None if y is None else -y)
 
 

@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from matfree_ipm.driver.phases import tries_first_order
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.prepare.conversion import is_penalty
 from matfree_ipm.runtime import host
 from matfree_ipm.runtime.memory import Room, in_units, shortage, solve_bytes
 from matfree_ipm.runtime.space import Space
-from matfree_ipm.terms import L1
+from matfree_ipm.terms import L1, Term
 from matfree_operators.foreign.layout import describe
 from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
+from matfree_operators.structured.gradient import Gradient
 
 # Measured counts of vectors, beside those of `solve_bytes`. Tests hold the solver to them.
 UPPER_BOUND, L1_NORM, CURVATURE, POLISH, RAYS = 8, 22, 20, 14, 8  # for each column
 INEQUALITY, FIT, TERM = 24, 36, 74  # for each row
-FIRST_ORDER = 30  # in all, for each row and column, if that phase ends the solve
+LASSO, SPLITTING = 30, 20  # in all, for each row and column, if a first-order phase ends the solve
 # For each stored entry: both compressed forms, and the copies of presolve and scaling.
 SPARSE_ENTRY_BYTES = 48
 # The peak is seldom below this share of the estimate.
@@ -42,11 +44,9 @@ def estimate(problem: Problem, *, polish: bool = False) -> int:
     curved = problem.Q is not None or problem.C is not None
     has_l1, entries = False, 0
     for _, term in problem.named_terms():
-        if is_penalty(term):
-            has_l1 |= type(term) is L1 and _some(term.weight, np.sign)
-            continue
-        height = columns if term.op is None else describe(term.op, "op").shape[0]
-        entries += height * ((TERM if term.curvature is None else FIT) + POLISH * polish)
+        has_l1 |= is_penalty(term) and type(term) is L1 and _some(term.weight, np.sign)
+        vectors = (TERM if term.curvature is None else FIT) + POLISH * polish
+        entries += _height(term, problem) * vectors
     entries += INEQUALITY * rows * (not np.array_equal(problem.row_lower, problem.row_upper))
     entries += columns * (UPPER_BOUND * two_sided + L1_NORM * has_l1 + CURVATURE * curved)
     entries += columns * (POLISH * polish + RAYS * (rows > 0))
@@ -60,28 +60,44 @@ def room_for(problem: Problem, settings: Settings, space: Space) -> Room:
     vectors is a warning, and leaves no room.
     """
     needed, limit = estimate(problem, polish=settings.polish), settings.memory_limit
+    least = min(needed, _first_order_bytes(problem, settings))
     available = host.available_bytes() / space.ranks_here
     with space.failing_together():
-        if _least(problem, settings, needed) > available:
+        if SURE_SHARE * least > available:
             advice = "give the job more memory, or divide it among more machines with MPI"
             raise ValueError(shortage(f"solving {problem!r}", needed, available, advice))
     most = min(AVAILABLE_SHARE * available, math.inf if limit is None else limit) - needed
+    most, warning = max(space.min(most), 0.0), ""
     if limit and needed > limit + UNNOTICED:
-        message = (
+        warning = (
             f"the vectors of this problem take about {in_units(needed)}, so memory_limit="
             f"{in_units(limit)} cannot be kept: going on without any factor; raise memory_limit"
         )
-        warnings.warn(message, stacklevel=4)
-    most = max(space.min(most), 0.0)
-    return Room(min(most, max(USUAL_ROOM, space.max(needed) / 2)) if limit is None else most, most)
+        if least > limit + UNNOTICED:
+            warnings.warn(warning, stacklevel=4)
+            warning = ""
+    usual = min(most, max(USUAL_ROOM, space.max(needed) / 2)) if limit is None else most
+    return Room(usual, most, warning)
 
 
-def _least(problem: Problem, settings: Settings, needed: int) -> float:
-    """A lasso may never need the interior-point method."""
+def _first_order_bytes(problem: Problem, settings: Settings) -> float:
+    """Of a first-order phase that may be all that a solve needs; infinite without one."""
+    if problem.Q is not None or problem.separable is not None or _some(problem.c, np.sign):
+        return math.inf
+    rows = problem.shape[0] + sum(_height(it, problem) for _, it in problem.named_terms())
+    size = 8 * (1 + (problem.domain == "complex")) * (rows + problem.shape[1])
     is_lasso = problem.C is not None and problem.A is None and _some(problem.l1, np.sign)
     if is_lasso and not problem.terms and settings.first_order and settings.is_automatic:
-        return SURE_SHARE * 8 * FIRST_ORDER * (problem.d.size + problem.c.size)
-    return SURE_SHARE * needed
+        return LASSO * size
+    has_kinks = any(it.curvature is None and not is_penalty(it) for it in problem.terms)
+    return SPLITTING * size if has_kinks and tries_first_order(problem, settings) else math.inf
+
+
+def _height(term: Term, problem: Problem) -> int:
+    """The rows that a term adds."""
+    if is_penalty(term):
+        return 0
+    return problem.shape[1] if term.op is None else describe(term.op, "op").shape[0]
 
 
 def _copies(problem: Problem) -> int:
@@ -91,6 +107,8 @@ def _copies(problem: Problem) -> int:
 
 
 def _bytes_of_copies(matrix: Any, copies: int) -> int:
+    if isinstance(matrix, Gradient):  # the interior-point method stores it
+        return 2 * SPARSE_ENTRY_BYTES * matrix.shape[0]
     if sp.issparse(matrix):
         return int(SPARSE_ENTRY_BYTES * matrix.nnz * (4 if matrix.dtype.kind == "c" else 1))
     if not isinstance(matrix, np.ndarray):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -32,7 +33,7 @@ RESTART_DISTANCES = (1e-4, 1e-1)
 # A start that violates the rows by more than this is no better than none.
 FAR = 0.1
 # A warm start is at most this far into the interior.
-NEAR = 1e-2
+NEAR = 0.1
 # Errors overstate the distance to the path. This power of them took the fewest iterations,
 # except where terms have kinks.
 WARM_POWER = 1.5
@@ -73,6 +74,8 @@ def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None
         start = Start(best.x, best.y, best.u)
     if not (context.model.has_rows or start) and _origin_is_exact(context):
         return
+    if context.budget.room.warning:
+        warnings.warn(context.budget.room.warning, stacklevel=2)
     try:
         return _interior_point(context.prepared(), context, start, checkpoint)
     except Rescaled as again:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
+from itertools import count
 
 from matfree_ipm.driver.context import Context
-from matfree_ipm.first_order.cycles import cycles
-from matfree_ipm.first_order.splitting import Splitting, K
+from matfree_ipm.first_order.cycles import Cycle, cycles
+from matfree_ipm.first_order.splitting import Splitting
 from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Start
+from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.objective import DUAL_POINT_TOLERANCES
 from matfree_ipm.verify.optimality import MARGIN
 
@@ -16,6 +18,8 @@ from matfree_ipm.verify.optimality import MARGIN
 KRYLOV_STEPS = 1500
 # Its other work, for each row and Krylov step, on a grid of one, two, and more dimensions.
 ROW_WORK = 6.0, 60.0, 300.0
+# Without room for any factor it takes this many times longer, if it fits at all.
+NO_ROOM = 10
 # The early cycles say little about the pace, and are needed for a warm start anyway.
 GRACE_CYCLES = 3
 # The verifier holds each column to its own terms, which may be this much smaller than the usual.
@@ -33,32 +37,35 @@ def solve(context: Context, start: Start | None) -> bool:
     known = [] if start is None or start.u is None else [start.u[span] for span in model.spans()]
     if not method.begin(start and start.x, known):
         return False
-    tol, count = MARGIN * min(context.settings.tolerances), len(model.terms)
-    steps, patience = cycles(method, tol, DUAL_POINT_TOLERANCES * tol / COLUMN_SPREAD, budget), _patience(method)
-    for done in range(1, context.settings.max_iter + 2):
+    tol, patience = MARGIN * min(context.settings.tolerances), _patience(method, budget)
+    steps = cycles(method, tol, DUAL_POINT_TOLERANCES * tol / COLUMN_SPREAD, budget)
+    for done in count(1):
         context.history.begin_iteration()
-        x, multipliers, error, left = next(steps)
-        y = -multipliers[count] if model.has_rows else np.empty(0)
-        point = context.incumbent.assess(x, y, np.concatenate(multipliers[:count]), lifted=True)
-        if point.examined and not point.passes and context.incumbent.verifier.balance is None:
-            context.balance()
-            point = context.incumbent.assess(x, y, point.u, lifted=True)
-        context.history.end_iteration("first order", point, None)
-        if K('V',0): print(method.steps, f'{error:.1e} {point.residuals.primal:.0e}', [f'{b.scale:.2g}' for b in method.blocks], point.verdict.test.name, f'{point.verdict.excess:.2g}', budget.krylov_steps, f'{budget.seconds:.2f}', patience)
-        import builtins; getattr(builtins,'TRACE',[]).append((method.steps, error))
-        if point.passes:
-            context.incumbent.accept(point)
+        left = _review(context, next(steps))
+        if context.incumbent.verified:
             return True
-        del x, multipliers, point
-        if not error < np.inf or (done >= K('GC',GRACE_CYCLES) and method.steps + left > K('PAT',patience)):
+        if not left < math.inf or (done >= GRACE_CYCLES and method.steps + left > patience):
             break
     budget.log(f"leaving the first-order phase after {method.steps:,} steps")
-    if K('STOP',0): raise RuntimeError
     return False
 
 
-def _patience(method: Splitting) -> float:
+def _review(context: Context, cycle: Cycle) -> float:
+    """Verify and record a cycle. Returns its `steps_left`."""
+    incumbent = context.incumbent
+    point = incumbent.assess(cycle.x, cycle.y, cycle.u, lifted=True)
+    if point.examined and not point.passes and cycle.is_within and not incumbent.verifier.balance:
+        context.balance()
+        point = incumbent.assess(cycle.x, cycle.y, cycle.u, lifted=True)
+    context.history.end_iteration("first order", point, None)
+    if point.passes:
+        incumbent.accept(point)
+    return cycle.steps_left
+
+
+def _patience(method: Splitting, budget: Budget) -> float:
     """The steps that cost as much as the interior-point method."""
     ops = [part.composite.op for part in method.parts]
     row_work = ROW_WORK[min(len(method.fourier.dims), len(ROW_WORK)) - 1]
-    return KRYLOV_STEPS * sum(2 * op.work + row_work * op.shape[0] for op in ops) / method.work
+    work = KRYLOV_STEPS * sum(2 * op.work + row_work * op.shape[0] for op in ops)
+    return work / method.work * (1 if budget.room.most else NO_ROOM)

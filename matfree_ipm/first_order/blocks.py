@@ -28,6 +28,10 @@ class Fit:
         self.weights = it.by_row(curvature) if np.ndim(curvature) else curvature
         self.majorant = bounding(lambda v: it.op.rmatvec(self.weights * it.op.matvec(v)))
 
+    @property
+    def symbol(self) -> Any:
+        return self.majorant.symbol
+
     def multiplier(self, x: Vector) -> Vector:
         misfit = self.composite.op.matvec(x)
         misfit -= self.composite.target
@@ -47,18 +51,12 @@ class Block:
     def __init__(self, it: Composite, bounding: Bounding) -> None:
         self.composite, self.scale, self._step = it, 0.0, 0.0
         self.u = self._projected = np.zeros(it.target.size)
-        self._majorant = bounding(lambda v: it.op.rmatvec(it.op.matvec(v)))
+        self.majorant: Majorant | None = bounding(lambda v: it.op.rmatvec(it.op.matvec(v)))
 
     @property
     def symbol(self) -> Any:
-        return self._majorant.symbol
-
-    @property
-    def is_exact(self) -> bool:
-        return self._majorant.is_exact
-
-    def cover(self, v: Vector) -> bool:
-        return self._majorant.cover(v)
+        assert self.majorant is not None
+        return self.majorant.symbol
 
     def restart(self, u: Vector) -> None:
         self.u, self._projected, self._step = u, u, 0.0
@@ -89,7 +87,7 @@ class GridBlock(Block):
     """Total variation, in two fused passes."""
 
     def __init__(self, it: Composite, term: TV, laplacian: Any) -> None:
-        self.composite, self.scale, self._step = it, 0.0, 0.0
+        self.composite, self.scale, self.majorant = it, 0.0, None
         self._gradient, self._laplacian = Gradient(term.dims, 1 + it.is_complex), laplacian
         self._weights, self._isotropic = np.array(term.weight, float, ndmin=1), bool(term.isotropic)
         self.restart(np.zeros(it.target.size))
@@ -97,10 +95,6 @@ class GridBlock(Block):
     @property
     def symbol(self) -> Any:
         return self._laplacian
-
-    @property
-    def is_exact(self) -> bool:
-        return True
 
     def restart(self, u: Vector) -> None:
         self.u, self._leading, self._step = u.copy(), u.copy(), 0.0

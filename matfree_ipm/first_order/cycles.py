@@ -16,7 +16,7 @@ import numpy as np
 from matfree_ipm.first_order.dual_point import Projection
 from matfree_ipm.first_order.splitting import Splitting
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import Vector
+from matfree_operators.base import DOUBLE, Vector
 
 # The levels at which the sweeps begin and end. The sweep up ends at its own length in steps. A
 # factor of 2 in any of them changes the steps by a few percent, on pictures of a dozen kinds.
@@ -24,16 +24,22 @@ RISE_FROM, FALL_FROM, FALL_TO = 0.1, 0.3, 0.002
 FIRST_LENGTH = 20
 # The error falls about like this power of a sweep's length, and seldom faster than the second.
 USUAL_ORDER, BEST_ORDER = 3.5, 5.0
+# A sweep is made this much longer than that predicts, since one more cycle would cost far more.
+MARGIN = 1.2
 # The limits on the growth of a sweep, and on the ratio of the two lengths.
-LEAST_GROWTH, MOST_GROWTH, MOST_RATIO = 1.2, 4.0, 3.0
+GROWTH_LIMITS, MOST_RATIO = (0.5, 4.0), 3.0
 
 
 class Cycle(NamedTuple):
-    """x with multipliers for each part, their relative `error`, and the fewest steps to the end."""
+    """x, with the multipliers y of the rows and u of the terms.
+
+    It tells whether their error `is_within` the tolerance, and the fewest steps to get there.
+    """
 
     x: Vector
-    multipliers: list[Vector]
-    error: float
+    y: Vector
+    u: Vector
+    is_within: bool
     steps_left: float
 
 
@@ -53,23 +59,22 @@ def cycles(method: Splitting, tol: float, balance: float, budget: Budget) -> Ite
         if max(_gap(value, dual.value), violation) <= tol:
             dual.improve(balance)
         error = max(_gap(value, dual.value), violation)
-        yield Cycle(x, dual.multipliers(), error, lengths.sum() * (error / tol) ** (1 / BEST_ORDER))
+        left, bound = lengths.sum() * (error / tol) ** (1 / BEST_ORDER), dual.value
+        yield Cycle(x, *dual.of_rows_and_terms(), error <= tol, left)
         if error <= tol:  # another test failed, and this dual point will not do
-            tol, bound, dual = error / 10, dual.value, None
-        else:
-            bound = dual.value
+            tol, dual = max(error, DOUBLE) / 10, None
         gains = np.ones(2) if last is None else np.abs(np.subtract((value, bound), last)) + 1e-300
         errors = np.maximum(error * gains / gains.sum(), [violation, 0.0])
         lengths, last = _grown(lengths, 2 * errors / tol), (value, bound)
 
 
 def _gap(value: float, bound: float) -> float:
+    """Infinite where the objective vanishes, which only the interior-point method can certify."""
     gap = abs(value - bound) / value if value else math.inf
     return math.inf if math.isnan(gap) else gap
 
 
 def _grown(lengths: Vector, excess: Vector) -> Vector:
     """Each sweep grows by what its side of the gap needs, but each also helps the other."""
-    factors = np.clip(LEAST_GROWTH * np.nan_to_num(excess, nan=1e9) ** (1 / USUAL_ORDER), 0.5, MOST_GROWTH)
-    lengths = lengths * factors
+    lengths = lengths * np.clip(MARGIN * excess ** (1 / USUAL_ORDER), *GROWTH_LIMITS)
     return np.maximum(lengths, lengths.max() / MOST_RATIO)

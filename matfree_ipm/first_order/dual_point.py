@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
@@ -16,11 +16,23 @@ from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.terms.term import Box
 from matfree_operators.base import Vector
 
-# Each stage takes at most so many Krylov steps, for so much of a reduction.
-STAGES, STAGE_STEPS, STAGE_REDUCTION = 10, 10, 1e-3
-# What a stage leaves is smaller, so the terms with kinks can take this much more of it. The
-# equations then grow easier, since total variation is nearly circulant.
-STIFFENING = 10.0
+
+class Stage(NamedTuple):
+    """A Krylov solve, in which the terms with kinks are `stiffer` times as ready to move."""
+
+    stiffer: float
+    steps: int
+    reduction: float
+
+
+# What a stage leaves is smaller, so the terms with kinks can take more of it. The equations then
+# grow easier, since total variation is nearly circulant. The last stages mend rounding.
+STAGES = (
+    Stage(1, 10, 1e-3),
+    Stage(10, 10, 1e-3),
+    Stage(100, 200, 1e-9),
+    *[Stage(1000, 200, 1e-9)] * 2,
+)
 
 
 class Projection:
@@ -36,26 +48,32 @@ class Projection:
         self._multipliers = [
             it.multiplier(x) if isinstance(it, Fit) else it.multiplier() for it in method.parts
         ]
-        self._freedom = [_freedom(it.composite) if isinstance(it, Block) else 1.0 for it in method.parts]
+        self._freedom = [
+            _freedom(it.composite) if isinstance(it, Block) else 1.0 for it in method.parts
+        ]
         self._residual, self._stages = self._imbalance(), 0
         self._stage(0.0)
         self._shrink()
 
     def improve(self, balance: float) -> None:
         """Go on until the residual is this share of the size of its terms."""
-        while self._stages < STAGES and norm(self._residual) > balance * self._size:
+        while self._stages < len(STAGES) and norm(self._residual) > balance * self._size:
             self._stage(balance * self._size)
         self._shrink()
 
-    def multipliers(self) -> list[Vector]:
-        return [self._share * u for u in self._multipliers]
+    def of_rows_and_terms(self) -> tuple[Vector, Vector]:
+        """y and u, as the verifier takes them. It finds the other multipliers itself."""
+        model, count = self._method.model, len(self._method.model.terms)
+        y = -self._share * self._multipliers[count] if model.has_rows else np.empty(0)
+        u = np.concatenate(self._multipliers[:count])
+        return y, np.multiply(u, self._share, out=u)
 
     def _shrink(self) -> None:
         parts = [it.composite for it in self._method.parts]
-        self._share = min(map(_share_in_domain, parts, self._multipliers))
+        self._share = share = min(map(_share_in_domain, parts, self._multipliers))
         self.value = -sum(
-            it.term.conjugate(it.for_term(u)) + float(u @ it.target)
-            for it, u in zip(parts, self.multipliers(), strict=True)
+            it.term.conjugate(it.for_term(share * u)) + share * float(u @ it.target)
+            for it, u in zip(parts, self._multipliers, strict=True)
         )
 
     def _imbalance(self) -> Vector:
@@ -67,15 +85,15 @@ class Projection:
         return total
 
     def _stage(self, enough: float) -> None:
-        method, fourier = self._method, self._method.fourier
+        method, fourier, stage = self._method, self._method.fourier, STAGES[self._stages]
         weights, metric = [], np.zeros(fourier.shape)
         for part, freedom in zip(method.parts, self._freedom, strict=True):
             if isinstance(part, Fit):
                 weights.append(part.weights)
-                metric += part.majorant.symbol
+                metric += part.symbol
                 continue
             has_slope = np.any(part.composite.term.slope) and not part.composite.term.is_smooth
-            step = method.step_size(part, self._level * STIFFENING ** (self._stages * has_slope))
+            step = method.step_size(part, self._level * (stage.stiffer if has_slope else 1))
             weights.append(step * freedom)
             metric += np.mean(weights[-1]) * part.symbol
         precondition = fourier.solver(metric + LEAST_SYMBOL * metric.max())
@@ -89,8 +107,8 @@ class Projection:
                     total += part.composite.op.rmatvec(weight * part.composite.op.matvec(v))
             return total
 
-        target = max(STAGE_REDUCTION * float(norm(self._residual)), enough / 2)
-        task = Task(precondition, target, STAGE_STEPS, self._budget)
+        target = max(stage.reduction * float(norm(self._residual)), enough / 2)
+        task = Task(precondition, target, stage.steps, self._budget)
         z = cg(normal, self._residual, task).x
         for part, weight, u in zip(method.parts, weights, self._multipliers, strict=True):
             u -= weight * part.composite.op.matvec(z)

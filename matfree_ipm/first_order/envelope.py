@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +16,6 @@ from matfree_ipm.first_order.envelope_kernels import (
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space, dot
-from matfree_ipm.verify.unknowns import Unknowns
-from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Operator, Vector
 
 # The envelope is convex for steps below 1 / ‖C‖², and that norm is estimated from below.
@@ -52,6 +49,10 @@ class Envelope:
     settled this is the conjugate gradient method on it, which needs half of FISTA's products.
     """
 
+    _w: Vector  # the last step, with C'C times it
+    _Hw: Vector
+    _lengths: tuple[float, float]  # along the proximal step and along that one
+
     def __init__(
         self, C: Operator, d: Vector, penalty: Penalty, paired: bool, budget: Budget
     ) -> None:
@@ -82,14 +83,15 @@ class Envelope:
         self.objective = penalties + self.fit
 
         points = tuple(map(unknowns, (self._y, self._g, self._w, self._Hw, x, descent)))
-        sums = space.sums(*plane_derivatives(points, *self._lengths, t, self._penalty))
+        a, b = self._lengths
+        sums = space.sums(*plane_derivatives(points, a, b, t, self._penalty))
         *plane, curvature, squares, moved = sums
         self.slope = math.sqrt(moved) / t
         if curvature > 0:  # the first bound is the closer one, but its denominator may cancel
             self.norm = max(self.norm, min(squares / curvature, 4 * math.sqrt(squares / moved)))
         if self.objective <= self._least * (1 + ROUNDING):
             self._least, self._kept = self.objective, (x, descent)
-            self._lengths = _newton_step(*self._lengths, *plane)
+            self._lengths = _newton_step(a, b, *plane)
             move_in_plane(points, *self._lengths)
         else:  # the plane's Newton step overshot
             self._restart(*self._kept)

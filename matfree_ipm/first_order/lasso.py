@@ -73,10 +73,10 @@ def _on_working_sets(
 
 
 def _working_set(model: Model, point: Trial, old: Indices, rows: int) -> Indices:
-    """The support, and the columns nearest to entering it. `old` itself if it has all that would."""
+    """The support, and the columns nearest to entering it; or `old`, if no other would enter."""
     parts, l1 = 1 + model.paired, model.penalty.slope
     moduli = Unknowns(model, point.x).by_column
-    pull = moduli(point.descent if model.paired else np.where(model.lower < 0, point.descent, np.maximum(point.descent, 0.0)))
+    pull = moduli(np.where(model.lower < 0, point.descent, np.maximum(point.descent, 0.0)))
     ratios = np.where(moduli(point.x) > 0, np.inf, np.nan_to_num(pull / l1[::parts]))
     if old.size and np.isin(parts * np.flatnonzero(ratios > 1), old).all():
         return old

@@ -36,8 +36,6 @@ LOOSE_BOOST, CURVED_BOOST = 3.0, 7.0
 ENTRY_WORK = 10.0
 # Keeps the metric definite where no term sees a frequency.
 LEAST_SYMBOL = 1e-13
-import os
-def K(name, default): return float(os.environ.get(name, default))
 
 
 class Splitting:
@@ -50,10 +48,14 @@ class Splitting:
     size of a term with kinks is its `scale` times the `level` of the step.
     """
 
-    def __init__(self, model: Model, shape: tuple[int, ...], epsilon: float, budget: Budget) -> None:
+    def __init__(
+        self, model: Model, shape: tuple[int, ...], epsilon: float, budget: Budget
+    ) -> None:
         dims = next((it.term.dims for it in model.terms if isinstance(it.term, TV)), shape)
         self.model, self.fourier, self._budget = model, Fourier(dims, model.paired), budget
-        bounding = partial(Majorant, fourier=self.fourier, epsilon=epsilon, random=model.space.random)
+        bounding = partial(
+            Majorant, fourier=self.fourier, epsilon=epsilon, random=model.space.random
+        )
         self.parts: list[Fit | Block] = []
         for it in as_terms(model):
             if it.is_quadratic:
@@ -66,18 +68,20 @@ class Splitting:
         self.blocks = [it for it in self.parts if isinstance(it, Block)]
         self.x, self.steps = np.zeros(model.c.size), 0
 
-    def begin(self, x: Vector | None, multipliers: list[Vector | None]) -> bool:
+    def begin(self, x: Vector | None, multipliers: list[Vector]) -> bool:
         """From x, or else from a smoothed fit. False if that gives no term a step size."""
         self.x = self._smoothed_fit() if x is None else x.copy()
         for part, u in zip(self.parts, multipliers, strict=False):
-            if isinstance(part, Block) and u is not None:
+            if isinstance(part, Block):
                 part.restart(u)
         for block in self.blocks:
             it = block.composite
             r = it.op.matvec(self.x) - it.target
-            u = block.u if block.u.any() else it.term.subgradient(it.term.into_domain(it.for_term(r)))
+            u = it.term.into_dual_domain(it.for_term(block.u))
+            if not u.any():
+                u = it.term.subgradient(it.term.into_domain(it.for_term(r)))
             block.scale = _quotient(norm(u), norm(r))
-        known = sum(float(it.majorant.symbol.mean()) for it in self.fits)
+        known = sum(float(it.symbol.mean()) for it in self.fits)
         known += sum(it.scale * float(it.symbol.mean()) for it in self.blocks)
         for block in self.blocks:  # a constraint has no slope, and starts as stiff as the rest
             block.scale = block.scale or _quotient(known, float(block.symbol.mean()))
@@ -94,7 +98,7 @@ class Splitting:
             r = it.for_term(it.op.matvec(x) - it.target)
             met, size = it.term.into_domain(r), float(norm(r))
             value += it.term.value(met)
-            violation = max(violation, _quotient(norm(r - met), size))
+            violation = max(violation, 0.0 if met is r else _quotient(norm(r - met), size))
             if isinstance(part, Block):
                 wanted = _quotient(norm(part.multiplier()), size) if size else math.inf
                 part.scale = min(max(wanted, part.scale / MOST_CHANGE), part.scale * MOST_CHANGE)
@@ -107,8 +111,8 @@ class Splitting:
         levels stop x wherever the fits are flat, so they may be higher if the fits are nowhere so.
         """
         none = np.zeros(self.fourier.shape)
-        loose = sum((it.majorant.symbol for it in self.fits if not it.majorant.is_exact), none)
-        exact = sum((it.majorant.symbol for it in self.fits if it.majorant.is_exact), none)
+        loose = sum((it.symbol for it in self.fits if not it.majorant.is_exact), none)
+        exact = sum((it.symbol for it in self.fits if it.majorant.is_exact), none)
         others = sum(it.scale * float(it.symbol.mean()) for it in self.blocks)
         factor = 1 + LOOSE_BOOST * _quotient(loose.any() and np.median(loose), others)
         return factor * (1 + rising * CURVED_BOOST * _quotient(exact.min(), exact.mean()))
@@ -117,7 +121,9 @@ class Splitting:
     def work(self) -> float:
         """Of one step."""
         free = [it for it in self.fits if it.majorant.is_exact]
-        ops = [it.composite.op for it in self.parts if not (it in free or isinstance(it, GridBlock))]
+        ops = [
+            it.composite.op for it in self.parts if not (it in free or isinstance(it, GridBlock))
+        ]
         return sum(2 * op.work + ENTRY_WORK * op.shape[0] for op in ops) + ENTRY_WORK * self.x.size
 
     def step_size(self, block: Block, level: float) -> float:
@@ -157,8 +163,8 @@ class Splitting:
         """Of the metric's fixed part, of the part that a level multiplies, and of exact fits."""
         fixed, swept, exact = np.zeros((3, *self.fourier.shape))
         for fit in self.fits:
-            fixed += fit.majorant.symbol
-            exact += fit.majorant.is_exact * fit.majorant.symbol
+            fixed += fit.symbol
+            exact += fit.majorant.is_exact * fit.symbol
         for block in self.blocks:
             total = fixed if block.composite.term.is_smooth else swept
             total += block.scale * block.symbol
@@ -166,20 +172,19 @@ class Splitting:
         return fixed.ravel(), swept.ravel(), exact.ravel()
 
     def _cover(self, step: Any) -> bool:
-        bounds = [it for it in (*(fit.majorant for fit in self.fits), *self.blocks) if not it.is_exact]
-        return sum(it.cover(step.astype(float)) for it in bounds) > 0
+        """True if a bound had to be raised."""
+        loose = [it.majorant for it in self.parts if it.majorant and not it.majorant.is_exact]
+        return sum(it.cover(step.astype(float)) for it in loose) > 0
 
     def _smoothed_fit(self) -> Vector:
         """About the least-squares solution for all terms, each scaled to a norm of 1."""
         pull, metric = np.zeros(self.x.size), np.full(self.fourier.shape, LEAST_SYMBOL)
         for part in self.parts:
-            it, is_fit = part.composite, isinstance(part, Fit)
-            symbol = part.majorant.symbol if isinstance(part, Fit) else part.symbol
+            it = part.composite
             data = part.weights * it.target if isinstance(part, Fit) else it.target
-            if it.name == "A" and isinstance(it.term, Box):
-                data = it.term.into_domain(data)
-            if largest := symbol.max():
-                metric += symbol / largest * (1 if data.any() else FIRST_SMOOTHING)
+            data = data + it.term.into_domain(0 * data) if isinstance(it.term, Box) else data
+            if largest := part.symbol.max():
+                metric += part.symbol / largest * (1 if data.any() else FIRST_SMOOTHING)
                 pull += it.op.rmatvec(data) / largest if data.any() else 0.0
         return self.fourier.times(1 / metric, pull)
 

@@ -44,8 +44,8 @@ def basis_pursuit(
     """Minimize Σ l1_j |x_j| subject to ‖Ax − b‖₂ ≤ sigma.
 
     With sigma > 0 a small or a hard problem takes a short series of lasso solves, which share
-    `time_limit`. `optimal` means that ‖Ax − b‖ ≤ (1 + tol) sigma, and that the objective is within `tol`,
-    relatively, of the `bound` that follows from x alone.
+    `time_limit`. `optimal` means that ‖Ax − b‖ ≤ (1 + tol) sigma, and that the objective is within
+    `tol`, relatively, of the `bound` that follows from x alone.
 
     Parameters
     ----------

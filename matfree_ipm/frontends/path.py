@@ -1,7 +1,8 @@
-"""Solutions for a sequence of l1 weights, each started from the one before."""
+"""Solutions for a sequence of weights, each started from the one before."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any
@@ -9,15 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from matfree_ipm.driver.solve import solve
 from matfree_ipm.frontends.least_squares import least_squares
 from matfree_ipm.frontends.series import Series, translating_stops
-from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.problem import Problem, listed_terms
 from matfree_ipm.model.result import Result, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.runtime import vectors
+from matfree_ipm.terms import Term
 from matfree_operators.foreign.adapters import adapt
 
 ENDS_THE_PATH = (Status.TIME_LIMIT, Status.STOPPED, Status.INFEASIBLE)
+SETTINGS = {setting.name for setting in fields(Settings)}
 
 
 @dataclass(frozen=True)
@@ -44,16 +48,26 @@ class RegularizationPath:
 
 
 def regularization_path(
-    C: Any, d: Any, l1: Any = None, *, count: int = 20, ratio: float = 1e-3, **keywords: Any
+    C: Any,
+    d: Any,
+    l1: Any = None,
+    *,
+    term: Callable[[float], Term | list[Term]] | None = None,
+    count: int = 20,
+    ratio: float = 1e-3,
+    **keywords: Any,
 ) -> RegularizationPath:
     """`least_squares` for each weight in `l1`, solved from the largest down with warm starts.
 
     Parameters
     ----------
     C, d
-        A matrix or an operator, and the data.
+        A matrix or an operator, and the data. Both may be None if `terms` hold the data.
     l1 : sequence of numbers, optional
         The weights. The path keeps their order.
+    term : callable, optional
+        Makes the term, or a list of them, for a weight: `lambda w: mf.terms.TV(w, shape)`. By
+        default it is the 1-norm of x. Other `terms` stay as they are.
     count, ratio
         Without `l1`, there are `count` weights in geometric steps, from the smallest that gives
         the plain lasso x = 0 down to `ratio` times that.
@@ -61,9 +75,11 @@ def regularization_path(
         As in `least_squares`. `time_limit` is for the whole path. On Ctrl-C, the `result` of
         `Interrupted` is the path so far.
     """
-    names = {setting.name for setting in fields(Settings)}
-    series = Series({key: value for key, value in keywords.items() if key in names})
+    series = Series({key: value for key, value in keywords.items() if key in SETTINGS})
     series.refuse_checkpoint("regularization_path")
+    if term is not None and not (callable(term) and l1 is not None):
+        raise TypeError("term must be a function of a weight, and comes with a list of weights")
+    others = listed_terms(keywords.pop("terms", None))
     weights = _grid(C, d, count, ratio, keywords) if l1 is None else vectors.weights(l1, "l1")
     if weights.ndim != 1 or not weights.size:
         raise ValueError(f"l1 must be a sequence of one or more weights, not {l1!r}")
@@ -77,14 +93,30 @@ def regularization_path(
 
     start = series.settings.warm_start
     for index in np.argsort(-weights, kind="stable").tolist():
-        changes = {"warm_start": start, "time_limit": series.time_left}
+        changes: dict[str, Any] = {
+            "warm_start": start,
+            "time_limit": series.time_left,
+            "terms": others,
+        }
+        if term is None:
+            changes["l1"] = weights[index]
+        else:
+            made = term(float(weights[index]))
+            changes["terms"] = [*others, *(made if isinstance(made, list | tuple) else [made])]
         with translating_stops(path_with):
-            start = least_squares(C, d, l1=weights[index], **keywords | changes)
+            start = _solve(C, d, keywords | changes)
         path = path_with(start)
         keywords["domain"] = keywords.get("domain") or "real"  # one warning about it is enough
         if start.status in ENDS_THE_PATH:
             break
     return path
+
+
+def _solve(C: Any, d: Any, keywords: dict[str, Any]) -> Result:
+    if C is not None or d is not None or not keywords["terms"]:
+        return least_squares(C, d, **keywords)
+    problem = Problem(**{key: value for key, value in keywords.items() if key not in SETTINGS})
+    return solve(problem, **{key: value for key, value in keywords.items() if key in SETTINGS})
 
 
 def _grid(C: Any, d: Any, count: int, ratio: float, keywords: dict[str, Any]) -> NDArray[Any]:

@@ -40,7 +40,9 @@ class Series:
         if self.settings.checkpoint is not None:
             raise ValueError(f"{function} makes several solves, so it takes no checkpoint")
 
-    def solve(self, problem: Problem, solve: Callable[..., Result] = solve, **changes: Any) -> Result:
+    def solve(
+        self, problem: Problem, solve: Callable[..., Result] = solve, **changes: Any
+    ) -> Result:
         """One more solve. Its result holds the totals so far."""
         keywords: dict[str, Any] = self._keywords | changes | {"time_limit": self.time_left}
         if (callback := keywords.get("callback")) is not None:

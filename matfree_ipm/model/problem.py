@@ -66,7 +66,7 @@ class Problem:
     ) -> None:
         given = {key: value for key, value in locals().items() if key != "self"}
         self.partition: Partition | None = None
-        given["terms"] = _terms(terms)
+        given["terms"] = listed_terms(terms)
         has_distributed_term = any(isinstance(it, DistributedTerm) for it in given["terms"])
         if not (has_distributed_term or any(map(is_distributed, given.values()))):
             self._state(**given)
@@ -262,7 +262,7 @@ class Problem:
             vectors.refuse(outside, "lower lies above the domain of separable")
 
 
-def _terms(given: Any) -> tuple[Term, ...]:
+def listed_terms(given: Any) -> tuple[Term, ...]:
     if not isinstance(given, Iterable | None):
         raise TypeError("terms must be a list, such as [mf.terms.TV(0.1, shape)]")
     terms = tuple(() if given is None else given)

@@ -27,7 +27,7 @@ class LaplacianFactor:
         self.entries = int(self._parts[1][-1])
 
     def solve(self, b: Vector) -> Vector:
-        return _solve(*self._parts, b)
+        return _solve(self._parts, b)
 
 
 @kernel
@@ -135,7 +135,8 @@ def _unlink(links: Any, vertex: int) -> None:
 
 
 @kernel
-def _solve(order: Any, starts: Any, rows: Any, entries: Vector, pivots: Vector, b: Vector) -> Vector:
+def _solve(parts: tuple[Any, ...], b: Vector) -> Vector:
+    order, starts, rows, entries, pivots = parts
     x = b.copy()
     for k in range(order.size):
         value = x[order[k]]

@@ -17,10 +17,12 @@ class Room(NamedTuple):
     """The bytes that a solve may take beside its vectors.
 
     `most` is for a factor that the user asked for. What the solver chooses comes out of `usual`.
+    The `warning` is due when the interior-point method starts, if its vectors exceed the limit.
     """
 
     usual: float = math.inf
     most: float = math.inf
+    warning: str = ""
 
     @property
     def factor(self) -> float:

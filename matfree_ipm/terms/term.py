@@ -136,7 +136,11 @@ class Term(ABC):
 
     def into_domain(self, r: Array) -> Array:
         """r itself if it is in the domain, and else a point of the domain nearby."""
-        return r if np.iscomplexobj(r) else np.clip(r, self.lower, self.upper)
+        is_free = (
+            np.ndim(self.lower) == np.ndim(self.upper) == 0
+            and -self.lower == self.upper == math.inf
+        )
+        return r if is_free or np.iscomplexobj(r) else np.clip(r, self.lower, self.upper)
 
     def into_dual_domain(self, u: Array) -> Array:
         """Likewise for the domain of the conjugate."""

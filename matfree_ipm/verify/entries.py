@@ -49,7 +49,7 @@ class Entries:
         verdict = self._by_column(Test.COLUMNS, point.split.residual, ENTRY_TOLERANCES * tol)
         if verdict.excess > 1 or not (point.lifted and point.fits):
             return verdict
-        errors = point.unknowns.by_column(sum(fit.gradient_error() for fit in point.fits))
+        errors = point.unknowns.by_column(np.sum([it.gradient_error() for it in point.fits], 0))
         return self._by_column(Test.COLUMNS, errors, math.sqrt(ENTRY_TOLERANCES * tol))
 
     def complementarity(self) -> Verdict:

@@ -22,9 +22,9 @@ class TermPart(Part):
 
     def __init__(self, it: Composite, r: Vector, estimate: Vector | None, space: Space) -> None:
         self.composite, self.r, self._space, term = it, r, space, it.term
-        self._met = term.into_domain(it.for_term(r))
+        self._met = term.into_domain(given := it.for_term(r))
         self.met = it.for_rows(self._met)
-        self.violation = r - self.met
+        self.violation = np.zeros(r.size) if self._met is given else r - self.met
         self._is_exact = estimate is None
         u = term.subgradient(self._met) if estimate is None else it.for_term(estimate)
         self.u = it.for_rows(term.into_dual_domain(u))

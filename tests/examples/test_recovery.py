@@ -14,6 +14,9 @@ LARGEST_ERROR_PERCENT = {
     "spike_deconvolution": 20,
     "fourier_imaging": 10,
     "total_variation": 10,
+    "mri": 20,
+    "photon_counts": 25,
+    "seismic_section": 10,
     "inverse_laplace": 20,
     "kernel_regression": 20,
 }

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import matfree_ipm as mf
-from matfree_ipm.first_order.kernels import move_in_plane, plane_derivatives, proximal_step
+from matfree_ipm.first_order.envelope_kernels import move_in_plane, plane_derivatives, proximal_step
 from tests.planted import products_only
 
 T = 0.3

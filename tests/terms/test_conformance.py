@@ -93,7 +93,7 @@ def test_the_solver_agrees_with_proximal_steps(case, rng, show):
     make, is_complex = case
     op, a = normal(rng, is_complex, M, 6), 3 * normal(rng, is_complex, 6)
     term = make(show(op), op @ normal(rng, is_complex, 6))
-    op = term.op.toarray() if isinstance(term, TV) else op
+    op = term.op.stored().toarray() if isinstance(term, TV) else op
     domain = "complex" if is_complex else "real"
     result = mf.least_squares(np.eye(6), a, terms=[term], domain=domain, tol=1e-8)
     assert result.status == "optimal", result.message

@@ -22,7 +22,7 @@ def test_total_variation_has_the_differences_of_pylops(rng, dims):
     steps = np.reshape(pylops.Gradient(dims, kind="forward", dtype=complex) @ x, (-1, *dims))
     for isotropic, sizes in ((True, norm(steps, axis=0)), (False, np.abs(steps))):
         term = TV(2, dims, isotropic)
-        assert term.value(term.op @ x.ravel()) == pytest.approx(2 * sizes.sum())
+        assert term.value(term.op.stored() @ x.ravel()) == pytest.approx(2 * sizes.sum())
     result = mf.least_squares(np.eye(x.size), x.ravel(), terms=[TV(50, dims)], domain="complex")
     assert_allclose(result.x, np.full(dims, x.mean()), atol=1e-4)
 
