@@ -17,6 +17,8 @@ from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.budget import Budget, OutOfTime
 from matfree_ipm.verify.floors import Balance
+from matfree_ipm.verify.optimality import Assessment
+from matfree_ipm.verify.verdict import Test
 from matfree_operators.base import Operator, Vector
 
 
@@ -46,6 +48,22 @@ class Context:
         verifier = self.incumbent.verifier
         verifier.balance = verifier.balance or self.prepared().balance()
         return verifier.balance
+
+    def assess_with_floors(
+        self, x: Vector, y: Vector, u: Vector | None, lifted: bool = False
+    ) -> Assessment:
+        """`Incumbent.assess`. The floors take products, so they are found only if a test fails that
+        they may decide."""
+        point = self.incumbent.assess(x, y, u, lifted)
+        if (
+            point.examined
+            and not point.passes
+            and point.verdict.test is not Test.OBJECTIVE
+            and self.incumbent.verifier.balance is None
+        ):
+            self.balance()
+            return self.incumbent.assess(x, y, u, lifted)
+        return point
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
         """For the operators of this form. A warm start takes over what the last solve learnt."""

@@ -82,7 +82,7 @@ def room_for(problem: Problem, settings: Settings, space: Space) -> Room:
 
 def _first_order_bytes(problem: Problem, settings: Settings) -> float:
     """Of a first-order phase that may be all that a solve needs; infinite without one."""
-    if problem.Q is not None or problem.separable is not None or _some(problem.c, np.sign):
+    if problem.Q is not None or problem.separable is not None or problem.c.any():
         return math.inf
     rows = problem.shape[0] + sum(_height(it, problem) for _, it in problem.named_terms())
     size = 8 * (1 + (problem.domain == "complex")) * (rows + problem.shape[1])

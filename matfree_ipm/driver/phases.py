@@ -144,7 +144,9 @@ def _verifies(start: Start, context: Context, lifted: bool = False) -> bool:
     """Whether the start is optimal as it is, with nothing left that a run would add."""
     model = context.model
     y = np.zeros(model.row_lower.size) if start.y is None else start.y
-    point = context.incumbent.assess(np.clip(start.x, model.lower, model.upper), y, start.u, lifted)
+    point = context.assess_with_floors(
+        np.clip(start.x, model.lower, model.upper), y, start.u, lifted
+    )
     finished = start.polished or not context.settings.polish
     if point.passes and finished and (start.claimed or not point.improvable):
         context.incumbent.accept(point, exact=True)

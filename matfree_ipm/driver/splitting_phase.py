@@ -52,14 +52,10 @@ def solve(context: Context, start: Start | None) -> bool:
 
 def _review(context: Context, cycle: Cycle) -> float:
     """Verify and record a cycle. Returns its `steps_left`."""
-    incumbent = context.incumbent
-    point = incumbent.assess(cycle.x, cycle.y, cycle.u, lifted=True)
-    if point.examined and not point.passes and cycle.is_within and not incumbent.verifier.balance:
-        context.balance()
-        point = incumbent.assess(cycle.x, cycle.y, cycle.u, lifted=True)
+    point = context.assess_with_floors(cycle.x, cycle.y, cycle.u, lifted=True)
     context.history.end_iteration("first order", point, None)
     if point.passes:
-        incumbent.accept(point)
+        context.incumbent.accept(point)
     return cycle.steps_left
 
 

@@ -31,15 +31,11 @@ GROWTH_LIMITS, MOST_RATIO = (0.5, 4.0), 3.0
 
 
 class Cycle(NamedTuple):
-    """x, with the multipliers y of the rows and u of the terms.
-
-    It tells whether their error `is_within` the tolerance, and the fewest steps to get there.
-    """
+    """x, with the multipliers y of the rows and u of the terms, and the fewest steps to go."""
 
     x: Vector
     y: Vector
     u: Vector
-    is_within: bool
     steps_left: float
 
 
@@ -60,7 +56,7 @@ def cycles(method: Splitting, tol: float, balance: float, budget: Budget) -> Ite
             dual.improve(balance)
         error = max(_gap(value, dual.value), violation)
         left, bound = lengths.sum() * (error / tol) ** (1 / BEST_ORDER), dual.value
-        yield Cycle(x, *dual.of_rows_and_terms(), error <= tol, left)
+        yield Cycle(x, *dual.of_rows_and_terms(), left)
         if error <= tol:  # another test failed, and this dual point will not do
             tol, dual = max(error, DOUBLE) / 10, None
         gains = np.ones(2) if last is None else np.abs(np.subtract((value, bound), last)) + 1e-300

@@ -62,9 +62,11 @@ def _on_working_sets(
             return point
         inner = Trial(point.x[columns], point.misfit, point.descent[columns])
         steps, work = _steps(_restricted(model, columns), part, d, inner, budget), 0.0
+        # Once the gap passes, it is another test that keeps the solve going.
+        goal = max(REDUCTION * gap, tol / 2 if gap > tol else 0.0)
         for inner, inner_gap in steps:  # noqa: B007
             work += part.work / C.work
-            if inner_gap <= max(REDUCTION * gap, tol / 2) or work >= MOST_STEPS:
+            if inner_gap <= goal or work >= MOST_STEPS:
                 break
         point = Trial(np.zeros(C.shape[1]), inner.misfit, C.rmatvec(inner.misfit))
         point.x[columns] = inner.x

@@ -76,3 +76,18 @@ def test_ctrl_c_keeps_the_path_so_far(sensing):
 def test_bad_input_is_named(keywords, words):
     with pytest.raises(ValueError, match=words):
         mf.regularization_path(np.eye(2), [1, 2], **keywords)
+
+
+def test_any_term_can_be_swept_beside_others(rng):
+    counts, weights = rng.poisson(np.repeat([2.0, 9.0, 4.0], 20)), [0.3, 3.0, 1.0]
+    data = [mf.terms.Poisson(None, counts)]
+    path = mf.regularization_path(
+        None, None, weights, term=lambda w: mf.terms.TV(w, 60), terms=data
+    )
+    for weight, result in zip(path.l1, path.results, strict=True):
+        alone = mf.solve(mf.Problem(terms=[*data, mf.terms.TV(weight, 60)]))
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(alone.objective, rel=3e-6)
+    assert list(path.l1) == weights and len(data) == 1
+    with pytest.raises(TypeError, match="comes with a list of weights"):
+        mf.regularization_path(np.eye(60), counts, term=lambda w: mf.terms.TV(w, 60))

@@ -1,0 +1,161 @@
+"""The phase for large fits with kinks, against the interior-point method and plain NumPy."""
+
+import numpy as np
+import pylops
+import pytest
+from scipy import ndimage
+from scipy.sparse.linalg import LinearOperator
+
+import matfree_ipm as mf
+from matfree_ipm.driver import phases, splitting_phase
+from matfree_ipm.first_order.blocks import Block, GridBlock
+from matfree_ipm.first_order.circulant import Fourier, Majorant
+from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Poisson
+from tests.planted import model_of, verifier_of
+
+SHAPE, N = (45, 48), 45 * 48
+
+
+def blur(mode):
+    def product(x):
+        return ndimage.gaussian_filter(x.reshape(SHAPE), 1.2, mode=mode).ravel()
+
+    return LinearOperator((N, N), product, product, dtype=float)
+
+
+def keywords_of(kind, rng):
+    truth = np.kron(rng.random((3, 4)), np.ones((15, 12))).ravel()
+    noise, C, tv = 0.02 * rng.standard_normal(N), blur("wrap"), TV(0.01, SHAPE)
+    d, kept = C @ truth + noise, np.sort(rng.permutation(N)[: N // 2])
+    fit, R = {"C": C, "d": d}, pylops.Restriction(N, kept)
+    match kind:
+        case "periodic":
+            return fit | {"terms": [tv]}
+        case "edges and bounds":
+            return {"C": blur("constant"), "d": d, "terms": [tv], "lower": 0.2, "upper": 0.8}
+        case "weights":
+            weights = 0.02 * rng.random((2, *SHAPE)) * (rng.random(SHAPE) < 0.9)
+            return {"terms": [L2(0.5 + rng.random(N), None, d), TV(weights, SHAPE, False)]}
+        case "penalties":
+            return fit | {"terms": [tv], "l1": 0.01, "l2": 0.01}
+        case "complex":
+            scan = pylops.Restriction(N, kept, dtype=complex) @ pylops.signalprocessing.FFT2D(SHAPE)
+            data = scan.matvec(truth + 1j * d)
+            return {"C": scan, "d": data, "terms": [tv], "domain": "complex"}
+        case "equations":
+            return {"A": R, "b": truth[kept], "terms": [tv]}
+        case "ball":
+            return {"terms": [EuclideanBall(np.linalg.norm(noise), C, d), tv]}
+        case "impulses":
+            return {"terms": [L1(0.02, None, np.where(noise > 0.03, 1, truth)), tv]}
+        case "counts":
+            return {"terms": [Poisson(None, rng.poisson(20 * truth), 0.1), TV(0.3, SHAPE)]}
+        case "no grid":
+            groups = L21(0.05, groups=np.arange(N) // 4)
+            return {"terms": [Huber(1, None, d, delta=0.1), groups, L1Ball(300.0)]}
+
+
+def phases_of(result):
+    return {line.phase for line in result.history}
+
+
+KINDS = "periodic, edges and bounds, weights, penalties, complex, equations, ball, impulses, counts"
+
+
+@pytest.mark.parametrize("kind", [*KINDS.split(", "), "no grid"])
+def test_it_finishes_at_the_interior_point_objective(rng, kind):
+    problem = mf.Problem(**keywords_of(kind, rng))
+    quick, plain = mf.solve(problem, tol=1e-4), mf.solve(problem, first_order=False, tol=1e-5)
+    assert quick.status == plain.status == "optimal" and phases_of(quick) == {"first order"}
+    assert quick.objective == pytest.approx(plain.objective, rel=1.1e-4)
+    assert mf.solve(problem, tol=1e-4, warm_start=quick).iterations == 0
+
+
+@pytest.mark.parametrize(("of_x", "of_data"), [(1e-40, 1.0), (1.0, 1e45), (1e6, 1e-6)])
+def test_the_units_change_neither_the_answer_nor_the_steps(rng, of_x, of_data):
+    """Its transforms are in single precision, whose range ends near 1e38."""
+    d = keywords_of("periodic", rng)["d"]
+
+    def solve(s, t):
+        C, term = blur("wrap") * (t / s), TV(0.01 * t * t / s, SHAPE)
+        return mf.least_squares(C, t * d, terms=[term], tol=1e-5)
+
+    usual, other = solve(1.0, 1.0), solve(of_x, of_data)
+    assert other.status == "optimal" and other.iterations <= usual.iterations + 1
+    assert other.objective == pytest.approx(usual.objective * of_data**2, rel=2e-5)
+
+
+def test_a_periodic_blur_costs_next_to_no_products(rng):
+    assert mf.solve(mf.Problem(**keywords_of("periodic", rng))).products < 100
+
+
+def test_the_interior_point_method_goes_on_from_its_point(rng, monkeypatch):
+    problem = mf.Problem(**keywords_of("periodic", rng))
+    monkeypatch.setattr(splitting_phase, "KRYLOV_STEPS", 0)
+    both, cold = (mf.solve(problem, first_order=it, tol=1e-9) for it in (True, False))
+    later = [line for line in both.history if line.phase == "interior point"]
+    assert both.status == "optimal" and later[0].objective < 1.0001 * cold.objective
+    assert both.krylov_iterations < cold.krylov_iterations
+
+
+@pytest.mark.parametrize("d", [0.0, 3.0])
+def test_a_constant_picture_is_its_own_answer(d):
+    result = mf.solve(mf.Problem(terms=[L2(1, None, np.full(N, d)), TV(1, SHAPE)]))
+    assert result.status == "optimal" and np.allclose(result.x, d)
+
+
+def test_a_ball_that_cannot_be_met_is_still_found_infeasible(rng):
+    problem = mf.Problem(terms=[EuclideanBall(1, None, -rng.random(N)), TV(1, SHAPE)], lower=0)
+    assert mf.solve(problem).status == "infeasible"
+
+
+def test_a_limit_that_only_the_first_phase_can_keep_gives_no_warning(rng, monkeypatch, recwarn):
+    d = np.kron(rng.random((4, 4)), np.ones((40, 40))) + 0.1 * rng.standard_normal((160, 160))
+    problem = mf.Problem(terms=[L2(1, None, d.ravel()), TV(0.1, d.shape)])
+    assert mf.solve(problem, tol=1e-3, memory_limit=2e7).status == "optimal" and not recwarn
+    monkeypatch.setattr(splitting_phase, "solve", lambda context, start: False)
+    with pytest.warns(UserWarning, match="cannot be kept"):
+        mf.solve(problem, max_iter=0, memory_limit=2e7)
+
+
+def test_a_lifted_point_must_still_fit_a_faint_column():
+    """The objective is within 1e-9 of its least, and the dual point is exact."""
+    terms = [L2(np.array([1, 1e-10]), None, [1.0, 1.0]), L1(1, np.array([[1.0, 0]]), 3)]
+    verifier, u = verifier_of(terms=terms), np.array([1.0, 0, -1])
+    assert verifier.assess(np.array([2.0, 1]), np.empty(0), u, lifted=True).passes
+    unfitted = verifier.assess(np.array([2.0, 0]), np.empty(0), u, lifted=True)
+    assert not unfitted.passes and unfitted.verdict.test.value == "column test"
+
+
+@pytest.mark.parametrize("domain", ["real", "complex"])
+@pytest.mark.parametrize("isotropic", [True, False])
+@pytest.mark.parametrize("dims", [(2100,), (9, 7), (5, 4, 3), (180, 170)])
+def test_the_fused_step_is_the_general_one(rng, dims, isotropic, domain):
+    for weight in (0.7, rng.random(dims) * (rng.random(dims) < 0.8)):
+        term = TV(weight, dims, isotropic)
+        it = model_of(terms=[term], domain=domain).terms[0]
+        blocks, points = (Block(it, lambda normal: None), GridBlock(it, term, None)), []
+        gradients = np.zeros((2, it.op.shape[1]))
+        for step in (0.5, 0.2, 0.9):
+            points.append(rng.standard_normal(it.op.shape[1]))
+            for block, gradient in zip(blocks, gradients, strict=True):
+                block.ascend(points[-1], step, gradient)
+        np.testing.assert_allclose(*gradients, atol=1e-12)
+        np.testing.assert_allclose(*(block.multiplier() for block in blocks), atol=1e-12)
+
+
+@pytest.mark.parametrize(("mode", "is_exact"), [("wrap", True), ("constant", False)])
+def test_the_circulant_bound_is_close_above_the_normal_matrix(rng, mode, is_exact):
+    C, fourier = blur(mode), Fourier(SHAPE, False)
+    bound = Majorant(lambda v: C @ (C @ v), fourier, 2e-16, rng)
+    root = 1 / np.sqrt(bound.symbol + 1e-9)
+    v = rng.standard_normal(N)
+    for _ in range(40):
+        v = fourier.times(root, C @ (C @ fourier.times(root, v / np.linalg.norm(v))))
+    assert bound.is_exact == is_exact and 0.7 < np.linalg.norm(v) < 1.15
+
+
+def test_a_small_fit_has_no_such_phase(rng):
+    assert N >= phases.LEAST_UNKNOWNS
+    result = mf.solve(mf.Problem(terms=[L2(1, None, rng.random(100)), TV(0.1, (10, 10))]))
+    assert phases_of(result) == {"interior point"}
