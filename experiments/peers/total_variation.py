@@ -33,7 +33,8 @@ def admm(scene: Scene, penalty: float, watch: Watch) -> None:
         residual = pull + rho * backward(split - scaled) - image
         direction, before = np.zeros_like(x), 1.0
         for _ in range(INNER_STEPS - 1):
-            size = np.vdot(residual, residual).real
+            if not (size := np.vdot(residual, residual).real):
+                break
             direction, before = residual + size / before * direction, size
             product = times(direction)
             length = size / np.vdot(direction, product).real
@@ -67,8 +68,6 @@ def primal_dual(scene: Scene, penalty: float, watch: Watch) -> None:
     from pyproximal.optimization.primaldual import PrimalDual
 
     (C, K), misfit = _operators(scene), pyproximal.L2(b=scene.data)
-    if C.dtype.kind == "c":  # its L21 squares the entries, not their moduli
-        raise NotImplementedError
     g = pyproximal.L21(2, scene.weight) if scene.isotropic else pyproximal.L1(scene.weight)
     f, squared_norm = misfit, 8
     if not scene.is_identity:

@@ -18,8 +18,8 @@ from matfree_ipm.first_order.splitting import Splitting
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE, Vector
 
-# The levels at which the sweeps begin and end. The sweep up ends at its own length in steps. A
-# factor of 2 in any of them changes the steps by a few percent, on pictures of a dozen kinds.
+# The levels at which the sweeps begin and end. The sweep up ends at its own length in steps. On
+# pictures of a dozen kinds, a factor of 2 in any of them changes the steps little on average.
 RISE_FROM, FALL_FROM, FALL_TO = 0.1, 0.3, 0.002
 FIRST_LENGTH = 20
 # The error falls about like this power of a sweep's length, and seldom faster than the second.
