@@ -23,8 +23,8 @@ from matfree_ipm.terms import TV
 from matfree_ipm.terms.term import Box
 from matfree_operators.base import Vector
 
-# The bounds that are not exact are tested along every so many steps.
-COVER_INTERVAL = 8
+# Bounds that are not exact are tested again after so many steps, if they held and if they did not.
+COVER_INTERVALS = 32, 4
 # In the first estimate of x, the terms without data count this much beside those with data.
 FIRST_SMOOTHING = 0.1
 # A step size changes by no more than this factor from one cycle to the next.
@@ -139,7 +139,7 @@ class Splitting:
         inexact = [it for it in self.fits if not it.majorant.is_exact]
         exact = (it.gradient(x) for it in self.fits if it.majorant.is_exact)
         gradient, last, symbols = np.zeros(x.size), np.zeros(x.size), self._symbols()
-        spectrum, change = None, np.empty(x.size, np.float32)
+        spectrum, change, next_cover = None, np.empty(x.size, np.float32), min(COVER_INTERVALS)
         for count, level in enumerate(levels, 1):
             self._budget.check_time()
             for fit in inexact:
@@ -154,8 +154,9 @@ class Splitting:
             descend_in_spectrum(jobs, symbols, level, units, spectrum, _flat(changed))
             step = fourier.inverse(changed)
             add_multiple(jobs, units[1], step, x)
-            if count % COVER_INTERVAL == 0 and self._cover(step):
-                symbols = self._symbols()
+            if count == next_cover:
+                interval = COVER_INTERVALS[raised := self._cover(step)]
+                next_cover, symbols = count + interval, self._symbols() if raised else symbols
         self.steps += len(levels)
         return x - (units[1] * (1 - 1 / RELAXATION)) * step.astype(float)
 
