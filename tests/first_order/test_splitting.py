@@ -10,6 +10,7 @@ import matfree_ipm as mf
 from matfree_ipm.driver import phases, splitting_phase
 from matfree_ipm.first_order.blocks import Block, GridBlock
 from matfree_ipm.first_order.circulant import Fourier, Majorant
+from matfree_ipm.first_order.splitting import Splitting
 from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Poisson
 from tests.planted import model_of, verifier_of
 
@@ -67,6 +68,7 @@ def test_it_finishes_at_the_interior_point_objective(rng, kind):
     problem = mf.Problem(**keywords_of(kind, rng))
     quick, plain = mf.solve(problem, tol=1e-4), mf.solve(problem, first_order=False, tol=1e-5)
     assert quick.status == plain.status == "optimal" and phases_of(quick) == {"first order"}
+    assert quick.iterations <= 5
     assert quick.objective == pytest.approx(plain.objective, rel=1.1e-4)
     assert mf.solve(problem, tol=1e-4, warm_start=quick).iterations == 0
 
@@ -87,6 +89,13 @@ def test_the_units_change_neither_the_answer_nor_the_steps(rng, of_x, of_data):
 
 def test_a_periodic_blur_costs_next_to_no_products(rng):
     assert mf.solve(mf.Problem(**keywords_of("periodic", rng))).products < 100
+
+
+def test_the_projection_spares_most_of_the_steps_to_a_dual_point(rng, monkeypatch):
+    sweep, steps = Splitting.sweep, []
+    monkeypatch.setattr(Splitting, "sweep", lambda it, at: steps.append(at.size) or sweep(it, at))
+    assert mf.solve(mf.Problem(**keywords_of("periodic", rng)), tol=1e-4).status == "optimal"
+    assert sum(steps) < 400
 
 
 def test_the_interior_point_method_goes_on_from_its_point(rng, monkeypatch):

@@ -42,4 +42,4 @@ def test_it_serves_a_term_on_scaled_columns_when_the_exact_factor_does_not(
     plain = mf.solve(problem, preconditioner="diagonal")
     assert result.status == "optimal" and "factor of the differences" in capsys.readouterr().err
     assert result.objective == pytest.approx(plain.objective, rel=2e-6)
-    assert result.krylov_iterations < plain.krylov_iterations / 2
+    assert result.krylov_iterations < plain.krylov_iterations / 70
