@@ -76,10 +76,12 @@ def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None
         return
     if context.budget.room.warning:
         warnings.warn(context.budget.room.warning, stacklevel=2)
+    context.balance()
     try:
         return _interior_point(context.prepared(), context, start, checkpoint)
     except Rescaled as again:
         prepared = again.prepared
+    context.incumbent.verifier.balance = prepared.balance()
     return _interior_point(prepared, context, None, checkpoint)
 
 
@@ -116,7 +118,6 @@ def _interior_point(
     prepared: Prepared, context: Context, start: Start | None, checkpoint: Checkpoint | None
 ) -> None:
     budget = context.budget
-    context.incumbent.verifier.balance = prepared.balance()
     if not budget.space.any(prepared.model.c.size):
         return _conclude_presolve(prepared, context)
     if start and _verifies(start, context):

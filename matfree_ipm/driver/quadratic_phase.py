@@ -14,7 +14,6 @@ from matfree_ipm.krylov.cgls import cgls
 from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.verify.objective import DUAL_POINT_TOLERANCES
-from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import DOUBLE, Operator, Product, Vector
 
 # Past so many steps a factor, whole or partial, tends to pay. The pace is judged from the first.
@@ -40,9 +39,8 @@ def applies(model: Model) -> bool:
 def solve(context: Context, start: Start | None) -> bool:
     """True at a verified optimum. False once the pace shows that `PATIENCE` steps will not do."""
     model, incumbent = context.model, context.incumbent
-    operators, data = zip(*(it.unweighted for it in model.terms), strict=True)
-    C, x = vstack(operators), start.x.copy() if start else np.zeros(model.c.size)
-    misfit = np.concatenate(data) - (C.matvec(x) if start else 0.0)
+    (C, d), x = model.least_squares(), start.x.copy() if start else np.zeros(model.c.size)
+    misfit = d - (C.matvec(x) if start else 0.0)
     roots = np.concatenate([np.sqrt(it.by_row(it.term.curvature)) for it in model.terms])
     steps = cgls(C, model.penalty.curvature, x, misfit, _preconditioner(C, context), context.budget)
     tol, size = min(context.settings.tolerances), model.space.norm(model.gradient_at_zero)

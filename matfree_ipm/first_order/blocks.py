@@ -11,7 +11,7 @@ from matfree_ipm.first_order.circulant import Majorant
 from matfree_ipm.first_order.splitting_kernels import RELAXATION, ascend_on_grid
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
-from matfree_ipm.terms import L1, L2, TV, Term
+from matfree_ipm.terms import TV, Term
 from matfree_ipm.terms.term import Box
 from matfree_operators.algebra.compose import diagonal
 from matfree_operators.base import Product, Vector
@@ -118,9 +118,8 @@ def as_terms(model: Model) -> list[Composite]:
     if model.has_rows:
         sides = Box(model.row_lower, model.row_upper)
         found.append(Composite(sides, model.A, np.zeros(model.row_lower.size), False, "A"))
-    for kind, weights in ((L1, model.penalty.l1), (L2, model.penalty.l2)):
-        if weights is not None:
-            on_x(kind(weights[:: 1 + model.paired]), model.paired)
+    for term in model.penalty.terms(model.paired):
+        on_x(term, model.paired)
     if np.isfinite(model.lower).any() or np.isfinite(model.upper).any():
         on_x(Box(model.lower, model.upper), False)
     return found

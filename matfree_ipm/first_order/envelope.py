@@ -25,7 +25,7 @@ ROUNDING = 1e-13
 
 
 class Trial(NamedTuple):
-    """A point x, with misfit = d − Cx and descent = C' misfit."""
+    """A point x, with misfit = d − Cx and descent = C' misfit. Complex vectors are interleaved."""
 
     x: Vector
     misfit: Vector

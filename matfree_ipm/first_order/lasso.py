@@ -12,7 +12,6 @@ from matfree_ipm.first_order.envelope import Envelope, Estimate, Trial, penalty_
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.unknowns import Unknowns
-from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Indices, Operator, Vector
 
 # Below this work for a product, about a millisecond, copying columns out saves nothing.
@@ -27,8 +26,7 @@ REDUCTION, MOST_STEPS = 0.05, 8
 
 def lasso_steps(model: Model, start: Vector, tol: float, budget: Budget) -> Iterator[Estimate]:
     """Points of a regression model with their gaps, each for the work of two products."""
-    operators, data = zip(*(it.unweighted for it in model.fits), strict=True)
-    C, d, x = vstack(operators), np.concatenate(data), np.maximum(start, model.lower)
+    (C, d), x = model.least_squares(), np.maximum(start, model.lower)
     point = Trial(x, d, -model.gradient_at_zero)
     if model.space.any(x.any()):
         point = Trial(x, misfit := d - C.matvec(x), C.rmatvec(misfit))

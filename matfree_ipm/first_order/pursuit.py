@@ -37,8 +37,7 @@ def is_pursuit(model: Model) -> bool:
         constrained = not model.terms and np.array_equal(model.row_lower, model.row_upper)
     else:
         constrained = [type(it.term) for it in model.terms] == [EuclideanBall]
-    plain = (model.upper == np.inf) & ((model.lower == 0) | (model.lower == -np.inf))
-    return constrained and bool((plain & (l1 > 0)).all())
+    return constrained and bool((model.at_most_signed() & (l1 > 0)).all())
 
 
 class Pursuit:

@@ -13,7 +13,8 @@ from numpy.linalg import norm
 from matfree_ipm.driver.phases import tries_first_order
 from matfree_ipm.driver.refinement import Refinement
 from matfree_ipm.driver.solve import solve, solve_by_first_order
-from matfree_ipm.frontends.pareto import Denoising, Secant, Trial
+from matfree_ipm.first_order.envelope import Trial
+from matfree_ipm.frontends.pareto import Denoising, Secant
 from matfree_ipm.frontends.series import Series, translating_stops
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Residuals, Result, Status

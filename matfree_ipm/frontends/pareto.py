@@ -3,24 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
 
+from matfree_ipm.first_order.envelope import Trial
 from matfree_operators.base import Operator, Vector
 
 LARGEST_STEP = 30.0  # the support changes with the weight, so a secant is trusted only this far
 # The misfit's elasticity in the weight lies from 0 to 1. A smaller estimate than this is noise.
 SMALLEST_SLOPE = 1e-6
-
-
-class Trial(NamedTuple):
-    """A point x, with misfit = b − Ax and descent = A' misfit. Complex vectors are interleaved."""
-
-    x: Vector
-    misfit: Vector
-    descent: Vector
 
 
 class Denoising:

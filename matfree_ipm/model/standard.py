@@ -8,11 +8,13 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.penalty import Penalty
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.terms.term import Box
+from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Operator, Vector
 
 
@@ -63,9 +65,12 @@ class Model:
         fit = nonnegative and not space.any(c.any())
         regression = fit and bool(self.terms) and not self.has_kinks
         if regression := regression and not (self.has_rows or self.Q):
-            plain = (upper == np.inf) & ((lower == 0) | (lower == -np.inf))
-            regression = not space.any(not np.all(plain & self.penalty.is_coercive))
+            regression = not space.any(not np.all(self.at_most_signed() & self.penalty.is_coercive))
         return replace(self, is_nonnegative=nonnegative, is_fit=fit, is_regression=regression)
+
+    def at_most_signed(self) -> NDArray[np.bool_]:
+        """For each unknown, whether it is free or only x ≥ 0."""
+        return (self.upper == np.inf) & ((self.lower == 0) | (self.lower == -np.inf))
 
     def constraints(self) -> Model:
         """Without the objective: the bounds, the rows and the domains of the terms."""
@@ -82,6 +87,11 @@ class Model:
     def fits(self) -> list[Composite]:
         """The quadratic terms."""
         return [it for it in self.terms if it.is_quadratic]
+
+    def least_squares(self) -> tuple[Operator, Vector]:
+        """C and d, for which the quadratic terms add up to ‖Cx − d‖² / 2."""
+        operators, data = zip(*(it.unweighted for it in self.fits), strict=True)
+        return vstack(operators), np.concatenate(data)
 
     @property
     def has_kinks(self) -> bool:
