@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -32,7 +31,8 @@ OUTGROWN_RESTARTS = 2
 RESTART_DISTANCES = (1e-4, 1e-1)
 # A start that violates the rows by more than this is no better than none.
 FAR = 0.1
-# A warm start is at most this far into the interior.
+# A warm start is at most this far into the interior. A first-order point with a larger error has
+# not found its support, and starting from it saves nothing.
 NEAR = 0.1
 # Errors overstate the distance to the path. This power of them took the fewest iterations,
 # except where terms have kinks.
@@ -70,7 +70,7 @@ def tries_first_order(problem: Problem, settings: Settings) -> bool:
 def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None) -> None:
     if not (checkpoint and checkpoint.has_state) and _first_order(context, start):
         return
-    if (best := context.incumbent.best).error < math.inf:
+    if (best := context.incumbent.best).error <= NEAR:
         start = Start(best.x, best.y, best.u)
     if not (context.model.has_rows or start) and _origin_is_exact(context):
         return

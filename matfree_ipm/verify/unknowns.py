@@ -96,10 +96,9 @@ class Unknowns:
     def regression_gap(self, gradient: Any, fit: float) -> float:
         """The gap of a regression from x alone, given the gradient and the value of its fit."""
         shrink = self.shrink(gradient)
-        shares, _, remote = self.conjugate(gradient, shrink)
-        return max(
-            self._space.sum(float(shares.sum() + remote.sum())) + (1 - shrink) ** 2 * fit, 0.0
-        )
+        size, turned = self._along_x(gradient)
+        share = fenchel_young_sum(self._moduli, size, shrink, *self._terms) + shrink * turned.sum()
+        return max(self._space.sum(float(share)) + (1 - shrink) ** 2 * fit, 0.0)
 
     def _along_x(self, gradient: Vector) -> tuple[Vector, Vector]:
         """A complex gradient as a real one against |x|, and what its angle adds to x' gradient."""
@@ -170,25 +169,39 @@ def fenchel_young(
     x: Vector, gradient: Vector, shrink: float, lower: Vector, upper: Vector, l1: Vector, l2: Vector
 ) -> tuple[Vector, Vector, Vector]:
     """`Unknowns.conjugate` for a real x: what each column gains by moving to its own minimizer."""
-    shares, residual, remote = np.empty(x.size), np.zeros(x.size), np.zeros(x.size)
+    shares, residual, remote = np.empty(x.size), np.empty(x.size), np.empty(x.size)
     for j in range(x.size):
-        descent, w, curve = (
-            -shrink * gradient[j],
-            l1[j] if l1.size else 0.0,
-            l2[j] if l2.size else 0.0,
-        )
-        u = min(max(descent, -w), w)
-        if abs(descent - u) <= 4e-16 * w:  # what rounding leaves after shrinking
-            descent = u
-        best = min(max((descent - u) / curve if descent != u else 0.0, lower[j]), upper[j])
-        gain = np.inf
-        if math.isfinite(best):
-            gain = w * (abs(x[j]) - abs(best)) + (x[j] - best) * (
-                curve * (x[j] + best) / 2 - descent
-            )
-        if descent == u or abs(best - x[j]) <= abs(x[j]):
-            shares[j] = gain
-        else:
-            shares[j], residual[j] = w * abs(x[j]) - u * x[j], descent - u - curve * x[j]
-            remote[j] = max(gain - shares[j], 0.0)
+        weights = l1[j] if l1.size else 0.0, l2[j] if l2.size else 0.0
+        found = _column_gap(x[j], -shrink * gradient[j], lower[j], upper[j], *weights)
+        shares[j], residual[j], remote[j] = found
     return shares, residual, remote
+
+
+@kernel
+def fenchel_young_sum(
+    x: Vector, gradient: Vector, shrink: float, lower: Vector, upper: Vector, l1: Vector, l2: Vector
+) -> float:
+    """The whole of that gap. Each first-order step asks for it, so it allocates nothing."""
+    total = 0.0
+    for j in range(x.size):
+        weights = l1[j] if l1.size else 0.0, l2[j] if l2.size else 0.0
+        share, _, remote = _column_gap(x[j], -shrink * gradient[j], lower[j], upper[j], *weights)
+        total += share + remote
+    return total
+
+
+@kernel
+def _column_gap(
+    x: float, descent: float, lower: float, upper: float, w: float, curve: float
+) -> tuple[float, float, float]:
+    u = min(max(descent, -w), w)
+    if abs(descent - u) <= 4e-16 * w:  # what rounding leaves after shrinking
+        descent = u
+    best = min(max((descent - u) / curve if descent != u else 0.0, lower), upper)
+    gain = np.inf
+    if math.isfinite(best):
+        gain = w * (abs(x) - abs(best)) + (x - best) * (curve * (x + best) / 2 - descent)
+    if descent == u or abs(best - x) <= abs(x):
+        return gain, 0.0, 0.0
+    share = w * abs(x) - u * x
+    return share, descent - u - curve * x, max(gain - share, 0.0)
