@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,9 @@ from typing import Any
 from matfree_ipm import qap
 from matfree_ipm.cli import common, outputs, signals
 from matfree_ipm.distributed import launched
-from matfree_ipm.model.result import Interrupted, Status
-from matfree_ipm.qap.constraints import relaxation_shape
-from matfree_ipm.qap.linearization import require_room
-from matfree_operators.base import Matrix
+from matfree_ipm.model.result import Interrupted, Result, Status
+from matfree_ipm.qap.instance import Instance
+from matfree_ipm.qap.linearization import require_room, shape_at
 
 # A printed lower bound is rounded down, so that it is still one.
 _DOWNWARDS = Context(prec=10, rounding=ROUND_FLOOR)
@@ -32,6 +32,19 @@ _COLUMNS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="QAPLIB files, plain or gzipped")
+    parser.add_argument(
+        "--level",
+        type=int,
+        choices=(1, 2),
+        default=1,
+        help="of the relaxation: 2 is far stronger, and fits up to about n = 25 (default 1)",
+    )
+    parser.add_argument(
+        "--no-early-stop",
+        action="store_true",
+        help="solve the relaxation to --tol even after the permutation is proved optimal",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the tabu search (default 0)")
     common.add_checkpoint_option(parser)
     common.add_solver_options(parser)
 
@@ -55,25 +68,25 @@ def run(arguments: argparse.Namespace) -> int:
     return code
 
 
-def _read(arguments: argparse.Namespace, share: float) -> list[tuple[Matrix, Matrix]]:
+def _read(arguments: argparse.Namespace, share: float) -> list[Instance]:
     """Every instance, so that a batch is refused at once and not after its first hour."""
     if arguments.checkpoint and len(arguments.files) > 1:
         raise ValueError("--checkpoint holds the state of one solve: give one file")
     outputs.check_distinct(arguments.checkpoint, *arguments.files)
-    instances = [qap.read(file) for file in arguments.files]
-    for file, (flow, _) in zip(arguments.files, instances, strict=True):
+    instances = [Instance(*qap.read(file, linear=True)) for file in arguments.files]
+    for file, instance in zip(arguments.files, instances, strict=True):
         try:
-            require_room(len(flow), share)
+            require_room(len(instance.flow), arguments.level, share)
         except ValueError as error:
             raise ValueError(f"{file}: {error}") from None
     return instances
 
 
-def _report(
-    arguments: argparse.Namespace, instances: list[tuple[Matrix, Matrix]], comm: Any
-) -> int:
+def _report(arguments: argparse.Namespace, instances: list[Instance], comm: Any) -> int:
     """Solve each instance in turn. A batch's table grows as they end."""
     settings, batch = common.solver_settings(arguments), len(instances) > 1
+    level = arguments.level
+    settings |= {"seed": arguments.seed, "stop_when_proved": not arguments.no_early_stop}
     names = [common.plain(Path(file).name) for file in arguments.files]
     width = max(map(len, ["instance", *names]))
     summaries, code, prints = [], 0, not arguments.json
@@ -81,17 +94,17 @@ def _report(
         settings["verbose"] = False
     if batch and prints:
         _print_line("instance".ljust(width), list(_COLUMNS))
-    for file, name, instance in zip(arguments.files, names, instances, strict=True):
+    for file, name, (flow, distance, linear) in zip(arguments.files, names, instances, strict=True):
         try:
-            found = qap.bound(*instance, comm=comm, **settings)
+            found = qap.bound(flow, distance, level, linear=linear, comm=comm, **settings)
         except Interrupted as interrupt:
             found = interrupt.result
-        summaries.append(_summary(file, found))
+        summaries.append(_summary(file, found, level))
         code = max(code, common.exit_code(found.status))
         if prints and batch:
             _print_line(name.ljust(width), _cells(found))
         elif prints:
-            common.print_fields(_fields(name, found))
+            common.print_fields(_fields(name, found, level))
         if found.status is Status.INTERRUPTED:
             break
     if arguments.json:
@@ -99,25 +112,30 @@ def _report(
     return code
 
 
-def _summary(file: str, found: qap.Bound) -> dict[str, Any]:
+def _summary(file: str, found: qap.Bound, level: int) -> dict[str, Any]:
     n = len(found.permutation)
-    rows, columns = relaxation_shape(n)
-    names = ("lower_bound", "rounded_bound", "upper_bound", "gap", "permutation")
-    summary = {"file": file, "n": n, "rows": rows, "columns": columns}
+    rows, columns = shape_at(n, level)
+    names = ("lower_bound", "rounded_bound", "upper_bound", "gap", "proved_optimal", "permutation")
+    summary = {"file": file, "n": n, "level": level, "rows": rows, "columns": columns}
     summary |= {name: getattr(found, name) for name in names}
-    return summary | common.result_summary(found.result)
+    return summary | common.result_summary(_result(found))
 
 
-def _fields(name: str, found: qap.Bound) -> dict[str, str]:
+def _result(found: qap.Bound) -> Result:
+    """With the status of the bound, which a proof makes `optimal`."""
+    return replace(found.result, status=found.status)
+
+
+def _fields(name: str, found: qap.Bound, level: int) -> dict[str, str]:
     n = len(found.permutation)
-    rows, columns = relaxation_shape(n)
+    rows, columns = shape_at(n, level)
     rounded = "" if found.rounded_bound is None else f", so at least {found.rounded_bound}"
     return {
         "instance": f"{name}, n = {n}: {rows:,} rows, {columns:,} columns",
-        **common.result_fields(found.result),
+        **common.result_fields(_result(found)),
         "lower bound": _lower(found) + rounded,
         "upper bound": f"{found.upper_bound:.15g}",
-        "gap": f"{found.gap:.2%}" if found.gap else "none: the permutation is optimal",
+        "gap": f"{found.gap:.2%}" if found.gap else "none: the permutation is proved optimal",
         "permutation": " ".join(map(str, found.permutation + 1)) + " (counting from 1)",
     }
 
@@ -125,7 +143,7 @@ def _fields(name: str, found: qap.Bound) -> dict[str, str]:
 def _cells(found: qap.Bound) -> list[object]:
     return [
         len(found.permutation),
-        found.status.value,
+        "proved optimal" if found.proved_optimal else found.status.value,
         _lower(found),
         "-" if found.rounded_bound is None else found.rounded_bound,
         f"{found.upper_bound:.12g}",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Conversion
@@ -35,6 +37,7 @@ class Incumbent:
         """Assess a point of the user's model, and keep it if it is the best so far."""
         point = self.verifier.assess(x, y, u, lifted)
         bound = self._dual_bound(point.y, point.adjoint)
+        point = point._replace(adjoint=np.empty(0))  # it has served, and the point may be kept
         if bound is not None and (self.bound is None or bound > self.bound):
             self.bound = bound
         if point.passes and self.bound is not None:

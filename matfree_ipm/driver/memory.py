@@ -16,12 +16,14 @@ from matfree_ipm.prepare.conversion import is_penalty
 from matfree_ipm.runtime import host
 from matfree_ipm.runtime.memory import Room, in_units, shortage, solve_bytes
 from matfree_ipm.runtime.space import Space
+from matfree_ipm.runtime.vectors import is_uniform
 from matfree_ipm.terms import L1, Term
 from matfree_operators.foreign.layout import describe
 from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
 from matfree_operators.structured.gradient import Gradient
 
 # Measured counts of vectors, beside those of `solve_bytes`. Tests hold the solver to them.
+NONSTANDARD = 18  # for each column, unless this is an LP with equations and x ≥ 0
 UPPER_BOUND, L1_NORM, CURVATURE, POLISH, RAYS = 8, 22, 20, 14, 8  # for each column
 INEQUALITY, FIT, TERM = 24, 36, 74  # for each row
 LASSO, SPLITTING = 30, 20  # in all, for each row and column, if a first-order phase ends the solve
@@ -47,9 +49,13 @@ def estimate(problem: Problem, *, polish: bool = False) -> int:
         has_l1 |= is_penalty(term) and type(term) is L1 and _some(term.weight, np.sign)
         vectors = (TERM if term.curvature is None else FIT) + POLISH * polish
         entries += _height(term, problem) * vectors
-    entries += INEQUALITY * rows * (not np.array_equal(problem.row_lower, problem.row_upper))
+    has_slacks = not np.array_equal(problem.row_lower, problem.row_upper)
+    lower, upper = problem.lower, problem.upper
+    is_standard = problem.is_linear and is_uniform(lower) and is_uniform(upper) and not has_slacks
+    is_standard = is_standard and lower[0] == 0 and upper[0] == np.inf
+    entries += INEQUALITY * rows * has_slacks + NONSTANDARD * columns * (not is_standard)
     entries += columns * (UPPER_BOUND * two_sided + L1_NORM * has_l1 + CURVATURE * curved)
-    entries += columns * (POLISH * polish + RAYS * (rows > 0))
+    entries += columns * (POLISH * polish + RAYS * (rows > 0 and not problem.has_optimum))
     return parts * (solve_bytes(rows, columns) + 8 * entries) + _copies(problem)
 
 
@@ -121,4 +127,4 @@ def _bytes_of_copies(matrix: Any, copies: int) -> int:
 def _some(values: Any, test: Any) -> bool:
     """A scalar that was spread over a vector is tested once."""
     values = np.atleast_1d(values)
-    return bool(test(values[:1] if values.strides == (0,) else values).any())
+    return bool(test(values[:1] if is_uniform(values) else values).any())

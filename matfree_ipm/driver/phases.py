@@ -72,6 +72,7 @@ def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None
         return
     if (best := context.incumbent.best).error <= NEAR:
         start = Start(best.x, best.y, best.u)
+    del best  # its vectors would stay in memory for the whole solve
     if not (context.model.has_rows or start) and _origin_is_exact(context):
         return
     if context.budget.room.warning:

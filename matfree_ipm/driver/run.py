@@ -67,6 +67,7 @@ class Runner:
                 self._is_final(iterate, progress) or next(extras, None) is None
             ):
                 return True
+            del progress  # memory need not hold its step through the next iteration
             if stall.idle() >= (IMPROVING_PATIENCE if context.incumbent.best.passes else PATIENCE):
                 return self._settles()
 
@@ -84,11 +85,13 @@ class Runner:
         if self._checkpoint is not None:
             self._checkpoint.offer(iterate, parameters)
 
-        self.diagnosis.note(point)
+        may_have_rays = not context.conversion.problem.has_optimum
+        if may_have_rays:
+            self.diagnosis.note(point)
         _follow(stall, point, progress)
         if accepted := point.passes and not point.improvable:
             context.incumbent.accept(point)
-        elif not context.incumbent.verified:
+        elif may_have_rays and not context.incumbent.verified:
             self._look_for_rays(iterate, progress, point, stall)
         return accepted
 

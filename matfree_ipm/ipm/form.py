@@ -19,6 +19,7 @@ from matfree_ipm.terms.barriers.absolute import Absolute
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_ipm.terms.barriers.entropic import Entropic
+from matfree_ipm.terms.barriers.nonnegative import Nonnegative
 from matfree_ipm.terms.term import Derivatives, Reformulation, Term, Variables
 from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Vector
@@ -39,7 +40,8 @@ class Form:
     quadratic term, whose misfit is Ey. Each Newton step eliminates s, which leaves a block-diagonal
     weight for the rows. With `elastic` all rows have E = 1, which minimizes their violation.
 
-    An entropy is its `own_barrier` unless that is turned off.
+    An entropy is its `own_barrier` unless that is turned off. The form `is_standard` if g is
+    just v ≥ 0.
     """
 
     def __init__(
@@ -76,10 +78,15 @@ class Form:
         self.is_smooth = self.space.any(self._smooth)
         self.is_linear = not (self.curvature or model.Q or model.fits or self.is_smooth or elastic)
         self.own_barrier = bool(model.penalty.smooth and model.penalty.smooth.is_entropic)
+        is_plain = not (self._barriers or self.is_smooth or self.lower.any())
+        self.is_standard = not self.space.any(not is_plain or (self.upper < np.inf).any())
         if elastic:
             self.E[:], self.is_hard[:] = 1.0, False
 
     def quadratic_gradient(self, v: Vector) -> Vector:
+        """To be read only, since for an LP it is c itself."""
+        if self.l2 is None and self.Q is None:
+            return self.c
         gradient, x = self.c.copy(), v[: self.n]
         if self.l2 is not None:
             gradient[: self.n] += self.l2 * x
@@ -114,6 +121,8 @@ class Form:
 
     def make_barriers(self) -> list[Barrier]:
         """Bounds come last, so that they have the last word on a starting point."""
+        if self.is_standard:
+            return [Nonnegative()]
         barriers, lower = [copy(barrier) for barrier in self._barriers], self.lower
         if self.own_barrier:
             at_zero = (lower == 0) & (np.arange(lower.size) < self.n)

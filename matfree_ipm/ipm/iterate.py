@@ -59,6 +59,8 @@ class Iterate:
     units: Units
 
     def __post_init__(self) -> None:
+        for barrier in self.barriers:
+            barrier.follow(self.v)
         self.degree = self.form.space.count(sum(barrier.degree for barrier in self.barriers))
         self.smooth = self.form.smooth(self.v)
 
@@ -135,8 +137,10 @@ class Iterate:
 
 def lagrangian_gradient(form: Form, v: Vector, y: Vector, smooth: Smooth | None) -> Vector:
     """Without the barriers' multipliers."""
-    gradient = form.quadratic_gradient(v)
-    gradient[: form.n] -= form.K.rmatvec(y)
+    gradient = form.K.rmatvec(y)
+    if form.slack_rows.size:
+        gradient = np.pad(gradient, (0, form.slack_rows.size))
+    np.subtract(form.quadratic_gradient(v), gradient, out=gradient)
     gradient[form.n :] += y[form.slack_rows]
     return gradient if smooth is None else gradient + smooth.gradient
 

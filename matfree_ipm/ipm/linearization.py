@@ -59,16 +59,13 @@ class Linearization:
         self.H = _hessian(iterate, rho)
         self._system = SlackSystem(iterate.form, newton, self.H, delta)
 
-    def towards(
-        self, target: float, tolerance: Tolerance, predictor: Direction | None = None
-    ) -> Direction:
-        """The step to products equal to `target`, with Mehrotra's correction after a predictor."""
+    def centrings(self, target: float, predictor: Direction | None = None) -> list[Vector]:
+        """For products equal to `target`, with Mehrotra's correction after a predictor."""
         barriers = self._iterate.barriers
         steps = predictor.pair_steps if predictor else [None] * len(barriers)
         if predictor and (trust := (min(predictor.longest) / TRUSTED_LENGTH) ** 2) < 1:
             steps = [PairStep(trust * step.dt, step.dz) for step in predictor.pair_steps]
-        centrings = [it.centring(target, step) for it, step in zip(barriers, steps, strict=True)]
-        return self.direction(centrings, tolerance, predictor.step if predictor else None)
+        return [it.centring(target, step) for it, step in zip(barriers, steps, strict=True)]
 
     def direction(
         self, centrings: list[Vector], tolerance: Tolerance, start: Step | None
@@ -87,7 +84,7 @@ class Linearization:
 def _hessian(iterate: Iterate, rho: float) -> BlockDiagonal:
     """Of the barrier problem in v, with the proximal term and without Q."""
     form = iterate.form
-    H = np.zeros_like(iterate.v) if iterate.smooth is None else iterate.smooth.curvature.copy()
+    H = np.zeros(iterate.v.size) if iterate.smooth is None else iterate.smooth.curvature.copy()
     H[: form.n] += rho if form.l2 is None else form.l2 + rho
     H[form.n + form.inequalities :] += SLACK_REGULARIZATION * rho
     for barrier in iterate.barriers:

@@ -55,6 +55,8 @@ def _iteration(iterate: Iterate, newton: NewtonSystem, parameters: Parameters) -
         equations = Linearization(iterate, residuals, newton, rho, delta)
         direction = _along_path(iterate, residuals, equations, parameters)
         lengths = clipped_lengths(iterate, direction, parameters.clipping(residuals), strategy.keep)
+    if iterate.form.is_linear:  # its next matrix has nothing in common with this one
+        newton.release()
     lengths, smooth = safeguarded(iterate, equations.H, direction, lengths, strategy.keep)
     iterate.advance(direction, lengths, strategy.keep, smooth)
     parameters.learn(iterate, residuals, direction.step, budget.krylov_steps - steps)
@@ -68,8 +70,13 @@ def _along_path(
     strategy, tolerance, mu = parameters.strategy, parameters.tolerance(residuals), iterate.mu()
     predictor, predicted = None, 0.0
     if mu > 0 and strategy.predictor:
-        predictor = equations.towards(0.0, parameters.tolerance(residuals, predictor=True))
+        loose = parameters.tolerance(residuals, predictor=True)
+        predictor = equations.direction(equations.centrings(0.0), loose, None)._replace(
+            centrings=[]
+        )
         predicted = iterate.mu(predictor, ratio_test(iterate, predictor)) / mu
     target = mu * parameters.sigma(iterate, residuals, predicted) if mu > 0 else 0.0
-    direction = equations.towards(target, tolerance, predictor)
+    centrings, start = equations.centrings(target, predictor), predictor.step if predictor else None
+    del predictor  # memory need not hold it through the second solve
+    direction = equations.direction(centrings, tolerance, start)
     return recentred(iterate, equations, direction, target, tolerance, strategy.correctors)

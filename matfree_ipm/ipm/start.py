@@ -155,7 +155,22 @@ def _gradient(form: Form, v: Vector, y: Vector, margin: float) -> tuple[Vector, 
 
 def _shifts(form: Form, v: Vector, gradient: Vector, loose: float) -> tuple[float, float]:
     """Mehrotra's primal and dual shifts; zeros where the bounds suggest none."""
-    space, t, z = form.space, np.empty(0), np.empty(0)
+    space, (t, z) = form.space, _pairs(form, v, gradient, loose)
+    primal, dual = (-1.5 * space.min(part.min(initial=0.0)) for part in (t, z))
+    t += primal
+    z += dual
+    products, t_sum, z_sum = space.dot(t, z), space.sum(t.sum()), space.sum(z.sum())
+    if products > 0:
+        return primal + products / (2 * z_sum), dual + products / (2 * t_sum)
+    return space.mean(t), space.mean(z)
+
+
+def _pairs(form: Form, v: Vector, gradient: Vector, loose: float) -> tuple[Vector, Vector]:
+    """The distances to the bounds that are not loose, and estimates of their multipliers."""
+    if form.is_standard:
+        near = v < loose / 2
+        return v[near], gradient[near]
+    t, z = np.empty(0), np.empty(0)
     has_both = np.isfinite(form.upper - form.lower)
     for side in _bounds(form):
         multipliers = side.sign * gradient[side.index]
@@ -164,10 +179,4 @@ def _shifts(form: Form, v: Vector, gradient: Vector, loose: float) -> tuple[floa
         near = distances < loose / 2
         t = np.concatenate((t, distances[near]))
         z = np.concatenate((z, np.where(boxed, np.maximum(multipliers, 0), multipliers)[near]))
-    primal, dual = (-1.5 * space.min(part.min(initial=0.0)) for part in (t, z))
-    t += primal
-    z += dual
-    products, t_sum, z_sum = space.dot(t, z), space.sum(t.sum()), space.sum(z.sum())
-    if products > 0:
-        return primal + products / (2 * z_sum), dual + products / (2 * t_sum)
-    return space.mean(t), space.mean(z)
+    return t, z

@@ -146,6 +146,9 @@ class Problem:
             other.allowances = self.allowances
         return other
 
+    # A subclass that is known to be feasible and bounded says so, and is spared the search for rays.
+    has_optimum = False
+
     def dual_bound(self, y: Vector, adjoint: Vector) -> float | None:
         """A rigorous lower bound on the minimum from any multipliers y, given adjoint = A'y.
 
@@ -275,7 +278,7 @@ def listed_terms(given: Any) -> tuple[Term, ...]:
 
 def _compact(weights: Vector) -> Any:
     """A scalar that was spread over x is not copied out."""
-    return weights[0] if weights.size and weights.strides == (0,) else weights
+    return weights[0] if vectors.is_uniform(weights) else weights
 
 
 def _names(names: Sequence[str] | None, argument: str, count: int) -> tuple[str, ...] | None:

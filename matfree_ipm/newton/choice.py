@@ -15,6 +15,7 @@ from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.newton.trials import TrialSystem
 from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.heavy_columns import Woodbury, heavy_columns
 from matfree_ipm.precondition.ldl import CHEAP_WORK, FIRST_EFFORT, FactorCost, factor_bytes_beyond
 from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.pivot_block import factor_work
@@ -80,7 +81,8 @@ def choose_system(
         useful = useful or (structure.has_kinks and whole is not None)
         krylov = _krylov_system(blocks, structure, settings, budget, sparse if useful else None)
     spares_trials = budget.room.spares(TRIAL_VECTORS * sum(blocks.K.shape))
-    if whole is None and not structure.has_kinks and spares_trials:
+    is_known = any(isinstance(it, Woodbury) for it in krylov.candidates)
+    if whole is None and not (structure.has_kinks or is_known) and spares_trials:
         return TrialSystem([krylov, *_alternatives(krylov, blocks, sparse, budget)], budget)
     return (
         FallbackSystem(krylov, lambda: DirectSystem(K, Q, budget), whole.work) if whole else krylov
@@ -126,6 +128,7 @@ def _krylov_system(
             sparse,
             blocks.knowledge,
             form is ColumnSystem,
+            heavy_columns(blocks.K, budget) if form is RowSystem else None,
         ),
         budget,
     )

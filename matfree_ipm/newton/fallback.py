@@ -44,6 +44,9 @@ class FallbackSystem(NewtonSystem):
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         return self._current.solve(p, q, tolerance, start)
 
+    def release(self) -> None:
+        self._first.release()
+
     def _second_pays(self) -> bool:
         spent = self._first.spent
         if math.isnan(self._work) and ESTIMATE_SHARE * spent.total > 2 * self._effort:

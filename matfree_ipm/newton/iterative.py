@@ -43,6 +43,11 @@ class IterativeSystem(NewtonSystem):
     def factored(self) -> bool:
         return self._preconditioner.complete
 
+    def release(self) -> None:
+        vars(self).pop("_matrix", None)
+        for candidate in self.candidates:
+            candidate.release()
+
     def tries(self, H: BlockDiagonal, D: BlockDiagonal) -> bool:
         """`update` after another system was in use. False if it has nothing to offer."""
         self._preconditioner, self._is_trial = IterativeSystem._preconditioner, True

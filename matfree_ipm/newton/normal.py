@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from matfree_ipm.krylov.cg import cg
@@ -10,6 +12,7 @@ from matfree_ipm.krylov.minres import minres
 from matfree_ipm.krylov.task import Solution, Task
 from matfree_ipm.newton.iterative import ROUNDING, IterativeSystem
 from matfree_ipm.newton.recycling import Recycler
+from matfree_ipm.newton.single_precision import SingleSolver
 from matfree_ipm.newton.system import Blocks, Step, Tolerance
 from matfree_ipm.precondition.normal_matrix import NormalMatrix
 from matfree_ipm.precondition.selection import Selection
@@ -20,6 +23,10 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # However lax the tolerance, a step must solve this much of its equations to be worth taking.
 LEAST_REDUCTION = 0.3
+# A solve that may leave this share of its right-hand side is tried in single precision.
+LOOSE = 1e-4
+# Its true residual may be this many times what was asked. Past that, double precision takes over.
+SINGLE_SLACK = 1.5
 
 
 class NormalSystem(IterativeSystem):
@@ -33,37 +40,72 @@ class NormalSystem(IterativeSystem):
     def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
         super().__init__(blocks, method, selection, budget)
         self._recycler = Recycler(budget)
+        self._single: SingleSolver | None = None
+        self._tries_single = method == "minres" and budget.space.ranks == 1
+
+    def release(self) -> None:
+        super().release()
+        self._W_inverse, self._single = BlockDiagonal(np.empty(0)), None
 
     def _precondition(self, matrix: NormalMatrix) -> None:
+        self._single = None
         super()._precondition(matrix)
         self._recycler.new_matrix()
 
     def _solve(self, a: Vector, b: Vector, tolerance: float, start: Vector | None) -> Step:
         matrix, space = self._matrix, self._budget.space
-        B, weigh = matrix.operator, self._W_inverse.solve
+        B, divide = matrix.operator, self._W_inverse.solve_in_place
         u = np.zeros_like(b)
         if self._recycler and not self.factored:
-            start = self._recycler.project(matrix.matvec, b + B.matvec(weigh(a)))
-        if start is not None:
-            u, a, b = start.copy(), a - B.rmatvec(start), b - matrix.S.times(start)
+            start = self._recycler.project(matrix.matvec, b + B.matvec(self._W_inverse.solve(a)))
+        if start is None:
+            other = a.copy()
+        else:
+            u, other, b = start.copy(), B.rmatvec(start), b - matrix.S.times(start)
+            np.subtract(a, other, out=other)
             if matrix.Q is not None:
                 b -= matrix.Q.matvec(start)
-        other = weigh(a)  # once, so that its rounding is the same in both blocks
+        a = other.copy() if self.name == "lsmr" else a
+        divide(other)  # once, so that its rounding is the same in both blocks
         rhs = b + B.matvec(other)
-        size = space.norm(rhs)
+        size, steps = space.norm(rhs), 0
         target = max(min(tolerance, LEAST_REDUCTION * size), ROUNDING * size)
+        is_solved = False
+        if LOOSE * size <= target < size and (rough := self._in_single(rhs, size, target)):
+            u += rough.x
+            other -= divide(B.rmatvec(rough.x))
+            rhs = b - matrix.S.times(rough.x) + B.matvec(other)
+            residual, steps = space.norm(rhs), rough.steps
+            is_solved = residual <= SINGLE_SLACK * target
+            self._tries_single = residual <= SINGLE_SLACK * max(target, rough.residual)
+        if not is_solved:
+            solution = self._in_double(a, b, rhs, target)
+            u += solution.x
+            other -= divide(B.rmatvec(solution.x))
+            residual, steps = solution.residual, steps + solution.steps
+        self._recycler.keep(u, steps)
+        return Step(u, other, residual / tolerance, steps)
+
+    def _in_single(self, rhs: Vector, size: float, target: float) -> Solution | None:
+        if self._tries_single and self._single is None:
+            self._single = SingleSolver.of(self._matrix, self._preconditioner)
+        if not (self._tries_single and self._single):
+            return None
+        solution = self._single.solve(rhs, size, self._task(np.copy, target, rhs.size))
+        if self._should_retry(solution, target) or not math.isfinite(solution.x.sum()):
+            self._single = None
+            return None
+        return solution
+
+    def _in_double(self, a: Vector, b: Vector, rhs: Vector, target: float) -> Solution:
         while True:
             task = self._task(self._preconditioner.apply, target, b.size)
             if self.name == "lsmr":
                 solution = self._least_squares(a, b, task)
             else:
-                solution = (cg if self.name == "cg" else minres)(matrix.matvec, rhs, task)
+                solution = (cg if self.name == "cg" else minres)(self._matrix.matvec, rhs, task)
             if not self._should_retry(solution, target):
-                break
-        u += solution.x
-        self._recycler.keep(u, solution.steps)
-        other -= weigh(B.rmatvec(solution.x))
-        return Step(u, other, solution.residual / tolerance, solution.steps)
+                return solution
 
     def _least_squares(self, a: Vector, b: Vector, task: Task) -> Solution:
         """min ‖F'(B'u − a)‖² + ‖G'u − G⁻¹b‖² has these normal equations, for FF' = W, GG' = S."""

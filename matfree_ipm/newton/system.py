@@ -61,6 +61,9 @@ class NewtonSystem(ABC):
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         """Solve to the tolerance, or as far as is reasonable, from an earlier step if given."""
 
+    def release(self) -> None:  # noqa: B027
+        """No solve follows before the next `update`, so H and what was made of it may be freed."""
+
     @property
     def rank(self) -> int:
         """The pivots in the current preconditioner."""

@@ -69,6 +69,11 @@ class TrialSystem(NewtonSystem):
             return self.solve(p, q, tolerance, start)
         return step
 
+    def release(self) -> None:
+        del self._matrices
+        for contender in self._contenders:
+            contender.system.release()
+
     def _forecast(self, iterations: int) -> float:
         return GROWTH**iterations * self.spent.latest + self.spent.building
 

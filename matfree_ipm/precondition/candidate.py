@@ -81,3 +81,6 @@ class Candidate(ABC):
     @abstractmethod
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
         """None if it has learnt something that changes its estimate."""
+
+    def release(self) -> None:  # noqa: B027
+        """The next weights will differ, so nothing need be kept in case they do not."""

@@ -89,6 +89,9 @@ class DenseCholesky(Candidate):
         built = solve_on_rows(*factored)
         return built if W is matrix.W else built._replace(name="a dense factor of a sample")
 
+    def release(self) -> None:
+        self._weights = None
+
     def _sampled(self, B: Operator, matrix: NormalMatrix) -> tuple[Operator, BlockDiagonal]:
         last, self._last, entries = self._last, None, B.stored()
         if last is None or entries is None or not self._samples:

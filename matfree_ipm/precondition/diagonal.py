@@ -37,6 +37,9 @@ class Jacobi(Candidate):
         self._known = known
         return known[1]
 
+    def release(self) -> None:
+        self._known = None
+
     def use_entries(self, operator: Operator) -> None:
         """B has been read, so its diagonal need no longer be sketched."""
         self._entries, self._known = operator, None

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_operators.base import Operator, Product, Vector
+from matfree_operators.base import Operator, Product, SingleGram, Vector
 from matfree_operators.jit import kernel
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
@@ -71,6 +72,8 @@ class Preconditioner(NamedTuple):
     complete: bool = False
     name: str = "the diagonal"
     promising: bool = True  # False if it is known to leave out most of what matters
+    # Gives d and G, where `apply` is diag(d) − G and G works in single precision.
+    in_single: Callable[[], tuple[Vector, SingleGram | None]] | None = None
 
 
 def jacobi(blocks: BlockDiagonal) -> Preconditioner:

@@ -8,13 +8,14 @@ from matfree_ipm.precondition.dense import DenseCholesky
 from matfree_ipm.precondition.diagonal import Given, Jacobi
 from matfree_ipm.precondition.differences import Differences
 from matfree_ipm.precondition.filtered import FilteredCholesky
+from matfree_ipm.precondition.heavy_columns import Woodbury
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.rank import AdaptiveRank, FixedRank
 from matfree_ipm.precondition.sparse_parts import SparseParts
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import CALL_WORK
+from matfree_operators.base import CALL_WORK, HeavyColumns
 
 # The sums of a Krylov step, and the transfers of its two products.
 STEP_EXCHANGES = 4
@@ -27,6 +28,7 @@ def candidates(
     sparse: SparseParts | None = None,
     knowledge: Knowledge | None = None,
     in_dx: bool = False,
+    heavy: HeavyColumns | None = None,
 ) -> list[Candidate]:
     """For the settings `preconditioner` and `rank`, from the strongest to a free one."""
     jacobi, knowledge = Jacobi(budget), knowledge or Knowledge()
@@ -37,11 +39,15 @@ def candidates(
     if rank != "auto":
         return [FixedRank(int(rank), budget)]
     partial = AdaptiveRank(budget, at_once=kind == "partial_cholesky")
+    exact = [Woodbury(heavy, jacobi, budget)] if heavy and kind == "auto" else []
     if budget.space.ranks > 1:
-        return [partial, jacobi]
+        return [*exact, partial, jacobi]
+    dense = DenseCholesky(jacobi, knowledge, in_dx, budget)
+    if exact:
+        return [dense, *exact, partial, jacobi]
     structured = [FilteredCholesky(knowledge, knowledge.side(in_dx), budget), BandCholesky(budget)]
     laplacian = sparse and Differences(sparse, knowledge.columns, budget)
-    listed = DenseCholesky(jacobi, knowledge, in_dx, budget), sparse, laplacian, partial, jacobi
+    listed = dense, sparse, laplacian, partial, jacobi
     return [*structured * (kind == "auto"), *filter(None, listed)]
 
 

@@ -120,11 +120,16 @@ class Conversion:
 
     def _standard_form(self) -> Model:
         problem, space = self.problem, self._budget.space
-        c, lower, upper = self.sign * self.flat_x(problem.c), problem.lower, problem.upper
+        c, lower, upper = problem.c, problem.lower, problem.upper
+        # An LP may have little room for copies. Other problems' kernels take contiguous vectors.
+        is_shared = problem.is_linear and not self._paired
+        if problem.maximize or not (is_shared and c.flags.contiguous):
+            c = self.sign * self.flat_x(c)
         if isinstance(problem.separable, Separable):
             lower = np.maximum(lower, problem.separable.domain_lower(problem.model_shape))
             upper = np.minimum(upper, problem.separable.domain_upper(problem.model_shape))
-        lower, upper = (np.repeat(side, 1 + self._paired) for side in (lower, upper))
+        if not (is_shared and vectors.is_uniform(lower) and vectors.is_uniform(upper)):
+            lower, upper = (np.repeat(side, 1 + self._paired) for side in (lower, upper))
 
         A: Operator = zero(0, c.size)
         self._complex_rows = False

@@ -16,6 +16,7 @@ from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.prepare.logarithmic import column_scales
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
+from matfree_ipm.runtime.vectors import is_uniform
 from matfree_operators.algebra.compose import scaled, transposed
 from matfree_operators.base import Vector
 from matfree_operators.stored.matrix import from_matrix
@@ -61,8 +62,8 @@ class Scaling:
         self.scaled = replace(
             model,
             c=model.c * columns,
-            lower=model.lower / columns,
-            upper=model.upper / columns,
+            lower=_divided(model.lower, columns),
+            upper=_divided(model.upper, columns),
             A=scaled(model.A, self.rows, stretch),
             row_lower=model.row_lower * self.rows,
             row_upper=model.row_upper * self.rows,
@@ -82,6 +83,11 @@ class Scaling:
         squares = np.bincount(labels, squares) / np.maximum(np.bincount(labels, squares > 0), 1)
         typical = _geometric_mean(squares, budget.space)
         return _inverse_root(np.where(squares > 0, squares, typical))[labels]
+
+
+def _divided(side: Vector, columns: Vector) -> Vector:
+    """A side that is 0 or infinite throughout has no units, and so needs no memory."""
+    return side if is_uniform(side) and not 0 < abs(side[0]) < math.inf else side / columns
 
 
 def _stiffness(model: Model, curvature: Vector, budget: Budget) -> Vector:

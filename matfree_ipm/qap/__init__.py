@@ -1,4 +1,4 @@
-"""Certified bounds for the quadratic assignment problem, from the Adams–Johnson relaxation."""
+"""Certified bounds for the quadratic assignment problem, from two levels of linear relaxation."""
 
 from matfree_ipm.qap.bounds import Bound, bound
 from matfree_ipm.qap.instance import read

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from matfree_ipm.driver.checkpoint import OtherProblem
-from matfree_ipm.driver.solve import solve, solve_with
-from matfree_ipm.model.result import Interrupted, Result, Status
+from matfree_ipm.driver.solve import solve_with
+from matfree_ipm.model.result import Interrupted, Result, State, Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.qap.instance import assignment_cost
+from matfree_ipm.qap.constraints import relaxation_shape
+from matfree_ipm.qap.instance import checked
 from matfree_ipm.qap.linearization import Relaxation, relaxation
-from matfree_ipm.qap.search import round_and_improve
-from matfree_operators.base import Indices
+from matfree_ipm.qap.search import improved, rounded
+from matfree_ipm.runtime.space import Space
+from matfree_operators.base import Indices, Vector
+
+# These rounds of tabu search cost a few hundred products with the first level. The second level
+# gets n / 2 times as many, which is a smaller share still.
+ROUNDS = 24
+# A proof is looked for once the bound is within this share of the LP's objective.
+NEAR = 0.02
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,11 @@ class Bound:
     result: Result = field(repr=False)
 
     @property
+    def proved_optimal(self) -> bool:
+        """Whether the bounds meet, so that no permutation costs less than this one."""
+        return self.gap == 0
+
+    @property
     def gap(self) -> float:
         """The distance between the bounds, relative to the larger. Zero proves the permutation."""
         lower = self.lower_bound if self.rounded_bound is None else self.rounded_bound
@@ -45,16 +57,33 @@ class Bound:
         return (self.upper_bound - lower) / max(abs(self.upper_bound), abs(lower))
 
 
-def bound(flow: Any, distance: Any, *, comm: Any = None, **settings: Any) -> Bound:
-    """Bound min Σ flow[i, k] distance[p[i], p[k]] over the permutations p, from both sides.
+def bound(
+    flow: Any,
+    distance: Any,
+    level: int = 1,
+    *,
+    linear: Any = None,
+    stop_when_proved: bool = False,
+    comm: Any = None,
+    **settings: Any,
+) -> Bound:
+    """Bound min Σ flow[i, k] distance[p[i], p[k]] + Σ linear[i, p[i]] from both sides.
 
-    The keywords are those of `solve`. Ctrl-C raises `Interrupted`, whose `.result` is the `Bound`
-    reached by then. With an mpi4py communicator `comm`, its ranks divide the relaxation: each
-    passes the same arguments and gets the same bounds, and `result` has its share of the vectors.
+    `level` 2 is the far stronger and far larger relaxation. With `stop_when_proved`, the solve ends
+    as `optimal` once the bounds meet. The other keywords are those of `solve`.
+
+    Ctrl-C raises `Interrupted`, whose `.result` is the `Bound` reached by then. With an mpi4py
+    communicator `comm`, its ranks divide the first level: each passes the same arguments and gets
+    the same bounds, and `result` has its share of the vectors.
     """
-    if comm is None:
-        problem = relaxation(flow, distance)
-        return _bound(problem, lambda: solve(problem, **settings), settings.get("seed", 0))
+    if not isinstance(stop_when_proved, bool | np.bool_):
+        raise TypeError(f"stop_when_proved must be True or False, not {stop_when_proved!r}")
+    if comm is None or (level != 1 and comm.size == 1):
+        problem, chosen = (
+            relaxation(flow, distance, level, linear=linear),
+            Settings.from_keywords(settings),
+        )
+        return _bound(problem, chosen, Space(chosen.seed), stop_when_proved)
 
     from matfree_ipm.distributed.agreement import agreed_settings, require_same
     from matfree_ipm.distributed.channel import Channel
@@ -63,40 +92,73 @@ def bound(flow: Any, distance: Any, *, comm: Any = None, **settings: Any) -> Bou
 
     channel = Channel.of(comm)
     with channel.failing_together():
+        if level != 1:
+            raise ValueError(f"several ranks can divide level 1 only, not level {level!r}")
         agreed = agreed_settings(Settings.from_keywords(settings), channel)
-        require_same({"seed": agreed.seed}, channel)
+        require_same({"seed": agreed.seed, "stop_when_proved": bool(stop_when_proved)}, channel)
 
         def divided(in_blocks: bool) -> Bound:
-            share = split_relaxation(flow, distance, channel, in_blocks)
-            space = DistributedSpace(channel, agreed.seed)
-            return _bound(share, lambda: solve_with(share, agreed, space), agreed.seed)
+            share = split_relaxation(checked(flow, distance, linear), channel, in_blocks)
+            return _bound(share, agreed, DistributedSpace(channel, agreed.seed), stop_when_proved)
 
         with suppress(OtherProblem):  # an older checkpoint has its pairs divided in bands
             return divided(in_blocks=True)
         return divided(in_blocks=False)
 
 
-def _bound(problem: Relaxation, run: Callable[[], Result], seed: int) -> Bound:
+def _bound(problem: Relaxation, settings: Settings, space: Space, stop_when_proved: bool) -> Bound:
+    best, callback = _BestPermutation(problem, settings.seed), settings.callback
+
+    def watch(state: State) -> bool:
+        asked = callback is not None and callback(state)
+        return best.is_proved_by(state) or bool(asked)
+
+    if stop_when_proved and problem.instance.is_integral:
+        settings = replace(settings, callback=watch)
     try:
-        result = run()
+        result = solve_with(problem, settings, space)
     except Interrupted as interruption:
-        raise Interrupted(_conclude(problem, interruption.result, seed)) from None
-    return _conclude(problem, result, seed)
+        raise Interrupted(_conclude(problem, interruption.result, best)) from None
+    found = _conclude(problem, result, best)
+    if stop_when_proved and found.proved_optimal and found.status is not Status.OPTIMAL:
+        message = "Proved optimal: the rounded bound meets the cost of the permutation."
+        return replace(found, status=Status.OPTIMAL, result=replace(result, message=message))
+    return found
 
 
-def _conclude(problem: Relaxation, result: Result, seed: int) -> Bound:
-    flow, distance = problem.flow, problem.distance
+class _BestPermutation:
+    """Of those found so far."""
+
+    def __init__(self, problem: Relaxation, seed: int) -> None:
+        self._problem, self._instance, self._seed = problem, problem.instance, seed
+        self.permutation: Indices = np.arange(len(problem.flow))
+        self.cost, self._has_searched = math.inf, False
+
+    def search(self, x: Vector, rounds: int) -> None:
+        found = improved(self._instance, rounded(self._problem.assignment(x)), rounds, self._seed)
+        if (cost := self._instance.cost(found)) < self.cost:
+            self.permutation, self.cost = found, cost
+
+    def is_proved_by(self, state: State) -> bool:
+        """One whole search is made on the way, when x has begun to show the permutation."""
+        if state.bound is None or state.objective - state.bound > NEAR * abs(state.objective):
+            return False
+        self.search(state.x, 1 if self._has_searched else self.rounds)
+        self._has_searched = True
+        return math.ceil(state.bound) >= self.cost
+
+    @property
+    def rounds(self) -> int:
+        n = len(self.permutation)
+        return ROUNDS * (n // 2 if self._problem.shape[1] > relaxation_shape(n)[1] else 1)
+
+
+def _conclude(problem: Relaxation, result: Result, best: _BestPermutation) -> Bound:
     lower = result.bound
     if lower is None:  # stopped before the first iterate
         lower = problem.dual_bound(np.zeros(problem.shape[0]), np.zeros(problem.shape[1]))
         assert lower is not None
-    integers = all(np.array_equal(matrix, matrix.round()) for matrix in (flow, distance))
-    permutation = round_and_improve(flow, distance, problem.assignment(result.x), seed)
-    return Bound(
-        status=result.status,
-        lower_bound=lower,
-        rounded_bound=math.ceil(lower) if integers else None,
-        upper_bound=assignment_cost(flow, distance, permutation),
-        permutation=permutation,
-        result=result,
-    )
+    rounded_bound = math.ceil(lower) if problem.instance.is_integral else None
+    if rounded_bound is None or rounded_bound < best.cost:
+        best.search(result.x, best.rounds)
+    return Bound(result.status, lower, rounded_bound, best.cost, best.permutation, result)

@@ -12,14 +12,27 @@ symmetric, only i < k is kept. The columns are x[i, j] and then y[pair (i, k), j
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from matfree_ipm.qap import kernels
 from matfree_ipm.qap.lanes import SIDE
+from matfree_ipm.qap.links import Links, line_sources
 from matfree_ipm.qap.tiles import pack_columns, padded
-from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Product, Vector
+from matfree_ipm.runtime.space import Space
+from matfree_operators.base import (
+    CALL_WORK,
+    HeavyColumns,
+    Indices,
+    Matrix,
+    Operator,
+    Product,
+    SingleGram,
+    Vector,
+)
 from matfree_operators.jit import threads
 
 # Pairs come in bands of this many i, k by k, so that a band's strips stay in the nearest cache.
@@ -56,6 +69,7 @@ class AdamsJohnson(Operator):
         self.cells = n * n if only is None else 0
         self.facilities = np.arange(n) if only is None else np.unique(only)
         self._places = np.searchsorted(self.facilities, self.pairs)
+        self._sources = line_sources(n, self.pairs)
         # The first and the last + 1 of the places that i has, and then of those that k has.
         first = self._places.min(axis=0, initial=n) // SIDE * SIDE
         last = self._places[:, 0].max(initial=-1) + 1, self.facilities.size
@@ -85,21 +99,23 @@ class AdamsJohnson(Operator):
         self._sweep(kernels.ADJOINT, x[: self.cells], x[self.cells :])(y, _NOTHING)
 
     def gram(self, theta: Vector) -> Product:
-        sweep = self.gram_into(theta)
+        return self._gram(theta, 1.0, np.float64)
 
-        def product(v: Vector) -> Vector:
-            out = np.empty(self.shape[0])
-            sweep(v, out)
-            return out
+    def gram_in_single(self, theta: Vector) -> SingleGram:
+        largest = float(theta.max())
+        return SingleGram(self._gram(theta, 1 / largest, np.float32), math.sqrt(largest))
 
-        return product
-
-    def gram_into(self, theta: Vector) -> Sweep:
-        """As `gram`, for a caller that has the room for each product."""
+    def gram_into(self, theta: Vector, factor: float = 1.0, dtype: Any = np.float64) -> Sweep:
+        """As `gram` of `factor` Θ, for a caller that has the room for each product."""
         theta = flat(theta, self.shape[1])
-        packed = _aligned(len(self.pairs) * padded(self.n) ** 2)
-        pack_columns(theta[self.cells :], self.n, len(self.pairs), packed)
-        return self._sweep(kernels.FUSED, theta[: self.cells].copy(), packed)
+        packed = _aligned(len(self.pairs) * padded(self.n) ** 2, dtype)
+        pack_columns(theta[self.cells :], factor, self.n, len(self.pairs), packed)
+        return self._sweep(kernels.FUSED, (factor * theta[: self.cells]).astype(dtype), packed)
+
+    def heavy_columns(self) -> HeavyColumns:
+        return HeavyColumns(
+            np.arange(self.cells), Links(self.n, self._sources, self.shape[0], Space())
+        )
 
     def squared(self) -> AdamsJohnson:
         squares = copy.copy(self)
@@ -110,23 +126,36 @@ class AdamsJohnson(Operator):
     def work(self) -> float:
         return 2 * CALL_WORK + ROW_WORK * self.shape[0] + COLUMN_WORK * self.shape[1]
 
+    def _gram(self, theta: Vector, factor: float, dtype: Any) -> Product:
+        sweep, rows = self.gram_into(theta, factor, dtype), self.shape[0]
+
+        def product(v: Vector) -> Vector:
+            out = np.empty(rows, dtype)
+            sweep(v, out)
+            return out
+
+        return product
+
     def _sweep(self, mode: int, x: Vector, y: Vector) -> Sweep:
         """The kernel bound to its columns and workspaces."""
-        jobs = max(min(self.shape[1] // COLUMNS_PER_THREAD, threads()), 1)
+        jobs, dtype = jobs_for(self.shape[1]), y.dtype
         inputs = 0 if mode == kernels.FORWARD else self.shape[0]
         outputs = 0 if mode == kernels.ADJOINT else self.shape[0]
-        strips = _aligned(2 * jobs * 2 * SIDE * padded(self.n) ** 2).reshape(2 * jobs, -1)
+        strips = _aligned(2 * jobs * 2 * SIDE * padded(self.n) ** 2, dtype).reshape(2 * jobs, -1)
         strips.fill(0.0)
-        spare = np.empty((jobs - 1, outputs))
-        head = mode, self.n, self._places.ravel(), self._reach, self._link, x, y
+        spare = np.empty((jobs - 1, outputs), dtype)
+        head = mode, self.n, self._places.ravel(), self._sources, self._reach, self._link, x, y
 
         def run(v: Vector, out: Vector) -> None:
-            v, out = flat(v, inputs), flat(out, outputs)
-            kernels.product(jobs, *head, v, out, strips, spare)
+            kernels.product(jobs, *head, flat(v, inputs, dtype), out, strips, spare)
             if jobs > 1:
                 kernels.add_rows(spare, out)
 
         return run
+
+
+def jobs_for(columns: int) -> int:
+    return max(min(columns // COLUMNS_PER_THREAD, threads()), 1)
 
 
 def all_pairs(n: int) -> Indices:
@@ -138,16 +167,16 @@ def in_bands(pairs: Indices) -> Indices:
     return pairs[np.lexsort((i, k, i // BAND))]
 
 
-def flat(vector: Vector, size: int) -> Vector:
-    """The one array type that the kernels are compiled for. They check no bounds themselves."""
-    vector = np.ascontiguousarray(vector, np.float64)
+def flat(vector: Vector, size: int, dtype: Any = np.float64) -> Vector:
+    """An array type that the kernels are compiled for. They check no bounds themselves."""
+    vector = np.ascontiguousarray(vector, dtype)
     if vector.shape != (size,):
         raise ValueError(f"expected a vector of shape ({size},), not {vector.shape}")
     return vector if vector.flags.writeable else vector.copy()
 
 
-def _aligned(size: int) -> Vector:
+def _aligned(size: int, dtype: Any) -> Vector:
     """An empty vector that starts on a cache line, so that no tile straddles an extra one."""
-    raw = np.empty(size + _CACHE_LINE // 8)
-    start = -raw.ctypes.data % _CACHE_LINE // 8
+    raw = np.empty(size + _CACHE_LINE, dtype)
+    start = -raw.ctypes.data % _CACHE_LINE // raw.itemsize
     return raw[start : start + size]

@@ -1,9 +1,9 @@
-"""The two matrices of an instance: read from a QAPLIB file, or checked as the user gave them."""
+"""The matrices of an instance: read from a QAPLIB file, or checked as the user gave them."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -22,9 +22,30 @@ MAX_EXTRA_NUMBERS = 3
 MAX_ENTRY = 1e60
 
 
-def read(path: PathLike) -> tuple[Matrix, Matrix]:
+class Instance(NamedTuple):
+    """Permutation p costs Σ flow[i, k] distance[p[i], p[k]] + Σ linear[i, p[i]]."""
+
+    flow: Matrix
+    distance: Matrix
+    linear: Matrix
+
+    def cost(self, permutation: Indices) -> float:
+        of_pairs = (self.flow * self.distance[np.ix_(permutation, permutation)]).sum()
+        return float(of_pairs + self.linear[np.arange(len(permutation)), permutation].sum())
+
+    @property
+    def is_integral(self) -> bool:
+        return all(np.array_equal(matrix, matrix.round()) for matrix in self)
+
+
+@overload
+def read(path: PathLike, *, linear: Literal[False] = False) -> tuple[Matrix, Matrix]: ...
+@overload
+def read(path: PathLike, *, linear: Literal[True]) -> tuple[Matrix, Matrix, Matrix]: ...
+def read(path: PathLike, *, linear: bool = False) -> tuple[Matrix, ...]:
     """The flow and distance matrices of a QAPLIB file: n, and then both matrices row by row.
 
+    With `linear`, also the third matrix of linear costs, or zeros if the file has none.
     Line breaks may fall anywhere after the first line, on which further numbers are ignored.
     """
     text = read_text(path, MAX_FILE_BYTES)
@@ -37,29 +58,29 @@ def read(path: PathLike) -> tuple[Matrix, Matrix]:
         raise ValueError(f"{path} starts with {size:g}; expected a size n from 1 to {MAX_SIZE}")
 
     n, words = int(size), rest.split()
-    if len(words) != 2 * n * n and (len(head) > 1 + MAX_EXTRA_NUMBERS or not words):
+    counts = 2 * n * n, 3 * n * n
+    if len(words) not in counts and (len(head) > 1 + MAX_EXTRA_NUMBERS or not words):
         words = head[1:] + words
     entries = _numbers(words, text, path)
-    if len(entries) != 2 * n * n:
+    if len(entries) not in counts:
         raise ValueError(
             f"{path} states n = {n}, which needs 2 × {n} × {n} = {2 * n * n:,} matrix entries, "
             f"but holds {len(entries):,}: {_explain_count(n, len(entries))}"
         )
-    flow, distance = entries.reshape(2, n, n)
-    return flow, distance
+    flow, distance, third = np.pad(entries, (0, counts[1] - len(entries))).reshape(3, n, n)
+    if third.any() and not linear:
+        raise ValueError(f"{path} has a third matrix, of linear costs: read it with linear=True")
+    return (flow, distance, third) if linear else (flow, distance)
 
 
-def checked(flow: Any, distance: Any) -> tuple[Matrix, Matrix]:
-    """Copies of both matrices as float64, once they are known to be square, alike and finite."""
+def checked(flow: Any, distance: Any, linear: Any = None) -> Instance:
+    """Copies of the matrices as float64, once they are known to be square, alike and finite."""
     flow, distance = _square_matrix("flow", flow), _square_matrix("distance", distance)
-    if flow.shape != distance.shape:
-        raise ValueError(f"flow has shape {flow.shape} but distance has shape {distance.shape}")
-    return flow, distance
-
-
-def assignment_cost(flow: Matrix, distance: Matrix, permutation: Indices) -> float:
-    """Σ flow[i, k] distance[p[i], p[k]]."""
-    return float((flow * distance[np.ix_(permutation, permutation)]).sum())
+    linear = np.zeros(flow.shape) if linear is None else _square_matrix("linear", linear)
+    for name, other in ("distance", distance), ("linear", linear):
+        if flow.shape != other.shape:
+            raise ValueError(f"flow has shape {flow.shape} but {name} has shape {other.shape}")
+    return Instance(flow, distance, linear)
 
 
 def _square_matrix(name: str, given: Any) -> Matrix:
@@ -99,10 +120,9 @@ def _explain_count(n: int, count: int) -> str:
         return "it looks like a solution file, with one permutation"
     if count == n * n:
         return "the second matrix is missing"
-    if count == 3 * n * n:
-        return "a third matrix, of linear costs, is not supported"
     if count > 0 and 2 * (other := math.isqrt(count // 2)) ** 2 == count:
         return f"that would fit n = {other}"
     if count < 2 * n * n:
         return f"{2 * n * n - count:,} too few, so the file may be cut short"
-    return f"{count - 2 * n * n:,} too many"
+    beside = f", and {3 * n * n - count:,} too few for a third matrix" * (2 * count > 5 * n * n)
+    return f"{count - 2 * n * n:,} too many{beside * (count < 3 * n * n)}"

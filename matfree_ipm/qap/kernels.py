@@ -7,6 +7,8 @@ so that l runs fastest, which keeps the inner loop to whole tiles that stay in t
 
 from __future__ import annotations
 
+import numpy as np
+
 from matfree_ipm.qap.lanes import (
     AREA,
     SIDE,
@@ -14,10 +16,10 @@ from matfree_ipm.qap.lanes import (
     load_row,
     load_tile,
     repeat,
-    store,
     transpose,
     zero_tile,
 )
+from matfree_ipm.qap.links import fill_lines, sum_lines
 from matfree_ipm.qap.tiles import (
     clear_strip,
     column_sums,
@@ -34,56 +36,27 @@ FORWARD, ADJOINT, FUSED = range(3)
 
 
 @kernel
-def _two_tables(n: int, scratch: Vector) -> tuple[Vector, Vector]:
-    """Zeroed room for x and its transpose, with padded lines."""
-    size = n * padded(n)
-    scratch[: 2 * size] = 0.0
-    return scratch[:size], scratch[size : 2 * size]
-
-
-@kernel
-def _forward_x(
-    x: Vector, n: int, pairs: Indices, link: float, out: Vector, scratch: Vector
-) -> None:
+def _forward_x(x: Vector, n: int, sources: Indices, link: float, out: Vector) -> None:
     """out = the x columns of A, times x."""
-    width, half = padded(n), n * n * (n - 1)
-    by_facility, by_location = _two_tables(n, scratch)
-    for i in range(n):
-        for j in range(n):
-            by_facility[i * width + j] = by_location[j * width + i] = link * x[i * n + j]
-    for j in range(n):
-        for row in range(j * (n - 1), (j + 1) * (n - 1)):
-            for i in range(0, n, SIDE):
-                store(out, row * n + i, load_row(by_location, j * width + i))
-    for row in range(len(pairs)):
-        start = pairs[row] * width
-        for j in range(0, n, SIDE):
-            store(out, half + row * n + j, load_row(by_facility, start + j))
+    linked, first = np.empty_like(x), n * len(sources)
+    for cell in range(n * n):
+        linked[cell] = link * x[cell]
+    fill_lines(linked, n, sources, out)
     for i in range(n):
         across = down = 0.0
         for j in range(n):
             across += x[i * n + j]
             down += x[j * n + i]
-        out[2 * half + i], out[2 * half + n + i] = across, down
+        out[first + i], out[first + n + i] = across, down
 
 
 @kernel
-def _adjoint_x(v: Vector, n: int, pairs: Indices, link: float, x: Vector, scratch: Vector) -> None:
+def _adjoint_x(v: Vector, n: int, sources: Indices, link: float, x: Vector) -> None:
     """x = the x part of A' v."""
-    width, half = padded(n), n * n * (n - 1)
-    by_facility, by_location = _two_tables(n, scratch)
-    for j in range(n):
-        for row in range(j * (n - 1), (j + 1) * (n - 1)):
-            for i in range(0, n, SIDE):
-                add_to(by_location, j * width + i, load_row(v, row * n + i))
-    for row in range(len(pairs)):
-        start = pairs[row] * width
-        for j in range(0, n, SIDE):
-            add_to(by_facility, start + j, load_row(v, half + row * n + j))
+    sums, first = sum_lines(v, n, sources), n * len(sources)
     for i in range(n):
         for j in range(n):
-            links = by_facility[i * width + j] + by_location[j * width + i]
-            x[i * n + j] = link * links + v[2 * half + i] + v[2 * half + n + j]
+            x[i * n + j] = link * sums[i * n + j] + v[first + i] + v[first + n + j]
 
 
 @kernel
@@ -101,7 +74,7 @@ def _sweep_strip(
         of_i, of_k = pairs[row] * SIDE * width, (width + pairs[row + 1]) * SIDE * width
         by_j = n * (n - 1) * held + row * n + top
         by_l = by_j - top + n
-        total = zero_tile()
+        total = zero_tile(y)
         if mode == FUSED:
             down = transpose(repeat(load_row(v, by_j)))
             for el in range(0, n, SIDE):
@@ -131,14 +104,14 @@ def _sweep_strip(
 
 @threaded_kernel
 def product(
-    job: int, jobs: int, mode: int, n: int, pairs: Indices, reach: Indices, link: float,
-    x: Vector, y: Vector, v: Vector, out: Vector, strips: Matrix, spare: Matrix,
+    job: int, jobs: int, mode: int, n: int, pairs: Indices, sources: Indices, reach: Indices,
+    link: float, x: Vector, y: Vector, v: Vector, out: Vector, strips: Matrix, spare: Matrix,
 ) -> None:  # fmt: skip
     """A product with the columns x and those of the pairs.
 
     `x` and `y` are the columns' input, output or Θ, by mode; `x` is empty if it is held elsewhere.
     `pairs` lists i, k of each pair, and `link` is the entry of x in its linking rows.
-    `reach` has the ranges of i and of k, as in `AdamsJohnson`.
+    `sources` is as in `Links`, and `reach` has the ranges of i and of k, as in `AdamsJohnson`.
     All jobs but the first sum into a row of `spare`.
     """
     out = out if job == 0 else spare[job - 1]
@@ -146,15 +119,15 @@ def product(
     if job > 0 or len(x) == 0:
         out[:] = 0.0
     elif mode == FORWARD:
-        _forward_x(x, n, pairs, link, out, sums)
+        _forward_x(x, n, sources, link, out)
     elif mode == ADJOINT:
-        _adjoint_x(v, n, pairs, link, x, sums)
+        _adjoint_x(v, n, sources, link, x)
     else:
-        scaled = sums[len(sums) - n * n :]
-        _adjoint_x(v, n, pairs, link, scaled, sums)
+        scaled = np.empty_like(x)
+        _adjoint_x(v, n, sources, link, scaled)
         for cell in range(n * n):
             scaled[cell] *= x[cell]
-        _forward_x(scaled, n, pairs, link, out, sums)
+        _forward_x(scaled, n, sources, link, out)
 
     task, end = span(padded(n) // SIDE * count, job, jobs)
     while task < end:

@@ -2,7 +2,7 @@
 
 A *row* is 4 numbers and a *tile* is 4 × 4, row by row. LLVM maps them to whatever vector unit the
 machine has. Its own vectorizer does badly on the loops of 15 to 50 numbers that these replace.
-Arrays are flat, contiguous and float64, and no position is checked against their bounds.
+Arrays are flat, contiguous and float32 or float64. No position is checked against their bounds.
 """
 
 from __future__ import annotations
@@ -18,23 +18,22 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 SIDE = 4  # the doubles in a 256-bit register
 AREA = SIDE * SIDE
+_ALIGN = 4  # a row may start at any number
 
 
 class Lanes(types.Type):
-    """The numba type of `count` float64 numbers in vector registers."""
+    """The numba type of `count` numbers of a `dtype` in vector registers."""
 
-    def __init__(self, count: int) -> None:
-        self.count = count
-        super().__init__(f"Lanes({count})")
+    def __init__(self, count: int, dtype: Any) -> None:
+        self.count, self.dtype = count, dtype
+        super().__init__(f"Lanes({count}, {dtype})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(ir.DoubleType(), lanes.count))
-
-
-ROW, TILE = Lanes(SIDE), Lanes(AREA)
+        number = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(number, lanes.count))
 
 
 def _define_arithmetic(operation: Callable[..., Any], instruction: str) -> None:
@@ -51,8 +50,9 @@ _define_arithmetic(operator.add, "fadd")
 _define_arithmetic(operator.mul, "fmul")
 
 
-def _pointer(context: Any, builder: Any, signature: Any, values: Any, lanes: Lanes) -> Any:
-    """The address of array[at], from the first two arguments of a call."""
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, count: int) -> Any:
+    """The address of `count` numbers from array[at] on, from the first two arguments of a call."""
+    lanes = Lanes(count, signature.args[0].dtype)
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     address = builder.gep(data, [values[1]])
     return builder.bitcast(address, context.get_value_type(lanes).as_pointer())
@@ -63,38 +63,42 @@ def _shuffle(builder: Any, a: Any, b: Any, picks: Sequence[int]) -> Any:
     return builder.shuffle_vector(a, b, mask)
 
 
-def _loader(lanes: Lanes) -> Any:
+def _loader(count: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, values, lanes), align=8)
+        return builder.load(_pointer(context, builder, signature, values, count), align=_ALIGN)
 
-    return intrinsic(lambda typing, array, at: (lanes(array, types.intp), emit))
+    return intrinsic(lambda typing, array, at: (Lanes(count, array.dtype)(array, types.intp), emit))
 
 
-def _shuffler(source: Lanes, picks: Sequence[int]) -> Any:
+def _shuffler(picks: Sequence[int]) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _shuffle(builder, values[0], values[0], picks)
 
-    return intrinsic(lambda typing, lanes: (Lanes(len(picks))(source), emit))
+    return intrinsic(lambda typing, lanes: (Lanes(len(picks), lanes.dtype)(lanes), emit))
 
 
-load_row = _loader(ROW)
-load_tile = _loader(TILE)
-repeat = _shuffler(ROW, [column for _ in range(SIDE) for column in range(SIDE)])
-transpose = _shuffler(TILE, [SIDE * row + column for column in range(SIDE) for row in range(SIDE)])
+load_row = _loader(SIDE)
+load_tile = _loader(AREA)
+repeat = _shuffler([column for _ in range(SIDE) for column in range(SIDE)])
+transpose = _shuffler([SIDE * row + column for column in range(SIDE) for row in range(SIDE)])
 
 
 @intrinsic
-def zero_tile(typing: Any) -> Any:
-    """A tile of zeros."""
-    return TILE(), lambda context, *_: ir.Constant(context.get_value_type(TILE), None)
+def zero_tile(typing: Any, array: Any) -> Any:
+    """A tile of zeros, in the precision of this array."""
+    tile = Lanes(AREA, array.dtype)
+    return tile(array), lambda context, *_: ir.Constant(context.get_value_type(tile), None)
 
 
 @intrinsic
 def store(typing: Any, array: Any, at: Any, lanes: Lanes) -> Any:
-    """Write a row or a tile from array[at] on."""
+    """Write a row or a tile from array[at] on, rounded if the array is less precise."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _pointer(context, builder, signature, values, lanes), align=8)
+        numbers, kind = values[2], context.get_value_type(Lanes(lanes.count, array.dtype))
+        numbers = numbers if numbers.type == kind else builder.fptrunc(numbers, kind)
+        pointer = _pointer(context, builder, signature, values, lanes.count)
+        builder.store(numbers, pointer, align=_ALIGN)
 
     return types.void(array, types.intp, lanes), emit
 
@@ -104,8 +108,9 @@ def add_to(typing: Any, array: Any, at: Any, lanes: Lanes) -> Any:
     """Add a row or a tile to the numbers from array[at] on."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, signature, values, lanes)
-        builder.store(builder.fadd(builder.load(pointer, align=8), values[2]), pointer, align=8)
+        pointer = _pointer(context, builder, signature, values, lanes.count)
+        total = builder.fadd(builder.load(pointer, align=_ALIGN), values[2])
+        builder.store(total, pointer, align=_ALIGN)
 
     return types.void(array, types.intp, lanes), emit
 
@@ -118,7 +123,7 @@ def stack(typing: Any, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Any:
         top, bottom = (_shuffle(builder, rows[r], rows[r + 1], range(2 * SIDE)) for r in (0, 2))
         return _shuffle(builder, top, bottom, range(AREA))
 
-    return TILE(ROW, ROW, ROW, ROW), emit
+    return Lanes(AREA, a.dtype)(a, b, c, d), emit
 
 
 @intrinsic
@@ -130,7 +135,7 @@ def unstack(typing: Any, tile: Lanes) -> Any:
         rows = [_shuffle(builder, values[0], values[0], span) for span in spans]
         return context.make_tuple(builder, signature.return_type, rows)
 
-    return types.UniTuple(ROW, SIDE)(TILE), emit
+    return types.UniTuple(Lanes(SIDE, tile.dtype), SIDE)(tile), emit
 
 
 def _call_masked(builder: Any, name: str, returns: Any, head: list[Any], tail: list[Any]) -> Any:
@@ -138,9 +143,9 @@ def _call_masked(builder: Any, name: str, returns: Any, head: list[Any], tail: l
     mask = builder.bitcast(
         builder.trunc(tail[0], ir.IntType(SIDE)), ir.VectorType(ir.IntType(1), SIDE)
     )
-    arguments = [*head, ir.Constant(ir.IntType(32), 8), mask, *tail[1:]]
+    arguments = [*head, ir.Constant(ir.IntType(32), _ALIGN), mask, *tail[1:]]
     kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}.v4f64")
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}")
     return builder.call(function, arguments)
 
 
@@ -149,11 +154,12 @@ def load_some(typing: Any, array: Any, at: Any, bits: Any) -> Any:
     """The row with array[at + r] where bit r is set, and zero elsewhere."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, signature, values, ROW)
-        zeros = ir.Constant(context.get_value_type(ROW), None)
-        return _call_masked(builder, "load", zeros.type, [pointer], [values[2], zeros])
+        pointer = _pointer(context, builder, signature, values, SIDE)
+        zeros = ir.Constant(context.get_value_type(signature.return_type), None)
+        name = f"load.v{SIDE}f{array.dtype.bitwidth}"
+        return _call_masked(builder, name, zeros.type, [pointer], [values[2], zeros])
 
-    return ROW(array, types.intp, types.intp), emit
+    return Lanes(SIDE, array.dtype)(array, types.intp, types.intp), emit
 
 
 @intrinsic
@@ -161,7 +167,8 @@ def store_some(typing: Any, array: Any, at: Any, bits: Any, row: Lanes) -> Any:
     """Write row[r] to array[at + r] where bit r is set."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, signature, values, ROW)
-        _call_masked(builder, "store", ir.VoidType(), [values[3], pointer], [values[2]])
+        pointer = _pointer(context, builder, signature, values, SIDE)
+        name = f"store.v{SIDE}f{array.dtype.bitwidth}"
+        _call_masked(builder, name, ir.VoidType(), [values[3], pointer], [values[2]])
 
-    return types.void(array, types.intp, types.intp, ROW), emit
+    return types.void(array, types.intp, types.intp, row), emit

@@ -1,4 +1,4 @@
-"""The linear program of Adams and Johnson (1994), and a rigorous bound from any multipliers."""
+"""The linear programs of both levels, and a rigorous bound from any multipliers."""
 
 from __future__ import annotations
 
@@ -9,32 +9,35 @@ import numpy as np
 
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.qap.constraints import AdamsJohnson, relaxation_shape
-from matfree_ipm.qap.instance import checked
+from matfree_ipm.qap.instance import Instance, checked
+from matfree_ipm.qap.triples import SecondLevel, added_shape
 from matfree_ipm.runtime.memory import require_memory, solve_bytes
 from matfree_ipm.runtime.space import Space
 from matfree_operators.base import Indices, Matrix, Operator, Vector
 from matfree_operators.jit import kernel
 
-# The costs and the packed copy of Θ, beside what any solve holds.
-EXTRA_BYTES_PER_COLUMN = 20
+# The costs, beside what any solve holds.
+EXTRA_BYTES_PER_COLUMN = 8
 
 
 class Relaxation(Problem):
-    """The relaxation of min Σ flow[i, k] distance[p[i], p[k]] over the permutations p.
+    """The relaxation of an instance, at either level.
 
     `A` has this process's share of the rows and columns, and `block` says which pairs those are.
     The first process holds x and the assignment rows.
     """
 
-    def __init__(
-        self, flow: Matrix, distance: Matrix, A: Operator, block: AdamsJohnson, space: Space
-    ) -> None:
-        self.flow, self.distance, self._block, self._space = flow, distance, block, space
-        rows, columns = A.shape
+    has_optimum = True
+
+    def __init__(self, instance: Instance, A: Operator, block: AdamsJohnson, space: Space) -> None:
+        self.instance, self._block, self._space = instance, block, space
+        self.flow, self.distance = instance.flow, instance.distance
+        self._second = A if isinstance(A, SecondLevel) else None
+        rows, self._columns = (block if self._second else A).shape
         self._assignment_rows = slice(rows - (2 * block.n if space.rank == 0 else 0), rows)
-        b, c = np.zeros(rows), np.empty(columns)
+        b, c = np.zeros(A.shape[0]), np.zeros(A.shape[1])
         b[self._assignment_rows] = 1.0
-        _fill_costs(block, flow, distance, c)
+        _fill_costs(block, instance, c[: self._columns])
         super().__init__(c=c, A=A, b=b, lower=0.0)
 
     def assignment(self, x: Vector) -> Matrix:
@@ -46,12 +49,15 @@ class Relaxation(Problem):
 
         A feasible point costs b'y plus its reduced costs. The variables y[i, j, k, :] sum to
         x[i, j], so their least reduced cost can be charged to x[i, j]; and each row of x sums to 1,
-        so it costs at least its least charge. This is never below the bound that takes one least
-        reduced cost for each row of x and each pair (i, k).
+        so it costs at least its least charge. At the second level, the z that sum to a variable y
+        are first charged to that in the same way.
         """
         space, block = self._space, self._block
         charges = self._cells(self.c) - self._cells(adjoint)
-        _charge_pairs(block.pairs, block.split(self.c)[1], block.split(adjoint)[1], charges)
+        c, of_y = (block.split(it[: self._columns])[1] for it in (self.c, adjoint))
+        if self._second:
+            of_y = of_y - self._second.least_costs(adjoint)
+        _charge_pairs(block.pairs, c, of_y, charges)
         bound = space.sum(y[self._assignment_rows].sum())
         bound += float(space.sum_array(charges).min(axis=1).sum())
         bound -= self._rounding_allowance(space.largest(y))
@@ -59,46 +65,57 @@ class Relaxation(Problem):
 
     def _cells(self, columns: Vector) -> Matrix:
         """The entries that belong to x, or zeros where another process holds them."""
-        cells = self._block.split(columns)[0]
+        cells = self._block.split(columns[: self._columns])[0]
         return cells if cells.size else np.zeros(self.flow.shape)
 
     def _rounding_allowance(self, largest_multiplier: float) -> float:
         """A bound on the rounding error in the costs, in A'y and in the sums of `dual_bound`.
 
-        The bound is a sum of fewer than 8 n² multipliers and products flow × distance, and each of
-        them passes through fewer than 4 n + 8 roundings of at most eps / 2. The other half of eps
-        is room for a solver that scales y and A'y on the way.
+        The bound is a sum of fewer than 8 n² multipliers and costs, and each of them passes through
+        fewer than 4 n + 8 roundings of at most eps / 2. The second level adds 2 n³ multipliers and
+        n roundings. The other half of eps is room for a solver that scales y and A'y on the way.
         """
-        n, largest_cost = len(self.flow), np.abs(self.flow).max() * np.abs(self.distance).max()
-        largest = np.maximum(largest_multiplier, largest_cost)
-        return float(8 * n * n * (4 * n + 8) * np.finfo(float).eps * largest)
+        n, (flow, distance, linear) = len(self.flow), (np.abs(it).max() for it in self.instance)
+        terms, roundings = (8 + 2 * n, 5 * n + 8) if self._second else (8, 4 * n + 8)
+        largest = np.max([largest_multiplier, flow * distance, linear])
+        return float(terms * n * n * roundings * np.finfo(float).eps * largest)
 
 
-def relaxation(flow: Any, distance: Any) -> Relaxation:
-    """The Adams–Johnson LP of an instance, as a `Problem` whose matrix is never stored.
+def relaxation(flow: Any, distance: Any, level: int = 1, *, linear: Any = None) -> Relaxation:
+    """The LP of an instance at `level` 1 or 2, as a `Problem` whose matrix is never stored.
 
-    Raises ValueError, with the estimate, if a solve would not fit in this machine's memory.
+    `linear[i, j]` is a cost of facility i at location j. Raises ValueError, with the estimate, if
+    a solve would not fit in this machine's memory.
     """
-    flow, distance = checked(flow, distance)
-    require_room(len(flow))
-    constraints = AdamsJohnson(len(flow))
-    return Relaxation(flow, distance, constraints, constraints, Space())
+    instance = checked(flow, distance, linear)
+    require_room(n := len(instance.flow), level)
+    A = SecondLevel(n) if level == 2 and n >= 3 else AdamsJohnson(n)
+    return Relaxation(instance, A, A.first if isinstance(A, SecondLevel) else A, Space())
 
 
-def require_room(n: int, share: float = 1.0) -> None:
+def shape_at(n: int, level: int) -> tuple[int, int]:
+    """The rows and columns of the relaxation for n facilities."""
+    if isinstance(level, bool) or level not in (1, 2):
+        raise ValueError(f"level must be 1 or 2, not {level!r}")
+    (rows, columns), added = relaxation_shape(n), added_shape(n) if level == 2 else (0, 0)
+    return rows + added[0], columns + added[1]
+
+
+def require_room(n: int, level: int = 1, share: float = 1.0) -> None:
     """Refuse an instance unless this share of its solve fits in this machine's memory."""
-    rows, columns = relaxation_shape(n)
+    rows, columns = shape_at(n, level)
     part = "" if share == 1 else "this machine's share of "
     require_memory(
         round(share * (solve_bytes(rows, columns) + EXTRA_BYTES_PER_COLUMN * columns)),
-        f"{part}the relaxation for n = {n} ({rows:,} × {columns:,})",
+        f"{part}the {'level 2 ' * (level == 2)}relaxation for n = {n} ({rows:,} × {columns:,})",
+        "use level 1, or give the job more memory" * (level == 2),
     )
 
 
-def _fill_costs(block: AdamsJohnson, flow: Matrix, distance: Matrix, c: Vector) -> None:
-    of_x, of_y = block.split(c)
+def _fill_costs(block: AdamsJohnson, instance: Instance, c: Vector) -> None:
+    (flow, distance, linear), (of_x, of_y) = instance, block.split(c)
     if of_x.size:
-        np.outer(np.diag(flow), np.diag(distance), out=of_x)
+        of_x[:] = np.outer(np.diag(flow), np.diag(distance)) + linear
     i, k = block.pairs.T
     apart = ~np.eye(block.n, dtype=bool)
     flows = np.column_stack([flow[i, k], flow[k, i]])

@@ -4,32 +4,36 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.qap.instance import assignment_cost
+from matfree_ipm.qap.instance import Instance
 from matfree_operators.base import Indices, Matrix
 from matfree_operators.jit import kernel
 
-# A move takes O(n²), so these rounds of n² moves cost a few hundred products with the relaxation.
-ROUNDS = 24
-MAX_MOVES = 1000  # of a round; keeps the search short after a large solve that was cut off
+# A round has n² moves, each of O(n²), up to this many.
+MAX_MOVES = 1000
 # Each round starts from the best permutation so far, with this share of it shuffled.
 SHUFFLED = 0.6
 # A facility may not return to a location for a random number of moves in this range, times n.
 TENURE = (0.5, 1.5)
 
 
-def round_and_improve(flow: Matrix, distance: Matrix, shares: Matrix, seed: int = 0) -> Indices:
-    """The best permutation that a short search finds from the one that best matches `shares`."""
+def rounded(shares: Matrix) -> Indices:
+    """The permutation that best matches a fractional assignment."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
+    return np.asarray(linear_sum_assignment(np.nan_to_num(shares), maximize=True)[1])
+
+
+def improved(instance: Instance, start: Indices, rounds: int, seed: int) -> Indices:
+    """The best permutation that so many rounds of search find from `start`."""
+    (flow, distance, linear), start = instance, start.copy()
     n, random, bends = len(flow), np.random.default_rng(seed), (_bend(flow), _bend(distance))
-    start = linear_sum_assignment(np.nan_to_num(shares), maximize=True)[1]
     best = start.copy()
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         tenures = (n * random.uniform(*TENURE, (min(n * n, MAX_MOVES), 2))).astype(np.intp)
-        gradient = flow @ distance[:, start].T + flow.T @ distance[start]
+        gradient = flow @ distance[:, start].T + flow.T @ distance[start] + linear
         found = start.copy()
         _tabu_search(flow, distance, *bends, gradient, tenures, start, found)
-        best = min(best, found, key=lambda p: assignment_cost(flow, distance, p))
+        best = min(best, found, key=instance.cost)
         start, moved = best.copy(), random.permutation(n)[: round(SHUFFLED * n)]
         start[moved] = best[random.permutation(moved)]
     return best

@@ -21,24 +21,22 @@ from matfree_ipm.distributed.shares import Shares, even_counts
 from matfree_ipm.distributed.space import DistributedSpace
 from matfree_ipm.qap.constraints import AdamsJohnson, flat
 from matfree_ipm.qap.division import divide_pairs
-from matfree_ipm.qap.instance import checked
+from matfree_ipm.qap.instance import Instance
 from matfree_ipm.qap.lanes import SIDE, add_to, load_row, store
 from matfree_ipm.qap.linearization import Relaxation, require_room
+from matfree_ipm.qap.links import Links, line_sources
 from matfree_ipm.qap.tiles import inlined
-from matfree_operators.base import Indices, Matrix, Operator, Product, Vector
+from matfree_operators.base import HeavyColumns, Indices, Matrix, Operator, Product, Vector
 from matfree_operators.jit import kernel
 
 
-def split_relaxation(
-    flow: Any, distance: Any, channel: Channel, in_blocks: bool = True
-) -> Relaxation:
+def split_relaxation(instance: Instance, channel: Channel, in_blocks: bool = True) -> Relaxation:
     """This rank's share of the relaxation. Every rank passes the whole instance."""
-    flow, distance = checked(flow, distance)
-    digest = hashlib.sha256(flow.tobytes() + distance.tobytes()).hexdigest()[:12]
+    n, digest = len(instance.flow), hashlib.sha256(np.array(instance).tobytes()).hexdigest()[:12]
     require_same({"the instance's checksum": digest}, channel)
-    require_room(len(flow), channel.ranks_here / channel.ranks)
-    constraints = SplitConstraints(len(flow), channel, in_blocks)
-    return Relaxation(flow, distance, constraints, constraints.block, DistributedSpace(channel))
+    require_room(n, 1, channel.ranks_here / channel.ranks)
+    constraints = SplitConstraints(n, channel, in_blocks)
+    return Relaxation(instance, constraints, constraints.block, DistributedSpace(channel))
 
 
 class SplitConstraints(Operator):
@@ -56,9 +54,9 @@ class SplitConstraints(Operator):
         moves = Shares(channel, even_counts(n * (n - 1), channel.ranks))
         self.block = AdamsJohnson(n, pairs[channel.rank])
         self._cells = n * n if channel.rank == 0 else 0
-        by_location = n + np.arange(n).repeat(n - 1)[moves.own]
+        self._links = line_sources(n, self.block.pairs, moves.own)
         sums = np.arange(2 * n, 2 * n + 2)[: self._cells and 2]
-        self._sources = np.concatenate((by_location, self.block.pairs.ravel(), sums))
+        self._sources = np.concatenate((self._links, sums))
         self.shape = n * self._sources.size, self._cells + self.block.shape[1]
         self._own_locations = n * moves.count
         # The block's location rows, by the rank that holds them, and then its pair rows.
@@ -96,6 +94,10 @@ class SplitConstraints(Operator):
             return self._own_rows(sums, weights * cells)
 
         return product
+
+    def heavy_columns(self) -> HeavyColumns:
+        part = Links(self._n, self._links, self.shape[0], DistributedSpace(self._channel))
+        return HeavyColumns(np.arange(self._cells), part)
 
     def squared(self) -> SplitConstraints:
         squares = copy.copy(self)

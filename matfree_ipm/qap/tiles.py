@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from numba.extending import register_jitable
 
 from matfree_ipm.qap.lanes import (
@@ -17,6 +18,7 @@ from matfree_ipm.qap.lanes import (
     add_to,
     load_row,
     load_some,
+    load_tile,
     stack,
     store,
     store_some,
@@ -152,11 +154,11 @@ def _turn(array: Vector, a: int, b: int, c: int, d: int) -> Any:
 
 
 @kernel
-def pack_columns(y: Vector, n: int, pairs: int, packed: Vector) -> None:
-    """Lay out a value for each column y as [tile of j, pair, tile of l, j, l]."""
-    at = 0
+def pack_columns(y: Vector, factor: float, n: int, pairs: int, packed: Vector) -> None:
+    """Lay out `factor` times a value for each column y as [tile of j, pair, tile of l, j, l]."""
+    at, factors = 0, load_tile(np.full(AREA, factor), 0)
     for j in range(0, n, SIDE):
         for pair in range(pairs):
             for el in range(0, n, SIDE):
-                store(packed, at, load_columns(y, n, pair, j, el))
+                store(packed, at, factors * load_columns(y, n, pair, j, el))
                 at += AREA

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from matfree_ipm.runtime.host import available_bytes
 
-# The most vectors of each length that are alive at once. A test holds the solver to them.
-COLUMN_VECTORS, ROW_VECTORS = 36, 44
+# The most vectors of each length that are alive at once, for an LP whose only bounds are x ≥ 0.
+# A test holds the solver to them.
+COLUMN_VECTORS, ROW_VECTORS = 18, 44
 # While a partial factor is built, it, its scaled copy, its basis and the last basis are all held.
 FACTOR_COPIES = 4
 
@@ -44,7 +45,7 @@ class Room(NamedTuple):
 
 
 def solve_bytes(rows: int, columns: int, rank: int = 0) -> int:
-    """The peak memory of a matrix-free LP solve, beside the problem and its operators."""
+    """The peak memory of a matrix-free LP solve with x ≥ 0, beside the problem and its operators."""
     return 8 * (COLUMN_VECTORS * columns + (ROW_VECTORS + FACTOR_COPIES * rank) * rows)
 
 

@@ -81,6 +81,11 @@ def flat(array: NDArray[Any], name: str, shape: tuple[int, ...], owner: str) -> 
     return array
 
 
+def is_uniform(v: NDArray[Any]) -> bool:
+    """Whether this is a scalar that `flat` has spread over a vector, and that takes no memory."""
+    return v.size > 0 and v.strides == (0,)
+
+
 def require_shape(own: tuple[int, ...], name: str, shape: tuple[int, ...], owner: str) -> None:
     """A scalar fits any shape, and a vector any shape of its size."""
     is_vector = math.prod(own) == math.prod(shape) and sum(n != 1 for n in own) <= 1

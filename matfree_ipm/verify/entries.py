@@ -95,7 +95,8 @@ class Entries:
 
     def _column_sums(self, exact: bool) -> Vector:
         point, model = self._point, self._point.model
-        total: Any = np.abs(model.gradient_at_zero - model.c)
+        total: Any = model.gradient_at_zero - model.c
+        np.abs(total, out=total)
         total += point.unknowns.column_sizes()
         for part in point.parts:
             total += part.column_sizes() if exact else np.abs(part.gradient)

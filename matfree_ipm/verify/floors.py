@@ -135,8 +135,12 @@ class Floors:
     @property
     def columns(self) -> Vector:
         """For the columns whose cost is 0, and for those that meet a term only at its kinks."""
-        typical = self._dual.typical * _inverse(self._balance.columns) * self._costless
-        return FLOOR_SHARE * (typical + self._slopes)
+        floors = _inverse(self._balance.columns)
+        floors *= self._dual.typical
+        floors *= self._costless
+        floors += self._slopes
+        floors *= FLOOR_SHARE
+        return floors
 
 
 def _limits(point: Point, balance: Balance) -> list[Sizes]:

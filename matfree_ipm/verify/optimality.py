@@ -51,7 +51,16 @@ class Assessment(NamedTuple):
         """The origin, before any product."""
         x, y = model.nearest_origin(), np.zeros(model.row_lower.size)
         errors = Residuals(math.inf, math.inf, math.inf)
-        return cls(x, y, 0 * x, 0 * x, None, math.nan, errors, Verdict(Test.GAP, math.inf, 1.0))
+        return cls(
+            x,
+            y,
+            np.zeros(x.size),
+            np.empty(0),
+            None,
+            math.nan,
+            errors,
+            Verdict(Test.GAP, math.inf, 1.0),
+        )
 
     @property
     def error(self) -> float:

@@ -40,6 +40,9 @@ class Part(ABC):
         """op'u."""
         return self._gradient
 
+    def add_gradient(self, total: Vector) -> None:
+        total += self.gradient
+
     def gap(self, shrink: float) -> Gap:
         """The Fenchel–Young gap for the multiplier `shrink` u."""
         return Gap()
@@ -116,6 +119,9 @@ class Rows(Part):
     @property
     def gradient(self) -> Vector:
         return -self.adjoint
+
+    def add_gradient(self, total: Vector) -> None:
+        total -= self.adjoint
 
     def gap(self, shrink: float) -> Gap:
         sums = self._space.sums(dot(np.abs(self.y), self.slack()), dot(self.y, self.violation))

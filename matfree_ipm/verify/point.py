@@ -119,8 +119,8 @@ class Point:
 
 
 def gradient_of(parts: list[Part]) -> Vector:
-    """A new vector. Every point has the parts `Linear` and `Rows` at least."""
-    total = parts[0].gradient + parts[1].gradient
-    for part in parts[2:]:
-        total += part.gradient
+    """A new vector."""
+    total = parts[0].gradient.copy()
+    for part in parts[1:]:
+        part.add_gradient(total)
     return total

@@ -47,9 +47,8 @@ class Unknowns:
         self._model, self._x, self._space = model, x, model.space
         self._polar = model.paired and model.penalty.l1 is not None
         self._moduli = self.by_column(x) if self._polar else x
-        step = 1 + self._polar
         lower, upper, l1, l2 = (
-            _NONE if v is None else np.ascontiguousarray(v[::step])
+            _NONE if v is None else np.ascontiguousarray(v[::2]) if self._polar else v
             for v in (model.lower, model.upper, model.penalty.l1, model.penalty.l2)
         )
         self._terms = lower, upper, l1, l2
@@ -74,7 +73,8 @@ class Unknowns:
         lower, upper, l1, _ = self._terms
         size, turned = self._along_x(gradient)
         unit = _NONE if self._polar else np.atleast_1d(np.asarray(unit, float))
-        z, residual, shares, *sums = split_gradient(self._moduli, size, lower, upper, l1, unit)
+        z, residual, shares = np.empty(size.size), np.empty(size.size), np.empty(size.size)
+        sums = list(split_gradient(self._moduli, size, lower, upper, l1, unit, z, residual, shares))
         if self._polar:  # the gradient and its multiplier need not point against x
             z, taken = np.zeros_like(gradient), ratios(size - residual, size)
             shares += turned * taken
@@ -121,10 +121,10 @@ def penalty(x: Vector, lower: Vector, upper: Vector, l1: Vector, l2: Vector) -> 
 
 @kernel
 def split_gradient(
-    x: Vector, gradient: Vector, lower: Vector, upper: Vector, l1: Vector, unit: Vector
-) -> tuple[Vector, Vector, Vector, float, float]:
+    x: Vector, gradient: Vector, lower: Vector, upper: Vector, l1: Vector, unit: Vector,
+    z: Vector, residual: Vector, shares: Vector,
+) -> tuple[float, float]:  # fmt: skip
     """`Unknowns.split` for a real x, with the subgradient's squared norm. `unit` may be short."""
-    z, residual, shares = np.empty(x.size), np.empty(x.size), np.empty(x.size)
     squares = along = 0.0
     for j in range(x.size):
         g, share = gradient[j], 0.0
@@ -140,7 +140,7 @@ def split_gradient(
         z[j], residual[j] = (g, 0.0) if near else (0.0, g)
         shares[j] = share + (g * (x[j] - side) if near else 0.0)
         along += residual[j] * x[j]
-    return z, residual, shares, squares, along
+    return squares, along
 
 
 @kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,23 @@ CALL_WORK = 3000.0  # one Python-level call
 BLAS3_WORK = 0.04  # one multiply-add inside a matrix-matrix product or a dense factorization
 GEMV_WORK = 0.3  # one inside a dense matrix-vector product
 OPAQUE_WORK = 8.0  # a guess, for each row and column, at a product that we cannot see into
+
+
+class HeavyColumns(NamedTuple):
+    """`part` is A[:, indices], with zeros in the few rows that have several of its entries."""
+
+    indices: Indices
+    part: Operator
+
+
+class SingleGram(NamedTuple):
+    """A Θ A' = R `product` R for R = diag(`rows`), where `product` takes and gives float32.
+
+    R carries the magnitude, so that no units can overflow the product.
+    """
+
+    product: Product
+    rows: Any
 
 
 class Operator(ABC):
@@ -64,6 +81,14 @@ class Operator(ABC):
             return self.matvec(inner)
 
         return product
+
+    def gram_in_single(self, theta: Vector) -> SingleGram | None:
+        """`gram` in single precision, where that is faster."""
+        return None
+
+    def heavy_columns(self) -> HeavyColumns | None:
+        """The columns with far more entries than the rest, which a diagonal stands for badly."""
+        return None
 
     def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix | None:
         """(A Θ A')[rows, columns], where that is far cheaper than a product for each column."""

@@ -70,6 +70,9 @@ class Barrier(ABC):
     def recover(self, centring: Vector, dv: Vector) -> tuple[PairStep, Lengths]:
         """dt and dz for dv, and how far they can go before t or z reaches the boundary."""
 
+    def follow(self, v: Vector) -> None:  # noqa: B027
+        """Note the v that will be moved in place, for a barrier that keeps no copy of it."""
+
     def complementarity(
         self, step: PairStep | None = None, lengths: Lengths | None = None
     ) -> float:

@@ -20,7 +20,9 @@ class Orthant(Barrier):
         return self.t.size
 
     def centring(self, target: float, predictor: PairStep | None) -> Vector:
-        return centring_rhs(target, self.t, self.z, *(predictor or (np.empty(0), np.empty(0))))
+        centring = np.empty(self.t.size)
+        centring_rhs(target, self.t, self.z, *(predictor or (np.empty(0), np.empty(0))), centring)
+        return centring
 
     def recentre(self, centring: Vector, step: PairStep, lengths: Lengths, target: float) -> Vector:
         products = (self.t + lengths.primal * step.dt) * (self.z + lengths.dual * step.dz)
@@ -36,12 +38,12 @@ class Orthant(Barrier):
 
 
 @kernel
-def centring_rhs(target: float, t: Vector, z: Vector, dt: Vector, dz: Vector) -> Vector:
+def centring_rhs(
+    target: float, t: Vector, z: Vector, dt: Vector, dz: Vector, centring: Vector
+) -> None:
     """target − t z − dt dz, where empty steps stand for zeros."""
-    centring = np.empty(t.size)
     for i in range(t.size):
         centring[i] = target - t[i] * z[i] - (dt[i] * dz[i] if dt.size else 0.0)
-    return centring
 
 
 @kernel

@@ -9,7 +9,16 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_operators.algebra.views import pick, select, transposed
-from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Product, Vector
+from matfree_operators.base import (
+    CALL_WORK,
+    HeavyColumns,
+    Indices,
+    Matrix,
+    Operator,
+    Product,
+    SingleGram,
+    Vector,
+)
 
 
 class Scaled(Operator):
@@ -44,6 +53,16 @@ class Scaled(Operator):
     def gram(self, theta: Vector) -> Product:
         inner, rows = self._op.gram(self._folded(theta)), self._rows
         return inner if rows is None else lambda v: _rescale(inner(rows * v), rows)
+
+    def gram_in_single(self, theta: Vector) -> SingleGram | None:
+        found = self._op.gram_in_single(self._folded(theta))
+        return found and found._replace(rows=_times(self._rows, found.rows))
+
+    def heavy_columns(self) -> HeavyColumns | None:
+        if (found := self._op.heavy_columns()) is None:
+            return None
+        indices, part = found
+        return HeavyColumns(indices, Scaled(part, self._rows, pick(self._columns, indices)))
 
     def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix | None:
         block = self._op.gram_block(self._folded(theta), rows, columns)

@@ -13,7 +13,16 @@ from matfree_operators.algebra.compose import zero
 from matfree_operators.algebra.elementary import Zero
 from matfree_operators.algebra.interleaved import matrix_in_real_form, real_form
 from matfree_operators.algebra.views import transposed
-from matfree_operators.base import Indices, Matrix, Operator, Product, SelfAdapting, Vector
+from matfree_operators.base import (
+    HeavyColumns,
+    Indices,
+    Matrix,
+    Operator,
+    Product,
+    SelfAdapting,
+    SingleGram,
+    Vector,
+)
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import OperatorError
 from matfree_operators.foreign.layout import Layout, as_matrix, describe, require_finite
@@ -76,13 +85,14 @@ class Adapter(Operator):
         return self._op.squared()
 
     def gram(self, theta: Vector) -> Product:
-        inner, tally, calls = self._op.gram(theta), self._tally, 2 * self._calls
+        return self._counted(self._op.gram(theta))
 
-        def product(v: Vector) -> Vector:
-            tally.products += calls
-            return inner(v)
+    def gram_in_single(self, theta: Vector) -> SingleGram | None:
+        found = self._op.gram_in_single(theta)
+        return found and found._replace(product=self._counted(found.product))
 
-        return product
+    def heavy_columns(self) -> HeavyColumns | None:
+        return self._op.heavy_columns()
 
     def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix | None:
         return self._op.gram_block(theta, rows, columns)
@@ -104,6 +114,15 @@ class Adapter(Operator):
     @property
     def work(self) -> float:
         return self._op.work
+
+    def _counted(self, gram: Product) -> Product:
+        tally, calls = self._tally, 2 * self._calls
+
+        def product(v: Vector) -> Vector:
+            tally.products += calls
+            return gram(v)
+
+        return product
 
     def _view(self, op: Operator) -> Adapter:
         view = copy(self)

@@ -87,8 +87,16 @@ class BlockDiagonal:
         return inverse
 
     def solve(self, b: Vector) -> Vector:
-        """The inverse times b. Where a ratio is large, g'x is tiny and is put right afterwards."""
-        x = b / self.base
+        """The inverse times b."""
+        return self._with_updates(b / self.base)
+
+    def solve_in_place(self, b: Vector) -> Vector:
+        """The same, written over b."""
+        b /= self.base
+        return self._with_updates(b)
+
+    def _with_updates(self, x: Vector) -> Vector:
+        """Where a ratio is large, g'x is tiny and is put right afterwards."""
         for (groups, vector, sigma, ratios), solved in zip(
             self.updates, self._solved_vectors, strict=True
         ):
