@@ -6,7 +6,15 @@ import math
 from dataclasses import dataclass
 
 from matfree_ipm.ipm.iterate import Iterate, KktResiduals
-from matfree_ipm.ipm.strategies import LONG_STEPS, SHORT_STEPS, STRATEGIES, StepStrategy
+from matfree_ipm.ipm.strategies import (
+    LONG_STEPS,
+    LONG_STEPS_WITH_MANY,
+    MANY_BOUNDS,
+    SHORT_STEPS,
+    STRATEGIES,
+    STRATEGIES_WITH_MANY,
+    StepStrategy,
+)
 from matfree_ipm.newton.system import Step, Tolerance
 
 # ρ and δ, relative to the iterate's units. A large ρ caps Θ, and with it the Krylov steps.
@@ -45,14 +53,16 @@ class Parameters:
     dual_room: float = 0.0
     dual_gain: float = 1.0
     iterations: int = 0
+    has_many_bounds: bool = False
 
     @property
     def strategy(self) -> StepStrategy:
-        return STRATEGIES[self.strategy_name]
+        return (STRATEGIES_WITH_MANY if self.has_many_bounds else STRATEGIES)[self.strategy_name]
 
     def regularization(
         self, iterate: Iterate, residuals: KktResiduals, factored: bool
     ) -> tuple[float, float]:
+        self.has_many_bounds = iterate.form.is_linear and iterate.degree >= MANY_BOUNDS
         if self.iterations == 0 and iterate.degree:
             warm = WARM_RHO * math.sqrt(abs(residuals.complementarity))
             self.rho = min(self.rho, max(warm, FACTORED))
@@ -104,8 +114,9 @@ class Parameters:
         level, harmless = strategy.proximal_error * residuals.complementarity, 0.0
         if self.strategy_name != "factored":
             harmless = min(self.dual_room * residuals.dual / 2, residuals.complementarity)
-            if not SHORT_STEPS <= krylov_steps <= LONG_STEPS:
-                self.strategy_name = "long" if krylov_steps > LONG_STEPS else "short"
+            long_steps = LONG_STEPS_WITH_MANY if self.has_many_bounds else LONG_STEPS
+            if not SHORT_STEPS <= krylov_steps <= long_steps:
+                self.strategy_name = "long" if krylov_steps > long_steps else "short"
         elif step.residual > UNSTABLE:
             return self._stabilize(dual > max(level, primal), primal > max(level, dual))
         shrink = strategy.shrink if iterate.degree else NEWTON_SHRINK

@@ -34,6 +34,9 @@ FAR_APART = 1e5
 MOST_READ = 3000
 # If it cannot be read, it gets this many more passes.
 FURTHER_PASSES = 30
+# Heavy columns stand for sums of many others, so their values are larger than equal norms suggest.
+# The preconditioner takes them exactly, so they can be this much longer at no cost.
+HEAVY_SCALE = 4.0
 
 
 class Scaling:
@@ -50,6 +53,9 @@ class Scaling:
         curvature = fit + (model.Q.diagonal if model.Q else 0.0) + model.penalty.curvature
         stiffness = _stiffness(model, curvature, budget) if model.has_kinks else curvature
         rows, columns, self.logarithmic = _equilibrate(model, stiffness, logarithmic, budget)
+        if heavy := model.A.heavy_columns():
+            columns[heavy.indices] *= HEAVY_SCALE
+            rows = _inverse_root(gram_diagonal(model.A, columns**2, budget))
         self.rows, self.columns = rows, columns
         self.curvature: Any = curvature if space.any(curvature.any()) else 0.0
         self.fit_curvature = space.mean(fit * columns**2)

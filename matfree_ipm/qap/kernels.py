@@ -26,6 +26,7 @@ from matfree_ipm.qap.tiles import (
     load_columns,
     move_strip,
     padded,
+    prefetch_columns,
     store_columns,
 )
 from matfree_operators.base import Indices, Matrix, Vector
@@ -88,6 +89,7 @@ def _sweep_strip(
             add_to(out, by_j, column_sums(transpose(total)))
         elif mode == FORWARD:
             for el in range(0, n, SIDE):
+                prefetch_columns(y, n, pair, top, el)
                 tile = load_columns(y, n, pair, top, el)
                 add_to(sums, of_i + SIDE * el, tile)
                 add_to(sums, of_k + SIDE * el, tile)

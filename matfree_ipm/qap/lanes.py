@@ -63,6 +63,11 @@ def _shuffle(builder: Any, a: Any, b: Any, picks: Sequence[int]) -> Any:
     return builder.shuffle_vector(a, b, mask)
 
 
+def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
+    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
 def _loader(count: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_pointer(context, builder, signature, values, count), align=_ALIGN)
@@ -116,6 +121,20 @@ def add_to(typing: Any, array: Any, at: Any, lanes: Lanes) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, at: Any) -> Any:
+    """Start to bring array[at] into the cache. It may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = builder.bitcast(
+            _pointer(context, builder, signature, values, 1), cgutils.voidptr_t
+        )
+        for_reading, to_keep, as_data = (ir.Constant(ir.IntType(32), it) for it in (0, 3, 1))
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, for_reading, to_keep, as_data])
+
+    return types.void(array, types.intp), emit
+
+
+@intrinsic
 def stack(typing: Any, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Any:
     """The tile with these four rows."""
 
@@ -144,9 +163,7 @@ def _call_masked(builder: Any, name: str, returns: Any, head: list[Any], tail: l
         builder.trunc(tail[0], ir.IntType(SIDE)), ir.VectorType(ir.IntType(1), SIDE)
     )
     arguments = [*head, ir.Constant(ir.IntType(32), _ALIGN), mask, *tail[1:]]
-    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}")
-    return builder.call(function, arguments)
+    return _call(builder, f"llvm.masked.{name}", returns, arguments)
 
 
 @intrinsic

@@ -19,6 +19,7 @@ from matfree_ipm.qap.lanes import (
     load_row,
     load_some,
     load_tile,
+    prefetch,
     stack,
     store,
     store_some,
@@ -26,10 +27,11 @@ from matfree_ipm.qap.lanes import (
     unstack,
 )
 from matfree_operators.base import Indices, Vector
-from matfree_operators.jit import kernel
+from matfree_operators.jit import kernel, span, threaded_kernel
 
 inlined = register_jitable(forceinline=True)
 
+PAIRS_AHEAD = 2
 # Bit 4 r + c of a mask stands for row r and column c of a tile.
 _FIRST_COLUMN, _BELOW_DIAGONAL, _ABOVE_DIAGONAL = 0x1111, 0x7310, 0x08CE
 
@@ -81,6 +83,14 @@ def load_columns(y: Vector, n: int, pair: int, j: int, el: int) -> Any:
         return _load_masked(y, at - (el > j), n - 1, mask)
     below = _load_masked(y, at, n - 1, mask & _BELOW_DIAGONAL)
     return below + _load_masked(y, at - 1, n - 1, mask & _ABOVE_DIAGONAL)
+
+
+@inlined
+def prefetch_columns(y: Vector, n: int, pair: int, j: int, el: int) -> None:
+    """A tile's share of a later pair's strip, which is too far on for the processor to guess."""
+    at = ((pair + PAIRS_AHEAD) * n + j) * (n - 1) + SIDE * el
+    prefetch(y, at)
+    prefetch(y, at + AREA // 2)
 
 
 @inlined
@@ -153,12 +163,14 @@ def _turn(array: Vector, a: int, b: int, c: int, d: int) -> Any:
     return unstack(transpose(tile))
 
 
-@kernel
-def pack_columns(y: Vector, factor: float, n: int, pairs: int, packed: Vector) -> None:
+@threaded_kernel
+def pack_columns(
+    job: int, jobs: int, y: Vector, factor: float, n: int, pairs: int, packed: Vector
+) -> None:
     """Lay out `factor` times a value for each column y as [tile of j, pair, tile of l, j, l]."""
-    at, factors = 0, load_tile(np.full(AREA, factor), 0)
-    for j in range(0, n, SIDE):
-        for pair in range(pairs):
+    factors, (start, stop) = load_tile(np.full(AREA, factor), 0), span(pairs, job, jobs)
+    for pair in range(start, stop):
+        for j in range(0, n, SIDE):
+            at = (j * pairs + SIDE * pair) * padded(n)
             for el in range(0, n, SIDE):
-                store(packed, at, factors * load_columns(y, n, pair, j, el))
-                at += AREA
+                store(packed, at + SIDE * el, factors * load_columns(y, n, pair, j, el))
