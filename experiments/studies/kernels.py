@@ -16,14 +16,25 @@ from experiments.table import Row
 from matfree_ipm.first_order.splitting_kernels import ascend_on_grid
 from matfree_ipm.krylov.cg import descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
+from matfree_ipm.krylov.task import Task
+from matfree_ipm.newton.single_precision import SingleSolver
+from matfree_ipm.precondition.candidate import KrylovWork
+from matfree_ipm.precondition.diagonal import Jacobi
+from matfree_ipm.precondition.heavy_columns import Woodbury
+from matfree_ipm.precondition.normal_matrix import NormalMatrix
 from matfree_ipm.precondition.partial_cholesky import OLD_BLOCK, PROBES, update_schur
 from matfree_ipm.qap.constraints import AdamsJohnson
+from matfree_ipm.qap.triples import SecondLevel
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.terms.barriers.orthant import centring_rhs, longest_step
 from matfree_operators import from_matrix
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 from matfree_operators.structured.gradient import Gradient, differences
 
 COLUMNS = ("kernel", "size", "ms", "beside", "its ms", "speed-up", "difference")
 COLUMNS_PER_ROW, ENTRIES_PER_COLUMN = 8, 6
+STEPS = 30
 
 
 class Pair(NamedTuple):
@@ -36,6 +47,7 @@ class Pair(NamedTuple):
     arrays: tuple[Any, ...] = ()
     beside: str = "NumPy"
     same_result: bool = True
+    calls: int = 1  # that one call of `kernel` stands for
 
 
 def run(config: Config) -> Iterator[Row]:
@@ -46,6 +58,7 @@ def run(config: Config) -> Iterator[Row]:
                 _measure(function, pair.arrays, options["repeats"])
                 for function in (pair.kernel, pair.plain)
             )
+            time /= pair.calls
             apart = np.abs(ours - theirs).max() / np.abs(theirs).max() if pair.same_result else None
             size = " × ".join(f"{length:,}" for length in pair.shape)
             cells = pair.name, size, time, pair.beside, plain_time, plain_time / time, apart
@@ -127,6 +140,10 @@ def _vectors(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
     def centring(target: float, t: Any, z: Any, dt: Any, dz: Any) -> Any:
         return target - t * z - dt * dz
 
+    def fused_centring(target: float, t: Any, z: Any, dt: Any, dz: Any) -> Any:
+        centring_rhs(target, t, z, dt, dz, out := np.empty(t.size))
+        return out
+
     def ratio_test(t: Any, dt: Any) -> Any:
         return -1 / (dt / t).min()
 
@@ -136,7 +153,7 @@ def _vectors(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
         ("CG step", descend, cg_step, (0.1,), 4),
         ("Lanczos step", orthogonalize, lanczos, (0.5, 0.2, 0.3), 4),
         ("MINRES step", fused_minres_step, minres_step, (), 6),
-        ("corrector's target", centring_rhs, centring, (0.1,), 4),
+        ("corrector's target", fused_centring, centring, (0.1,), 4),
         ("step to the boundary", longest_step, ratio_test, (), 2),
     ):
         yield Pair(name, (n,), partial(kernel, *scalars), partial(plain, *scalars), vectors[:count])
@@ -164,6 +181,8 @@ def _grid(op: Gradient, rng: np.random.Generator) -> Iterator[Pair]:
 def _qap(options: Options, rng: np.random.Generator) -> Iterator[Pair]:
     for n in options["facilities"]:
         yield from _adams_johnson(n, rng)
+    n = options["facilities_at_level_two"]
+    yield from _in_single(SecondLevel(n), f"level 2, n = {n}", rng)
 
 
 def _adams_johnson(n: int, rng: np.random.Generator) -> Iterator[Pair]:
@@ -172,6 +191,24 @@ def _adams_johnson(n: int, rng: np.random.Generator) -> Iterator[Pair]:
     fused, name = partial(AdamsJohnson(n).gram(theta), v), f"QAP A Θ A' v, n = {n}"
     yield Pair(name, A.shape, fused, lambda: A @ (theta * (A.T @ v)), beside="SciPy")
     yield Pair(name, A.shape, fused, lambda: theta @ theta, (), "one read of Θ by BLAS", False)
+    yield from _in_single(AdamsJohnson(n), f"n = {n}", rng)
+
+
+def _in_single(
+    A: AdamsJohnson | SecondLevel, label: str, rng: np.random.Generator
+) -> Iterator[Pair]:
+    """The product, and a whole preconditioned Krylov step, as the mean of many."""
+    (rows, columns), budget = A.shape, Budget(Space())
+    v, theta = rng.random(rows), rng.random(columns)
+    matrix = NormalMatrix(A, BlockDiagonal(theta), BlockDiagonal(np.full(rows, 1e-6)))
+    built = Woodbury(A.heavy_columns(), Jacobi(budget), budget).build(matrix, KrylovWork())
+    solver, task = SingleSolver.of(matrix, built), Task(np.copy, 0.0, STEPS, budget)
+    assert solver is not None
+    read = lambda: theta @ theta, (), "one read of Θ by BLAS", False
+    product = partial(A.gram_in_single(theta).product, v.astype(np.float32))
+    yield Pair(f"QAP A Θ A' v in float32, {label}", A.shape, product, *read)
+    steps = partial(solver.solve, v, 1.0, task)
+    yield Pair(f"QAP Krylov step, {label}", A.shape, lambda: steps().x, *read, calls=STEPS)
 
 
 GROUPS = {

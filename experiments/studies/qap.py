@@ -1,8 +1,10 @@
-"""Adams–Johnson relaxations of QAPLIB instances: implicit for us, stored for the peers."""
+"""Relaxations of QAPLIB instances, at either `level`: implicit for us, stored for the peers."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
@@ -35,15 +37,17 @@ def share(options: Options) -> tuple[Array, Array]:
 
 
 def enter(options: Options, instance: tuple[Array, Array]) -> race.Entry:
+    level = options.get("level", 1)
+    stored = partial(stored_relaxation if level == 1 else stored_second_level, *instance)
     if race.method(options) != "matfree":
-        return enter_program(options, stored_relaxation(*instance))
+        return enter_program(options, stored())
 
     def solve(tol: float) -> Any:
-        return mf.solve(mf.qap.relaxation(*instance), **race.solve_settings(options, tol))
+        return mf.solve(mf.qap.relaxation(*instance, level), **race.solve_settings(options, tol))
 
     def check(result: Any) -> Row:
         bound = None if result.bound is None else f"{result.bound:.8g}"
-        return judge(stored_relaxation(*instance), answer_of(result)) | {"bound": bound}
+        return judge(stored(), answer_of(result)) | {"bound": bound}
 
     return race.Entry(solve, check)
 
@@ -83,3 +87,29 @@ def stored_relaxation(flow: Array, distance: Array) -> Program:
     c[x] = flow.diagonal()[:, None] * distance.diagonal()
     c[y] = flow[i, k] * distance[j, m] + flow[k, i] * distance[m, j]
     return Program.standard(c, sp.csr_array((values, (rows, columns)), (b.size, c.size)), b)
+
+
+def stored_second_level(flow: Array, distance: Array) -> Program:
+    """The same for the second level."""
+    n, first = len(flow), stored_relaxation(flow, distance)
+    pairs, apart = AdamsJohnson(n).pairs, ~np.eye(n, dtype=bool)
+    triples = np.array(sorted(combinations(range(n), 3), key=lambda t: (t[2] - t[1], t[1] - t[0])))
+    places = np.array(list(permutations(range(n), 3)))
+    pair, two, three = (np.zeros((n,) * axes, np.int32) for axes in (2, 2, 3))
+    pair[tuple(pairs.T)], two[apart] = np.arange(len(pairs)), np.arange(apart.sum())
+    three[tuple(places.T)] = np.arange(len(places))
+
+    who, where = triples.T[:, None, :], places.T[:, :, None]
+    z = np.arange(len(places) * len(triples)).reshape(len(places), -1)
+    half, rows, linked = len(places) * len(pairs), [], []
+    for slot, (a, b, c) in enumerate(((0, 1, 2), (0, 2, 1), (1, 2, 0))):
+        own, place = pair[who[a], who[b]], two[where[a], where[b]]
+        rows.append(three[where[a], where[b], where[c]] * len(pairs) + own)
+        rows.append(half + (3 * place + slot) * len(triples) + np.arange(len(triples)))
+        linked += [n * n + own * apart.sum() + place] * 2
+    at, y = np.ravel(rows), np.zeros(2 * half, int)
+    y[at] = np.ravel(linked)
+    sums = sp.csr_array((np.ones(at.size), (at, np.tile(z.ravel(), 6))))
+    links = sp.csr_array((-np.ones(y.size), (np.arange(y.size), y)), (y.size, first.c.size))
+    A = sp.block_array([[first.A, None], [links, sums]], format="csr")
+    return Program.standard(np.pad(first.c, (0, z.size)), A, np.pad(first.row_lower, (0, y.size)))

@@ -15,7 +15,7 @@ from experiments.table import Row
 from matfree_ipm.driver import phases
 from matfree_ipm.driver import run as runs
 from matfree_ipm.ipm import parameters
-from matfree_ipm.ipm.strategies import STRATEGIES
+from matfree_ipm.ipm.strategies import STRATEGIES, STRATEGIES_WITH_MANY
 from matfree_ipm.newton import recycling
 
 TEXTBOOK_RHO = 1e-6
@@ -30,14 +30,14 @@ CHANGES: dict[str, list[Change]] = {
         for module in (phases, runs)
     ],
     "CG": [nullcontext],
-    "always a predictor": [partial(patch.object, parameters, "LONG_STEPS", math.inf)],
+    "always a predictor": [
+        partial(patch.object, parameters, name, math.inf)
+        for name in ("LONG_STEPS", "LONG_STEPS_WITH_MANY")
+    ],
     "no recycling": [partial(patch.object, recycling, "WORTHWHILE_STEPS", math.inf)],
     "no clipping": [
-        partial(
-            patch.dict,
-            STRATEGIES,
-            {key: strategy._replace(clipping=0.0) for key, strategy in STRATEGIES.items()},
-        )
+        partial(patch.dict, table, {key: it._replace(clipping=0.0) for key, it in table.items()})
+        for table in (STRATEGIES, STRATEGIES_WITH_MANY)
     ],
 }
 COLUMNS = ("case", *CHANGES)

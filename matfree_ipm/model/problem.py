@@ -146,7 +146,7 @@ class Problem:
             other.allowances = self.allowances
         return other
 
-    # A subclass that is known to be feasible and bounded says so, and is spared the search for rays.
+    # A subclass that is known to be feasible and bounded says so, and no ray is then sought.
     has_optimum = False
 
     def dual_bound(self, y: Vector, adjoint: Vector) -> float | None:

@@ -17,7 +17,6 @@ from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import scaled, transposed
 from matfree_operators.base import (
-    CALL_WORK,
     DOUBLE,
     SINGLE,
     HeavyColumns,
@@ -26,7 +25,6 @@ from matfree_operators.base import (
     SingleGram,
     Vector,
 )
-from matfree_operators.jit import kernel
 from matfree_operators.stored.matrix import from_matrix
 
 # A stored column is heavy with this many times the entries of the median one.
@@ -67,7 +65,7 @@ class Woodbury(Candidate):
     def __init__(self, heavy: HeavyColumns, jacobi: Jacobi, budget: Budget) -> None:
         (self._indices, self._H), self._jacobi, self._budget = heavy, jacobi, budget
         entries, count = self._H.stored(), budget.space.count(self._indices.size)
-        self._shares_rows = sp.issparse(entries) and np.diff(entries.indptr).max() > 1
+        self._shares_rows = entries is not None and (entries != 0).sum(axis=1).max() > 1
         self._name = f"the diagonal and {count:,} heavy column{'s' * (count != 1)}"
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:

@@ -11,7 +11,6 @@ import copy
 import hashlib
 from functools import partial
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 

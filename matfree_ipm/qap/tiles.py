@@ -133,13 +133,13 @@ def move_strip(v: Vector, strip: Vector, n: int, reach: Indices, top: int, outwa
                 at = (side * width + first) * stride + el // SIDE * AREA + (j - top) * SIDE
                 for i in range(first, last, SIDE):
                     if outward:
-                        p, q, r, s = _turn(strip, at, at + stride, at + 2 * stride, at + 3 * stride)
+                        p, q, r, s = turn(strip, at, at + stride, at + 2 * stride, at + 3 * stride)
                         add_to(v, a + i, p)
                         add_to(v, b + i, q)
                         add_to(v, c + i, r)
                         add_to(v, d + i, s)
                     else:
-                        p, q, r, s = _turn(v, a + i, b + i, c + i, d + i)
+                        p, q, r, s = turn(v, a + i, b + i, c + i, d + i)
                         store(strip, at, p)
                         store(strip, at + stride, q)
                         store(strip, at + 2 * stride, r)
@@ -157,7 +157,7 @@ def clear_strip(strip: Vector, n: int, reach: Indices) -> None:
 
 
 @inlined
-def _turn(array: Vector, a: int, b: int, c: int, d: int) -> Any:
+def turn(array: Vector, a: int, b: int, c: int, d: int) -> Any:
     """The four columns of the tile whose rows start at a, b, c and d."""
     tile = stack(load_row(array, a), load_row(array, b), load_row(array, c), load_row(array, d))
     return unstack(transpose(tile))

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import copy
 import math
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ import numpy as np
 from matfree_ipm.qap import triple_kernels
 from matfree_ipm.qap.constraints import AdamsJohnson, flat, jobs_for
 from matfree_ipm.qap.kernels import ADJOINT, FORWARD, FUSED, add_rows
+from matfree_ipm.qap.tiles import padded
 from matfree_operators.base import (
     CALL_WORK,
     HeavyColumns,
@@ -95,7 +96,7 @@ class SecondLevel(Operator):
 
     def __init__(self, n: int) -> None:
         self.first = self._first = AdamsJohnson(n)
-        self._links = TripleLinks(self.first)
+        self._links, self._meets = TripleLinks(self.first), _lines_met(n)
         self.shape = self._links.shape[0], self.first.shape[1] + added_shape(n)[1]
         self._y = slice(self.first.cells, self.first.shape[1])
 
@@ -132,9 +133,9 @@ class SecondLevel(Operator):
 
     def least_costs(self, adjoint: Vector) -> Matrix:
         """For each y[pair, (j, l)], the sum over p > k of the least of −`adjoint` over z[:, q]."""
-        n, ik = self.first.n, self._links.pairs_of[0]
+        n, ik = self.first.n, self._links.pairs_of[0, : len(self._meets) // 6]
         least = -adjoint[self._y.stop :].reshape(n * (n - 1), n - 2, ik.size).max(axis=1)
-        return np.array([np.bincount(ik, line, math.comb(n, 2)) for line in least]).T
+        return np.array([np.bincount(ik, line, math.comb(n, 2)) for line in least], float).T
 
     def _first_columns(self, x: Vector, dtype: Any) -> Vector:
         out = self._links.rows(x[self._y], dtype)
@@ -164,7 +165,9 @@ class SecondLevel(Operator):
         jobs, head = jobs_for(z.size), self.first.shape[0]
         v, out = v[head:], out[head:]
         spare = np.empty((jobs - 1, out.size // 2), z.dtype)
-        triple_kernels.sweep(jobs, mode, self.first.n, self._links.pairs_of, z, v, out, spare)
+        triple_kernels.sweep(
+            jobs, mode, self.first.n, self._links.pairs_of, self._meets, z, v, out, spare
+        )
         add_rows(spare, out[out.size // 2 :])
 
 
@@ -174,4 +177,20 @@ def _pairs_of_triples(first: AdamsJohnson) -> Indices:
     place = np.zeros((first.n, first.n), np.uint32)
     place[tuple(first.pairs.T)] = np.arange(len(first.pairs))
     order = np.lexsort((i, k - i, p - k))
-    return np.ascontiguousarray(np.array([place[i, k], place[i, p], place[k, p]])[:, order])
+    pairs_of = np.full((3, padded(i.size)), len(first.pairs), np.uint32)
+    pairs_of[:, : i.size] = np.array([place[i, k], place[i, p], place[k, p]])[:, order]
+    return pairs_of
+
+
+def _lines_met(n: int) -> Indices:
+    """For each (j, l, q), its three lines of rows of locations, and then those of facilities.
+
+    The six orders of the same locations stand together.
+    """
+    j, el, q = np.array([it for own in combinations(range(n), 3) for it in permutations(own)]).T
+    of_locations, of_facilities = [], []
+    for slot, (a, b, c) in enumerate(((j, el, q), (j, q, el), (el, q, j))):
+        place = a * (n - 1) + b - (b > a)
+        of_locations.append(place * (n - 2) + c - (c > a) - (c > b))
+        of_facilities.append(3 * place + slot)
+    return np.column_stack(of_locations + of_facilities)

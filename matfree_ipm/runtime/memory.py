@@ -45,7 +45,7 @@ class Room(NamedTuple):
 
 
 def solve_bytes(rows: int, columns: int, rank: int = 0) -> int:
-    """The peak memory of a matrix-free LP solve with x ≥ 0, beside the problem and its operators."""
+    """The peak memory for a matrix-free LP with x ≥ 0, beside the problem and its operators."""
     return 8 * (COLUMN_VECTORS * columns + (ROW_VECTORS + FACTOR_COPIES * rank) * rows)
 
 

@@ -106,3 +106,34 @@ def test_a_killed_run_resumes_from_its_checkpoint(run):
     code, _, err = run(*words)
     assert code == 2
     assert "another problem" in err
+
+
+def test_level_two_stops_at_a_proof_unless_told_not_to(run):
+    write_instance("a.dat", 7)
+    early, whole = (
+        json.loads(run("a.dat", "--level", "2", "--json", *words)[1])
+        for words in ([], ["--no-early-stop"])
+    )
+    assert (early["status"], early["level"], early["proved_optimal"]) == ("optimal", 2, True)
+    assert early["rounded_bound"] == whole["upper_bound"]
+    assert early["iterations"] < whole["iterations"]
+    code, out, _ = run("a.dat", "--level", "2")
+    assert code == 0 and "proved optimal" in out
+
+
+def test_a_third_matrix_holds_linear_costs(run, rng):
+    matrices = rng.integers(10, size=(3, 5, 5))
+    np.savetxt("a.dat", matrices.reshape(-1, 5), fmt="%d", header="5", comments="")
+    assert json.loads(run("a.dat", "--json")[1])["upper_bound"] == optimum(*matrices)
+    assert np.array_equal(mf.qap.read("a.dat", linear=True), matrices)
+    with pytest.raises(ValueError, match="third matrix.* linear=True"):
+        mf.qap.read("a.dat")
+
+
+def test_the_seed_reaches_the_search(run, monkeypatch):
+    seeds, improved = [], mf.qap.bounds.improved
+    monkeypatch.setattr(
+        mf.qap.bounds, "improved", lambda *it: seeds.append(it[-1]) or improved(*it)
+    )
+    write_instance("a.dat", 5)
+    assert run("a.dat", "--seed", "7")[0] == 0 and set(seeds) == {7}

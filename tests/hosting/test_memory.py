@@ -31,6 +31,14 @@ def test_the_estimate_is_close_above_the_peak(kind):
     assert estimate / 2 < traced_peak(problem, **settings) < 1.05 * estimate
 
 
+def test_a_standard_lp_keeps_few_vectors_of_columns():
+    n = 100_000
+    A = mf.operators.Kronecker(np.ones((1, n // 50)), np.eye(50))
+    problem = mf.Problem(c=np.random.default_rng(0).random(n), A=A, b=np.ones(50), lower=0)
+    mf.solve(problem)
+    assert traced_peak(problem) < 20 * 8 * n
+
+
 @pytest.mark.parametrize("room", [3e6, 2e7])
 @pytest.mark.parametrize("kind", ["square-lp", "qp", "robust", "sparse-lp", "dense-nnls"])
 def test_factors_and_what_is_learnt_stay_within_the_limit(kind, room):

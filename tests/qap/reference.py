@@ -31,12 +31,13 @@ def stored_constraints(n):
     return sp.csr_array((np.array(values, float), (r, c)))
 
 
-def cost(flow, distance, p):
-    return sum(flow[i, k] * distance[p[i], p[k]] for i, k in np.ndindex(flow.shape))
+def cost(flow, distance, p, linear=None):
+    alone = 0 if linear is None else sum(linear[i, j] for i, j in enumerate(p))
+    return alone + sum(flow[i, k] * distance[p[i], p[k]] for i, k in np.ndindex(flow.shape))
 
 
-def optimum(flow, distance):
-    return min(cost(flow, distance, p) for p in itertools.permutations(range(len(flow))))
+def optimum(flow, distance, linear=None):
+    return min(cost(flow, distance, p, linear) for p in itertools.permutations(range(len(flow))))
 
 
 def write_instance(path, n, seed=0):

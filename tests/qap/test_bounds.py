@@ -7,7 +7,8 @@ from numpy.testing import assert_array_equal
 from scipy.optimize import linprog
 
 import matfree_ipm as mf
-from matfree_ipm.qap.search import round_and_improve
+from matfree_ipm.qap.instance import checked
+from matfree_ipm.qap.search import improved, rounded
 from tests.qap.reference import cost, optimum, stored_constraints
 
 
@@ -110,7 +111,8 @@ def test_the_search_finds_a_planted_permutation_from_no_hint(rng):
     flow, planted = rng.standard_normal((14, 14)), rng.permutation(14)
     distance = np.empty_like(flow)
     distance[np.ix_(planted, planted)] = -flow
-    assert_array_equal(round_and_improve(flow, distance, np.full((14, 14), np.nan)), planted)
+    start = rounded(np.full((14, 14), np.nan))
+    assert_array_equal(improved(checked(flow, distance), start, 24, seed=0), planted)
 
 
 @pytest.mark.parametrize(("name", "value", "best"), [("nug8", 203.5, 214), ("nug12", 522.894, 578)])

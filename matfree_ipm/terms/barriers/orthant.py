@@ -20,8 +20,8 @@ class Orthant(Barrier):
         return self.t.size
 
     def centring(self, target: float, predictor: PairStep | None) -> Vector:
-        centring = np.empty(self.t.size)
-        centring_rhs(target, self.t, self.z, *(predictor or (np.empty(0), np.empty(0))), centring)
+        centring, (dt, dz) = np.empty(self.t.size), predictor or (np.empty(0), np.empty(0))
+        centring_rhs(target, self.t, self.z, dt, dz, centring)
         return centring
 
     def recentre(self, centring: Vector, step: PairStep, lengths: Lengths, target: float) -> Vector:
