@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import matfree_ipm as mf
 from experiments.config import Config, ConfigError, Options
@@ -90,7 +91,8 @@ def _on_each_rank(options: Options) -> None:
     settings = solve_settings(options, options["accuracy"])
     # Without room for a factor, the small case takes the same kernels as the large one.
     practice = qap.share(options | {"case": options["warm_up"]})
-    mf.qap.bound(*practice, comm=comm, **settings | {"memory_limit": 0})
+    no_room: dict[str, Any] = settings | {"memory_limit": 0}
+    mf.qap.bound(*practice, comm=comm, **no_room)
     channel.traffic = Traffic()
     found = mf.qap.bound(*qap.share(options), comm=comm, **settings)
 

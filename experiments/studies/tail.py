@@ -15,7 +15,7 @@ from experiments.table import Row
 from matfree_ipm.driver import phases
 from matfree_ipm.driver import run as runs
 from matfree_ipm.ipm import parameters
-from matfree_ipm.ipm.strategies import STRATEGIES, STRATEGIES_WITH_MANY
+from matfree_ipm.ipm.strategies import STRATEGIES, STRATEGIES_IF_BLOCKED
 from matfree_ipm.newton import recycling
 
 TEXTBOOK_RHO = 1e-6
@@ -32,12 +32,12 @@ CHANGES: dict[str, list[Change]] = {
     "CG": [nullcontext],
     "always a predictor": [
         partial(patch.object, parameters, name, math.inf)
-        for name in ("LONG_STEPS", "LONG_STEPS_WITH_MANY")
+        for name in ("LONG_STEPS", "LONG_STEPS_IF_BLOCKED")
     ],
     "no recycling": [partial(patch.object, recycling, "WORTHWHILE_STEPS", math.inf)],
     "no clipping": [
         partial(patch.dict, table, {key: it._replace(clipping=0.0) for key, it in table.items()})
-        for table in (STRATEGIES, STRATEGIES_WITH_MANY)
+        for table in (STRATEGIES, STRATEGIES_IF_BLOCKED)
     ],
 }
 COLUMNS = ("case", *CHANGES)

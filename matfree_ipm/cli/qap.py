@@ -143,11 +143,11 @@ def _fields(name: str, found: qap.Bound, level: int) -> dict[str, str]:
 def _cells(found: qap.Bound) -> list[object]:
     return [
         len(found.permutation),
-        "proved optimal" if found.proved_optimal else found.status.value,
+        found.status.value,
         _lower(found),
         "-" if found.rounded_bound is None else found.rounded_bound,
         f"{found.upper_bound:.12g}",
-        f"{found.gap:.2%}",
+        "proved" if found.proved_optimal else f"{found.gap:.2%}",
         found.result.iterations,
         f"{found.result.seconds:.2f}",
     ]

@@ -23,7 +23,7 @@ from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
 from matfree_operators.structured.gradient import Gradient
 
 # Measured counts of vectors, beside those of `solve_bytes`. Tests hold the solver to them.
-NONSTANDARD = 18  # for each column, unless this is an LP with equations and x ≥ 0
+NONSTANDARD = 14  # for each column, unless this is an LP with equations and x ≥ 0
 UPPER_BOUND, L1_NORM, CURVATURE, POLISH, RAYS = 8, 22, 20, 14, 8  # for each column
 INEQUALITY, FIT, TERM = 24, 36, 74  # for each row
 LASSO, SPLITTING = 30, 20  # in all, for each row and column, if a first-order phase ends the solve

@@ -54,6 +54,7 @@ def _iteration(iterate: Iterate, newton: NewtonSystem, parameters: Parameters) -
     else:
         equations = Linearization(iterate, residuals, newton, rho, delta)
         direction = _along_path(iterate, residuals, equations, parameters)
+        parameters.note_length(iterate, min(direction.longest))
         lengths = clipped_lengths(iterate, direction, parameters.clipping(residuals), strategy.keep)
     if iterate.form.is_linear:  # its next matrix has nothing in common with this one
         newton.release()

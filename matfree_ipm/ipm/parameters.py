@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from matfree_ipm.ipm.iterate import Iterate, KktResiduals
 from matfree_ipm.ipm.strategies import (
+    BLOCKED_LENGTH,
     LONG_STEPS,
-    LONG_STEPS_WITH_MANY,
+    LONG_STEPS_IF_BLOCKED,
     MANY_BOUNDS,
     SHORT_STEPS,
     STRATEGIES,
-    STRATEGIES_WITH_MANY,
+    STRATEGIES_IF_BLOCKED,
     StepStrategy,
 )
 from matfree_ipm.newton.system import Step, Tolerance
@@ -45,6 +46,7 @@ class Parameters:
 
     `dual_room` is the factor by which the dual residual could grow and still be optimal.
     A `dual_gain` above 1 asks for a step that cuts it by that factor, and leaves μ as it is.
+    `is_blocked` selects the strategies for a large LP in standard form whose steps fall short.
     """
 
     rho: float = FIRST_RHO
@@ -53,16 +55,15 @@ class Parameters:
     dual_room: float = 0.0
     dual_gain: float = 1.0
     iterations: int = 0
-    has_many_bounds: bool = False
+    is_blocked: bool = False
 
     @property
     def strategy(self) -> StepStrategy:
-        return (STRATEGIES_WITH_MANY if self.has_many_bounds else STRATEGIES)[self.strategy_name]
+        return (STRATEGIES_IF_BLOCKED if self.is_blocked else STRATEGIES)[self.strategy_name]
 
     def regularization(
         self, iterate: Iterate, residuals: KktResiduals, factored: bool
     ) -> tuple[float, float]:
-        self.has_many_bounds = iterate.form.is_linear and iterate.degree >= MANY_BOUNDS
         if self.iterations == 0 and iterate.degree:
             warm = WARM_RHO * math.sqrt(abs(residuals.complementarity))
             self.rho = min(self.rho, max(warm, FACTORED))
@@ -104,6 +105,11 @@ class Parameters:
         behind = max(residuals.primal, residuals.dual) / (lag * residuals.complementarity)
         return max(min(predicted, 1.0) ** 3, self.strategy.least_sigma, min(behind, MOST_SIGMA))
 
+    def note_length(self, iterate: Iterate, length: float) -> None:
+        form = iterate.form
+        if form.is_linear and iterate.degree >= MANY_BOUNDS and length < BLOCKED_LENGTH:
+            self.is_blocked = form.is_standard and not form.space.any(form.inequalities)
+
     def learn(
         self, iterate: Iterate, residuals: KktResiduals, step: Step, krylov_steps: int
     ) -> None:
@@ -114,7 +120,7 @@ class Parameters:
         level, harmless = strategy.proximal_error * residuals.complementarity, 0.0
         if self.strategy_name != "factored":
             harmless = min(self.dual_room * residuals.dual / 2, residuals.complementarity)
-            long_steps = LONG_STEPS_WITH_MANY if self.has_many_bounds else LONG_STEPS
+            long_steps = LONG_STEPS_IF_BLOCKED if self.is_blocked else LONG_STEPS
             if not SHORT_STEPS <= krylov_steps <= long_steps:
                 self.strategy_name = "long" if krylov_steps > long_steps else "short"
         elif step.residual > UNSTABLE:

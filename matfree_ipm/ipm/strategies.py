@@ -65,10 +65,11 @@ STRATEGIES = {
 # Krylov steps of an iteration above which solves count as long, and below which as short again.
 LONG_STEPS, SHORT_STEPS = 100, 10
 
-# In an LP with this many bounds, the ratio test always finds one that blocks the step. So steps are
-# clipped from the start, and a predictor soon tells too little to repay its solve.
-MANY_BOUNDS, LONG_STEPS_WITH_MANY = 10_000, 15
-STRATEGIES_WITH_MANY = STRATEGIES | {
+# Once the ratio test cuts a step to this length in a standard LP with this many bounds, some bound
+# will block every step. All are then clipped, and a predictor soon tells too little to repay it.
+BLOCKED_LENGTH, MANY_BOUNDS = 0.5, 10_000
+LONG_STEPS_IF_BLOCKED = 15
+STRATEGIES_IF_BLOCKED = STRATEGIES | {
     "short": STRATEGIES["short"]._replace(clipping=2.0),
     "long": STRATEGIES["long"]._replace(inexactness=1.5, clipping=2.0, proximal_error=0.2),
 }

@@ -120,6 +120,7 @@ def _krylov_system(
     form: type[IterativeSystem] = ColumnSystem
     if not (_columns_are_better(blocks, structure) or (blocks.Q is not None and method == "cg")):
         form, sparse = RowSystem if blocks.Q is None else AugmentedSystem, None
+    is_free = settings.preconditioner == settings.rank == "auto"
     selection = Selection(
         candidates(
             settings.preconditioner,
@@ -128,7 +129,7 @@ def _krylov_system(
             sparse,
             blocks.knowledge,
             form is ColumnSystem,
-            heavy_columns(blocks.K, budget) if form is RowSystem else None,
+            heavy_columns(blocks.K, budget) if form is RowSystem and is_free else None,
         ),
         budget,
     )

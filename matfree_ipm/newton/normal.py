@@ -54,42 +54,48 @@ class NormalSystem(IterativeSystem):
 
     def _solve(self, a: Vector, b: Vector, tolerance: float, start: Vector | None) -> Step:
         matrix, space = self._matrix, self._budget.space
-        B, divide = matrix.operator, self._W_inverse.solve_in_place
-        u = np.zeros_like(b)
+        B, weigh = matrix.operator, self._W_inverse.solve_in_place
         if self._recycler and not self.factored:
             start = self._recycler.project(matrix.matvec, b + B.matvec(self._W_inverse.solve(a)))
-        if start is None:
-            other = a.copy()
-        else:
-            u, other, b = start.copy(), B.rmatvec(start), b - matrix.S.times(start)
-            np.subtract(a, other, out=other)
-            if matrix.Q is not None:
-                b -= matrix.Q.matvec(start)
+        u, other, b = self._from_start(a, b, start)
         a = other.copy() if self.name == "lsmr" else a
-        divide(other)  # once, so that its rounding is the same in both blocks
+        weigh(other)  # once, so that its rounding is the same in both blocks
         rhs = b + B.matvec(other)
         size, steps = space.norm(rhs), 0
         target = max(min(tolerance, LEAST_REDUCTION * size), ROUNDING * size)
-        is_solved = False
-        if LOOSE * size <= target < size and (rough := self._in_single(rhs, size, target)):
-            u += rough.x
-            other -= divide(B.rmatvec(rough.x))
-            rhs = b - matrix.S.times(rough.x) + B.matvec(other)
-            residual, steps = space.norm(rhs), rough.steps
-            is_solved = residual <= SINGLE_SLACK * target
+
+        def add(solution: Solution) -> int:
+            np.add(u, solution.x, out=u)
+            np.subtract(other, weigh(B.rmatvec(solution.x)), out=other)
+            return solution.steps
+
+        if rough := self._in_single(rhs, size, target):
+            steps, rhs = add(rough), b - matrix.S.times(rough.x) + B.matvec(other)
+            residual = space.norm(rhs)
             self._tries_single = residual <= SINGLE_SLACK * max(target, rough.residual)
-        if not is_solved:
+        if not rough or residual > SINGLE_SLACK * target:
             solution = self._in_double(a, b, rhs, target)
-            u += solution.x
-            other -= divide(B.rmatvec(solution.x))
-            residual, steps = solution.residual, steps + solution.steps
+            steps, residual = steps + add(solution), solution.residual
         self._recycler.keep(u, steps)
         return Step(u, other, residual / tolerance, steps)
 
+    def _from_start(
+        self, a: Vector, b: Vector, start: Vector | None
+    ) -> tuple[Vector, Vector, Vector]:
+        """u, and the a and b that remain. The first two are new vectors."""
+        if start is None:
+            return np.zeros_like(b), a.copy(), b
+        matrix = self._matrix
+        image, b = matrix.operator.rmatvec(start), b - matrix.S.times(start)
+        if matrix.Q is not None:
+            b -= matrix.Q.matvec(start)
+        return start.copy(), np.subtract(a, image, out=image), b
+
     def _in_single(self, rhs: Vector, size: float, target: float) -> Solution | None:
-        if self._tries_single and self._single is None:
-            self._single = SingleSolver.of(self._matrix, self._preconditioner)
-        if not (self._tries_single and self._single):
+        if not (self._tries_single and LOOSE * size <= target < size):
+            return None
+        self._single = self._single or SingleSolver.of(self._matrix, self._preconditioner)
+        if self._single is None:
             return None
         solution = self._single.solve(rhs, size, self._task(np.copy, target, rhs.size))
         if self._should_retry(solution, target) or not math.isfinite(solution.x.sum()):

@@ -39,11 +39,11 @@ def candidates(
     if rank != "auto":
         return [FixedRank(int(rank), budget)]
     partial = AdaptiveRank(budget, at_once=kind == "partial_cholesky")
-    exact = [Woodbury(heavy, jacobi, budget)] if heavy and kind == "auto" else []
+    exact = [Woodbury(heavy, jacobi, budget)] if heavy else []
     if budget.space.ranks > 1:
         return [*exact, partial, jacobi]
     dense = DenseCholesky(jacobi, knowledge, in_dx, budget)
-    if exact:
+    if exact:  # they are what a band or a partial factor would have to find
         return [dense, *exact, partial, jacobi]
     structured = [FilteredCholesky(knowledge, knowledge.side(in_dx), budget), BandCholesky(budget)]
     laplacian = sparse and Differences(sparse, knowledge.columns, budget)

@@ -78,7 +78,7 @@ def bound(
     """
     if not isinstance(stop_when_proved, bool | np.bool_):
         raise TypeError(f"stop_when_proved must be True or False, not {stop_when_proved!r}")
-    if comm is None or (level != 1 and comm.size == 1):
+    if comm is None:
         problem, chosen = (
             relaxation(flow, distance, level, linear=linear),
             Settings.from_keywords(settings),
@@ -91,6 +91,10 @@ def bound(
     from matfree_ipm.qap.split import split_relaxation
 
     channel = Channel.of(comm)
+    if level != 1 and channel.ranks == 1:
+        return bound(
+            flow, distance, level, linear=linear, stop_when_proved=stop_when_proved, **settings
+        )
     with channel.failing_together():
         if level != 1:
             raise ValueError(f"several ranks can divide level 1 only, not level {level!r}")

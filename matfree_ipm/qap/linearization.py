@@ -11,13 +11,13 @@ from matfree_ipm.model.problem import Problem
 from matfree_ipm.qap.constraints import AdamsJohnson, relaxation_shape
 from matfree_ipm.qap.instance import Instance, checked
 from matfree_ipm.qap.triples import SecondLevel, added_shape
-from matfree_ipm.runtime.memory import require_memory, solve_bytes
+from matfree_ipm.runtime.memory import ROW_VECTORS, require_memory
 from matfree_ipm.runtime.space import Space
 from matfree_operators.base import Indices, Matrix, Operator, Vector
 from matfree_operators.jit import kernel
 
-# The costs, beside what any solve holds.
-EXTRA_BYTES_PER_COLUMN = 8
+# The most vectors of columns that a solve holds, with the costs and the copies of Θ.
+COLUMN_VECTORS = 18
 
 
 class Relaxation(Problem):
@@ -106,7 +106,7 @@ def require_room(n: int, level: int = 1, share: float = 1.0) -> None:
     rows, columns = shape_at(n, level)
     part = "" if share == 1 else "this machine's share of "
     require_memory(
-        round(share * (solve_bytes(rows, columns) + EXTRA_BYTES_PER_COLUMN * columns)),
+        round(share * 8 * (COLUMN_VECTORS * columns + ROW_VECTORS * rows)),
         f"{part}the {'level 2 ' * (level == 2)}relaxation for n = {n} ({rows:,} × {columns:,})",
         "use level 1, or give the job more memory" * (level == 2),
     )

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from matfree_ipm.runtime.host import available_bytes
 
 # The most vectors of each length that are alive at once, for an LP whose only bounds are x ≥ 0.
-# A test holds the solver to them.
-COLUMN_VECTORS, ROW_VECTORS = 18, 44
+# Five are for rays and for the copies that a black box gets. A test holds the solver to them.
+COLUMN_VECTORS, ROW_VECTORS = 22, 44
 # While a partial factor is built, it, its scaled copy, its basis and the last basis are all held.
 FACTOR_COPIES = 4
 

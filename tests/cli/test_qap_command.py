@@ -126,7 +126,7 @@ def test_a_third_matrix_holds_linear_costs(run, rng):
     np.savetxt("a.dat", matrices.reshape(-1, 5), fmt="%d", header="5", comments="")
     assert json.loads(run("a.dat", "--json")[1])["upper_bound"] == optimum(*matrices)
     assert np.array_equal(mf.qap.read("a.dat", linear=True), matrices)
-    with pytest.raises(ValueError, match="third matrix.* linear=True"):
+    with pytest.raises(ValueError, match=r"third matrix.* linear=True"):
         mf.qap.read("a.dat")
 
 

@@ -14,7 +14,8 @@ QAP = ("-m", "matfree_ipm", "qap")
 
 def test_one_rank_reports_the_serial_bound(tmp_path):
     serial = mf.qap.bound(*write_instance(tmp_path / "a.dat", 6), tol=1e-4)
-    code, out, err = launch.run(2, *QAP, tmp_path / "a.dat", "--json", "-v", "--tol", 1e-4)
+    words = "--json", "-v", "--tol", 1e-4, "--no-early-stop"
+    code, out, err = launch.run(2, *QAP, tmp_path / "a.dat", *words)
     assert (code, err.count("objective")) == (0, 1)
     assert json.loads(out)["lower_bound"] == pytest.approx(serial.lower_bound, rel=1e-3)
 

@@ -32,11 +32,11 @@ def test_the_estimate_is_close_above_the_peak(kind):
 
 
 def test_a_standard_lp_keeps_few_vectors_of_columns():
-    n = 100_000
-    A = mf.operators.Kronecker(np.ones((1, n // 50)), np.eye(50))
-    problem = mf.Problem(c=np.random.default_rng(0).random(n), A=A, b=np.ones(50), lower=0)
-    mf.solve(problem)
-    assert traced_peak(problem) < 20 * 8 * n
+    problem = mf.qap.relaxation(*np.random.default_rng(0).integers(10, size=(2, 24, 24)))
+    settings = {"tol": 1e-2, "memory_limit": mf.memory.estimate(problem)}
+    assert mf.solve(problem, **settings).status == "optimal"
+    rows, columns = problem.shape
+    assert traced_peak(problem, **settings) < 8 * (17 * columns + 24 * rows)
 
 
 @pytest.mark.parametrize("room", [3e6, 2e7])

@@ -10,7 +10,6 @@ from matfree_ipm.precondition.diagonal import Jacobi
 from matfree_ipm.precondition.heavy_columns import Woodbury, heavy_columns
 from matfree_operators import from_matrix
 from tests.planted import budget, normal_matrix
-from tests.qap.reference import stored_constraints
 
 NO_FACTOR = {"linear_solver": "minres", "tol": 1e-5}
 
@@ -38,17 +37,14 @@ def test_columns_of_like_length_are_not_heavy(rng):
 
 @pytest.mark.parametrize("kind", ["dense columns", "linking columns"])
 def test_a_stored_lp_takes_fewer_steps(kind, rng):
-    if kind == "dense columns":
-        light = sp.random_array((400, 1200), density=0.008, rng=rng)
-        A = sp.hstack([light, sp.csr_array(rng.random((400, 25)))], format="csr")
-        b, c = A @ rng.random(1225), np.r_[rng.random(1200), np.full(25, 20.0)]
-    else:
-        relaxation = mf.qap.relaxation(*rng.integers(10, size=(2, 9, 9)))
-        A, b, c = stored_constraints(9), relaxation.row_lower, relaxation.c
-    problem = mf.Problem(c=c, A=A, b=b, lower=0)
+    """A fit of least absolute misfit, to 25 factors or to one level for each of 150 groups."""
+    heavy = rng.random((1500, 25)) if kind == "dense columns" else np.eye(150).repeat(10, axis=0)
+    A = sp.hstack([sp.eye_array(1500), -sp.eye_array(1500), sp.csr_array(heavy)], format="csr")
+    c = np.r_[rng.random(3000), np.zeros(heavy.shape[1])]
+    problem = mf.Problem(c=c, A=A, b=heavy.sum(axis=1) + rng.standard_normal(1500), lower=0)
     exact, plain = (without_room(problem, preconditioner=it) for it in ("auto", "diagonal"))
     assert exact.status == plain.status == "optimal"
-    assert exact.krylov_iterations < 0.8 * plain.krylov_iterations
+    assert exact.krylov_iterations < 0.5 * plain.krylov_iterations
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1e50])

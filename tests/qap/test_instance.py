@@ -30,7 +30,7 @@ def file(tmp_path):
         "2 0 3 -1 2 5 0.5 7 0",
         "2 0 3 -1 2\n5 0.5 7 0",
         "2\n0 3\n-1 2\n5 0.5\n7 0\n".encode("utf-16"),
-        gzip.compress(b"2\n0 3\n-1 2\n5 0.5\n7 0\n"),
+        gzip.compress(b"2\n0 3\n-1 2\n5 0.5\n7 0\n", mtime=0),
     ],
 )
 def test_files_as_they_are_found(content, file):
@@ -68,7 +68,7 @@ def test_every_public_instance_reads(data):
 
 
 def test_matrices_may_be_lists_or_sparse():
-    assert_array_equal(checked(FLOW, sp.csr_array(DISTANCE)), [FLOW, DISTANCE])
+    assert_array_equal(checked(FLOW, sp.csr_array(DISTANCE))[:2], [FLOW, DISTANCE])
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,10 @@ def spread(index, values):
 
 def test_centring_rhs(rng):
     t, z, dt, dz = rng.standard_normal((4, N))
-    assert_allclose(orthant.centring_rhs(0.3, t, z, dt, dz), 0.3 - t * z - dt * dz)
-    assert_allclose(orthant.centring_rhs(0.3, t, z, np.empty(0), np.empty(0)), 0.3 - t * z)
+    orthant.centring_rhs(0.3, t, z, dt, dz, out := np.empty(N))
+    assert_allclose(out, 0.3 - t * z - dt * dz)
+    orthant.centring_rhs(0.3, t, z, np.empty(0), np.empty(0), out)
+    assert_allclose(out, 0.3 - t * z)
 
 
 def test_stepped_dot(rng):
