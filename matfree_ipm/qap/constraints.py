@@ -109,9 +109,7 @@ class AdamsJohnson(Operator):
         """As `gram` of `factor` Θ, for a caller that has the room for each product."""
         theta = flat(theta, self.shape[1])
         packed = _aligned(len(self.pairs) * padded(self.n) ** 2, dtype)
-        pack_columns(
-            jobs_for(theta.size), theta[self.cells :], factor, self.n, len(self.pairs), packed
-        )
+        pack_columns(theta[self.cells :], factor, self.n, len(self.pairs), packed)
         return self._sweep(kernels.FUSED, (factor * theta[: self.cells]).astype(dtype), packed)
 
     def heavy_columns(self) -> HeavyColumns:
@@ -150,8 +148,7 @@ class AdamsJohnson(Operator):
 
         def run(v: Vector, out: Vector) -> None:
             kernels.product(jobs, *head, flat(v, inputs, dtype), out, strips, spare)
-            if jobs > 1:
-                kernels.add_rows(spare, out)
+            kernels.add_rows(spare, out)
 
         return run
 

@@ -27,7 +27,7 @@ from matfree_ipm.qap.lanes import (
     unstack,
 )
 from matfree_operators.base import Indices, Vector
-from matfree_operators.jit import kernel, span, threaded_kernel
+from matfree_operators.jit import kernel
 
 inlined = register_jitable(forceinline=True)
 
@@ -163,13 +163,11 @@ def turn(array: Vector, a: int, b: int, c: int, d: int) -> Any:
     return unstack(transpose(tile))
 
 
-@threaded_kernel
-def pack_columns(
-    job: int, jobs: int, y: Vector, factor: float, n: int, pairs: int, packed: Vector
-) -> None:
+@kernel
+def pack_columns(y: Vector, factor: float, n: int, pairs: int, packed: Vector) -> None:
     """Lay out `factor` times a value for each column y as [tile of j, pair, tile of l, j, l]."""
-    factors, (start, stop) = load_tile(np.full(AREA, factor), 0), span(pairs, job, jobs)
-    for pair in range(start, stop):
+    factors = load_tile(np.full(AREA, factor), 0)
+    for pair in range(pairs):
         for j in range(0, n, SIDE):
             at = (j * pairs + SIDE * pair) * padded(n)
             for el in range(0, n, SIDE):
