@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.newton.augmented import AugmentedSystem
@@ -16,7 +16,7 @@ from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.newton.trials import TrialSystem
 from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.heavy_columns import Woodbury, heavy_columns
-from matfree_ipm.precondition.ldl import CHEAP_WORK, FIRST_EFFORT, FactorCost, factor_bytes_beyond
+from matfree_ipm.precondition.ldl import CHEAP_WORK, FIRST_EFFORT, Analysis
 from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.pivot_block import factor_work
 from matfree_ipm.precondition.selection import Selection, candidates, with_low_rank
@@ -52,7 +52,7 @@ def choose_system(
     blocks: Blocks, structure: Structure, settings: Settings, budget: Budget
 ) -> NewtonSystem:
     if settings.linear_solver == "direct":
-        return DirectSystem(*_entries(blocks, budget), budget)
+        return DirectSystem(_required_analysis(blocks, budget), budget)
     if not settings.is_automatic or budget.space.ranks > 1:
         return _krylov_system(blocks, structure, settings, budget, None)
     sparse = SparseParts(blocks.parts or (blocks.K,), budget)
@@ -62,15 +62,15 @@ def choose_system(
     if is_sparse(K) and (blocks.Q is None or is_sparse(Q)):
         # The pivot block's BLAS is far faster than a sparse factorization that has filled in.
         dense = math.inf if blocks.Q else DENSE_MARGIN * factor_work(blocks.K.shape[in_dx])
-        whole = FactorCost(K, Q, budget.room.factor)
-        if whole.work(FIRST_EFFORT) <= max(CHEAP_WORK, min(cheap, dense)):
-            return DirectSystem(K, Q, budget)
+        whole = Analysis(K, Q, budget.room.factor)
+        if whole.work(max(FIRST_EFFORT, cheap)) <= max(CHEAP_WORK, min(cheap, dense)):
+            return DirectSystem(whole, budget)
 
     # Equations are too heavy for any diagonal, so in dx they must be among the parts factored.
     beside_q = blocks.Q and structure.equations + structure.inequalities and sparse.is_sparse[0]
     beside_terms = structure.has_kinks and structure.equations and sparse.is_sparse[0]
     if beside_q or (beside_terms and structure.of_terms >= structure.columns and not whole):
-        sparse.required = sparse.cost.work(ROWS_BONUS * FIRST_EFFORT) <= ROWS_BONUS * cheap
+        sparse.required = sparse.analysis.work(ROWS_BONUS * FIRST_EFFORT) <= ROWS_BONUS * cheap
     krylov: IterativeSystem
     if sparse.required:
         listed = candidates("auto", "auto", budget, sparse, blocks.knowledge, in_dx=True)
@@ -85,11 +85,11 @@ def choose_system(
     if whole is None and not (structure.has_kinks or is_known) and spares_trials:
         return TrialSystem([krylov, *_alternatives(krylov, blocks, sparse, budget)], budget)
     return (
-        FallbackSystem(krylov, lambda: DirectSystem(K, Q, budget), whole.work) if whole else krylov
+        FallbackSystem(krylov, lambda: DirectSystem(whole, budget), whole.work) if whole else krylov
     )
 
 
-def _entries(blocks: Blocks, budget: Budget) -> tuple[Any, Any]:
+def _required_analysis(blocks: Blocks, budget: Budget) -> Analysis:
     if budget.space.ranks > 1:
         raise ValueError('linear_solver="direct" runs in one process only')
     room = budget.room.most
@@ -97,10 +97,12 @@ def _entries(blocks: Blocks, budget: Budget) -> tuple[Any, Any]:
     Q = blocks.Q and probing.entries(blocks.Q, room / 2, budget)
     if K is None or (blocks.Q and Q is None):
         needed = "more than that for the entries of the operators"
-    elif (nbytes := factor_bytes_beyond(K, Q, room)) is not None:
-        needed = f"about {in_units(nbytes)} for its factor"
+    elif (analysis := Analysis(K, Q, room)).work(math.inf) < math.inf:
+        return analysis
+    elif analysis.nbytes > room:
+        needed = f"about {in_units(analysis.nbytes)} for its factor"
     else:
-        return K, Q
+        needed = "more than that, or hours, for its factor"
     raise ValueError(
         f'memory_limit and the machine leave {in_units(room)}, and linear_solver="direct" needs '
         f'{needed}: raise memory_limit, or use "auto"'

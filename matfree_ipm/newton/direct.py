@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
-from matfree_ipm.precondition.ldl import QuasiDefinite
+from matfree_ipm.precondition.ldl import Analysis, QuasiDefinite
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -26,8 +24,12 @@ class DirectSystem(NewtonSystem):
 
     name = "direct"
 
-    def __init__(self, K: Any, Q: Any | None, budget: Budget) -> None:
-        self._space, self._n, self._matrix = budget.space, K.shape[1], QuasiDefinite(K, Q, budget)
+    def __init__(self, analysis: Analysis, budget: Budget) -> None:
+        self._space, self._n, self._matrix = (
+            budget.space,
+            analysis.K.shape[1],
+            QuasiDefinite(analysis, budget),
+        )
 
     @property
     def factored(self) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
 from matfree_ipm.precondition.candidate import Estimate
-from matfree_ipm.precondition.ldl import ESTIMATE_SHARE
+from matfree_ipm.precondition.ldl import ANALYSIS_SHARE
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
@@ -49,7 +49,7 @@ class FallbackSystem(NewtonSystem):
 
     def _second_pays(self) -> bool:
         spent = self._first.spent
-        if math.isnan(self._work) and ESTIMATE_SHARE * spent.total > 2 * self._effort:
-            self._effort = ESTIMATE_SHARE * spent.total
+        if math.isnan(self._work) and ANALYSIS_SHARE * spent.total > 2 * self._effort:
+            self._effort = ANALYSIS_SHARE * spent.total
             self._work = self._estimate(self._effort)
         return replace(spent, step=0.0).justifies(Estimate(self._work))

@@ -7,9 +7,8 @@ import scipy.sparse as sp
 
 from matfree_ipm.precondition.band import TRIAL_STEPS
 from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.fill import factor_cost
 from matfree_ipm.precondition.knowledge import Knowledge, Side
-from matfree_ipm.precondition.ldl import ENTRY_BYTES, FIRST_EFFORT, HOPELESS_WORK
+from matfree_ipm.precondition.ldl import FIRST_EFFORT
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.recurrence import find_filter
 from matfree_ipm.precondition.sparse_normal import SparseNormal
@@ -28,7 +27,6 @@ class FilteredCholesky(Candidate):
     def __init__(self, knowledge: Knowledge, side: Side, budget: Budget) -> None:
         self._knowledge, self._side, self._budget = knowledge, side, budget
         self._normal: SparseNormal | None = None
-        self._work = self._entries = 0.0
         self._confirmed = False
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
@@ -42,15 +40,13 @@ class FilteredCholesky(Candidate):
         if side.filtered is None:
             return None
         if self._normal is None:
-            self._normal = SparseNormal(
-                sp.hstack((side.filtered.B, side.filtered.T)), side.filtered.Q
-            )
-            self._work, self._entries = factor_cost(self._normal.upper, HOPELESS_WORK, FIRST_EFFORT)
-        return Estimate(self._work) if self._entries * ENTRY_BYTES <= budget.room.factor else None
+            N = sp.hstack((side.filtered.B, side.filtered.T))
+            self._normal = SparseNormal(N, side.filtered.Q, FIRST_EFFORT, budget.room.factor)
+        return self._normal.ordering and Estimate(self._normal.ordering.work)
 
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
         normal, filtered = self._normal, self._side.filtered
-        assert normal is not None and filtered is not None
+        assert normal and normal.ordering and filtered
         T, back, is_first = filtered.T, filtered.T.T, not self._confirmed
 
         def apply(r: Vector) -> Vector:
@@ -66,7 +62,7 @@ class FilteredCholesky(Candidate):
         return Preconditioner(
             apply,
             matrix.S.size,
-            5 * CALL_WORK + 2 * (self._entries + T.nnz),
+            5 * CALL_WORK + normal.ordering.solve_work + 2 * T.nnz,
             complete=True,
             name=f"a sparse factor, behind a recursion of order {filtered.order}",
         )

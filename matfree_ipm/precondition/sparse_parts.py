@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.diagonal import FREE, Jacobi
-from matfree_ipm.precondition.ldl import ESTIMATE_SHARE, FIRST_EFFORT, FactorCost, QuasiDefinite
+from matfree_ipm.precondition.ldl import ANALYSIS_SHARE, FIRST_EFFORT, Analysis, QuasiDefinite
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import transposed
@@ -43,19 +43,20 @@ class SparseParts(Candidate):
         self._diagonals = [Jacobi(budget) for _ in parts]
 
     @cached_property
-    def cost(self) -> FactorCost:
-        return FactorCost(self.matrix, None, self._budget.room.factor)
+    def analysis(self) -> Analysis:
+        return Analysis(self.matrix, None, self._budget.room.factor)
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
         if self.required:
             return FREE
-        work = self.cost.work(max(FIRST_EFFORT, ESTIMATE_SHARE * spent.total))
+        work = self.analysis.work(max(FIRST_EFFORT, ANALYSIS_SHARE * spent.total))
         return Estimate(work) if math.isfinite(work) else None
 
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
         D = matrix.W.inverse().restricted(np.repeat(self.is_sparse, self._heights))
         self._factor.update(matrix.block_diagonal(self.other_diagonal(matrix)), D)
-        work = 3 * CALL_WORK + 2 * self.cost.entries
+        assert self.analysis.ordering is not None
+        work = 3 * CALL_WORK + self.analysis.ordering.solve_work
         return Preconditioner(self._factor.solve, work=work, name="a factor of the sparse parts")
 
     def own_rows(self, v: Vector) -> Vector:
@@ -86,4 +87,4 @@ class SparseParts(Candidate):
 
     @cached_property
     def _factor(self) -> QuasiDefinite:
-        return QuasiDefinite(self.matrix, None, self._budget)
+        return QuasiDefinite(self.analysis, self._budget)

@@ -17,6 +17,18 @@ _FASTMATH = {"reassoc", "contract", "nsz"}
 
 def kernel(function: Function) -> Function:
     """Compile a serial loop on first use, release the GIL, and cache the code across runs."""
-    compiled = numba.njit(nogil=True, fastmath=_FASTMATH, error_model="numpy")(function)
+    return _compiled(function)
+
+
+def bare_kernel(function: Function) -> Function:
+    """A `kernel` that allocates nothing, and so counts no references to its arrays.
+
+    Each count is an atomic operation, which short calls pay dearly for, and threads fight over.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
+    compiled = numba.njit(nogil=True, fastmath=_FASTMATH, error_model="numpy", **options)(function)
     enable_cache(compiled)
     return cast(Function, compiled)

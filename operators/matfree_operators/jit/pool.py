@@ -9,7 +9,6 @@ on one being there.
 from __future__ import annotations
 
 import atexit
-import ctypes
 import os
 import sys
 import threading
@@ -22,14 +21,15 @@ import numba
 import numpy as np
 
 from matfree_operators.jit.compiling import kernel
+from matfree_operators.jit.external import yield_core
 from matfree_operators.jit.native import call, load, replace
 
 # The words of a slot, which has two cache lines to itself. Job k goes to slot k.
 SLOT = 16
 STATE, ENTRY, ARGUMENTS, JOBS, FAILED = range(5)
 EMPTY, POSTED, TAKEN = range(3)
-# Slot 0 has no worker. It tells whether the pool is in use or closed, and how to yield the core.
-IN_USE, CLOSED, YIELD = 0, 8, 9
+# Slot 0 has no worker. It tells whether the pool is in use or closed.
+IN_USE, CLOSED = 0, 8
 # A worker ends after yielding this often in a row, which takes far longer than starting it again.
 IDLE_YIELDS = 20_000
 
@@ -61,7 +61,6 @@ class Pool:
         """Also in a forked child, which has none of its parent's threads."""
         self._workers: list[threading.Thread | None] = [None] * numba.config.NUMBA_NUM_THREADS
         self._slots = np.zeros(SLOT * len(self._workers), np.int64)
-        self._slots[YIELD] = _yield_address()
 
     def slots_for(self, jobs: int) -> Any:
         """The argument of `share`, with a worker started for each job but the first."""
@@ -89,14 +88,6 @@ class Pool:
         self._workers[index] = None
 
 
-def _yield_address() -> int:
-    if sys.platform == "win32":
-        function = ctypes.windll.kernel32.SwitchToThread
-    else:
-        function = ctypes.CDLL(None).sched_yield
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
-
-
 @kernel
 def share(slots: Any, entry: int, arguments: int, jobs: int) -> None:
     """Run all jobs of a kernel, given by the addresses that `native.call` takes."""
@@ -112,7 +103,7 @@ def share(slots: Any, entry: int, arguments: int, jobs: int) -> None:
         _take(slots, job)
     for at in range(SLOT, SLOT * posted, SLOT):
         while load(slots, at + STATE) != EMPTY:
-            call(slots[YIELD], 0, 0, 0)
+            yield_core()
         failed |= slots[at + FAILED]
     if owner:
         replace(slots, IN_USE, 1, 0)
@@ -135,7 +126,7 @@ def _serve(slots: Any, job: int, patience: int) -> None:
     idle = 0
     while idle < patience and not load(slots, CLOSED):
         idle = 0 if _take(slots, job) else idle + 1
-        call(slots[YIELD], 0, 0, 0)
+        yield_core()
 
 
 POOL = Pool()

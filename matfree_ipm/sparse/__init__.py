@@ -1,0 +1,1 @@
+"""The supernodal LDL' factorization of a sparse quasi-definite matrix."""

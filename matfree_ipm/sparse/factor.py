@@ -1,0 +1,55 @@
+"""The sparse LDL' factorization of a quasi-definite matrix whose pattern stays the same."""
+
+from __future__ import annotations
+
+from contextlib import nullcontext
+
+import numpy as np
+
+from matfree_ipm.runtime.threads import blas_limit
+from matfree_ipm.sparse.blas import new_sizes
+from matfree_ipm.sparse.numeric import Scratch, factorize, scratch_for
+from matfree_ipm.sparse.ordering import Graph, Ordering
+from matfree_ipm.sparse.symbolic import lay_out
+from matfree_ipm.sparse.triangular import backward, forward
+from matfree_operators.base import Vector
+from matfree_operators.jit import threads
+
+# A thread is worth waking for this much work, about a millisecond.
+JOB_WORK = 1e6
+
+
+class SparseFactor:
+    """All memory is taken here. `load` gives the entries off the diagonal, in the graph's order."""
+
+    def __init__(self, graph: Graph, ordering: Ordering) -> None:
+        self._layout = layout = lay_out(graph, ordering)
+        nodes, self._jobs = layout.supernodes, int(min(threads(), 1 + ordering.work / JOB_WORK))
+        height, width = (np.diff(v).max(initial=0) for v in (nodes.row_starts, nodes.firsts))
+        self._L, self._local = np.empty(nodes.offsets[-1]), np.empty(height)
+        scratch = scratch_for(self._jobs, graph.size, height, width)
+        self._scratch = Scratch(*scratch, new_sizes(self._jobs))  # type: ignore[call-arg]
+
+    def load(self, entries: Vector) -> None:
+        entries.take(self._layout.origins, out=self._layout.lower.values)
+
+    def factor(self, diagonal: Vector) -> bool:
+        """False if a pivot is zero or not finite."""
+        order, lower, _, nodes, tasks = self._layout
+        self._pivots = pivots = diagonal[order]
+        with np.errstate(divide="ignore"):
+            pivots[: lower.leaves] **= -1
+        done = np.zeros(nodes.firsts.size, np.int64)
+        with blas_limit(1) if self._jobs > 1 else nullcontext():
+            factorize(self._jobs, lower, nodes, tasks, self._L, pivots, done, self._scratch)
+        return bool(np.isfinite(pivots).all() and pivots[lower.leaves :].all())
+
+    def solve(self, rhs: Vector) -> Vector:
+        """The first entries of the solution, for a right-hand side that is 0 beyond them."""
+        order, lower, _, nodes, _ = self._layout
+        x = (rhs if rhs.size == order.size else np.pad(rhs, (0, order.size - rhs.size)))[order]
+        forward(lower, nodes, self._L, self._pivots, x, self._local)
+        backward(lower, nodes, self._L, self._pivots, x, self._local)
+        solution = np.empty_like(x)
+        solution[order] = x
+        return solution[: rhs.size]
