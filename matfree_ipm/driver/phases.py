@@ -79,7 +79,9 @@ def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None
         warnings.warn(context.budget.room.warning, stacklevel=2)
     context.balance()
     try:
-        return _interior_point(context.prepared(), context, start, checkpoint)
+        return _interior_point(
+            context.prepared().reduced(context.budget), context, start, checkpoint
+        )
     except Rescaled as again:
         prepared = again.prepared
     context.incumbent.verifier.balance = prepared.balance()

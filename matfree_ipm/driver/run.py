@@ -91,7 +91,7 @@ class Runner:
         _follow(stall, point, progress)
         if accepted := point.passes and not point.improvable:
             context.incumbent.accept(point)
-        elif may_have_rays and not context.incumbent.verified:
+        elif may_have_rays and not context.incumbent.best.passes:
             self._look_for_rays(iterate, progress, point, stall)
         return accepted
 

@@ -17,6 +17,8 @@ BAD_RESIDUAL = 100
 # The search for a better floor ends at the first worse one, unless this share of the right-hand
 # side is still left.
 USELESS = 1e-2
+# The residual of the columns cannot be told from the rounding of this share of their terms.
+ROUNDING = 1e-15
 
 
 class DirectSystem(NewtonSystem):
@@ -40,7 +42,8 @@ class DirectSystem(NewtonSystem):
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         matrix, rhs = self._matrix, np.concatenate((p, q))
-        units = np.repeat([1 / tolerance.columns, 1 / tolerance.rows], [p.size, q.size])
+        columns = max(tolerance.columns, ROUNDING * self._space.norm(p))
+        units = np.repeat([1 / columns, 1 / tolerance.rows], [p.size, q.size])
         v, residual = self._refined(rhs, units)
         while not residual <= BAD_RESIDUAL and matrix.floors:
             floor = matrix.floor

@@ -7,6 +7,7 @@ from copy import copy
 import numpy as np
 
 from matfree_ipm.model.standard import Model
+from matfree_ipm.prepare.linear.reduction import Reduction
 from matfree_ipm.prepare.presolve import Presolve
 from matfree_ipm.prepare.scaling import Scaling, far_apart, is_readable
 from matfree_ipm.runtime.budget import Budget
@@ -22,19 +23,33 @@ class Prepared:
     def __init__(self, original: Model, budget: Budget) -> None:
         self._presolve = Presolve(original)
         self.original = original
+        self._reduction: Reduction | None = None
         self._use(Scaling(self._presolve.reduced, budget))
         self._may_rescale = self.model.has_rows and not self._scaling.logarithmic
+        self.unreduced: Prepared | None = None
 
     def _use(self, scaling: Scaling) -> None:
         self._scaling, self.model = scaling, scaling.scaled
         self.fit_curvature = scaling.fit_curvature
+
+    def reduced(self, budget: Budget) -> Prepared:
+        """After the reductions of a large stored LP, if it is one."""
+        if not Reduction.pays(self._presolve.reduced, budget):
+            return self
+        other = copy(self)
+        other.unreduced, other._reduction = self, Reduction(self._presolve.reduced, budget)
+        other._use(Scaling(other._reduction.reduced, budget))
+        other._may_rescale = other.model.has_rows and not other._scaling.logarithmic
+        shapes = (f"{it.A.shape[0]:,} x {it.A.shape[1]:,}" for it in (self.original, other.model))
+        budget.log("presolve took A from {} to {}".format(*shapes))
+        return other
 
     def rescaled(self, budget: Budget) -> Prepared | None:
         """The same in very different units, if the logarithms of the entries suggest such.
 
         A chain of rows, each with entries of a usual size, can lead to a solution of any size.
         """
-        reduced, space = self._presolve.reduced, budget.space
+        reduced, space = (self._reduction or self._presolve).reduced, budget.space
         if not (self._may_rescale and is_readable(reduced)):
             return None
         self._may_rescale, scaling = False, Scaling(reduced, budget, logarithmic=True)
@@ -46,6 +61,8 @@ class Prepared:
 
     def balance(self) -> Balance:
         """The scales in the rows and columns of the original model."""
+        if self.unreduced:
+            return self.unreduced.balance()
         presolve, scaling, A = self._presolve, self._scaling, self.original.A
         columns = presolve.restore_x(scaling.columns, ray=True)
         rows = presolve.all_rows(scaling.rows)
@@ -71,21 +88,30 @@ class Prepared:
 
     def reduce(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
         x, y = self._presolve.reduce(x, y)
+        if self._reduction:
+            x, y = self._reduction.reduce(x, y)
         return x / self._scaling.columns, None if y is None else y / self._scaling.rows
 
     def restore(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         """A point of the original model. What is on a bound stays exactly on it."""
-        bounds, unscaled = self._presolve.reduced, x * self._scaling.columns
+        bounds, unscaled = (self._reduction or self._presolve).reduced, x * self._scaling.columns
         np.copyto(unscaled, bounds.lower, where=x <= self.model.lower)
         np.copyto(unscaled, bounds.upper, where=x >= self.model.upper)
-        x = self._presolve.restore_x(np.clip(unscaled, bounds.lower, bounds.upper, out=unscaled))
-        return x, self._presolve.restore_y(y * self._scaling.rows, x)
+        x, y = np.clip(unscaled, bounds.lower, bounds.upper, out=unscaled), y * self._scaling.rows
+        if self._reduction:
+            bounds, y = self._presolve.reduced, self._reduction.restore_y(y)
+            x = np.clip(self._reduction.restore_x(x), bounds.lower, bounds.upper)
+        x = self._presolve.restore_x(x)
+        return x, self._presolve.restore_y(y, x)
 
     def restore_primal_ray(self, x: Vector) -> Vector:
-        return self._presolve.restore_x(x * self._scaling.columns, ray=True)
+        x = x * self._scaling.columns
+        x = self._reduction.restore_x(x, ray=True) if self._reduction else x
+        return self._presolve.restore_x(x, ray=True)
 
     def restore_dual_ray(self, y: Vector) -> Vector:
         """Multipliers of the scaled rows of A, and then of those of the terms that confine x."""
         rows, scales = self._scaling.rows, [it.scales for it in self.model.constraints().terms]
-        y = y * np.concatenate((rows, *scales))
-        return np.concatenate((self._presolve.restore_y(y[: rows.size], None), y[rows.size :]))
+        of_A, of_terms = np.split(y * np.concatenate((rows, *scales)), [rows.size])
+        of_A = self._reduction.restore_y(of_A, ray=True) if self._reduction else of_A
+        return np.concatenate((self._presolve.restore_y(of_A, None), of_terms))

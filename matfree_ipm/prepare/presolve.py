@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.stored_rules import CONSISTENT, StoredRules
+from matfree_ipm.prepare.sides import CONSISTENT
+from matfree_ipm.prepare.stored_rules import StoredRules
 from matfree_operators.algebra.compose import selected
 from matfree_operators.algebra.views import spread
 from matfree_operators.base import Indices, Vector

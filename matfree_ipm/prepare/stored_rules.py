@@ -9,32 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
+from matfree_ipm.prepare.sides import Tightening, absorb, duplicates, return_to_copies
 from matfree_operators.base import Indices, Vector
 
-# Sides that differ by this fraction are taken to agree: well below any useful tolerance.
-CONSISTENT = 1e-11
 # Each round of singletons can fix variables and so make more. Few problems gain after this many.
 MAX_ROUNDS = 20
 # Larger dense matrices are not worth a sparse copy, since they seldom have such rows.
 MAX_DENSE_ENTRIES = 10**6
-
-
-class Tightening(NamedTuple):
-    """Each of `rows` gave its `targets` entry a lower (sign 1) or an upper (sign −1) side.
-
-    The targets are variables for singleton rows, and other rows for duplicates. Each row is its
-    target times its ratio.
-    """
-
-    rows: Indices
-    targets: Indices
-    ratios: Vector
-    sign: float
-
-    def take_over(self, multipliers: Vector) -> Vector:
-        """The part of the targets' multipliers that belongs to these rows."""
-        owed = multipliers[self.targets]
-        return np.where(self.sign * owed > 0, owed, 0.0)
 
 
 class StoredRules:
@@ -65,24 +46,22 @@ class StoredRules:
 
     def restore(self, y: Vector, gradient: Vector) -> Vector:
         """Hand the multipliers of tightened sides back to the rows that they came from."""
-        merged, y = y, y.copy()
-        for step in self._duplicates:
-            owed = step.take_over(merged)
-            y[step.rows] += owed / step.ratios
-            y[step.targets] -= owed
+        y = y.copy()
+        return_to_copies(self._duplicates, y)
         for steps in reversed(self._singletons):
             z = gradient - self._A.T @ y
             for step in steps:
-                y[step.rows] += step.take_over(z) / step.ratios
+                y[step.rows] += step.take_over(z[step.targets]) / step.ratios
         return y
 
     def _live(self) -> tuple[sp.csr_array, Indices, Vector]:
         """A without its fixed columns, the rows that have a side, and the fixed activity."""
         model = self.tightened
         fixed = model.lower == model.upper
-        A = self._A.copy()
-        A.data[fixed[A.indices]] = 0.0
-        A.eliminate_zeros()
+        A = self._A.copy() if fixed.any() else self._A
+        if A is not self._A:
+            A.data[fixed[A.indices]] = 0.0
+            A.eliminate_zeros()
         sided = np.flatnonzero(np.isfinite(model.row_lower) | np.isfinite(model.row_upper))
         return A, sided, self._A @ np.where(fixed, model.lower, 0.0)
 
@@ -96,57 +75,17 @@ class StoredRules:
         kinks = np.broadcast_to(model.penalty.slope, model.c.shape)
         rows = rows[kinks[A.indices[A.indptr[rows]]] == 0]
         columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
-        return self._absorb(rows, columns, entries, activity[rows], model.lower, model.upper)
+        sides = model.row_lower, model.row_upper
+        return absorb(rows, columns, entries, activity[rows], sides, (model.lower, model.upper))
 
     def _merge_duplicates(self) -> list[Tightening]:
         model, (A, rows, activity) = self.tightened, self._live()
-        rows = rows[np.diff(A.indptr)[rows] > 1]
-        leading = A.data[A.indptr[rows]]
-        # Rows with equal keys are candidates. Single precision hides the rounding of the sums.
-        key = (A @ np.random.default_rng(0).uniform(1, 2, A.shape[1]))[rows] / leading
-        _, first, group = np.unique(key.astype(np.float32), return_index=True, return_inverse=True)
-        later = np.flatnonzero(first[group] != np.arange(rows.size))
-        copies, originals = rows[later], rows[first[group[later]]]
-        ratios = leading[later] / leading[first[group[later]]]
-        if copies.size == 0:
-            return []
-        excess = abs(A[copies] - A[originals] * ratios[:, None]) - 1e-14 * abs(A[copies])
-        same = (excess > 0).sum(axis=1) == 0
-        copies, originals, ratios = copies[same], originals[same], ratios[same]
-        shift = activity[copies] - ratios * activity[originals]
-        return self._absorb(copies, originals, ratios, shift, model.row_lower, model.row_upper)
-
-    def _absorb(
-        self,
-        rows: Indices,
-        targets: Indices,
-        ratios: Vector,
-        shift: Vector,
-        lower: Vector,
-        upper: Vector,
-    ) -> list[Tightening]:
-        """Move the sides of rows = ratios × targets + shift into the targets' own sides."""
-        model = self.tightened
-        sides = (model.row_lower[rows] - shift) / ratios, (model.row_upper[rows] - shift) / ratios
-        low, high = np.minimum(*sides), np.maximum(*sides)
-        new_lower, new_upper = lower.copy(), upper.copy()
-        np.maximum.at(new_lower, targets, low)
-        np.minimum.at(new_upper, targets, high)
-        width = new_upper - new_lower
-        touching = np.abs(width) <= CONSISTENT * np.minimum(np.abs(new_lower), np.abs(new_upper))
-        fine = ((width > 0) | touching)[targets]
-        if not fine.any():
-            return []
-        steps = []
-        for sign, side, old, new in ((1.0, low, lower, new_lower), (-1.0, high, upper, new_upper)):
-            decisive = np.flatnonzero(fine & (side == new[targets]) & (side != old[targets]))
-            decisive = decisive[np.unique(targets[decisive], return_index=True)[1]]
-            steps.append(Tightening(rows[decisive], targets[decisive], ratios[decisive], sign))
-        changed = targets[fine]
-        lower[changed] = np.minimum(new_lower, upper)[changed]
-        upper[changed] = np.where(touching, lower, new_upper)[changed]
-        model.row_lower[rows[fine]], model.row_upper[rows[fine]] = -np.inf, np.inf
-        return steps
+        copies, originals, ratios = duplicates(A, rows)
+        shift, sides = (
+            activity[copies] - ratios * activity[originals],
+            (model.row_lower, model.row_upper),
+        )
+        return absorb(copies, originals, ratios, shift, sides, sides)
 
     def _fix_empty_columns(self) -> None:
         """A variable that has only a linear cost is set to its better bound, if that is finite."""

@@ -1,0 +1,133 @@
+"""An LP while it is being reduced, and what a reduction must be able to undo."""
+
+from __future__ import annotations
+
+from abc import ABC
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from matfree_ipm.model.standard import Model
+from matfree_operators.base import Indices, Vector
+from matfree_operators.jit import bare_kernel
+
+# A sum this far below its terms is what rounding left of a zero.
+CANCELLED = 1e-13
+
+
+class Postsolve(ABC):  # noqa: B024  (a step overrides only what it has to undo)
+    """Each method works in place. `weight` is 1 for a point, and 0 for a ray, which has no use for
+    the sides and the costs."""
+
+    def restore_x(self, x: Vector, weight: float) -> None:  # noqa: B027
+        """Give the columns that were removed their values."""
+
+    def restore_y(self, y: Vector, weight: float) -> None:  # noqa: B027
+        """Give the rows that were changed their multipliers."""
+
+    def reduce_y(self, y: Vector) -> None:  # noqa: B027
+        """The inverse of `restore_y`, for the rows that stay."""
+
+
+class Columns(NamedTuple):
+    """Some columns as they stood at one step, each as a row of `entries`."""
+
+    entries: Any
+    c: Vector
+
+    def reduced_costs(self, y: Vector, weight: float) -> Vector:
+        return np.asarray(weight * self.c - self.entries @ y)
+
+
+class Activity(NamedTuple):
+    """The least (or the most) of each row within the bounds: the `total` and the `magnitude` of its
+    finite terms, and the count of the `infinite` ones."""
+
+    total: Vector
+    magnitude: Vector
+    infinite: Vector
+
+
+class Program:
+    """Rows and columns keep their numbers. One that is gone has no entries in `A`: a row is then
+    free, and a column is not `kept`, with its value, if it is fixed, in `values`."""
+
+    def __init__(self, model: Model) -> None:
+        self.c, self.lower, self.upper = (np.array(v) for v in (model.c, model.lower, model.upper))
+        self.row_lower, self.row_upper = model.row_lower.copy(), model.row_upper.copy()
+        self.kept, self.values = np.ones(self.c.size, bool), np.zeros(self.c.size)
+        self._use(sp.csr_array(model.A.stored(), copy=True))
+
+    @property
+    def sides(self) -> tuple[Vector, Vector]:
+        return self.row_lower, self.row_upper
+
+    @property
+    def bounds(self) -> tuple[Vector, Vector]:
+        return self.lower, self.upper
+
+    @property
+    def sided(self) -> Any:
+        return np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
+
+    @property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.kept) + np.count_nonzero(self.sided))
+
+    @cached_property
+    def transposed(self) -> Any:
+        return self.A.T.tocsr()
+
+    def columns(self, indices: Indices) -> Columns:
+        return Columns(self.transposed[indices], self.c[indices])
+
+    def activities(self) -> tuple[Activity, Activity]:
+        sums = np.zeros((2, 3, self.A.shape[0]))
+        _add_activities(self.A.indptr, self.A.indices, self.A.data, self.lower, self.upper, sums)
+        return Activity(*sums[0]), Activity(*sums[1])
+
+    def shift_sides(self, part: Any, values: Vector) -> None:
+        """Subtract `part` @ `values` from both."""
+        shift, terms = part @ values, abs(part) @ np.abs(values)
+        for side in self.sides:
+            side[:] = without_rounding(side - shift, terms)
+
+    def tidy(self, A: Any = None) -> None:
+        """Take the fixed columns and the free rows out of the matrix, or out of a new one."""
+        is_new, A = A is not None, self.A if A is None else A
+        fixed = self.kept & (self.lower == self.upper)
+        self.values[fixed], self.kept[fixed] = self.lower[fixed], False
+        if self.values[fixed].any():
+            self.shift_sides(A, self.values * fixed)
+        live = np.repeat(self.sided, np.diff(A.indptr)) & self.kept[A.indices]
+        if is_new or not live.all():
+            A.data *= live
+            self._use(A)
+
+    def _use(self, A: Any) -> None:
+        A.eliminate_zeros()
+        A.sort_indices()
+        self.A, self.lengths = A, np.diff(A.indptr)
+        vars(self).pop("transposed", None)
+
+
+def without_rounding(sums: Vector, terms: Vector) -> Vector:
+    return np.where(np.abs(sums) <= CANCELLED * terms, 0.0, sums)
+
+
+@bare_kernel
+def _add_activities(
+    starts: Any, columns: Any, entries: Vector, lower: Vector, upper: Vector, sums: Any
+) -> None:
+    for i in range(starts.size - 1):
+        for k in range(starts[i], starts[i + 1]):
+            ends = entries[k] * lower[columns[k]], entries[k] * upper[columns[k]]
+            for side in range(2):
+                term = max(ends) if side else min(ends)
+                if abs(term) < np.inf:
+                    sums[side, 0, i] += term
+                    sums[side, 1, i] += abs(term)
+                else:
+                    sums[side, 2, i] += 1
