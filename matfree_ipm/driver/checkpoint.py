@@ -76,10 +76,11 @@ class Checkpoint:
 
     def state(self, form: Form, parameters: Parameters) -> Iterate | None:
         """The saved iterate, if it fits this form and every process saved the same one."""
-        saved, space, self._saved = self._saved, form.space, {}
+        saved, space = self._saved, form.space
         fits = agree(saved.get("scaled"), self._fingerprint(form), self._epsilon)
         if space.any(not fits) or space.max(saved["iterations"]) > space.min(saved["iterations"]):
-            return None
+            return None  # it may fit a later form, such as that of an operator once it is read
+        self._saved = {}
         form.own_barrier = bool(saved.get("own_barrier", form.own_barrier))
         barriers = form.make_barriers()
         for number, barrier in enumerate(barriers):

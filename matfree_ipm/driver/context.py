@@ -7,11 +7,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from matfree_ipm.driver import last_solve
+from matfree_ipm.driver.black_boxes import BlackBoxes
 from matfree_ipm.driver.history import History, Termination
 from matfree_ipm.driver.incumbent import Incumbent
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
@@ -20,6 +22,13 @@ from matfree_ipm.verify.floors import Balance
 from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.verdict import Test
 from matfree_operators.base import Operator, Vector
+
+
+class Restart(Exception):
+    """The method is to start again: on another form of the problem, or on the `Context`'s own."""
+
+    def __init__(self, prepared: Prepared | None) -> None:
+        self.prepared = prepared
 
 
 class Context:
@@ -34,14 +43,26 @@ class Context:
         self.incumbent = Incumbent(conversion, settings, conversion.model, conversion.stated)
         if self.history.table:
             budget.log = self.history.table.note
+        self._black_boxes = BlackBoxes(conversion, settings, budget)
         self._prepared: Prepared | None = None
         self._learning: tuple[Knowledge, Operator, Operator | None] | None = None
 
     def prepared(self) -> Prepared:
         """The presolved and scaled model, which is made once."""
         if self._prepared is None:
-            self._prepared = Prepared(self.model, self.budget)
+            self._prepared = Prepared(self._black_boxes.stored_in(self.model), self.budget)
         return self._prepared
+
+    def reduced(self) -> Prepared:
+        """What the interior-point method starts on. Polishing needs every bound to stay."""
+        prepared = self.prepared()
+        return prepared if self.settings.polish else prepared.reduced(self.budget)
+
+    def read_if_due(self, newton: NewtonSystem) -> None:
+        """Raises `Restart` once the black boxes are known to be sparse."""
+        if self._black_boxes.are_read(newton):
+            self._prepared = self._learning = None
+            raise Restart(None)
 
     def balance(self) -> Balance:
         """Give the verifier its floors, without which its tests are stricter than they need be."""
@@ -67,7 +88,10 @@ class Context:
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
         """For the operators of this form. A warm start takes over what the last solve learnt."""
-        knowledge, Q = Knowledge(*prepared.units()), form.Q and form.Q.op
+        reads_sparse = self.settings.read_sparse and bool(
+            self.model.terms
+        )  # A and Q have their own
+        knowledge, Q = Knowledge(*prepared.units(), reads_sparse), form.Q and form.Q.op
         earlier = last_solve.take()
         if earlier and self.settings.warm_start is not None and form.space.ranks == 1:
             knowledge.adopt(earlier, form.K, Q, self.budget)

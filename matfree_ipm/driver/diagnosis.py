@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.context import Context, Restart
 from matfree_ipm.driver.history import Termination
 from matfree_ipm.driver.refinement import Refinement
 from matfree_ipm.driver.stall import PATIENCE, StallDetector
@@ -40,13 +40,6 @@ NEARLY_LEVEL = 1e-4
 
 class SidesMoved(Exception):
     """The rows conflict by rounding alone. The arguments are those of `Context.move_sides`."""
-
-
-class Rescaled(Exception):
-    """A run is in trouble, and the problem has a balance that has not been tried."""
-
-    def __init__(self, prepared: Prepared) -> None:
-        self.prepared = prepared
 
 
 class Diagnosis:
@@ -133,9 +126,14 @@ class Diagnosis:
                 )
                 raise Termination(Status.UNBOUNDED, self._ray)
 
+    def suspect_reductions(self) -> None:
+        if self._prepared.unreduced:
+            self._context.budget.log("starting again without the reductions")
+            raise Restart(self._prepared.unreduced)
+
     def suspect_units(self) -> None:
         if other := self._prepared.rescaled(self._context.budget):
-            raise Rescaled(other)
+            raise Restart(other)
 
     def seek_feasibility(self, likely: bool = False) -> None:
         """Solve the rows without the objective, whose scale then plays no part.
@@ -176,6 +174,7 @@ class Diagnosis:
 
     def give_up(self) -> NoReturn:
         """A conflict of the size of rounding is still a proof, once no point has met `tol`."""
+        self.suspect_reductions()
         if self._conflict is not None and not self._is_feasible():
             raise Termination(Status.INFEASIBLE, self._conflict[0])
         raise Termination(Status.STALLED)
@@ -237,6 +236,7 @@ class Diagnosis:
                 figures = context.incumbent.bound, progress.mu, progress.length, newton.rank
                 context.history.end_iteration(phase, point, *figures)
                 yield iterate, progress, point
+                context.read_if_due(newton)
                 stall.note(
                     dual=progress.dual, gap=progress.useful_complementarity, primal=progress.primal
                 )

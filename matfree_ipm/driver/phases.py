@@ -9,8 +9,8 @@ import numpy as np
 
 from matfree_ipm.driver import lasso_phase, quadratic_phase, splitting_phase
 from matfree_ipm.driver.checkpoint import Checkpoint
-from matfree_ipm.driver.context import Context
-from matfree_ipm.driver.diagnosis import Diagnosis, Rescaled, SidesMoved
+from matfree_ipm.driver.context import Context, Restart
+from matfree_ipm.driver.diagnosis import Diagnosis, SidesMoved
 from matfree_ipm.driver.history import Termination
 from matfree_ipm.driver.run import Runner
 from matfree_ipm.first_order.pursuit import is_pursuit
@@ -77,15 +77,16 @@ def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None
         return
     if context.budget.room.warning:
         warnings.warn(context.budget.room.warning, stacklevel=2)
-    context.balance()
-    try:
-        return _interior_point(
-            context.prepared().reduced(context.budget), context, start, checkpoint
-        )
-    except Rescaled as again:
-        prepared = again.prepared
-    context.incumbent.verifier.balance = prepared.balance()
-    return _interior_point(prepared, context, None, checkpoint)
+    prepared = None
+    while True:
+        if prepared is None:
+            context.balance()
+            prepared = context.reduced()
+        try:
+            return _interior_point(prepared, context, start, checkpoint)
+        except Restart as again:
+            prepared, start = again.prepared, None if again.prepared else start
+        context.incumbent.verifier.balance = prepared and prepared.balance()
 
 
 def _first_order(context: Context, start: Start | None) -> bool:
@@ -133,6 +134,7 @@ def _interior_point(
     iterate = cold_start(runner.form, runner.newton)
     if runner.converges(iterate):
         return
+    runner.diagnosis.suspect_reductions()
     runner.diagnosis.suspect_units()
     runner.diagnosis.seek_feasibility()
     runner.diagnosis.seek_ray()

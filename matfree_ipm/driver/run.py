@@ -67,6 +67,8 @@ class Runner:
                 self._is_final(iterate, progress) or next(extras, None) is None
             ):
                 return True
+            if not context.incumbent.best.passes:
+                context.read_if_due(newton)
             del progress  # memory need not hold its step through the next iteration
             if stall.idle() >= (IMPROVING_PATIENCE if context.incumbent.best.passes else PATIENCE):
                 return self._settles()

@@ -51,6 +51,8 @@ def solve(problem: Problem, **settings: Any) -> Result:
     warm_start : Result or array, optional
     first_order : bool, default True
         Allow a first-order phase, for a lasso and for large fits and basis pursuits.
+    read_sparse : bool, default True
+        Allow an operator that turns out to be sparse to be read, and solved as if it were stored.
     polish : bool, default False
         Return exact zeros and bounds, if that point verifies.
     basis : bool, default False

@@ -40,6 +40,7 @@ class Settings:
     verbose: bool = False
     threads: int | None = None
     seed: int = 0
+    read_sparse: bool = True
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> Settings:

@@ -12,6 +12,8 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Each refinement gains digits, so one that needs more than this will not converge.
 MAX_REFINEMENTS = 8
+# After so many, one that leaves this share of the residual is the last.
+PATIENCE, STAGNANT = 2, 0.7
 # A solve that misses its tolerance by this factor had a bad pivot.
 BAD_RESIDUAL = 100
 # The search for a better floor ends at the first worse one, unless this share of the right-hand
@@ -59,11 +61,14 @@ class DirectSystem(NewtonSystem):
 
     def _refined(self, rhs: Vector, units: Vector) -> tuple[Vector, float]:
         """Refinement by conjugate residuals, which also converges when the factor has a floor."""
-        space, v, left = self._space, np.zeros_like(rhs), units * rhs
+        space, matrix = self._space, self._matrix
+        image = matrix.matvec(correction := matrix.solve(rhs))
+        if (residual := space.norm(units * (rhs - image))) <= 1:
+            return correction, residual
+        v, left, residual = np.zeros_like(rhs), units * rhs, np.inf
         earlier: list[tuple[Vector, Vector]] = []
-        for _ in range(MAX_REFINEMENTS):
-            correction = self._matrix.solve(left / units)
-            image = units * self._matrix.matvec(correction)
+        while True:
+            image *= units
             for old_correction, old_image in earlier:
                 overlap = space.dot(image, old_image)
                 correction -= overlap * old_correction
@@ -74,6 +79,9 @@ class DirectSystem(NewtonSystem):
             length = space.dot(image, left) / size**2
             v += length * correction
             left -= length * image
-            if space.norm(left) <= 1:
+            before, residual = residual, space.norm(left)
+            stagnates = len(earlier) > PATIENCE and residual > STAGNANT * before
+            if residual <= 1 or stagnates or len(earlier) == MAX_REFINEMENTS:
                 break
-        return v, space.norm(units * (rhs - self._matrix.matvec(v)))
+            image = matrix.matvec(correction := matrix.solve(left / units))
+        return v, space.norm(units * (rhs - matrix.matvec(v)))

@@ -36,7 +36,9 @@ class FilteredCholesky(Candidate):
         may_seek = budget.room.spares(READING_VECTORS * sum(matrix.operator.shape))
         if not side.sought_filter and spent.steps >= TRIAL_STEPS and may_seek:
             room, side.sought_filter = self._knowledge.room(budget), True
-            side.filtered = find_filter(matrix.operator, matrix.Q, side.units, room, budget)
+            side.filtered = find_filter(
+                matrix.operator, matrix.Q, side.units, self._knowledge.reads_sparse, room, budget
+            )
         if side.filtered is None:
             return None
         if self._normal is None:

@@ -60,11 +60,12 @@ class Side:
 class Knowledge:
     """It holds none of the user's operators, so it can outlive a solve and serve the next.
 
-    K is diag(`rows`) K₀ diag(`columns`) for the user's K₀, and Q is scaled likewise.
+    K is diag(`rows`) K₀ diag(`columns`) for the user's K₀, and Q is scaled likewise. If it
+    `reads_sparse`, a preconditioner may read a K that is sparse.
     """
 
-    def __init__(self, rows: Any = 1.0, columns: Any = 1.0) -> None:
-        self.rows, self.columns = rows, columns
+    def __init__(self, rows: Any = 1.0, columns: Any = 1.0, reads_sparse: bool = False) -> None:
+        self.rows, self.columns, self.reads_sparse = rows, columns, reads_sparse
         self.in_dy, self.in_dx = Side("columns", rows), Side("rows", columns)
         self.nystrom: Nystrom | None = None
         self._entries: dict[str, Any] = {}

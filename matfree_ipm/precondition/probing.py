@@ -31,7 +31,7 @@ def columns(operator: Operator, indices: Indices, budget: Budget) -> Matrix:
     if (stored := operator.stored()) is not None:
         return np.ascontiguousarray(dense(stored[:, indices]).T)
     found = np.empty((indices.size, operator.shape[0]))
-    for at, lines in _blocks(operator, indices, budget):
+    for at, lines in blocks(operator, indices, budget):
         found[at] = lines
     return found
 
@@ -49,11 +49,11 @@ def entries(operator: Operator, room: float, budget: Budget) -> Any | None:
             return None
         matrix = np.empty((count, length))
         matrix[first] = sample
-        for at, lines in _blocks(tall, others, budget):
+        for at, lines in blocks(tall, others, budget):
             matrix[others[at]] = lines
         return matrix if by_rows else matrix.T
     parts = [sp.csr_array(sample)]
-    for _, lines in _blocks(tall, others, budget):
+    for _, lines in blocks(tall, others, budget):
         parts.append(sp.csr_array(lines))
         if sum(part.nnz for part in parts) * SPARSE_ENTRY_BYTES > room:
             return None
@@ -91,7 +91,8 @@ def _are_dense(lines: Matrix) -> bool:
     return bool(counts.size and np.median(counts) > DENSE_SHARE * lines.shape[1])
 
 
-def _blocks(operator: Operator, indices: Indices, budget: Budget) -> Iterator[tuple[slice, Matrix]]:
+def blocks(operator: Operator, indices: Indices, budget: Budget) -> Iterator[tuple[slice, Matrix]]:
+    """These columns as lines, a few at a time."""
     width = max(1, min(BLOCK_ENTRIES // max(*operator.shape, 1), 4 * SAMPLE))
     while width > 1 and not budget.room.spares(2 * width * sum(operator.shape)):
         width //= 2

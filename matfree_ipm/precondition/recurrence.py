@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.lib.stride_tricks import sliding_window_view
 
 from matfree_ipm.precondition import probing
-from matfree_ipm.precondition.sparse_reading import read_sparse
+from matfree_ipm.precondition.sparse_reading import MOST_ENTRIES, SparseReading
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.elementary import Products
 from matfree_operators.base import Matrix, Operator, Vector
@@ -25,8 +25,8 @@ FAINT = 1e-6
 CANCELS = 1e-10
 # The filtered operator is read to this share of each column, which leaves room for that error.
 TOLERANCE = 1e-7
-# Reading gives up beyond this many products, or entries for each row and column.
-MOST_PRODUCTS, MOST_ENTRIES = 400, 40
+# Reading gives up beyond this many products.
+MOST_PRODUCTS = 400
 
 
 @dataclass
@@ -47,19 +47,21 @@ class Filtered:
 
 
 def find_filter(
-    B: Operator, Q: Operator | None, units: Any, room: float, budget: Budget
+    B: Operator, Q: Operator | None, units: Any, plain: bool, room: float, budget: Budget
 ) -> Filtered | None:
     """The recursion runs down the columns of B and Q, once their rows are divided by `units`.
 
-    Where there is none, this costs `SAMPLES` + 1 products.
+    If `plain`, operators that are sparse as they are count too. Where there is none, this
+    costs `SAMPLES` + 1 products.
     """
     size, random = B.shape[0], budget.space.random
     if min(B.shape) < TAIL:  # reading it whole costs no more
         return None
     chosen = random.choice(B.shape[1], min(SAMPLES, B.shape[1]), replace=False)
     columns = probing.columns(B, chosen, budget) / units
-    if Q is None and B.squared() is not None and _are_short(columns):
-        return None  # it needs no filter, and would be stored if its author saw a use for that
+    # One with abilities would be stored, if its author saw a use for that.
+    if Q is None and (B.squared() is not None or not plain) and _are_short(columns):
+        return None
     centre = None if Q is None else probing.columns(Q, np.array([size // 2]), budget)[0] / units
     fits = []
     for way in (1, -1):
@@ -67,8 +69,9 @@ def find_filter(
         if centre is not None:
             tails.append(_tail(centre[::way], size // 2 + 1))
         if (taps := _taps(tails)) is not None:
-            fits.append((taps.size, way, taps))
-            if not taps[:-1].any():  # no filter at all, which is the same both ways
+            is_plain = not taps[:-1].any()  # no filter at all, which is the same both ways
+            fits += [(taps.size, way, taps)] * (plain or not is_plain)
+            if is_plain:
                 break
     for length, way, taps in sorted(fits, key=lambda fit: fit[0]):
         offsets = -way * np.arange(length)[::-1]
@@ -114,11 +117,9 @@ def _read(
     T: Any, B: Operator, Q: Operator | None, order: int, room: float, budget: Budget
 ) -> Filtered | None:
     def read(op: Operator) -> Any | None:
-        fresh = budget.space.random.integers(op.shape[1], size=SAMPLES)
-        if not _are_short(probing.columns(op, fresh, budget)):  # any smooth tail fits for a while
-            return None
-        most = min(room, MOST_ENTRIES * sum(op.shape) * probing.SPARSE_ENTRY_BYTES)
-        return read_sparse(op, TOLERANCE, min(MOST_PRODUCTS, min(op.shape) / 2), most, budget)
+        reading = SparseReading(op, TOLERANCE, room, budget)
+        reading.advance(min(MOST_PRODUCTS, min(op.shape) / 2))
+        return reading.matrix
 
     TB = read(Products(B.shape, lambda x: T @ B.matvec(x), lambda y: B.rmatvec(y @ T)))
     if TB is None or Q is None:

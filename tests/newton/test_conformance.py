@@ -27,7 +27,7 @@ def krylov(form, method, kind="auto", rank="auto"):
 
 
 def direct(blocks):
-    return DirectSystem(blocks.K.stored(), blocks.Q and blocks.Q.stored(), budget())
+    return DirectSystem(analysis, budget())
 
 
 def fallback(blocks):

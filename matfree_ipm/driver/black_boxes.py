@@ -1,0 +1,77 @@
+"""An A or a Q that is known by its products, but turns out to be sparse."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.standard import Model, Quadratic
+from matfree_ipm.newton.system import NewtonSystem
+from matfree_ipm.precondition.sparse_reading import SparseReading
+from matfree_ipm.prepare.conversion import Conversion
+from matfree_ipm.runtime.budget import Budget
+from matfree_operators.base import DOUBLE
+from matfree_operators.stored.matrix import from_matrix
+
+# Entries are read to this share of their rows and columns: a few hundred rounding units.
+TOLERANCE = 1e-13
+# Few operators are read with fewer products, so none is looked at before.
+LEAST_PRODUCTS = 200
+# Behind a complete factor of this order, going on costs less than starting again.
+SMALL_FACTOR = 400
+# The probes, one bucket's products, and what decoding them takes.
+READING_VECTORS = 24
+
+
+class BlackBoxes:
+    """Reading never takes more products than the Krylov steps have, so it at most doubles the cost
+    of a solve that it does not help. An operator with abilities of its own is left as it is."""
+
+    def __init__(self, conversion: Conversion, settings: Settings, budget: Budget) -> None:
+        model, self._conversion, self._budget = conversion.model, conversion, budget
+        ops = {"A": model.A} if model.has_rows else {}
+        ops |= {"Q": model.Q.op} if model.Q and not model.Q.is_diagonal else {}
+        allowed = settings.read_sparse and settings.is_automatic and budget.space.ranks == 1
+        allowed &= conversion.epsilon < 100 * DOUBLE
+        allowed &= budget.room.spares(READING_VECTORS * sum(model.A.shape))
+        self._readings = {
+            name: SparseReading(op, TOLERANCE, budget.room.learnt / len(ops), budget)
+            for name, op in ops.items()
+            if allowed and op.squared() is None
+        }
+        self._has_ended = not self._readings
+
+    def are_read(self, newton: NewtonSystem) -> bool:
+        """Read on, as far as the solve has paid for. True when that first gives entries."""
+        if self._has_ended or (newton.factored and newton.rank <= SMALL_FACTOR):
+            return False
+        products = 2 * self._budget.krylov_steps
+        if newton.factored:  # the steps are few, since the operator was read line by line
+            products = max(products, self._conversion.products)
+        if products < LEAST_PRODUCTS:
+            return False
+        for name, reading in self._readings.items():
+            if not reading.advance(products):
+                return False
+            products -= reading.products
+            if name == "A" and reading.matrix is None:  # no factor can do without it
+                break
+        self._has_ended = True
+        self._readings = {name: it for name, it in self._readings.items() if it.matrix is not None}
+        for name, it in self._readings.items():
+            assert it.matrix is not None
+            read = f"read its {it.matrix.nnz:,} entries with {it.products:,} products"
+            self._budget.log(f"{name} is sparse: {read}, and starting again as if it were stored")
+        return bool(self._readings)
+
+    def stored_in(self, model: Model) -> Model:
+        """With what has been read. Claims are still checked with the user's own products."""
+        found = {name: it.matrix for name, it in self._readings.items() if self._has_ended}
+        if (A := found.get("A")) is not None:
+            model = replace(model, A=from_matrix(A))
+        if (Q := found.get("Q")) is not None:
+            Q = (Q + Q.T) / 2
+            model = replace(model, Q=Quadratic(from_matrix(Q), np.maximum(Q.diagonal(), 0), False))
+        return model
