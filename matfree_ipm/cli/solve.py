@@ -39,8 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     outputs.check_output(arguments.output, is_result, arguments.file, arguments.checkpoint)
     outputs.check_distinct(arguments.checkpoint, arguments.file)
-    problem = read_mps(arguments.file, relax=arguments.relax)
     settings = common.solver_settings(arguments)
+    problem = read_mps(arguments.file, relax=arguments.relax, verbose="verbose" in settings)
     try:
         result = solve(problem, basis=arguments.basis, polish=arguments.polish, **settings)
     except Interrupted as interrupt:

@@ -86,7 +86,7 @@ def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None
             return _interior_point(prepared, context, start, checkpoint)
         except Restart as again:
             prepared, start = again.prepared, None if again.prepared else start
-        context.incumbent.verifier.balance = prepared and prepared.balance()
+        context.incumbent.verifier.balance = prepared.balance() if prepared else None
 
 
 def _first_order(context: Context, start: Start | None) -> bool:

@@ -7,6 +7,7 @@ import codecs
 import gzip
 import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from matfree_ipm.io.files import PathLike
@@ -24,14 +25,16 @@ _BYTE_ORDER_MARKS = (  # UTF-32 comes first because its mark begins with that of
 _DOS_END_OF_FILE = "\x1a"
 
 
-def read_text(path: PathLike, limit_bytes: int) -> str:
+def read_text(
+    path: PathLike, limit_bytes: int, progress: Callable[[int], None] | None = None
+) -> str:
     """The text of a plain, gzip or bzip2 file, with a line feed for every line end.
 
     The encoding is that of the byte-order mark; without one it is UTF-16 or UTF-8 where the bytes
     say so, and else Windows-1252. Raises ValueError for a damaged file, for binary data, and for
-    more than `limit_bytes` after decompression.
+    more than `limit_bytes` after decompression. `progress` is told of the bytes so far.
     """
-    data = _read_bytes(path, limit_bytes)
+    data = _read_bytes(path, limit_bytes, progress)
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
@@ -46,7 +49,9 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
-def _read_bytes(path: PathLike, limit_bytes: int) -> bytearray:
+def _read_bytes(
+    path: PathLike, limit_bytes: int, progress: Callable[[int], None] | None
+) -> bytearray:
     too_large = ValueError(f"{path} holds more than the limit of {limit_bytes:,} bytes")
     if Path(path).stat().st_size > limit_bytes:
         raise too_large
@@ -61,6 +66,8 @@ def _read_bytes(path: PathLike, limit_bytes: int) -> bytearray:
         try:
             while len(data) <= limit_bytes and (chunk := read(_CHUNK_BYTES)):
                 data += chunk
+                if progress:
+                    progress(len(data))
         except (OSError, EOFError, zlib.error) as error:
             raise ValueError(f"{path} is damaged or cut short: {error}") from error
     if len(data) > limit_bytes:

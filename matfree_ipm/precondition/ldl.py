@@ -88,12 +88,15 @@ class QuasiDefinite:
         self._Q_diagonal = 0.0 if analysis.Q is None else analysis.Q.diagonal()
         self._off_diagonal = from_matrix(analysis.matrix)
         self._factor: SparseFactor | None = None
+        self._updates: tuple[RankOne, ...] = ()
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         """Factor with the least floor that gives a factor at all. The others stay in `floors`."""
         below = (it.at(it.groups.entries + H.size)._replace(sigma=-it.sigma) for it in D.updates)
         self._diagonal = np.concatenate((H.base + self._Q_diagonal, -D.base))
-        self._updates = (*H.updates, *below)
+        had_border, self._updates = bool(self._updates), (*H.updates, *below)
+        if had_border != bool(self._updates):  # a starting point has none
+            self._factor = None
         if self._updates:
             self._load_border()
         elif self._factor is None:

@@ -72,8 +72,8 @@ class SparseReading:
                 self.matrix = sp.csr_array(known * (1 / rows[:, None]) * (1 / columns))
                 return
             flips = open_lines[0].size > open_lines[1].size  # the more lines, the shorter they are
-            op, part = sides[flips]
-            found = yield from self._round(op, part.tocsr(), *open_lines[:: 1 - 2 * flips], idle)
+            (op, part), fewer, more = sides[flips], open_lines[flips], open_lines[not flips]
+            found = yield from self._round(op, part.tocsr(), fewer, more, idle)
             known = sp.csr_array(known + (found.T if flips else found))
             idle = 0 if found.nnz else idle + 1
 

@@ -7,8 +7,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from matfree_ipm.runtime.threads import blas_limit
-from matfree_ipm.sparse.blas import new_sizes
-from matfree_ipm.sparse.numeric import Scratch, factorize, scratch_for
+from matfree_ipm.sparse.numeric import factorize, scratch_for
 from matfree_ipm.sparse.ordering import Graph, Ordering
 from matfree_ipm.sparse.symbolic import lay_out
 from matfree_ipm.sparse.triangular import backward, forward
@@ -27,8 +26,7 @@ class SparseFactor:
         nodes, self._jobs = layout.supernodes, int(min(threads(), 1 + ordering.work / JOB_WORK))
         height, width = (np.diff(v).max(initial=0) for v in (nodes.row_starts, nodes.firsts))
         self._L, self._local = np.empty(nodes.offsets[-1]), np.empty(height)
-        scratch = scratch_for(self._jobs, graph.size, height, width)
-        self._scratch = Scratch(*scratch, new_sizes(self._jobs))  # type: ignore[call-arg]
+        self._scratch = scratch_for(self._jobs, graph.size, height, width)
 
     def load(self, entries: Vector) -> None:
         entries.take(self._layout.origins, out=self._layout.lower.values)

@@ -100,7 +100,7 @@ def _eliminate(
                 beyond = outside[e] if size[e] else weight[e] if seen[e] != pivot else 0
                 if beyond:
                     lists[np.uint64(kept)] = e
-                    kept, reach, checksum = kept + 1, reach + beyond, checksum + np.int64(e)
+                    kept, reach, checksum = kept + 1, reach + beyond, checksum + int(e)
                 else:
                     size[e] = 0
             lists[kept], length[i], key[i] = pivot, kept + 1 - starts[i], checksum % n

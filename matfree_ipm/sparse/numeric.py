@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import uint64 as at
 
-from matfree_ipm.sparse.blas import address, divide_by_transpose, subtract_product
+from matfree_ipm.sparse.blas import address, divide_by_transpose, new_sizes, subtract_product
 from matfree_ipm.sparse.symbolic import MOST_WIDTH, Lower, Supernodes
 from matfree_operators.base import Vector
 from matfree_operators.jit import bare_kernel, threaded_kernel
@@ -40,24 +40,26 @@ class Scratch(NamedTuple):
     sizes: Any
 
 
-def scratch_for(jobs: int, size: int, height: int, width: int) -> tuple[Any, ...]:
-    """All of `Scratch` but `sizes`, with a row for each job."""
-    indices = (np.empty((jobs, length), np.uint32) for length in (size, height))
+def scratch_for(jobs: int, size: int, height: int, width: int) -> Scratch:
+    """With a row for each job."""
+    where, numbers = (np.empty((jobs, length), np.uint32) for length in (size, height))
     lengths = width * width, min(height, SLICE) * width, MOST_WIDTH
-    return *indices, *(np.empty((jobs, length)) for length in lengths)
+    scaled, product, terms = (np.empty((jobs, length)) for length in lengths)
+    return Scratch(where, numbers, scaled, product, terms, new_sizes(jobs))
 
 
 @threaded_kernel
 def factorize(
     job: int, jobs: int,
-    lower: Lower, nodes: Supernodes, tasks: Any, L: Vector, pivots: Vector, done: Any, rows: Scratch,
+    lower: Lower, nodes: Supernodes, tasks: Any,
+    L: Vector, pivots: Vector, done: Any, room: Scratch,
 ) -> None:  # fmt: skip
     """`pivots` comes as the diagonal, with the leaves' inverted. `done` comes as zeros.
 
     It has a flag for each supernode, and then the number of tasks that have been taken.
     """
     scratch = Scratch(
-        rows[0][job], rows[1][job], rows[2][job], rows[3][job], rows[4][job], rows[5][job]
+        room[0][job], room[1][job], room[2][job], room[3][job], room[4][job], room[5][job]
     )
     for task in range(len(tasks)):
         if jobs > 1 and not replace(done, done.size - 1, task, task + 1):

@@ -13,7 +13,7 @@ from matfree_operators.jit import bare_kernel
 
 # BLAS is at full speed from this width, and narrower panels let threads overlap.
 MOST_WIDTH = 128
-# A supernode takes in the next column while no more than this share of it, and a few more, are zeros.
+# A supernode takes in the next column while at most this share of it, and a few more, are zeros.
 ZERO_SHARE, FEW_ZEROS = 0.12, 8
 # Subtrees with less than this share of the work go to one thread whole.
 TASK_SHARE = 1 / 64

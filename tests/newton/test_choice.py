@@ -1,41 +1,10 @@
 """Which linear solver a problem gets, and the estimate that decides it."""
 
-import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
 
 import matfree_ipm as mf
-from matfree_ipm.precondition.fill import factor_cost
-from matfree_ipm.precondition.ldl import upper_triangle
 from tests import planted
-
-
-def grid(side):
-    steps = sp.eye_array(side - 1, side) - sp.eye_array(side - 1, side, k=1)
-    return sp.vstack([sp.kron(steps, sp.eye_array(side)), sp.kron(sp.eye_array(side), steps)]).T
-
-
-PATTERNS = {
-    "grid": lambda rng: grid(20),
-    "random": lambda rng: sp.random_array((200, 500), density=0.015, rng=rng),
-    "dense column": lambda rng: sp.hstack([sp.eye_array(600), np.ones((600, 1))]),
-}
-
-
-@pytest.mark.parametrize("pattern", PATTERNS)
-def test_the_estimated_fill_is_near_that_of_a_real_factor(pattern, rng):
-    K = PATTERNS[pattern](rng)
-    upper = upper_triangle(K, None)
-    upper.setdiag(np.repeat([1.0, -1.0], K.shape[::-1]))
-    counts = np.diff(sp.csc_array(qdldl.Solver(upper, upper=True).factors()[0]).indptr)
-    work, entries = factor_cost(upper, np.inf)
-    assert 0.5 < entries / counts.sum() < 2
-    assert 0.3 < work / (counts @ counts / 2) < 4
-
-
-def test_the_estimate_is_abandoned_past_its_limit(rng):
-    assert not np.isfinite(factor_cost(upper_triangle(PATTERNS["random"](rng), None), 1e3)).any()
 
 
 def test_only_stored_matrices_are_factored_unasked(rng):

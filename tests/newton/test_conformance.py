@@ -10,6 +10,7 @@ from matfree_ipm.newton.direct import DirectSystem
 from matfree_ipm.newton.fallback import FallbackSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.system import Blocks, Tolerance
+from matfree_ipm.precondition.ldl import Analysis
 from matfree_ipm.precondition.selection import Selection, candidates
 from matfree_ipm.precondition.sparse_parts import SparseParts
 from matfree_operators import adapt
@@ -27,6 +28,8 @@ def krylov(form, method, kind="auto", rank="auto"):
 
 
 def direct(blocks):
+    analysis = Analysis(blocks.K.stored(), blocks.Q and blocks.Q.stored(), np.inf)
+    analysis.work(np.inf)
     return DirectSystem(analysis, budget())
 
 

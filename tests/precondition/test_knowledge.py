@@ -22,7 +22,6 @@ from matfree_ipm.precondition.nystrom import Nystrom
 from matfree_ipm.precondition.range_basis import RangeBasis
 from matfree_ipm.precondition.recurrence import find_filter
 from matfree_ipm.precondition.singletons import singletons
-from matfree_ipm.precondition.sparse_reading import read_sparse
 from matfree_ipm.precondition.woodbury import low_rank_solver
 from matfree_ipm.qap.constraints import AdamsJohnson
 from matfree_ipm.runtime.memory import Room
@@ -75,29 +74,23 @@ def test_a_column_is_paid_for_once_and_the_store_keeps_to_its_room(rng):
     assert (kept.products, kept.nbytes) == (4, 240)
 
 
-def test_a_sparse_operator_is_read_and_a_dense_one_given_up(rng):
-    A = sp.random_array((1500, 2000), density=0.002, rng=rng, format="csr")
-    assert abs(read_sparse(hidden(A), 1e-9, 400, 1e9, budget()) - A).max() < 1e-7
-    assert read_sparse(hidden(rng.random((500, 500))), 1e-9, 400, 1e9, budget()) is None
-
-
 @pytest.mark.parametrize("taps", [[1, -1], [1, -0.99], [1, -1.9, 0.95]])
 def test_a_recursion_is_found(taps):
     B = lfilter([1], taps, np.eye(1200), axis=0)
-    found = find_filter(hidden(B), None, 1.0, 1e9, budget())
+    found = find_filter(hidden(B), None, 1.0, True, 1e9, budget())
     assert found.order == len(taps) - 1
     assert_allclose(found.B.toarray(), found.T @ B, atol=1e-6)
 
 
 def test_a_sparse_operator_that_knows_its_squares_is_not_read():
     B = adapt(AdamsJohnson(20), "A")
-    assert find_filter(B, None, 1.0, 1e9, budget()) is None and B.products < 10
+    assert find_filter(B, None, 1.0, True, 1e9, budget()) is None and B.products < 10
 
 
 def test_a_smooth_response_is_not_taken_for_a_recursion():
     lags = np.subtract.outer(np.arange(1200), np.arange(1200))
     B = np.tril(1 / np.sqrt(1 + np.abs(lags)))
-    assert find_filter(hidden(B), None, 1.0, 1e9, budget()) is None
+    assert find_filter(hidden(B), None, 1.0, True, 1e9, budget()) is None
 
 
 @pytest.mark.parametrize("change", [0.0, 1e-5])

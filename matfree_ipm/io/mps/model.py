@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_operators.base import Vector
+from matfree_operators.base import Indices, Vector
 
 OBJECTIVE, FREE_ROW = -1, -2  # in place of a row's index
 
@@ -47,6 +47,11 @@ class Entries:
         self._rows.append(row)
         self._columns.append(column)
         self._values.append(value)
+
+    def extend(self, rows: Indices, columns: Indices, values: Vector) -> None:
+        self._rows.frombytes(rows.astype(np.intc).tobytes())
+        self._columns.frombytes(columns.astype(np.intc).tobytes())
+        self._values.frombytes(values.tobytes())
 
     def matrix(self, symbol: str, row_names: list[str], column_names: list[str]) -> Any:
         """The CSR array. A repeated entry is refused: some readers add it and some keep one."""

@@ -8,11 +8,15 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Callable
 from typing import Any
 
-from matfree_ipm.io.mps import lines
+from matfree_ipm.io.mps import bulk, lines
 from matfree_ipm.io.mps.lines import number
 from matfree_ipm.io.mps.model import FREE_ROW, OBJECTIVE, FileModel, Statements
+
+# In characters. More would leave the cache, and fewer are read faster line by line.
+MOST_AT_ONCE, LEAST_AT_ONCE = 2**18, 2**12
 
 _NOT_A_COMMENT = re.compile(r"^(?!\*)[^\S\n]*\S.*", re.MULTILINE)
 _SENSES = {"MIN": False, "MINIMIZE": False, "MAX": True, "MAXIMIZE": True}
@@ -37,12 +41,12 @@ class _LineError(ValueError):
         self.line = line
 
 
-def parse_mps(text: str) -> FileModel:
+def parse_mps(text: str, progress: Callable[[float], None] = lambda share: None) -> FileModel:
     """Read the text as free format and, failing that, as fixed format."""
     faults = []
     for fixed in (False, True):
         try:
-            return _Parser(fixed).parse(text).model()
+            return _Parser(fixed).parse(text, progress).model()
         except _LineError as fault:
             faults.append(fault.with_traceback(None))  # which would keep the entries alive
     raise max(faults, key=lambda fault: fault.line)  # the format that got further is the file's
@@ -56,19 +60,52 @@ class _Parser:
         self._first_set: dict[str | None, str] = {}
         self._in_first_set, self._in_markers = True, False
 
-    def parse(self, text: str) -> Statements:
+    def parse(self, text: str, progress: Callable[[float], None]) -> Statements:
         if text.startswith("*SENSE:Max"):  # how PuLP states it
             self._found.maximize = True
             self._found.notes["sense"] = "the comment *SENSE:Maximize is taken as the sense"
-        for line in _NOT_A_COMMENT.finditer(text):
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + MOST_AT_ONCE) + 1 or len(text)
+            self._take_all(text, start, end)
+            progress((start := end) / len(text))
+        return self._finish()
+
+    def _take_all(self, text: str, start: int, end: int) -> None:
+        """Whole lines. They are halved until each part is ordinary, or short."""
+        middle = text.find("\n", (start + end) // 2, end - 1) + 1
+        if end - start >= LEAST_AT_ONCE and middle and not self._fixed:
+            try:
+                return self._take_in_bulk(text[start:end])
+            except bulk.Declined:
+                pass
+            self._take_all(text, start, middle)
+            return self._take_all(text, middle, end)
+        for line in _NOT_A_COMMENT.finditer(text, start, end):
             try:
                 self._take(line[0].rstrip())
             except ValueError as fault:
                 position, cause = line.start(), str(fault)
                 break
         else:
-            return self._finish()
+            return
         raise _LineError(text.count("\n", 0, position) + 1, cause)
+
+    def _take_in_bulk(self, text: str) -> None:
+        found, set_name = self._found, self._first_set.get(self._section)
+        match self._section:
+            case "ROWS":
+                bulk.add_rows(found, text)
+            case "COLUMNS":
+                bulk.add_columns(found, text, self._in_markers)
+            case "RHS" | "RANGES" as section if self._in_first_set:
+                bulk.add_sides(
+                    found, text, found.rhs if section == "RHS" else found.ranges, set_name
+                )
+            case "BOUNDS" if self._in_first_set:
+                bulk.add_bounds(found, text, set_name)
+            case _:
+                raise bulk.Declined
 
     def _take(self, line: str) -> None:
         if len(line) > lines.MAX_LINE_LENGTH:

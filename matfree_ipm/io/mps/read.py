@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -17,28 +19,49 @@ from matfree_ipm.runtime import vectors
 __all__ = ["read_mps"]
 
 MAX_FILE_BYTES = 1 << 29  # some 15 million nonzeros; Netlib's largest file is under 2% of this
+PROGRESS_SECONDS = 1.0
 
 _LP_START = re.compile(r"\s*+(\\|(min|max)(imi[sz]e|imum)?\b)", re.IGNORECASE)
 
 
-def read_mps(path: PathLike, *, relax: bool = False) -> Problem:
+def read_mps(path: PathLike, *, relax: bool = False, verbose: bool = False) -> Problem:
     """Read an LP or QP from an MPS, QPS or CPLEX LP file, plain or in gzip or bzip2.
 
     The format is told from the content, and the problem keeps the file's names. Integer and
     semi-continuous columns are refused unless `relax` asks for the continuous relaxation.
+    With `verbose`, a long read reports its progress on standard error.
 
     Raises ValueError, with the line and the cause, for a file that cannot be read exactly. Warns
     where a convention of the format leaves lines out, as with a second set of right-hand sides.
     """
-    text = read_text(path, MAX_FILE_BYTES)
+    progress = _Progress(Path(path).name, verbose)
+    text = read_text(path, MAX_FILE_BYTES, progress.unpacked)
     try:
-        model = parse_lp(text) if _LP_START.match(text) else parse_mps(text)
+        model = parse_lp(text) if _LP_START.match(text) else parse_mps(text, progress.parsed)
         problem = _problem(model, relax, Path(path).name.partition(".")[0])
     except ValueError as fault:
         raise ValueError(f"{path}: {plain(fault)}") from None
     for note in model.notes:
         warnings.warn(f"{path}: {plain(note)}", stacklevel=2)
     return problem
+
+
+class _Progress:
+    """A line now and then, which reads the same in a terminal or a log."""
+
+    def __init__(self, name: str, shown: bool) -> None:
+        self._name, self._shown, self._last = plain(name), shown, time.perf_counter()
+
+    def unpacked(self, size: int) -> None:
+        self._write(f"{size / 2**20:,.0f} MiB of text")
+
+    def parsed(self, share: float) -> None:
+        self._write(f"{share:.0%}")
+
+    def _write(self, state: str) -> None:
+        if self._shown and time.perf_counter() - self._last >= PROGRESS_SECONDS:
+            print(f"reading {self._name}: {state}", file=sys.stderr, flush=True)
+            self._last = time.perf_counter()
 
 
 def _problem(model: FileModel, relax: bool, file_name: str) -> Problem:

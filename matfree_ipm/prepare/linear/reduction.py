@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -44,15 +45,15 @@ ENTRY_BYTES = 150
 
 
 class Reduction:
-    """`reduced` has the same solutions as the model, and an objective that differs by a constant."""
+    """`reduced` has the same solutions as the model, and its objective up to a constant."""
 
     @staticmethod
     def pays(model: Model, budget: Budget) -> bool:
         is_linear = not (model.Q or model.terms or model.paired or model.penalty.terms(False))
         if not (is_linear and model.has_rows and model.space.ranks == 1):
             return False
-        A = model.A.stored()
-        return sp.issparse(A) and LEAST_ENTRIES <= np.size(A) <= budget.room.factor / ENTRY_BYTES
+        A: Any = model.A.stored()
+        return sp.issparse(A) and LEAST_ENTRIES <= A.nnz <= budget.room.factor / ENTRY_BYTES
 
     def __init__(self, model: Model, budget: Budget, rules: Sequence[Rule] = RULES) -> None:
         lp = Program(model)
