@@ -99,7 +99,8 @@ class Refinement:
         space, rows, columns = self._space, np.flatnonzero(tight), np.flatnonzero(v)
         K = scaled(selected(self._cone.op, rows, columns), 1 / sizes[rows], v[columns])
         structure = Structure(space.count(rows.size), 0, 0, space.count(columns.size), False)
-        system = choose_system(Blocks(K), structure, self._settings, self._budget)
+        blocks = Blocks(K, safe_pivots=np.arange(sum(K.shape)) < columns.size)
+        system = choose_system(blocks, structure, self._settings, self._budget)
         H, D = np.ones(columns.size), np.full(rows.size, REGULARIZATION)
         system.update(BlockDiagonal(H), BlockDiagonal(D))
         errors = -image[rows] / sizes[rows]

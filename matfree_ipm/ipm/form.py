@@ -142,8 +142,19 @@ class Form:
             has_kinks=self.model.has_kinks,
         )
         Q, diagonal = self.Q[:2] if self.Q else (None, None)
-        blocks = Blocks(self.K, Q, diagonal, tuple(self.parts), knowledge or Knowledge())
+        known = knowledge or Knowledge()
+        blocks = Blocks(self.K, Q, diagonal, tuple(self.parts), known, self._safe_pivots())
         return choose_system(blocks, structure, settings, self.budget)
+
+    def _safe_pivots(self) -> Any:
+        """The rows of a tall fit. Without terms, the columns that have more than ρ in H."""
+        model, safe = self.model, np.zeros(self.n + self.b.size, bool)
+        if not model.terms:
+            safe[: self.n] = np.isfinite(model.lower) | np.isfinite(model.upper)
+            safe[: self.n] |= model.penalty.is_coercive | (self.l2 is not None and self.l2 > 0)
+        elif np.count_nonzero(self.E) >= self.n:
+            safe[self.n :] = self.E > 0
+        return safe
 
     def _add_penalty(self, term: Term) -> None:
         if term.curvature is None:

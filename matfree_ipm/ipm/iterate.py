@@ -139,7 +139,7 @@ def lagrangian_gradient(form: Form, v: Vector, y: Vector, smooth: Smooth | None)
     """Without the barriers' multipliers."""
     gradient = form.K.rmatvec(y)
     if form.slack_rows.size:
-        gradient = np.pad(gradient, (0, form.slack_rows.size))
+        gradient = np.concatenate((gradient, np.zeros(form.slack_rows.size)))
     np.subtract(form.quadratic_gradient(v), gradient, out=gradient)
     gradient[form.n :] += y[form.slack_rows]
     return gradient if smooth is None else gradient + smooth.gradient

@@ -62,7 +62,7 @@ def choose_system(
     if is_sparse(K) and (blocks.Q is None or is_sparse(Q)):
         # The pivot block's BLAS is far faster than a sparse factorization that has filled in.
         dense = math.inf if blocks.Q else DENSE_MARGIN * factor_work(blocks.K.shape[in_dx])
-        whole = Analysis(K, Q, budget.room.factor)
+        whole = Analysis(K, Q, budget.room.factor, blocks.safe_pivots)
         if whole.work(max(FIRST_EFFORT, cheap)) <= max(CHEAP_WORK, min(cheap, dense)):
             return DirectSystem(whole, budget)
 
@@ -97,7 +97,7 @@ def _required_analysis(blocks: Blocks, budget: Budget) -> Analysis:
     Q = blocks.Q and probing.entries(blocks.Q, room / 2, budget)
     if K is None or (blocks.Q and Q is None):
         needed = "more than that for the entries of the operators"
-    elif (analysis := Analysis(K, Q, room)).work(math.inf) < math.inf:
+    elif (analysis := Analysis(K, Q, room, blocks.safe_pivots)).work(math.inf) < math.inf:
         return analysis
     elif analysis.nbytes > room:
         needed = f"about {in_units(analysis.nbytes)} for its factor"

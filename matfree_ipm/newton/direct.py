@@ -12,8 +12,6 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Each refinement gains digits, so one that needs more than this will not converge.
 MAX_REFINEMENTS = 8
-# After so many, one that leaves this share of the residual is the last.
-PATIENCE, STAGNANT = 2, 0.7
 # A solve that misses its tolerance by this factor had a bad pivot.
 BAD_RESIDUAL = 100
 # The search for a better floor ends at the first worse one, unless this share of the right-hand
@@ -45,7 +43,8 @@ class DirectSystem(NewtonSystem):
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         matrix, rhs = self._matrix, np.concatenate((p, q))
         columns = max(tolerance.columns, ROUNDING * self._space.norm(p))
-        units = np.repeat([1 / columns, 1 / tolerance.rows], [p.size, q.size])
+        units = np.full(rhs.size, 1 / tolerance.rows)
+        units[: p.size] = 1 / columns
         v, residual = self._refined(rhs, units)
         while not residual <= BAD_RESIDUAL and matrix.floors:
             floor = matrix.floor
@@ -65,7 +64,7 @@ class DirectSystem(NewtonSystem):
         image = matrix.matvec(correction := matrix.solve(rhs))
         if (residual := space.norm(units * (rhs - image))) <= 1:
             return correction, residual
-        v, left, residual = np.zeros_like(rhs), units * rhs, np.inf
+        v, left = np.zeros_like(rhs), units * rhs
         earlier: list[tuple[Vector, Vector]] = []
         while True:
             image *= units
@@ -79,9 +78,7 @@ class DirectSystem(NewtonSystem):
             length = space.dot(image, left) / size**2
             v += length * correction
             left -= length * image
-            before, residual = residual, space.norm(left)
-            stagnates = len(earlier) > PATIENCE and residual > STAGNANT * before
-            if residual <= 1 or stagnates or len(earlier) == MAX_REFINEMENTS:
+            if space.norm(left) <= 1 or len(earlier) == MAX_REFINEMENTS:
                 break
             image = matrix.matvec(correction := matrix.solve(left / units))
         return v, space.norm(units * (rhs - matrix.matvec(v)))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_operators.base import Operator, Vector
@@ -15,7 +15,8 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 class Blocks:
     """The parts of the Newton matrix that never change. `Q_diagonal` may be an estimate.
 
-    `parts` are the operators that K stacks, if it is known to be a stack.
+    `parts` are the operators that K stacks, if it is known to be a stack. `safe_pivots` is a mask over
+    the columns and then the rows, of those that a sparse factorization had best eliminate first.
     """
 
     K: Operator
@@ -23,6 +24,7 @@ class Blocks:
     Q_diagonal: Vector | None = None
     parts: tuple[Operator, ...] = ()
     knowledge: Knowledge = field(default_factory=Knowledge)
+    safe_pivots: Any = False
 
 
 class Tolerance(NamedTuple):

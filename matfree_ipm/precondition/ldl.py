@@ -31,9 +31,13 @@ MATRIX_ENTRY_BYTES = 120
 
 
 class Analysis:
-    """The ordering of [[Q, K'], [K, 0]], which is sought only as far as an `effort` allows."""
+    """The ordering of [[Q, K'], [K, 0]], which is sought only as far as an `effort` allows.
 
-    def __init__(self, K: Any, Q: Any | None, room: float) -> None:
+    `safe_pivots` is as in `Blocks`.
+    """
+
+    def __init__(self, K: Any, Q: Any | None, room: float, safe_pivots: Any = False) -> None:
+        self.safe_pivots = np.broadcast_to(safe_pivots, sum(K.shape))
         self.K, self.Q, self._tried, self._is_done = K, Q, 0.0, False
         self._beside = MATRIX_ENTRY_BYTES * float(np.size(K) + (0 if Q is None else np.size(Q)))
         self._room = room - self._beside
@@ -46,7 +50,7 @@ class Analysis:
         if not self._is_done and effort > max(2 * self._tried, GRAPH_WORK * np.size(self.K)):
             self._tried = effort
             try:
-                self.ordering = best_ordering(self.graph, self.K.shape[1], effort, self._room)
+                self.ordering = best_ordering(self.graph, self.safe_pivots, effort, self._room)
                 self._is_done = True
             except OutOfEffort:
                 pass
@@ -145,7 +149,8 @@ class QuasiDefinite:
         if self._factor is None:
             numbered = _numbered_border(self._analysis.matrix, self._updates)
             self._origins, graph = numbered.data - 1, Graph.of(numbered)
-            ordering = best_ordering(graph, self._analysis.K.shape[1])
+            safe = self._analysis.safe_pivots
+            ordering = best_ordering(graph, np.pad(safe, (0, graph.size - safe.size)))
             self._prepare(graph, ordering, entries[self._origins])
         else:
             self._factor.load(entries[self._origins])

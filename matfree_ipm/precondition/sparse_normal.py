@@ -24,7 +24,9 @@ class SparseNormal:
         strict = None if Q is None else sp.triu(Q, 1) + sp.triu(Q, 1).T
         self._matrix = sp.block_array([[None, N.T], [N, strict]], format="csr")
         self._graph, self._columns = Graph.of(self._matrix), N.shape[1]
-        found = normal_ordering(self._graph, self._columns, effort, room)
+        found = normal_ordering(
+            self._graph, np.arange(self._graph.size) < self._columns, effort, room
+        )
         self.ordering = found if found and found.nbytes <= room else None
 
     def factor(self, weights: Vector) -> bool:

@@ -41,6 +41,7 @@ class StoredRules:
             self._singletons.append(found)
         self._duplicates = self._merge_duplicates()
         self._fix_empty_columns()
+        self._transposed = self._A.T  # a view, which SciPy is slow to make
         self.moves_multipliers = bool(self._singletons or self._duplicates)
 
     def restore(self, y: Vector, gradient: Vector) -> Vector:
@@ -48,7 +49,7 @@ class StoredRules:
         y = y.copy()
         return_to_copies(self._duplicates, y)
         for steps in reversed(self._singletons):
-            z = gradient - self._A.T @ y
+            z = gradient - self._transposed @ y
             for step in steps:
                 y[step.rows] += step.take_over(z[step.targets]) / step.ratios
         return y

@@ -24,7 +24,7 @@ LEAST_BLAS = 300
 # An update is formed in slices of this many rows, which stay in the cache until they are scattered.
 SLICE = 512
 # A pivot below this share of its terms is rounding, and is raised to the second share.
-LOST_PIVOT, RAISED_PIVOT = 1e-15, 1e-12
+LOST_PIVOT, RAISED_PIVOT = 1e-16, 1e-14
 # The columns of a panel that are eliminated by loops, before BLAS updates the rest.
 BLOCK = 16
 

@@ -71,11 +71,11 @@ class OutOfEffort(Exception):
 
 
 def best_ordering(
-    graph: Graph, columns: int, effort: float = math.inf, room: float = math.inf
+    graph: Graph, side: Any, effort: float = math.inf, room: float = math.inf
 ) -> Ordering | None:
     """The cheaper of `normal_ordering` and one of the whole graph. None if both are hopeless."""
     none = np.zeros(graph.size, bool)
-    if (normal := normal_ordering(graph, columns, effort, room)) is None:
+    if (normal := normal_ordering(graph, side, effort, room)) is None:
         return _ordered(graph, none, HOPELESS_FLOPS, effort, room)
     if normal.work <= max(SECOND_ORDERING_WORK * graph.neighbours.size, LEAST_SECOND_WORK):
         return normal
@@ -87,25 +87,21 @@ def best_ordering(
     return whole if whole and whole.work < most else normal
 
 
-def normal_ordering(graph: Graph, columns: int, effort: float, room: float) -> Ordering | None:
-    """For a matrix whose first nodes are `columns`, whose elimination leaves the normal equations.
+def normal_ordering(graph: Graph, side: Any, effort: float, room: float) -> Ordering | None:
+    """Eliminating one `side`, a mask of columns or of rows, leaves the normal equations.
 
-    The dense ones, and those that Q joins to another, stay beside the rows.
+    Its dense nodes, and those that Q joins to another, are left among the rest.
     """
-    first = _sparse_columns(graph, columns)
-    if first.any() and np.square(np.diff(graph.starts)[first], dtype=float).sum() <= effort:
+    counts, first = np.diff(graph.starts), side.copy()
+    first[graph.neighbours[np.repeat(side, counts)]] = False
+    rest = graph.size - np.count_nonzero(first)
+    dense = first & (counts > max(LEAST_DENSE, DENSE_COLUMN * math.sqrt(rest)))
+    if 2 * np.count_nonzero(dense) <= rest:
+        first &= ~dense
+    if first.any() and np.square(counts[first], dtype=float).sum() <= effort:
         with suppress(OutOfEffort):
             return _ordered(graph, first, HOPELESS_FLOPS, effort, room)
     return None
-
-
-def _sparse_columns(graph: Graph, columns: int) -> Any:
-    counts, rows = np.diff(graph.starts), graph.size - columns
-    first = np.arange(graph.size) < columns
-    joined = graph.neighbours[: graph.starts[columns]]
-    first[joined[joined < columns]] = False
-    dense = first & (counts > max(LEAST_DENSE, DENSE_COLUMN * math.sqrt(rows)))
-    return first & ~dense if 2 * np.count_nonzero(dense) <= rows else first
 
 
 def _ordered(
