@@ -35,13 +35,16 @@ class SlackSystem:
     ) -> tuple[Vector, Step]:
         """dv, and the step of x and y."""
         n, slack_rows = self._form.n, self._form.slack_rows
-        rows, ds = rows.copy(), self._of_slacks.solve(rhs[n:])
-        rows[slack_rows] += ds
+        if slack_rows.size:
+            rows, ds = rows.copy(), self._of_slacks.solve(rhs[n:])
+            rows[slack_rows] += ds
         step = self._newton.solve(rhs[:n], rows, tolerance, start)
         if not math.isfinite(step.residual):
             raise FloatingPointError("the Newton step is not finite")
+        if not slack_rows.size:
+            return step.dx, step
         ds -= self._of_slacks.solve(step.dy[slack_rows])
-        return np.concatenate((step.dx, ds)) if ds.size else step.dx, step
+        return np.concatenate((step.dx, ds)), step
 
 
 class Linearization:

@@ -67,13 +67,19 @@ class Analysis:
     @cached_property
     def matrix(self) -> Any:
         """Without its diagonal."""
-        K, Q = sp.csr_array(self.K), self.Q
-        (m, n), transposed = K.shape, K.T.tocsr()
-        if Q is not None:
-            strict = sp.triu(sp.coo_array(Q), 1)
-            Q = sp.csr_array(strict + strict.T)
-        blocks = [[sp.csr_array((n, n)) if Q is None else Q, transposed], [K, sp.csr_array((m, m))]]
-        return sp.block_array(blocks, format="csr")
+        rows = sp.csr_array(self.K)
+        (m, n), columns = rows.shape, rows.tocsc()
+        starts = np.concatenate((columns.indptr, rows.indptr[1:] + np.int64(rows.nnz)))
+        indices = np.concatenate((columns.indices + n, rows.indices))
+        entries = np.concatenate((columns.data, rows.data))
+        if self.Q is None:
+            return sp.csr_array((entries, indices, starts), shape=(n + m, n + m))
+        Q = sp.coo_array(self.Q)
+        above = Q.row < Q.col  # one triangle, since the other may differ by rounding
+        i, j, values = Q.row[above], Q.col[above], Q.data[above]
+        owners = np.repeat(np.arange(n + m), np.diff(starts))
+        places = np.concatenate((owners, i, j)), np.concatenate((indices, j, i))
+        return sp.csr_array((np.concatenate((entries, values, values)), places), (n + m, n + m))
 
     @cached_property
     def graph(self) -> Graph:

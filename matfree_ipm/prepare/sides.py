@@ -60,7 +60,7 @@ def absorb(
     lower[targets[fine]] = new_lower[fine]
     upper[targets[fine]] = np.where(touching, new_lower, new_upper)[fine]
     row_lower[rows[fine]], row_upper[rows[fine]] = -np.inf, np.inf
-    return steps
+    return [it for it in steps if it.rows.size] or steps[:1]  # one tells that rows were freed
 
 
 def duplicates(A: Any, rows: Indices) -> tuple[Indices, Indices, Vector]:
@@ -68,7 +68,7 @@ def duplicates(A: Any, rows: Indices) -> tuple[Indices, Indices, Vector]:
     rows = rows[np.diff(A.indptr)[rows] > 1]
     leading = A.data[A.indptr[rows]]
     # Rows with equal keys are candidates. Single precision hides the rounding of the sums.
-    key = (A @ np.random.default_rng(0).uniform(1, 2, A.shape[1]))[rows] / leading
+    key = (A @ (2 + np.sin(np.arange(A.shape[1]) ** 1.5)))[rows] / leading
     key = key.astype(np.float32) + 1j * A.indices[A.indptr[rows]]
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
     later = np.flatnonzero(first[group] != np.arange(rows.size))

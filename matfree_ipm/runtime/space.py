@@ -35,10 +35,11 @@ class Histogram(NamedTuple):
         Between two numbers it is the lower, so the largest of several never decides it.
         """
         first = math.frexp(above)[1] + _EXPONENTS if above else 0
-        below = np.cumsum(self.counts[first:])
-        if below[-1] == 0:
+        used = (self.counts[first:] > 0).nonzero()[0]
+        if not used.size:
             return 0.0
-        found = int(np.searchsorted(below, 1 + int(share * (below[-1] - 1))))
+        below = self.counts[first + used].cumsum()
+        found = int(used[below.searchsorted(1 + int(share * (below[-1] - 1)))])
         return math.ldexp(0.5**0.5, first + found - _EXPONENTS)
 
 
@@ -83,7 +84,7 @@ class Space:
         return -self.max(-share)
 
     def any(self, share: object) -> bool:
-        return self.sum(float(bool(share))) > 0
+        return self.sums(1.0 if share else 0.0)[0] > 0
 
     def count(self, share: int) -> int:
         return round(self.sum(float(share)))
@@ -97,7 +98,10 @@ class Space:
 
     def norm(self, *parts: Vector) -> float:
         """The 2-norm of the parts laid end to end."""
-        return math.sqrt(self.sum(sum(dot(part, part) for part in parts)))
+        squares = 0.0
+        for part in parts:
+            squares += dot(part, part)
+        return math.sqrt(self.sums(squares)[0])
 
     def largest(self, *parts: Vector) -> float:
         """The largest magnitude in the parts."""

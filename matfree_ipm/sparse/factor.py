@@ -10,7 +10,7 @@ from matfree_ipm.runtime.threads import blas_limit
 from matfree_ipm.sparse.numeric import factorize, scratch_for
 from matfree_ipm.sparse.ordering import Graph, Ordering
 from matfree_ipm.sparse.symbolic import lay_out
-from matfree_ipm.sparse.triangular import backward, forward
+from matfree_ipm.sparse.triangular import solve
 from matfree_operators.base import Vector
 from matfree_operators.jit import threads
 
@@ -25,7 +25,8 @@ class SparseFactor:
         self._layout = layout = lay_out(graph, ordering)
         nodes, self._jobs = layout.supernodes, int(min(threads(), 1 + ordering.work / JOB_WORK))
         height, width = (np.diff(v).max(initial=0) for v in (nodes.row_starts, nodes.firsts))
-        self._L, self._local = np.empty(nodes.offsets[-1]), np.empty(height)
+        self._L = np.empty(nodes.offsets[-1])
+        self._solve_scratch = np.empty(graph.size), np.empty(height)
         self._scratch = scratch_for(self._jobs, graph.size, height, width)
 
     def load(self, entries: Vector) -> None:
@@ -45,9 +46,6 @@ class SparseFactor:
     def solve(self, rhs: Vector) -> Vector:
         """The first entries of the solution, for a right-hand side that is 0 beyond them."""
         order, lower, _, nodes, _ = self._layout
-        x = (rhs if rhs.size == order.size else np.pad(rhs, (0, order.size - rhs.size)))[order]
-        forward(lower, nodes, self._L, self._pivots, x, self._local)
-        backward(lower, nodes, self._L, self._pivots, x, self._local)
-        solution = np.empty_like(x)
-        solution[order] = x
-        return solution[: rhs.size]
+        out = np.empty(rhs.size)
+        solve(order, lower, nodes, self._L, self._pivots, rhs, out, *self._solve_scratch)
+        return out

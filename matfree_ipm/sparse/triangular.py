@@ -5,15 +5,30 @@ from __future__ import annotations
 from numpy import uint64 as at
 
 from matfree_ipm.sparse.symbolic import Lower, Supernodes
-from matfree_operators.base import Vector
+from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import bare_kernel
 
 
 @bare_kernel
-def forward(
+def solve(
+    order: Indices, lower: Lower, nodes: Supernodes, L: Vector, pivots: Vector,
+    rhs: Vector, out: Vector, x: Vector, local: Vector,
+) -> None:  # fmt: skip
+    """`rhs` and `out` may end early. `x` is scratch, and `local` is for the rows of a supernode."""
+    for k in range(x.size):
+        x[k] = rhs[at(order[k])] if order[k] < rhs.size else 0.0
+    _forward(lower, nodes, L, pivots, x, local)
+    _backward(lower, nodes, L, pivots, x, local)
+    for k in range(x.size):
+        if order[k] < out.size:
+            out[at(order[k])] = x[k]
+
+
+@bare_kernel
+def _forward(
     lower: Lower, nodes: Supernodes, L: Vector, pivots: Vector, x: Vector, local: Vector
 ) -> None:
-    """x ← D⁻¹ L⁻¹ x. `local` has room for the rows of any supernode."""
+    """x ← D⁻¹ L⁻¹ x."""
     for j in range(lower.leaves):
         value = x[j] = x[j] * pivots[j]
         for k in range(lower.starts[j], lower.starts[j + 1]):
@@ -46,7 +61,7 @@ def forward(
 
 
 @bare_kernel
-def backward(
+def _backward(
     lower: Lower, nodes: Supernodes, L: Vector, pivots: Vector, x: Vector, local: Vector
 ) -> None:
     """x ← L⁻ᵀ x."""

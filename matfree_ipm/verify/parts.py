@@ -113,7 +113,7 @@ class Rows(Part):
         self._model, self._x, self._space = model, x, model.space
         self.y = supported(y, model.row_lower, model.row_upper)
         self.activity, self.adjoint = model.A.matvec(x), model.A.rmatvec(self.y)
-        self.met = np.clip(self.activity, model.row_lower, model.row_upper)
+        self.met = np.minimum(np.maximum(self.activity, model.row_lower), model.row_upper)
         self.violation = self.activity - self.met
 
     @property
@@ -124,7 +124,8 @@ class Rows(Part):
         total -= self.adjoint
 
     def gap(self, shrink: float) -> Gap:
-        sums = self._space.sums(dot(np.abs(self.y), self.slack()), dot(self.y, self.violation))
+        slack = _weighted_slack(self.y, self.met, self._model.row_lower, self._model.row_upper)
+        sums = self._space.sums(slack, dot(self.y, self.violation))
         return Gap(shrink * sums[0], shrink * sums[1])
 
     def column_sizes(self) -> Vector:
@@ -154,6 +155,14 @@ class Rows(Part):
 def supported(v: Vector, lower: Vector, upper: Vector) -> Vector:
     """Multipliers, less those that push on an infinite side."""
     return np.where(np.isfinite(np.where(v > 0, lower, upper)), v, 0.0)
+
+
+@kernel
+def _weighted_slack(y: Vector, met: Vector, lower: Vector, upper: Vector) -> float:
+    total = 0.0
+    for i in range(y.size):
+        total += abs(y[i] * (met[i] - (lower[i] if y[i] > 0 else upper[i]))) if y[i] else 0.0
+    return total
 
 
 @kernel

@@ -64,7 +64,7 @@ class Point:
     @cached_property
     def primal_residual(self) -> float:
         errors = self.rows.primal_residual(), *(part.primal_residual() for part in self.terms)
-        return float(np.max(errors))
+        return math.nan if math.isnan(sum(errors)) else float(max(errors))
 
     @cached_property
     def residuals(self) -> Residuals:

@@ -28,8 +28,7 @@ def singleton_rows(lp: Program) -> Iterator[Postsolve]:
     rows = np.flatnonzero(lp.lengths == 1)
     first = lp.A.indptr[rows]
     for step in absorb(rows, lp.A.indices[first], lp.A.data[first], 0, lp.sides, lp.bounds):
-        if step.rows.size:
-            yield Singletons(step, lp.columns(step.targets))
+        yield Singletons(step, lp.columns(step.targets))
 
 
 @dataclass

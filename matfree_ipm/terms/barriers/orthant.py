@@ -25,9 +25,9 @@ class Orthant(Barrier):
         return centring
 
     def recentre(self, centring: Vector, step: PairStep, lengths: Lengths, target: float) -> Vector:
-        products = (self.t + lengths.primal * step.dt) * (self.z + lengths.dual * step.dz)
-        low, high = target / CENTRED_WITHIN, target * CENTRED_WITHIN
-        return centring + np.maximum(np.clip(products, low, high) - products, -high)
+        corrected = centring.copy()
+        add_correction(self.t, self.z, *step, *lengths, target, corrected)
+        return corrected
 
     def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
         primal = overshoot(self.t, step.dt, self.z, trials[0], keep)
@@ -44,6 +44,17 @@ def centring_rhs(
     """target − t z − dt dz, where empty steps stand for zeros."""
     for i in range(t.size):
         centring[i] = target - t[i] * z[i] - (dt[i] * dz[i] if dt.size else 0.0)
+
+
+@kernel
+def add_correction(
+    t: Vector, z: Vector, dt: Vector, dz: Vector,
+    primal: float, dual: float, target: float, centring: Vector,
+) -> None:  # fmt: skip
+    low, high = target / CENTRED_WITHIN, target * CENTRED_WITHIN
+    for i in range(t.size):
+        product = (t[i] + primal * dt[i]) * (z[i] + dual * dz[i])
+        centring[i] += max(min(max(product, low), high) - product, -high)
 
 
 @kernel

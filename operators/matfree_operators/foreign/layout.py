@@ -73,6 +73,8 @@ def as_matrix(source: Any, name: str) -> Any:
 
 def require_finite(matrix: Any, name: str) -> None:
     """Refuse a matrix with a NaN or an infinity, and say where the first one is."""
+    if sp.issparse(matrix) and matrix.format in ("csr", "csc") and np.isfinite(matrix.data).all():
+        return
     entries = sp.coo_array(matrix) if sp.issparse(matrix) else None
     values = matrix if entries is None else entries.data
     with np.errstate(all="ignore"):  # a sum needs no copy, and is finite only if all terms are

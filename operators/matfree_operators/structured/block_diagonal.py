@@ -97,6 +97,8 @@ class BlockDiagonal:
 
     def _with_updates(self, x: Vector) -> Vector:
         """Where a ratio is large, g'x is tiny and is put right afterwards."""
+        if not self.updates:
+            return x
         for (groups, vector, sigma, ratios), solved in zip(
             self.updates, self._solved_vectors, strict=True
         ):
