@@ -55,7 +55,8 @@ class Runner:
         context, newton, settings = self._context, self.newton, self._context.settings
         parameters = parameters or Parameters()
         steps = interior_point(iterate, newton, parameters)
-        stall = StallDetector(NEGLIGIBLE * min(settings.tolerances))
+        # The products are relative to ‖x‖ ‖y‖, which may dwarf the objective that the gap goes by.
+        stall = StallDetector(NEGLIGIBLE * min(settings.tolerances), unfloored="products")
         extras = iter(range(_extra_iterations(settings)))
         while True:
             context.history.begin_iteration()

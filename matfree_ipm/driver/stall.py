@@ -11,10 +11,11 @@ PATIENCE = 12
 
 
 class StallDetector:
-    """Follows several errors. One that is below `floor` has nothing left to gain."""
+    """Follows several errors. One that is below `floor` has nothing left to gain, unless it is
+    named as `unfloored`."""
 
-    def __init__(self, floor: float) -> None:
-        self._floor = floor
+    def __init__(self, floor: float, unfloored: str = "") -> None:
+        self._floor, self._unfloored = floor, unfloored
         self._marks: dict[str, float] = {}
         self._idle: dict[str, int] = {}
 
@@ -27,7 +28,8 @@ class StallDetector:
         for name, error in errors.items():
             self._idle.setdefault(name, 1)
             if error < IMPROVEMENT * self._marks.get(name, math.inf):
-                self._marks[name], self._idle[name] = error if error > self._floor else 0.0, 0
+                can_gain = error > self._floor or name == self._unfloored
+                self._marks[name], self._idle[name] = error if can_gain else 0.0, 0
 
     def idle(self, name: str | None = None) -> int:
         """The iterations since this error, or else any, last improved."""

@@ -24,6 +24,9 @@ from matfree_ipm.terms.term import Derivatives, Reformulation, Term, Variables
 from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Vector
 
+# With this many inequalities for each column, the normal equations are smaller in dx than in dy.
+TALL = 1.2
+
 
 class Smooth(NamedTuple):
     """The gradient and the Hessian's diagonal of the smooth terms, at one v."""
@@ -147,13 +150,16 @@ class Form:
         return choose_system(blocks, structure, settings, self.budget)
 
     def _safe_pivots(self) -> Any:
-        """The rows of a tall fit. Without terms, the columns that have more than ρ in H."""
+        """The rows of a tall fit, the inequalities of a tall program, or else the columns that have
+        more than ρ in H."""
         model, safe = self.model, np.zeros(self.n + self.b.size, bool)
-        if not model.terms:
+        if model.terms:
+            safe[self.n :] = (self.E > 0) & (np.count_nonzero(self.E) >= self.n)
+        elif self.inequalities > TALL * self.n:
+            safe[self.n + self.slack_rows] = True
+        else:
             safe[: self.n] = np.isfinite(model.lower) | np.isfinite(model.upper)
             safe[: self.n] |= model.penalty.is_coercive | (self.l2 is not None and self.l2 > 0)
-        elif np.count_nonzero(self.E) >= self.n:
-            safe[self.n :] = self.E > 0
         return safe
 
     def _add_penalty(self, term: Term) -> None:

@@ -16,6 +16,8 @@ from matfree_operators.jit import bare_kernel
 DENSE_DEGREE = 10
 # A column with more entries than this times √rows fills in more than a row of its own would take.
 DENSE_COLUMN, LEAST_DENSE = 3, 40
+# Finding the pattern of the normal equations passes twice over each pair of entries in a column.
+PAIR_WORK = 2.5
 # Each entry of L is cleared, updated by scattering, scaled, and read by the solves that follow.
 ENTRY_WORK = 12.0
 # For each entry of L, with the zeros and the indices of its supernode, and for each of its columns.
@@ -98,7 +100,7 @@ def normal_ordering(graph: Graph, side: Any, effort: float, room: float) -> Orde
     dense = first & (counts > max(LEAST_DENSE, DENSE_COLUMN * math.sqrt(rest)))
     if 2 * np.count_nonzero(dense) <= rest:
         first &= ~dense
-    if first.any() and np.square(counts[first], dtype=float).sum() <= effort:
+    if first.any() and PAIR_WORK * np.square(counts[first], dtype=float).sum() <= effort:
         with suppress(OutOfEffort):
             return _ordered(graph, first, HOPELESS_FLOPS, effort, room)
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import le
 from typing import NamedTuple
 
 import numpy as np
@@ -173,6 +174,9 @@ class Verifier:
 
     def _by_residuals(self, point: Point, u: Vector | None) -> Assessment:
         rows, split, errors = point.rows, point.split, point.residuals
+        if all(map(le, errors, self._limits)):
+            rounding = point.dual_rounding(self._limits.dual / 10)
+            errors = errors._replace(dual=math.hypot(errors.dual, rounding))
         tests = Test.PRIMAL, Test.DUAL, Test.GAP
         verdict = max(map(Verdict, tests, errors, self._limits), key=lambda it: it.excess)
         if verdict.test is Test.PRIMAL:

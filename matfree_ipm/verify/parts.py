@@ -131,6 +131,10 @@ class Rows(Part):
     def column_sizes(self) -> Vector:
         return term_sizes(transposed(self._model.A), self.y, self._space)
 
+    def adjoint_rounding(self) -> float:
+        """About the norm of the rounding error in A'y, from a product that rounds differently."""
+        return self._space.norm(self._model.A.rmatvec(0.7 * self.y) / 0.7 - self.adjoint) / 2
+
     def row_sizes(self) -> Vector:
         """The size of the terms A_ij x_j in each row i. It may take products."""
         return term_sizes(self._model.A, self._x, self._space)

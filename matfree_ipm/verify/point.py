@@ -11,9 +11,10 @@ import numpy as np
 from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
 from matfree_ipm.verify.parts import Gap, Linear, Part, Quadratic, Rows, Separable
+from matfree_ipm.verify.sizes import ROUNDINGS
 from matfree_ipm.verify.terms import TermPart
 from matfree_ipm.verify.unknowns import Split, Unknowns
-from matfree_operators.base import Vector
+from matfree_operators.base import DOUBLE, Vector
 
 
 class Point:
@@ -75,9 +76,16 @@ class Point:
             scale = self.value + max(self.model.offset, 0.0)
             fit = sum(it.gradient for it in self.fits), sum(it.value for it in self.fits)
             gap = max(gap, self.unknowns.regression_gap(*fit) / scale if scale else 0.0)
-        dual = self.space.norm(self.split.residual) / (1 + self._largest_gradient())
+        dual = self.space.norm(self.split.residual) / (1 + self._largest_gradient)
         errors = self.primal_residual, dual, gap
         return Residuals(*(math.inf if math.isnan(error) else error for error in errors))
+
+    def dual_rounding(self, worth_knowing: float) -> float:
+        """What rounding hides of the dual residual, where z takes up an A'y far larger than c."""
+        scale = 1 + self._largest_gradient
+        if ROUNDINGS * DOUBLE * self.space.norm(self.rows.adjoint) <= worth_knowing * scale:
+            return 0.0
+        return self.rows.adjoint_rounding() / scale
 
     def gaps(self) -> list[Gap]:
         """Each term's part of the duality gap."""
@@ -101,6 +109,7 @@ class Point:
             gradient += self.unknowns.gradient
         return gradient
 
+    @cached_property
     def _largest_gradient(self) -> float:
         """The largest norm among the constant, the linear and the other parts of the gradient.
 

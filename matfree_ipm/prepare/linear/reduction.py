@@ -36,8 +36,8 @@ RULES: tuple[Rule, ...] = (
     redundant_sides,
     duplicate_rows,
 )
-# With fewer entries the rounds take longer than the iterations that they shorten.
-LEAST_ENTRIES = 20_000
+# With fewer rows the rounds take longer than the iterations that they shorten.
+LEAST_ROWS = 2500
 # A round that removes less than this share of the rows and columns is the last.
 LEAST_GAIN, MOST_ROUNDS = 0.005, 30
 # Both compressed forms, the parts that the steps keep, and the copies of one substitution.
@@ -53,7 +53,11 @@ class Reduction:
         if not (is_linear and model.has_rows and model.space.ranks == 1):
             return False
         A: Any = model.A.stored()
-        return sp.issparse(A) and LEAST_ENTRIES <= A.nnz <= budget.room.factor / ENTRY_BYTES
+        return (
+            sp.issparse(A)
+            and A.shape[0] >= LEAST_ROWS
+            and A.nnz <= budget.room.factor / ENTRY_BYTES
+        )
 
     def __init__(self, model: Model, budget: Budget, rules: Sequence[Rule] = RULES) -> None:
         lp = Program(model)
