@@ -1,8 +1,9 @@
-"""The Netlib, Maros–Meszaros and infeasible collections, with one setting for every problem."""
+"""Public collections of LPs and QPs, with one setting for every problem."""
 
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -23,7 +24,10 @@ WRONG_VERDICT, NEARLY_FEASIBLE = "wrong verdict", "feasible within the tolerance
 
 
 def run(config: Config) -> Iterator[Row]:
-    """A case is FOLDER/NAME, and may hold wildcards. `stride` takes every so many of its files."""
+    """A case is FOLDER/NAME, and may hold wildcards. `stride` takes every so many of its files.
+
+    In the mean, a problem that is not solved is charged the time limit.
+    """
     cases = []
     for pattern in config["cases"]:
         files = sorted(data_folder().glob(f"{pattern}.[mq]ps*"))
@@ -31,14 +35,17 @@ def run(config: Config) -> Iterator[Row]:
             raise ConfigError(f"no MPS or QPS file in {data_folder()} matches {pattern}")
         chosen = files[config["offset"] :: config["stride"]]
         cases += [f"{path.parent.name}/{path.name.partition('.')[0]}" for path in chosen]
-    return race.race(config, enter, share, cases)
+    for row in race.race(config, enter, share, cases):
+        solved = row["outcome"] == race.SOLVED
+        yield row | {"charged": row["seconds"] if solved else config["time_limit"]}
 
 
 def share(options: Options) -> Program:
     path = min(data_folder().glob(f"{options['case']}.[mq]ps*"), default=None)
     if path is None:
         raise ConfigError(f"there is no problem {options['case']} in {data_folder()}")
-    read = mf.read_mps(path)
+    with warnings.catch_warnings(action="ignore"):
+        read = mf.read_mps(path, relax=True)
     sign = -1 if read.maximize else 1
     sides = read.row_lower, read.row_upper, read.lower, read.upper
     Q = None if read.Q is None else sign * read.Q
@@ -81,6 +88,9 @@ def summary(rows: Sequence[Row]) -> str:
                     "inaccurate": outcomes.count("inaccurate"),
                     "wrong verdicts": outcomes.count(WRONG_VERDICT),
                     "median seconds when solved": np.median(times) if times else None,
+                    "shifted geometric mean": np.expm1(
+                        np.log1p([r["charged"] for r in runs]).mean()
+                    ),
                 }
             )
             for outcome in sorted(set(outcomes) - {race.SOLVED}):

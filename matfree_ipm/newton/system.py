@@ -15,8 +15,8 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 class Blocks:
     """The parts of the Newton matrix that never change. `Q_diagonal` may be an estimate.
 
-    `parts` are the operators that K stacks, if it is known to be a stack. `safe_pivots` is a mask over
-    the columns and then the rows, of those that a sparse factorization had best eliminate first.
+    `parts` are the operators that K stacks, if it is known to be a stack. `safe_pivots` marks,
+    among the columns and then the rows, those that a sparse factorization should eliminate first.
     """
 
     K: Operator

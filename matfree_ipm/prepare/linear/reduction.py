@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -59,12 +59,12 @@ class Reduction:
             and A.nnz <= budget.room.factor / ENTRY_BYTES
         )
 
-    def __init__(self, model: Model, budget: Budget, rules: Sequence[Rule] = RULES) -> None:
+    def __init__(self, model: Model, budget: Budget) -> None:
         lp = Program(model)
         self.steps: list[Postsolve] = []
         for _ in range(MOST_ROUNDS):
             before = lp.size
-            for rule in rules:
+            for rule in RULES:
                 budget.check_time()
                 self.steps += rule(lp)
                 lp.tidy()
