@@ -73,7 +73,7 @@ def _factor(path: Path, options: Options) -> Iterator[tuple[Any, ...]]:
     A = _read(path).A
     diagonal = np.repeat([1.0, -1.0], A.shape[::-1])
     whole = sp.csc_array(sp.block_array([[None, A.T], [A, None]]) + sp.diags_array(diagonal))
-    upper = sp.csc_array(sp.triu(whole))
+    lower, upper = (sp.csc_array(half(whole)).sorted_indices() for half in (sp.tril, sp.triu))
 
     def ours() -> Any:
         analysis = Analysis(A, None, np.inf, diagonal > 0)
@@ -85,7 +85,7 @@ def _factor(path: Path, options: Options) -> Iterator[tuple[Any, ...]]:
 
     def by_rslab() -> Any:
         symbolic = rslab.analyze(whole, path="ldlt")
-        return lambda: symbolic.factor(whole)
+        return lambda: symbolic.factor(lower.data)
 
     def by_qdldl() -> Any:
         solver = qdldl.Solver(upper, upper=True)

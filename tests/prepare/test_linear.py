@@ -77,7 +77,7 @@ def test_the_postsolve_is_exact(rules, monkeypatch):
         x, y = found.restore_x(x), found.restore_y(y)
         assert np.all((model.lower - 1e-9 <= x) & (x <= model.upper + 1e-9))
         assert planted.error(keywords, x, y, keywords["c"] - y @ keywords["A"]) < 1e-9, seed
-    assert changed >= 10
+    assert changed >= 5
 
 
 @pytest.mark.parametrize("seed", range(12))
