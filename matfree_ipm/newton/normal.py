@@ -95,7 +95,8 @@ class NormalSystem(IterativeSystem):
         if not (self._tries_single and LOOSE * size <= target < size):
             return None
         self._single = self._single or SingleSolver.of(self._matrix, self._preconditioner)
-        if self._single is None:
+        if self._single is None:  # for good, if it is the operator that cannot
+            self._tries_single = self._preconditioner.in_single is None
             return None
         solution = self._single.solve(rhs, size, self._task(np.copy, target, rhs.size))
         if self._should_retry(solution, target) or not math.isfinite(solution.x.sum()):

@@ -136,7 +136,7 @@ class _BestPermutation:
     def __init__(self, problem: Relaxation, seed: int) -> None:
         self._problem, self._instance, self._seed = problem, problem.instance, seed
         self.permutation: Indices = np.arange(len(problem.flow))
-        self.cost, self._has_searched = math.inf, False
+        self.cost = math.inf
 
     def search(self, x: Vector, rounds: int) -> None:
         found = improved(self._instance, rounded(self._problem.assignment(x)), rounds, self._seed)
@@ -147,8 +147,7 @@ class _BestPermutation:
         """One whole search is made on the way, when x has begun to show the permutation."""
         if state.bound is None or state.objective - state.bound > NEAR * abs(state.objective):
             return False
-        self.search(state.x, 1 if self._has_searched else self.rounds)
-        self._has_searched = True
+        self.search(state.x, 1 if self.cost < math.inf else self.rounds)
         return math.ceil(state.bound) >= self.cost
 
     @property
