@@ -26,8 +26,8 @@ READING_VECTORS = 24
 
 
 class BlackBoxes:
-    """Reading never takes more products than the Krylov steps have, so it at most doubles the cost
-    of a solve that it does not help. An operator with abilities of its own is left as it is."""
+    """Reading never takes more products than the Krylov steps have, which bounds what it costs a
+    solve that it does not help. An operator with abilities of its own is left as it is."""
 
     def __init__(self, conversion: Conversion, settings: Settings, budget: Budget) -> None:
         model, self._conversion, self._budget = conversion.model, conversion, budget

@@ -88,9 +88,8 @@ class Context:
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
         """For the operators of this form. A warm start takes over what the last solve learnt."""
-        reads_sparse = self.settings.read_sparse and bool(
-            self.model.terms
-        )  # A and Q have their own
+        # Without terms, K is A, which `read_if_due` reads.
+        reads_sparse = self.settings.read_sparse and bool(self.model.terms)
         knowledge, Q = Knowledge(*prepared.units(), reads_sparse), form.Q and form.Q.op
         earlier = last_solve.take()
         if earlier and self.settings.warm_start is not None and form.space.ranks == 1:

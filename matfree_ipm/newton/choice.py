@@ -102,7 +102,7 @@ def _required_analysis(blocks: Blocks, budget: Budget) -> Analysis:
     elif analysis.nbytes > room:
         needed = f"about {in_units(analysis.nbytes)} for its factor"
     else:
-        needed = "more than that, or hours, for its factor"
+        needed = "a factor that fills in beyond that, or beyond minutes of work"
     raise ValueError(
         f'memory_limit and the machine leave {in_units(room)}, and linear_solver="direct" needs '
         f'{needed}: raise memory_limit, or use "auto"'

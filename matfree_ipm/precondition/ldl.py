@@ -56,7 +56,8 @@ class Analysis:
                 pass
         if self.ordering and self.ordering.nbytes <= self._room:
             return self.ordering.work
-        vars(self).pop("matrix", None), vars(self).pop("graph", None)
+        for unused in ("matrix", "graph"):
+            vars(self).pop(unused, None)
         return math.inf if self._is_done else math.nan
 
     @property

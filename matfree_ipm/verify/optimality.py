@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from operator import le
 from typing import NamedTuple
 
 import numpy as np
@@ -121,6 +120,11 @@ class Verifier:
         if found.verdict.excess > 1:
             return found
         verdict, gap, scale, improvable, _ = self._in_own_units(point)
+        if verdict.excess <= 1 or improvable:
+            limit = self._limits.dual
+            hidden = math.hypot(found.residuals.dual, point.dual_rounding(limit / 10))
+            if hidden > limit:
+                verdict, improvable = Verdict(Test.ROUNDING, hidden, limit), False
         bounded = not (improvable or verdict.test is Test.DUAL_POINT)
         if self.stated.is_fit and gap and bounded:  # the stricter of the two gaps
             errors = found.residuals
@@ -174,9 +178,6 @@ class Verifier:
 
     def _by_residuals(self, point: Point, u: Vector | None) -> Assessment:
         rows, split, errors = point.rows, point.split, point.residuals
-        if all(map(le, errors, self._limits)):
-            rounding = point.dual_rounding(self._limits.dual / 10)
-            errors = errors._replace(dual=math.hypot(errors.dual, rounding))
         tests = Test.PRIMAL, Test.DUAL, Test.GAP
         verdict = max(map(Verdict, tests, errors, self._limits), key=lambda it: it.excess)
         if verdict.test is Test.PRIMAL:

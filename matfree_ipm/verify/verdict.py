@@ -21,6 +21,7 @@ class Test(Enum):
     ROWS = "row test"
     COLUMNS = "column test"
     COMPLEMENTARITY = "complementarity test"
+    ROUNDING = "rounding test"
     BOUND = "bound test"
 
 

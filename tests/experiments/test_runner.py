@@ -96,8 +96,9 @@ def test_the_profile_and_the_summary_count_only_what_was_solved():
     cells = [("p", "a", "solved", 1), ("p", "b", "solved", 3), ("q", "a", "stalled", 1)]
     rows = [
         {"case": f"set/{case}", "solver": solver, "outcome": outcome, "seconds": seconds}
+        | {"charged": seconds if outcome == "solved" else 7}
         for case, solver, outcome, seconds in [*cells, ("q", "b", "solved", 5)]
     ]
     assert plots.time_ratios(rows) == {"a": [1], "b": [1, 3]}
-    assert "| set | a | 1 of 2 |" in sweep.summary(rows)
+    assert "| set | a | 1 of 2 | 0 | 0 | 1 | 3 |" in sweep.summary(rows)
     assert "| set | a | stalled | q |" in sweep.summary(rows)

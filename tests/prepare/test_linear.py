@@ -123,7 +123,7 @@ def test_two_bounds_are_not_dropped_for_each_others_sake(monkeypatch):
         "upper": [INF, INF, 1, 1, 1, 1],
     }
     found = Reduction(
-        planted.model_of(c=[1, 1, 0, 0, 0, 0], A=sp.csr_array(A), **sides), planted.budget()
+        planted.model_of(c=[1, 1, 0.1, 0.1, 0.1, 0.1], A=sp.csr_array(A), **sides), planted.budget()
     )
     assert_allclose(found.restore_x(vertex(found.reduced)[0])[:2], 0, atol=1e-12)
 

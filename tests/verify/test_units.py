@@ -80,9 +80,10 @@ def test_a_small_block_is_solved_beside_a_huge_cost(access, rng):
 @forms
 @pytest.mark.parametrize("n", [12, 25])
 def test_a_large_solution_is_found(show, n):
+    """With a multiplier of 1e24, no dual residual of 1e-6 can be told from rounding."""
     chain = np.eye(n)[1:] - 10 * np.eye(n)[:-1]
     result = mf.solve(mf.Problem(c=np.ones(n), A=show(chain), row_lower=0, lower=np.eye(n)[0]))
-    assert result.status == "optimal"
+    assert result.status == "optimal" if n < 20 else "rounding test" in result.message
     assert result.x[-1] == pytest.approx(10.0 ** (n - 1), rel=1e-3)
 
 

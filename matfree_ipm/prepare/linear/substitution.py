@@ -61,7 +61,8 @@ def substitute(lp: Program) -> Iterator[Postsolve]:
     lp.kept[indices] = False
     rest.data *= lp.kept[rest.indices]
     columns.data *= columns.indices != np.repeat(rows, np.diff(columns.indptr))
-    rest.eliminate_zeros(), columns.eliminate_zeros()
+    rest.eliminate_zeros()
+    columns.eliminate_zeros()
     yield Substitution(rows, indices, pivots, b, rest, Columns(columns, c))
 
     lp.c[:] = without_rounding(lp.c - (c / pivots) @ rest, np.abs(c / pivots) @ abs(rest))
