@@ -9,7 +9,7 @@ import numpy as np
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model, Quadratic
 from matfree_ipm.newton.system import NewtonSystem
-from matfree_ipm.precondition.sparse_reading import SparseReading
+from matfree_ipm.precondition.sparse_reading import READING_VECTORS, SparseReading
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE
@@ -21,8 +21,6 @@ TOLERANCE = 1e-13
 LEAST_PRODUCTS = 200
 # Behind a complete factor of this order, going on costs less than starting again.
 SMALL_FACTOR = 400
-# The probes, one bucket's products, and what decoding them takes.
-READING_VECTORS = 24
 
 
 class BlackBoxes:

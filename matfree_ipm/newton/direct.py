@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
+from matfree_ipm.newton.system import ROUNDING, NewtonSystem, Step, Tolerance
 from matfree_ipm.precondition.ldl import Analysis, QuasiDefinite
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
@@ -17,8 +17,6 @@ BAD_RESIDUAL = 100
 # The search for a better floor ends at the first worse one, unless this share of the right-hand
 # side is still left.
 USELESS = 1e-2
-# The residual of the columns cannot be told from the rounding of this share of their terms.
-ROUNDING = 1e-15
 
 
 class DirectSystem(NewtonSystem):
@@ -27,11 +25,7 @@ class DirectSystem(NewtonSystem):
     name = "direct"
 
     def __init__(self, analysis: Analysis, budget: Budget) -> None:
-        self._space, self._n, self._matrix = (
-            budget.space,
-            analysis.K.shape[1],
-            QuasiDefinite(analysis, budget),
-        )
+        self._space, self._matrix = budget.space, QuasiDefinite(analysis, budget)
 
     @property
     def factored(self) -> bool:
@@ -56,7 +50,7 @@ class DirectSystem(NewtonSystem):
             if residual < self._space.norm(units * rhs) * USELESS:
                 matrix.floors.clear()
             matrix.factor_with(floor)
-        return Step(v[: self._n], -v[self._n :], residual, 0)
+        return Step(v[: p.size], -v[p.size :], residual, 0)
 
     def _refined(self, rhs: Vector, units: Vector) -> tuple[Vector, float]:
         """Refinement by conjugate residuals, which also converges when the factor has a floor."""

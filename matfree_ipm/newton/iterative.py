@@ -18,8 +18,6 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 MAX_STEPS = 5000
 # Behind a complete factor, further steps only chase rounding error.
 MAX_STEPS_FACTORED = 60
-# The tolerance never asks for more than this fraction of the right-hand side.
-ROUNDING = 1e-15
 
 
 class IterativeSystem(NewtonSystem):

@@ -10,10 +10,10 @@ from matfree_ipm.krylov.cg import cg
 from matfree_ipm.krylov.lsmr import lsmr
 from matfree_ipm.krylov.minres import minres
 from matfree_ipm.krylov.task import Solution, Task
-from matfree_ipm.newton.iterative import ROUNDING, IterativeSystem
+from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.recycling import Recycler
 from matfree_ipm.newton.single_precision import SingleSolver
-from matfree_ipm.newton.system import Blocks, Step, Tolerance
+from matfree_ipm.newton.system import ROUNDING, Blocks, Step, Tolerance
 from matfree_ipm.precondition.normal_matrix import NormalMatrix
 from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget

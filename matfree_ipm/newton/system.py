@@ -10,6 +10,9 @@ from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_operators.base import Operator, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
+# The tolerance never asks for more than this fraction of the right-hand side.
+ROUNDING = 1e-15
+
 
 @dataclass(frozen=True)
 class Blocks:

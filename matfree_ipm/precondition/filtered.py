@@ -12,13 +12,12 @@ from matfree_ipm.precondition.ldl import FIRST_EFFORT
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.recurrence import find_filter
 from matfree_ipm.precondition.sparse_normal import SparseNormal
+from matfree_ipm.precondition.sparse_reading import READING_VECTORS
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK, Vector
 
 # T⁻¹ magnifies what reading missed, so the first factor must match a fresh product to this share.
 MISMATCH = 0.5
-# The search holds sampled columns and the products that are being decoded.
-READING_VECTORS = 24
 
 
 class FilteredCholesky(Candidate):

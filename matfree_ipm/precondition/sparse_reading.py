@@ -23,6 +23,8 @@ SAMPLES, PROBES = 3, 2
 BUCKET_PRODUCTS, LEAST_BUCKETS = 3, 4
 # The search ends after so many rounds in a row that found nothing.
 PATIENCE = 3
+# It holds sampled lines, the probes, and the products that are being decoded.
+READING_VECTORS = 24
 
 
 class SparseReading:

@@ -58,8 +58,9 @@ class StoredRules:
         """A without its fixed columns, the rows that have a side, and the fixed activity."""
         model = self.tightened
         fixed = model.lower == model.upper
-        A = self._A.copy() if fixed.any() else self._A
-        if A is not self._A:
+        A = self._A
+        if fixed.any():
+            A = A.copy()
             A.data[fixed[A.indices]] = 0.0
             A.eliminate_zeros()
         sided = np.flatnonzero(np.isfinite(model.row_lower) | np.isfinite(model.row_upper))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,17 +16,17 @@ from matfree_operators.jit import bare_kernel
 CANCELLED = 1e-13
 
 
-class Postsolve(ABC):  # noqa: B024  (a step overrides only what it has to undo)
+class Postsolve:
     """Each method works in place. `weight` is 1 for a point, and 0 for a ray, which has no use for
     the sides and the costs."""
 
-    def restore_x(self, x: Vector, weight: float) -> None:  # noqa: B027
+    def restore_x(self, x: Vector, weight: float) -> None:
         """Give the columns that were removed their values."""
 
-    def restore_y(self, y: Vector, weight: float) -> None:  # noqa: B027
+    def restore_y(self, y: Vector, weight: float) -> None:
         """Give the rows that were changed their multipliers."""
 
-    def reduce_y(self, y: Vector) -> None:  # noqa: B027
+    def reduce_y(self, y: Vector) -> None:
         """The inverse of `restore_y`, for the rows that stay."""
 
 

@@ -71,10 +71,8 @@ class Reduction:
             if lp.size >= (1 - LEAST_GAIN) * before:
                 break
         self._values, self._height = lp.values, lp.row_lower.size
-        self._rows, self._columns = rows, columns = (
-            np.flatnonzero(lp.sided),
-            np.flatnonzero(lp.kept),
-        )
+        rows, columns = np.flatnonzero(lp.sided), np.flatnonzero(lp.kept)
+        self._rows, self._columns = rows, columns
         self.reduced = replace(
             model,
             c=lp.c[columns],
