@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.precondition.sparse_reading import READING_VECTORS, SparseReading
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import DOUBLE
+from matfree_operators.base import DOUBLE, Vector
 from matfree_operators.stored.matrix import from_matrix
 
 # Entries are read to this share of their rows and columns: a few hundred rounding units.
 TOLERANCE = 1e-13
+# At a point, a product that is off by this share of its terms shows an entry that was missed.
+MISREAD = 1e-8
 # Few operators are read with fewer products, so none is looked at before.
 LEAST_PRODUCTS = 200
 # Behind a complete factor of this order, going on costs less than starting again.
@@ -40,6 +43,7 @@ class BlackBoxes:
             if allowed and op.squared() is None
         }
         self._has_ended = not self._readings
+        self._matrices: dict[str, Any] = {}
 
     def are_read(self, newton: NewtonSystem) -> bool:
         """Read on, as far as the solve has paid for. True when that first gives entries."""
@@ -57,19 +61,34 @@ class BlackBoxes:
             if name == "A" and reading.matrix is None:  # no factor can do without it
                 break
         self._has_ended = True
-        self._readings = {name: it for name, it in self._readings.items() if it.matrix is not None}
         for name, it in self._readings.items():
-            assert it.matrix is not None
-            read = f"read its {it.matrix.nnz:,} entries with {it.products:,} products"
-            self._budget.log(f"{name} is sparse: {read}, and starting again as if it were stored")
-        return bool(self._readings)
+            if it.matrix is not None:
+                self._matrices[name] = it.matrix
+                self._budget.log(
+                    f"{name} is sparse: read its {it.matrix.nnz:,} entries with {it.products:,} "
+                    "products, and starting again as if it were stored"
+                )
+        return bool(self._matrices)
+
+    def are_misread(self, x: Vector, y: Vector) -> bool:
+        """Compare what was read with the user's products at this point, and drop it if it fails."""
+        model, trials = self._conversion.model, []
+        if (A := self._matrices.get("A")) is not None:
+            trials += [(A, x, model.A.matvec), (A.T, y, model.A.rmatvec)]
+        if (Q := self._matrices.get("Q")) is not None and model.Q:
+            trials.append((Q, x, model.Q.op.matvec))
+        for matrix, v, product in trials:
+            if (np.abs(matrix @ v - product(v)) > MISREAD * (abs(matrix) @ np.abs(v))).any():
+                self._matrices = {}
+                self._budget.log("the entries that were read do not hold: going on from products")
+                return True
+        return False
 
     def stored_in(self, model: Model) -> Model:
         """With what has been read. Claims are still checked with the user's own products."""
-        found = {name: it.matrix for name, it in self._readings.items() if self._has_ended}
-        if (A := found.get("A")) is not None:
+        if (A := self._matrices.get("A")) is not None:
             model = replace(model, A=from_matrix(A))
-        if (Q := found.get("Q")) is not None:
+        if (Q := self._matrices.get("Q")) is not None:
             Q = (Q + Q.T) / 2
             model = replace(model, Q=Quadratic(from_matrix(Q), np.maximum(Q.diagonal(), 0), False))
         return model

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NoReturn
 
 from matfree_ipm.driver import last_solve
 from matfree_ipm.driver.black_boxes import BlackBoxes
@@ -61,8 +62,16 @@ class Context:
     def read_if_due(self, newton: NewtonSystem) -> None:
         """Raises `Restart` once the black boxes are known to be sparse."""
         if self._black_boxes.are_read(newton):
-            self._prepared = self._learning = None
-            raise Restart(None)
+            self._start_again()
+
+    def suspect_reading(self) -> None:
+        """Raises `Restart`, to go on from products, if what was read fails at the best point."""
+        if self._black_boxes.are_misread(self.incumbent.best.x, self.incumbent.best.y):
+            self._start_again()
+
+    def _start_again(self) -> NoReturn:
+        self._prepared = self._learning = None
+        raise Restart(None)
 
     def balance(self) -> Balance:
         """Give the verifier its floors, without which its tests are stricter than they need be."""

@@ -211,8 +211,8 @@ class Diagnosis:
         return self._refinement(rays.descent_cone(self._prepared.model))
 
     def _refinement(self, cone: rays.Cone) -> Refinement:
-        context = self._context
-        return Refinement(cone, context.conversion.epsilon, context.settings, context.budget)
+        context, epsilon = self._context, self._context.conversion.epsilon
+        return Refinement(cone, epsilon, context.settings, context.budget, context.read_if_due)
 
     def _run(
         self, phase: str, model: Model, elastic: bool

@@ -134,6 +134,7 @@ def _interior_point(
     iterate = cold_start(runner.form, runner.newton)
     if runner.converges(iterate):
         return
+    context.suspect_reading()
     runner.diagnosis.suspect_reductions()
     runner.diagnosis.suspect_units()
     runner.diagnosis.seek_feasibility()

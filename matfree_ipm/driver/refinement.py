@@ -10,7 +10,7 @@ import numpy as np
 
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.newton.choice import Structure, choose_system
-from matfree_ipm.newton.system import Blocks, Tolerance
+from matfree_ipm.newton.system import Blocks, NewtonSystem, Tolerance
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.rays import Cone
 from matfree_ipm.verify.sizes import term_sizes
@@ -34,13 +34,23 @@ DISTURBANCE = 1e-5
 
 class Refinement:
     """The entries that should be zero are guessed from their size. The others then change by the
-    least relative amounts that put the violated entries of the image at zero."""
+    least relative amounts that put the violated entries of the image at zero.
 
-    def __init__(self, cone: Cone, epsilon: float, settings: Settings, budget: Budget) -> None:
+    One projection can outlast many iterations, so `after_solve` is given the system of each.
+    """
+
+    def __init__(
+        self,
+        cone: Cone,
+        epsilon: float,
+        settings: Settings,
+        budget: Budget,
+        after_solve: Callable[[NewtonSystem], None] = lambda system: None,
+    ) -> None:
         self._cone, self._epsilon, self._budget, self._space = cone, epsilon, budget, cone.space
         # The user's choices were made for the Newton matrix, which has another shape.
         self._settings = replace(settings, linear_solver="auto", preconditioner="auto", rank="auto")
-        self._roughest = ROUGHEST
+        self._roughest, self._after_solve = ROUGHEST, after_solve
 
     def exact(
         self, rough: Vector, promising: Callable[[Vector, Vector], bool] = lambda v, image: True
@@ -110,4 +120,5 @@ class Refinement:
         factors[columns] += system.solve(
             np.zeros(columns.size), errors, Tolerance(target, target)
         ).dx
+        self._after_solve(system)
         return factors

@@ -148,6 +148,7 @@ class Runner:
         if suspect("primal"):
             self.diagnosis.try_farkas(iterate, point, iterate.all_multipliers(), progress.step.dy)
             if stall.idle("primal") >= DOUBT and progress.primal > explained:
+                self._context.suspect_reading()
                 self.diagnosis.suspect_units()
                 self.diagnosis.seek_feasibility()
         if suspect("dual"):

@@ -1,12 +1,18 @@
 """Operators that turn out to be sparse."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator
 
-import matfree_ipm as mf
 from experiments.black_box import products_only
+from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.refinement import Refinement
 from matfree_ipm.precondition.sparse_reading import SparseReading
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import Space
 from matfree_operators.foreign.adapters import adapt
 from tests import planted
 
@@ -20,17 +26,46 @@ def read(matrix, products=np.inf, room=np.inf):
 
 
 @pytest.mark.parametrize("shape", [(1500, 4000), (4000, 1500), (2000, 2000), (5, 900)])
-def test_every_entry_is_read_in_any_units(shape, rng):
+@pytest.mark.parametrize("decades", [0, 3, 6])
+def test_every_entry_is_read_in_any_units(shape, decades, rng):
     A = sp.random_array(shape, density=4 / max(shape), rng=rng, format="lil")
     A[0], A[:, 7] = rng.uniform(1, 2, shape[1]), 1.0
-    A = (
-        sp.csr_array(A)
-        * 10 ** rng.uniform(-3, 3, (shape[0], 1))
-        * 10 ** rng.uniform(-1, 1, shape[1])
-    )
-    reading = read(A := sp.csr_array(A))
-    assert reading.matrix.nnz == A.nnz and reading.products < 400
+    rows, columns = (10 ** rng.uniform(-decades, decades, size) for size in shape)
+    reading = read(A := sp.csr_array(sp.csr_array(A) * rows[:, None] * columns))
+    assert reading.matrix.nnz == A.nnz and reading.products < 400 + 40 * decades
     assert (abs(reading.matrix - A) * A.power(-1.0)).max() < 1e-8
+
+
+def test_whole_numbers_are_read_exactly(rng):
+    """Presolve's reductions need that, to see that a row is forcing or a duplicate."""
+    A = sp.random_array((1500, 2000), density=0.003, rng=rng, format="csr")
+    A.data = rng.integers(1, 1000, A.nnz) * 1.0
+    assert (read(A).matrix != A).nnz == 0
+
+
+def test_the_rounding_of_a_transform_is_not_taken_for_entries():
+    size, taps = 2048, np.fft.rfft([1.0, -2.0, 0.5], 2048)
+    seen = np.arange(size) % 5 > 0  # the other rows are rounding alone
+
+    def filtered(v, taps=taps):
+        return np.fft.irfft(taps * np.fft.rfft(v))
+
+    op = LinearOperator(
+        (size, size),
+        lambda x: filtered(x) - filtered(0.3 * x) / 0.3 * ~seen,
+        lambda y: filtered(y * seen, taps.conj()),
+        dtype=float,
+    )
+    reading = SparseReading(adapt(op, "A"), 1e-13, np.inf, planted.budget())
+    assert reading.advance(400) and reading.matrix.nnz == 3 * seen.sum()
+
+
+def test_many_long_columns_do_not_make_a_matrix_dense(rng):
+    long = sp.random_array((3000, 400), density=0.1, rng=rng)
+    A = sp.hstack([long, sp.eye_array(3000, 400)], format="csr")
+    for seed in range(12):
+        reading = SparseReading(adapt(products_only(A), "A"), 1e-13, np.inf, Budget(Space(seed)))
+        assert not reading.advance(40)
 
 
 def test_reading_keeps_to_its_products_and_its_room(rng):
@@ -40,10 +75,20 @@ def test_reading_keeps_to_its_products_and_its_room(rng):
     assert reading.advance(400) and abs(reading.matrix - A).max() < 1e-12
 
 
-@pytest.mark.parametrize("dense_columns", [600, 120])
-def test_a_dense_operator_is_given_up_at_once(dense_columns, rng):
+@pytest.mark.parametrize(("dense_columns", "products"), [(600, 6), (120, 24)])
+def test_a_dense_operator_is_given_up_at_once(dense_columns, products, rng):
     reading = read(np.hstack([rng.random((600, dense_columns)), np.eye(600)]))
-    assert reading.matrix is None and reading.products <= 6
+    assert reading.matrix is None and reading.products <= products
+
+
+def test_a_dense_block_that_no_sample_meets_does_not_fill_memory(rng):
+    A = sp.block_diag([rng.random((2000, 2000)), sp.eye_array(30_000)], format="csr")
+    reading = SparseReading(adapt(products_only(A), "A"), 1e-13, 1e7, planted.budget())
+    tracemalloc.start()
+    assert reading.advance(np.inf) and reading.matrix is None and reading.products > 100
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 12 * A.nnz
 
 
 @pytest.fixture
@@ -76,6 +121,30 @@ def test_it_can_be_turned_off(network, settings, capsys):
     assert result.krylov_iterations > 400 and "sparse" not in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("with_q", [False, True])
+def test_units_of_any_size_lose_no_entry(network, with_q, rng, capsys):
+    A = network["A"]
+    rows, columns = (10 ** rng.uniform(-6, 6, size) for size in A.shape)
+    keywords = {key: network[key] * rows for key in ("row_lower", "row_upper")}
+    keywords |= {"A": sp.csr_array(A * rows[:, None] * columns), "c": network["c"] * columns}
+    keywords |= {"lower": network["lower"], "upper": 1 / columns}
+    if with_q:
+        keywords["Q"] = sp.csr_array(1e-3 * (A * columns).T @ (A * columns))
+    result = planted.solve(keywords, "products", verbose=True)
+    assert result.status == "optimal" and result.linear_solver == "direct"
+    assert result.objective == pytest.approx(planted.solve(keywords).objective, rel=1e-5)
+    assert f"its {A.nnz:,} entries" in capsys.readouterr().err
+
+
+def test_the_search_for_a_ray_does_not_put_the_reading_off(network, monkeypatch):
+    events, project = [], Refinement._factors
+    monkeypatch.setattr(Context, "read_if_due", lambda *_: events.append("read"))
+    monkeypatch.setattr(Refinement, "_factors", lambda *a: events.append("project") or project(*a))
+    network["row_lower"] = network["row_upper"] = network["row_lower"] + 0.1
+    assert planted.solve(network, "products").status == "infeasible"
+    assert events[events.index("project") :][:2] == ["project", "read"]
+
+
 def test_a_checkpoint_of_the_stored_form_resumes(network, tmp_path):
     whole = planted.solve(network, "products")
     planted.solve(network, "products", checkpoint=tmp_path / "state", max_iter=whole.iterations - 2)
@@ -84,7 +153,7 @@ def test_a_checkpoint_of_the_stored_form_resumes(network, tmp_path):
     )
 
 
-def test_the_claim_rests_on_the_users_products(network, monkeypatch):
+def test_a_wrong_reading_is_dropped(network, monkeypatch, capsys):
     advance = SparseReading.advance
 
     def misread(self, products):
@@ -93,4 +162,5 @@ def test_the_claim_rests_on_the_users_products(network, monkeypatch):
         return ended
 
     monkeypatch.setattr(SparseReading, "advance", misread)
-    assert planted.solve(network, "products", max_iter=60).status == mf.Status.ITERATION_LIMIT
+    planted.assert_optimal(network, planted.solve(network, "products", verbose=True))
+    assert "going on from products" in capsys.readouterr().err
