@@ -12,6 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+import qdldl
 import scipy.sparse as sp
 
 import matfree_ipm as mf
@@ -20,7 +21,6 @@ from experiments.stopwatch import best_seconds
 from experiments.table import Row
 from matfree_ipm.precondition.ldl import Analysis
 from matfree_ipm.prepare.linear import reduction
-from matfree_ipm.sparse.factor import SparseFactor
 
 COLUMNS = ("case", "part", "variant", "seconds", "remark")
 
@@ -67,7 +67,6 @@ def _presolve(path: Path, options: Options) -> Iterator[tuple[Any, ...]]:
 
 def _factor(path: Path, options: Options) -> Iterator[tuple[Any, ...]]:
     """Of [[I, A'], [A, −I]], without presolve, each in the order that it finds for itself."""
-    import qdldl
     import rslab
 
     A = _read(path).A
@@ -78,8 +77,8 @@ def _factor(path: Path, options: Options) -> Iterator[tuple[Any, ...]]:
     def ours() -> Any:
         analysis = Analysis(A, None, np.inf, diagonal > 0)
         analysis.work(np.inf)
-        assert analysis.ordering is not None
-        factor = SparseFactor(analysis.graph, analysis.ordering)
+        assert analysis.plan is not None
+        factor = analysis.plan.make_factor()
         factor.load(analysis.matrix.data)
         return lambda: factor.factor(diagonal)
 

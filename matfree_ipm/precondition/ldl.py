@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.memory import in_units
-from matfree_ipm.sparse.factor import SparseFactor
-from matfree_ipm.sparse.ordering import Graph, Ordering, OutOfEffort, best_ordering
+from matfree_ipm.sparse.ordering import Graph, OutOfEffort
+from matfree_ipm.sparse.plan import Factor, Plan, plan_for
 from matfree_operators.base import Vector
 from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.block_diagonal import BlockDiagonal, RankOne
@@ -31,7 +31,7 @@ MATRIX_ENTRY_BYTES = 120
 
 
 class Analysis:
-    """The ordering of [[Q, K'], [K, 0]], which is sought only as far as an `effort` allows.
+    """The `plan` to factor [[Q, K'], [K, 0]], which is sought only as far as an `effort` allows.
 
     `safe_pivots` is as in `Blocks`.
     """
@@ -41,7 +41,7 @@ class Analysis:
         self.K, self.Q, self._tried, self._is_done = K, Q, 0.0, False
         self._beside = MATRIX_ENTRY_BYTES * float(np.size(K) + (0 if Q is None else np.size(Q)))
         self._room = room - self._beside
-        self.ordering: Ordering | None = None
+        self.plan: Plan | None = None
 
     def work(self, effort: float) -> float:
         """Of one factorization: NaN while it is not known, and infinite if it is too large."""
@@ -50,12 +50,12 @@ class Analysis:
         if not self._is_done and effort > max(2 * self._tried, GRAPH_WORK * np.size(self.K)):
             self._tried = effort
             try:
-                self.ordering = best_ordering(self.graph, self.safe_pivots, effort, self._room)
+                self.plan = plan_for(self.graph, self.safe_pivots, effort, self._room)
                 self._is_done = True
             except OutOfEffort:
                 pass
-        if self.ordering and self.ordering.nbytes <= self._room:
-            return self.ordering.work
+        if self.plan and self.plan.nbytes <= self._room:
+            return self.plan.work
         for unused in ("matrix", "graph"):
             vars(self).pop(unused, None)
         return math.inf if self._is_done else math.nan
@@ -63,7 +63,7 @@ class Analysis:
     @property
     def nbytes(self) -> float:
         """What the factorization takes, or at least."""
-        return self._beside + (self.ordering.nbytes if self.ordering else 0.0)
+        return self._beside + (self.plan.nbytes if self.plan else 0.0)
 
     @cached_property
     def matrix(self) -> Any:
@@ -98,7 +98,7 @@ class QuasiDefinite:
         self._budget, self._analysis = budget, analysis
         self._Q_diagonal = 0.0 if analysis.Q is None else analysis.Q.diagonal()
         self._off_diagonal = from_matrix(analysis.matrix)
-        self._factor: SparseFactor | None = None
+        self._factor: Factor | None = None
         self._updates: tuple[RankOne, ...] = ()
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
@@ -111,7 +111,7 @@ class QuasiDefinite:
         if self._updates:
             self._load_border()
         elif self._factor is None:
-            self._prepare(self._analysis.graph, self._analysis.ordering)
+            self._prepare(self._analysis.plan, self._analysis.matrix.data)
         # The least entries are ρ and δ, or stand for them, and their ratio carries the units.
         balance = np.sqrt(H.base.min() / D.base.min()) if D.size else H.base.min()
         self._floor_units = (balance, -1 / balance), (H.size, D.size)
@@ -142,12 +142,12 @@ class QuasiDefinite:
         image += BlockDiagonal(self._diagonal, self._updates).times(v)
         return image
 
-    def _prepare(self, graph: Graph, ordering: Ordering | None, entries: Any = None) -> None:
-        if ordering is None:
+    def _prepare(self, plan: Plan | None, entries: Vector) -> None:
+        if plan is None:
             raise FloatingPointError("the Newton matrix fills in too much for a factorization")
-        self._factor = SparseFactor(graph, ordering)
-        self._factor.load(self._analysis.matrix.data if entries is None else entries)
-        self._budget.log(f"factoring {ordering.form}, in {in_units(ordering.nbytes)}")
+        self._factor = plan.make_factor()
+        self._factor.load(entries)
+        self._budget.log(f"factoring {plan.form}, in {in_units(plan.nbytes)}")
 
     def _load_border(self) -> None:
         """σ g g' is what eliminating a pivot −sign σ with the column √|σ| g leaves."""
@@ -157,8 +157,8 @@ class QuasiDefinite:
             numbered = _numbered_border(self._analysis.matrix, self._updates)
             self._origins, graph = numbered.data - 1, Graph.of(numbered)
             safe = self._analysis.safe_pivots
-            ordering = best_ordering(graph, np.pad(safe, (0, graph.size - safe.size)))
-            self._prepare(graph, ordering, entries[self._origins])
+            plan = plan_for(graph, np.pad(safe, (0, graph.size - safe.size)))
+            self._prepare(plan, entries[self._origins])
         else:
             self._factor.load(entries[self._origins])
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.sparse.factor import SparseFactor
 from matfree_ipm.sparse.ordering import Graph, normal_ordering
+from matfree_ipm.sparse.supernodal import SupernodalFactor
 from matfree_operators.base import Vector
 
 
@@ -37,8 +37,8 @@ class SparseNormal:
         return self._factor.solve(np.pad(rhs, (self._columns, 0)))[self._columns :]
 
     @cached_property
-    def _factor(self) -> SparseFactor:
+    def _factor(self) -> SupernodalFactor:
         assert self.ordering is not None
-        factor = SparseFactor(self._graph, self.ordering)
+        factor = SupernodalFactor(self._graph, self.ordering)
         factor.load(self._matrix.data)
         return factor

@@ -55,8 +55,8 @@ class SparseParts(Candidate):
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
         D = matrix.W.inverse().restricted(np.repeat(self.is_sparse, self._heights))
         self._factor.update(matrix.block_diagonal(self.other_diagonal(matrix)), D)
-        assert self.analysis.ordering is not None
-        work = 3 * CALL_WORK + self.analysis.ordering.solve_work
+        assert self.analysis.plan is not None
+        work = 3 * CALL_WORK + self.analysis.plan.solve_work
         return Preconditioner(self._factor.solve, work=work, name="a factor of the sparse parts")
 
     def own_rows(self, v: Vector) -> Vector:

@@ -13,6 +13,7 @@ from matfree_ipm.newton.system import Blocks, Tolerance
 from matfree_ipm.precondition.ldl import Analysis
 from matfree_ipm.precondition.selection import Selection, candidates
 from matfree_ipm.precondition.sparse_parts import SparseParts
+from matfree_ipm.sparse import plan
 from matfree_operators import adapt
 from tests.operators.structured.blocks import dense, random_blocks
 from tests.planted import budget, sparse_normal
@@ -47,8 +48,9 @@ def sparse_parts(blocks):
 
 
 def forms():
-    """A constructor, and which of: a general Q, products only, blocks in H and D."""
+    """A constructor, and which of: a general Q, products only, blocks in H and D, supernodes."""
     yield from ((direct, ""), (direct, "Q"), (direct, "Q blocks"), (fallback, ""))
+    yield from ((direct, f"{traits} supernodes") for traits in ("", "Q", "Q blocks"))
     yield from ((sparse_parts, traits) for traits in ("Q", "blocks"))
     for form, method, traits in [
         *((form, m, "") for form in (RowSystem, ColumnSystem) for m in ("cg", "minres", "lsmr")),
@@ -64,7 +66,9 @@ def forms():
 
 
 @pytest.mark.parametrize(("make", "traits"), list(forms()))
-def test_conformance(make, traits, rng):
+def test_conformance(make, traits, rng, monkeypatch):
+    if "supernodes" in traits:
+        monkeypatch.setattr(plan, "SMALL_PATTERN", 0)
     K, root = sparse_normal(rng, M, N), sparse_normal(rng, 6, N)
     K[-1] = K[0] + K[1]
     Q = root.T @ root * ("Q" in traits)

@@ -29,6 +29,7 @@ def bare_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, **options: bool) -> Function:
-    compiled = numba.njit(nogil=True, fastmath=_FASTMATH, error_model="numpy", **options)(function)
+    options |= {"nogil": True, "no_cfunc_wrapper": True}  # C never calls a kernel
+    compiled = numba.njit(fastmath=_FASTMATH, error_model="numpy", **options)(function)
     enable_cache(compiled)
     return cast(Function, compiled)

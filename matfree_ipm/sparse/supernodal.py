@@ -1,4 +1,4 @@
-"""The sparse LDL' factorization of a quasi-definite matrix whose pattern stays the same."""
+"""The supernodal LDL' factorization of a quasi-definite matrix whose pattern stays the same."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from matfree_operators.jit import threads
 JOB_WORK = 1e6
 
 
-class SparseFactor:
+class SupernodalFactor:
     """All memory is taken here. `load` gives the entries off the diagonal, in the graph's order."""
 
     def __init__(self, graph: Graph, ordering: Ordering) -> None:
