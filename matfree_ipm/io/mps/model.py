@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from array import array
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -89,8 +88,7 @@ class Statements:
         Q = self.Q.matrix("Q", columns, columns)
         for i, j in zip(*(Q - Q.T).nonzero(), strict=True):
             raise ValueError(f"QMATRIX is not symmetric at {columns[i]!r}, {columns[j]!r}")
-        sides = np.array([self._sides(i) for i in range(len(rows))]).reshape(-1, 2)
-        lower, upper = self._bounds(columns)
+        (row_lower, row_upper), (lower, upper) = self._sides(), self._bounds(columns)
         return FileModel(
             name=self.name,
             maximize=self.maximize,
@@ -98,8 +96,8 @@ class Statements:
             c=_filled(self.costs, len(columns), 0.0),
             Q=Q,
             A=self.A.matrix("A", rows, columns),
-            row_lower=sides[:, 0],
-            row_upper=sides[:, 1],
+            row_lower=row_lower,
+            row_upper=row_upper,
             lower=lower,
             upper=upper,
             column_names=columns,
@@ -109,13 +107,15 @@ class Statements:
             notes=list(self.notes.values()),
         )
 
-    def _sides(self, i: int) -> tuple[float, float]:
+    def _sides(self) -> tuple[Vector, Vector]:
         """A range widens an inequality away from its side, and an equality the way of its sign."""
-        kind, side = self.row_types[i], self.rhs.get(i, 0.0)
-        width = self.ranges.get(i, 0.0 if kind == "E" else math.inf)
-        if kind == "L" or (kind == "E" and width < 0):
-            return (side - abs(width) if math.isfinite(width) else -math.inf), side
-        return side, (side + abs(width) if math.isfinite(width) else math.inf)
+        kinds, given = np.array(self.row_types, "U1"), self.rhs.copy()
+        given.pop(OBJECTIVE, None)
+        sides = _filled(given, kinds.size, 0.0)
+        widths = _filled(self.ranges, kinds.size, np.where(kinds == "E", 0.0, np.inf))
+        signs = np.where((kinds == "L") | ((kinds == "E") & (widths < 0)), -1.0, 1.0)
+        others = np.where(np.isfinite(widths), sides, 0.0) + signs * np.abs(widths)
+        return np.minimum(sides, others), np.maximum(sides, others)
 
     def _bounds(self, names: list[str]) -> tuple[Vector, Vector]:
         """The stated bounds, and two conventions of the format for those that are not stated."""
@@ -135,7 +135,7 @@ class Statements:
         return lower, upper
 
 
-def _filled(given: Mapping[int, float], size: int, default: float) -> Vector:
+def _filled(given: Mapping[int, float], size: int, default: float | Vector) -> Vector:
     vector = np.full(size, default)
     vector[list(given)] = list(given.values())
     return vector
