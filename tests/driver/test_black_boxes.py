@@ -26,13 +26,14 @@ def read(matrix, products=np.inf, room=np.inf):
 
 
 @pytest.mark.parametrize("shape", [(1500, 4000), (4000, 1500), (2000, 2000), (5, 900)])
-@pytest.mark.parametrize("decades", [0, 3, 6])
-def test_every_entry_is_read_in_any_units(shape, decades, rng):
+@pytest.mark.parametrize(("decades", "products"), [(0, 250), (3, 250), (6, 1200)])
+def test_every_entry_is_read_in_any_units(shape, decades, products, rng):
+    """The widest units can need a second reading, whose cost varies much with the seed."""
     A = sp.random_array(shape, density=4 / max(shape), rng=rng, format="lil")
     A[0], A[:, 7] = rng.uniform(1, 2, shape[1]), 1.0
     rows, columns = (10 ** rng.uniform(-decades, decades, size) for size in shape)
     reading = read(A := sp.csr_array(sp.csr_array(A) * rows[:, None] * columns))
-    assert reading.matrix.nnz == A.nnz and reading.products < 400 + 40 * decades
+    assert reading.matrix.nnz == A.nnz and reading.products < products
     assert (abs(reading.matrix - A) * A.power(-1.0)).max() < 1e-8
 
 
