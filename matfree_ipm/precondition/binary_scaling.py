@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from matfree_operators.algebra.compose import scaled
 from matfree_operators.base import Vector
+from matfree_operators.stored.matrix import from_matrix
 
 # Each pass evens out the lines that are one entry further apart.
 PASSES = 10
 
 
 def rescaled(matrix: Any, rows: Vector, columns: Vector) -> Any:
-    factors = np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
-    return _with_entries(matrix, matrix.data * factors).copy()
+    return scaled(from_matrix(matrix), rows, columns).stored()
 
 
 def geometric_scales(matrix: Any) -> tuple[Vector, Vector]:
