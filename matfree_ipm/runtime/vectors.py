@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from matfree_operators.foreign.layout import is_distributed
 from matfree_operators.stored.arrays import in_double
+from matfree_operators.stored.masks import refuse_mask
 
 # A bound of this magnitude or more stands for infinity.
 INFINITE_BOUND = 1e20
@@ -22,8 +23,7 @@ def numbers(value: Any, name: str, *, allow_complex: bool = False) -> NDArray[An
     """A float64 or complex128 copy, without NaN."""
     if is_distributed(value):
         raise TypeError(f"{name} must be an ordinary array, such as this rank's local_array")
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries: fill them or leave them out")
+    refuse_mask(value, name)
     try:
         array = np.asarray(in_double(value).toarray() if sp.issparse(value) else value)
         if array.dtype.kind in "US":

@@ -8,6 +8,7 @@ import numpy as np
 
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms.sum_of_norms import SumOfNorms
+from matfree_operators.stored.masks import refuse_mask
 
 
 class L21(SumOfNorms):
@@ -19,6 +20,7 @@ class L21(SumOfNorms):
 
     def __init__(self, weight: Any, op: Any = None, target: Any = 0, *, groups: Any) -> None:
         super().__init__(op, target)
+        refuse_mask(groups, self.label("groups"))
         try:
             given = np.asarray(groups)
             given = np.array(given.tolist()) if given.dtype == object else given

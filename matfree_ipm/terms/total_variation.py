@@ -10,6 +10,7 @@ import numpy as np
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms.sum_of_norms import SumOfNorms
 from matfree_ipm.terms.term import Array
+from matfree_operators.arguments import switch
 from matfree_operators.base import Vector
 from matfree_operators.foreign.layout import Layout, checked_dims
 from matfree_operators.jit import kernel
@@ -29,7 +30,7 @@ class TV(SumOfNorms):
 
     def __init__(self, weight: Any, dims: Any, isotropic: bool = True) -> None:
         self.dims = checked_dims(dims, self.label("dims"))
-        self.isotropic = isotropic
+        self.isotropic = isotropic = switch("isotropic", isotropic)
         axes, points = len(self.dims), math.prod(self.dims)
         super().__init__(Gradient(self.dims))
         self.weight = self.weights(weight)

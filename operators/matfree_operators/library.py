@@ -11,6 +11,7 @@ from matfree_operators.base import Operator, Vector
 from matfree_operators.foreign.adapters import adapt
 from matfree_operators.foreign.layout import checked_dims, describe
 from matfree_operators.foreign.pylops.export import PylopsOperator
+from matfree_operators.stored.masks import refuse_mask
 from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.cosine import Cosine
 from matfree_operators.structured.kronecker import kronecker
@@ -81,6 +82,7 @@ def _real_factor(factor: Any, name: str) -> Operator:
 
 
 def _flat_indices(rows: Any, shape: tuple[int, ...]) -> Any:
+    refuse_mask(rows, "rows")
     array, size = np.asarray(rows), math.prod(shape)
     if array.dtype.kind == "b":
         if array.shape not in (shape, (size,)):
@@ -95,6 +97,7 @@ def _flat_indices(rows: Any, shape: tuple[int, ...]) -> Any:
 
 
 def _grid(values: Any, name: str) -> Vector:
+    refuse_mask(values, name)
     array = np.asarray(values)
     if array.ndim != 1 or array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be a vector of real numbers")

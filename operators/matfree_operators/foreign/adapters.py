@@ -13,6 +13,7 @@ from matfree_operators.algebra.compose import zero
 from matfree_operators.algebra.elementary import Zero
 from matfree_operators.algebra.interleaved import matrix_in_real_form, real_form
 from matfree_operators.algebra.views import transposed
+from matfree_operators.arguments import switch
 from matfree_operators.base import (
     HeavyColumns,
     Indices,
@@ -25,9 +26,17 @@ from matfree_operators.base import (
 )
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import OperatorError
-from matfree_operators.foreign.layout import Layout, as_matrix, describe, require_finite
+from matfree_operators.foreign.layout import (
+    Layout,
+    as_matrix,
+    describe,
+    has_products,
+    is_linop,
+    require_finite,
+)
 from matfree_operators.foreign.offered import OWN_METHODS, Offered, offers_abilities
 from matfree_operators.foreign.probes import DOUBLE, PROBE_SEED, Sample, check_adjoint
+from matfree_operators.foreign.sigpy import LinopProducts
 
 __all__ = ["Adapter", "Layout", "OperatorError", "adapt", "describe"]
 
@@ -38,10 +47,25 @@ class _Tally:
 
 
 class Adapter(Operator):
-    """A user's operator as the solver sees it. Complex vectors are interleaved (re, im).
+    """A user's operator as the solver sees it, which `adapt` returns.
 
-    `complex_range` tells whether its output is such a vector, and `epsilon` is the machine epsilon
-    of the precision that its products really have. One of its products takes `calls` of the user's.
+    It acts on real vectors, in which a complex entry is its real and imaginary part side by side.
+
+    Parameters
+    ----------
+    op : Operator
+        The products, in that real form.
+    complex_range : bool
+        Whether the output stands for a complex vector.
+    epsilon : float
+        The machine epsilon of the precision that the products really have.
+    calls : int
+        How many calls of the user's operator one product takes.
+
+    Attributes
+    ----------
+    runs_users_code : bool
+        False if the products are computed by this package, as they are for a stored matrix.
     """
 
     def __init__(
@@ -53,7 +77,7 @@ class Adapter(Operator):
         self.runs_users_code = False
 
     def as_given(self) -> Adapter:
-        """The user's own products, where this adapter has an equal rebuilt from their parts."""
+        """The user's own products, even if this adapter uses a faster equivalent of them."""
         return self if self._given is None else self._view(self._given)
 
     @property
@@ -138,12 +162,36 @@ def adapt(
     complex_range: bool = False,
     symmetric: bool = False,
 ) -> Adapter:
-    """Check a matrix or an operator, and wrap it for the solver. Errors call it `name`.
+    """Check a matrix or an operator, and wrap it as a real `Operator` that counts its products.
 
-    The range is complex if `complex_range` asks for it or if the products are complex. A
-    `symmetric` operator needs only `matvec`, and its range is like its domain. An `Operator` is
-    taken on trust, unless it has the optional methods of an ordinary object too.
+    `solve` does this to every operator of a problem. An instance of `Operator` is not checked,
+    unless it also has optional methods such as `squared_matvec`.
+
+    Parameters
+    ----------
+    source : matrix or operator
+        Of any kind that `Problem` takes.
+    name : str
+        What error messages call it.
+    complex_domain : bool, default False
+        Whether its input is complex.
+    complex_range : bool, default False
+        Treat its output as complex even if its products are real.
+    symmetric : bool, default False
+        Check that it is symmetric. It then needs no adjoint, and its output is like its input.
+
+    Returns
+    -------
+    Adapter
+
+    Raises
+    ------
+    TypeError, ValueError
+        If `source` is not an operator, has entries that are not finite, or fails the adjoint test.
     """
+    complex_domain = switch("complex_domain", complex_domain)
+    complex_range = switch("complex_range", complex_range)
+    symmetric = switch("symmetric", symmetric)
     if isinstance(source, SelfAdapting):
         adapter: Adapter = source.adapter(name, complex_domain, complex_range, symmetric)
         return adapter
@@ -156,7 +204,7 @@ def adapt(
         return _widened(zero(rows, columns), complex_domain, complex_range, calls=0)
     if isinstance(source, Operator) and not any(hasattr(source, it) for it in OWN_METHODS):
         return _widened(source, complex_domain, complex_range)
-    if not hasattr(source, "matvec"):
+    if not has_products(source):
         return _adapt_matrix(source, name, complex_domain, complex_range, symmetric)
     try:
         return _adapt_products(source, name, complex_domain, complex_range, symmetric)
@@ -192,6 +240,9 @@ def _adapt_products(
     source: Any, name: str, complex_domain: bool, complex_range: bool, symmetric: bool
 ) -> Adapter:
     rng = np.random.default_rng(PROBE_SEED)
+    dtype_probes = 0
+    if is_linop(source):
+        source, dtype_probes = LinopProducts(source, name, symmetric, rng), 1
     box = BlackBox(source, name, describe(source, name).shape, complex_domain, symmetric, rng)
     op = _with_abilities(source, box, name, rng)
 
@@ -204,7 +255,7 @@ def _adapt_products(
     if not isinstance(op, BlackBox | Offered) and (squared := op.squared()) is not None:
         adapter._given = adapted(box.with_squared(squared))._op
     adapter.runs_users_code = adapter._given is None
-    adapter.products, adapter.epsilon = box.setup_products, box.epsilon
+    adapter.products, adapter.epsilon = box.setup_products + dtype_probes, box.epsilon
     return adapter
 
 

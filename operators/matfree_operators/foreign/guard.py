@@ -10,12 +10,21 @@ from typing import Any
 import numpy as np
 
 from matfree_operators.base import Vector
+from matfree_operators.stored.masks import has_masked_entries
 
 REAL, COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
 
 
 class OperatorError(RuntimeError):
-    """A user's operator failed after set-up. In a solve, `result` holds the best iterate."""
+    """A user's operator passed the checks before a solve, but failed in a later product.
+
+    It raised an exception, or returned the wrong size, a NaN, an infinity or masked entries.
+
+    Attributes
+    ----------
+    result : Result or None
+        The best iterate so far, if the failure happened during a solve.
+    """
 
     result: Any = None
 
@@ -49,11 +58,13 @@ class Guarded:
             scratch = scratch.view(self.takes).astype(self.argument, copy=False)
         started = time.perf_counter_ns()
         try:
-            out = np.asarray(self.function(scratch))
+            out = np.asarray(returned := self.function(scratch))
         except Exception as error:
             raise OperatorError(f"{self.label} raised {type(error).__name__}: {error}") from error
         self.calls += 1
         self.least_time = min(self.least_time, time.perf_counter_ns() - started)
+        if returned is not out and has_masked_entries(returned):
+            raise OperatorError(f"{self.label} returned masked entries")
         if out.dtype.kind not in "biufc":
             raise OperatorError(f"{self.label} must return an array of numbers, not {out!r:.60}")
         if out.size != self.size:

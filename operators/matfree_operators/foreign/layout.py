@@ -10,15 +10,26 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_operators.base import SelfAdapting
+from matfree_operators.stored.masks import has_masked_entries, refuse_mask
 
 _ACCEPTED = (
-    "a 2-D array, a sparse matrix, a SciPy or PyLops operator, "
+    "a 2-D array, a sparse matrix, a SciPy, PyLops or SigPy operator, "
     "or an object with shape, matvec and rmatvec"
 )
 
 
 class Layout(NamedTuple):
-    """An operator's rows and columns, and the N-d shapes that its output and input come in."""
+    """The size of an operator, and the shapes of the arrays that it takes and gives.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The numbers of rows and columns.
+    data_shape : tuple of int
+        The shape of its output: `dimsd` in PyLops, `oshape` in SigPy, and otherwise `(rows,)`.
+    model_shape : tuple of int
+        The shape of its input: `dims` in PyLops, `ishape` in SigPy, and otherwise `(columns,)`.
+    """
 
     shape: tuple[int, int]
     data_shape: tuple[int, ...]
@@ -30,12 +41,38 @@ def is_distributed(value: object) -> bool:
     return any(kind.__module__.startswith("pylops_mpi.") for kind in type(value).__mro__)
 
 
+def is_linop(source: Any) -> bool:
+    """Whether this follows SigPy's protocol. An object that has `matvec` is used through that."""
+    has_shapes = hasattr(source, "ishape") and hasattr(source, "oshape")
+    return has_shapes and callable(source) and not hasattr(source, "matvec")
+
+
+def has_products(source: Any) -> bool:
+    """Whether this is an operator of any kind, and not a matrix or a plain function."""
+    return hasattr(source, "matvec") or is_linop(source)
+
+
 def describe(source: Any, name: str) -> Layout:
-    """The layout of a matrix or an operator. Errors call it `name`. No product is made."""
+    """Find the size and the array shapes of a matrix or an operator, without making a product.
+
+    Parameters
+    ----------
+    source : matrix or operator
+        Of any kind that `Problem` takes, except a distributed one.
+    name : str
+        What error messages call it.
+
+    Returns
+    -------
+    Layout
+    """
     if is_distributed(source):
         raise TypeError(f"{name} is distributed, which only Problem and least_squares allow")
     if isinstance(source, SelfAdapting):
         return Layout(source.shape, source.shape[:1], source.shape[1:])
+    if is_linop(source):
+        data, model = (_linop_shape(source, side, name) for side in ("oshape", "ishape"))
+        return Layout((math.prod(data), math.prod(model)), data, model)
     if not hasattr(source, "matvec"):
         rows, columns = as_matrix(source, name).shape
         return Layout((rows, columns), (rows,), (columns,))
@@ -51,7 +88,7 @@ def describe(source: Any, name: str) -> Layout:
 
 def as_matrix(source: Any, name: str) -> Any:
     """A 2-D sparse matrix or NumPy array of numbers, not copied if `source` already is one."""
-    if np.ma.is_masked(source):
+    if has_masked_entries(source):
         raise ValueError(f"{name} has masked entries: fill them, or drop their rows")
     try:
         matrix = source if sp.issparse(source) else np.asarray(source)
@@ -89,6 +126,7 @@ def require_finite(matrix: Any, name: str) -> None:
 
 def checked_dims(dims: Any, name: str) -> tuple[int, ...]:
     """The shape of an array, from a length or a tuple of lengths."""
+    refuse_mask(dims, name)
     shape = _sizes(np.atleast_1d(dims))
     if not shape or min(shape) < 1:
         raise ValueError(f"{name} must be a positive whole number or a tuple of them, not {dims!r}")
@@ -101,6 +139,12 @@ def _sizes(value: Any) -> tuple[int, ...] | None:
     except TypeError:
         return None
     return sizes if all(size >= 0 for size in sizes) else None
+
+
+def _linop_shape(source: Any, attribute: str, name: str) -> tuple[int, ...]:
+    if (shape := _sizes(given := getattr(source, attribute))) is None:
+        raise TypeError(f"{name}.{attribute} must list non-negative integers, not {given!r}")
+    return shape or (1,)
 
 
 def _dims(source: Any, attribute: str, size: int) -> tuple[int, ...]:

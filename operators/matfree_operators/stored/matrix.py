@@ -9,12 +9,14 @@ import scipy.sparse as sp
 
 from matfree_operators.base import Operator
 from matfree_operators.stored.dense import Dense
+from matfree_operators.stored.masks import refuse_mask
 from matfree_operators.stored.sparse import from_sparse
 
 
 def from_matrix(matrix: Any) -> Operator:
     """A real array or SciPy sparse matrix as an operator. It is shared if possible, not changed."""
     if not sp.issparse(matrix):
+        refuse_mask(matrix, "matrix")
         matrix = np.asarray(matrix)
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise ValueError(f"expected a real matrix, not {matrix.dtype} of shape {matrix.shape}")
