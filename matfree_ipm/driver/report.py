@@ -86,11 +86,14 @@ def _explain(
     else:
         event, advice = "Progress stalled", "loosen tol or raise memory_limit"
     tol = min(settings.tolerances)
-    if tol < ATTAINABLE * epsilon and status not in (Status.STOPPED, Status.INTERRUPTED):
+    attainable = float(f"{ATTAINABLE * epsilon:.0e}")  # as it is printed, so that the advice holds
+    if tol < attainable and status not in (Status.STOPPED, Status.INTERRUPTED):
         precision = "single (float32)" if epsilon > 1e-10 else "double"
+        own = ("primal_tol", "dual_tol", "gap_tol")
+        name = next((it for it in own if getattr(settings, it) == tol), "tol")
         advice = (
-            f"tol={tol:g} is beyond the {precision} precision of the products, "
-            f"so try {ATTAINABLE * epsilon:.0e}"
+            f"{name}={tol:g} is beyond the {precision} precision of the products, "
+            f"so try {attainable:.0e}"
         )
     if 1 < verdict.excess < math.inf or where:
         event += f" with the {verdict.test.value} at {verdict.error:.1e}, where {verdict.limit:.0e}"
