@@ -18,6 +18,7 @@ from matfree_ipm.runtime.memory import Room, in_units, shortage, solve_bytes
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.runtime.vectors import is_uniform
 from matfree_ipm.terms import L1, Term
+from matfree_operators.arguments import switch
 from matfree_operators.foreign.layout import describe
 from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
 from matfree_operators.structured.gradient import Gradient
@@ -30,17 +31,37 @@ LASSO, SPLITTING = 30, 20  # in all, for each row and column, if a first-order p
 # For each stored entry: both compressed forms, and the copies of presolve and scaling.
 SPARSE_ENTRY_BYTES = 48
 # The peak is seldom below this share of the estimate.
-SURE_SHARE = 0.7
+LEAST_PEAK_SHARE = 0.7
 # Without a limit, factors and what is learnt take at most this, or half as much as the vectors.
 USUAL_ROOM = 2**31
 # Other processes, and the allocator's own waste, need the rest of what is available.
 AVAILABLE_SHARE = 0.9
 # Python's own allocations vary by this much, so a smaller excess is not worth a warning.
-UNNOTICED = 2**24
+NEGLIGIBLE_EXCESS = 2**24
 
 
 def estimate(problem: Problem, *, polish: bool = False) -> int:
-    """The bytes that a solve cannot do without, beside the problem itself and its operators."""
+    """Estimate the bytes that a solve needs, without running it or calling any operator.
+
+    The estimate covers the solver's vectors and its copies of stored matrices. It leaves out the
+    problem itself, what its operators allocate, and any factor or preconditioner, which gets what
+    `memory_limit` leaves beyond the estimate.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to be solved.
+    polish : bool, default False
+        Whether the solve will have `polish=True`, which takes more vectors.
+
+    Returns
+    -------
+    int
+        Bytes, for this process's share of the problem.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
+    polish = switch("polish", polish)
     (rows, columns), parts = problem.shape, 1 + (problem.domain == "complex")
     two_sided = _some(problem.lower, np.isfinite) and _some(problem.upper, np.isfinite)
     curved = problem.Q is not None or problem.C is not None
@@ -62,24 +83,24 @@ def estimate(problem: Problem, *, polish: bool = False) -> int:
 def room_for(problem: Problem, settings: Settings, space: Space) -> Room:
     """What the limit leaves beside the vectors. Raises ValueError if the machine lacks even those.
 
-    `memory_limit` once meant the factor alone. So that such programs still run, a limit below the
-    vectors is a warning, and leaves no room.
+    A limit below the vectors gives a warning and leaves no room. It is no error, because programs
+    for release 0.1.0 set `memory_limit` for the factor alone.
     """
     needed, limit = estimate(problem, polish=settings.polish), settings.memory_limit
     least = min(needed, _first_order_bytes(problem, settings))
     available = host.available_bytes() / space.ranks_here
     with space.failing_together():
-        if SURE_SHARE * least > available:
+        if LEAST_PEAK_SHARE * least > available:
             advice = "give the job more memory, or divide it among more machines with MPI"
             raise ValueError(shortage(f"solving {problem!r}", needed, available, advice))
     most = min(AVAILABLE_SHARE * available, math.inf if limit is None else limit) - needed
     most, warning = max(space.min(most), 0.0), ""
-    if limit and needed > limit + UNNOTICED:
+    if limit and needed > limit + NEGLIGIBLE_EXCESS:
         warning = (
             f"the vectors of this problem take about {in_units(needed)}, so memory_limit="
             f"{in_units(limit)} cannot be kept: going on without any factor; raise memory_limit"
         )
-        if least > limit + UNNOTICED:
+        if least > limit + NEGLIGIBLE_EXCESS:
             warnings.warn(warning, stacklevel=4)
             warning = ""
     usual = min(most, max(USUAL_ROOM, space.max(needed) / 2)) if limit is None else most

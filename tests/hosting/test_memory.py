@@ -103,3 +103,10 @@ def test_a_containers_limit_counts(line, folder, name, used, tmp_path, monkeypat
     problem = memory_cases.problem("square-lp", 1600)
     mf.solve(problem, max_iter=10)
     assert traced_peak(problem, max_iter=10) < 4_000_000
+
+
+def test_the_estimate_names_a_bad_argument():
+    with pytest.raises(TypeError, match="problem must be a Problem"):
+        mf.memory.estimate(np.eye(3))
+    with pytest.raises(TypeError, match="polish"):
+        mf.memory.estimate(mf.Problem(c=[1.0]), polish="no")
