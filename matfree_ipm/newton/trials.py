@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
-from matfree_ipm.precondition.band import TRIAL_STEPS
+from matfree_ipm.precondition.candidate import SEARCH_STEPS
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -56,7 +56,7 @@ class TrialSystem(NewtonSystem):
         self._matrices, work = (H, D), self._forecast(0)
         if self._holder:
             self._conclude(self.factored or self._forecast(1) <= self._to_beat, work)
-        elif not self.factored and self.spent.steps >= TRIAL_STEPS and self._begins_trial(work):
+        elif not self.factored and self.spent.steps >= SEARCH_STEPS and self._begins_trial(work):
             return
         self._current.system.update(H, D)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.candidate import SEARCH_STEPS, Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.pivot_block import DAMPINGS
 from matfree_ipm.runtime.budget import Budget
@@ -17,15 +17,13 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 # Entries below this share of the largest are outside the band. A transform's rounding is smaller.
 NEGLIGIBLE = 1e-11
 # The band must reproduce a product with a random vector this well.
-FAITHFUL = 1e-8
+TOLERANCE = 1e-8
 # Places along the diagonal at which the width is measured.
 CUTS = (0.5, 0.25, 0.75)
 # A wider band than this share of the rows saves nothing over a dense factor.
 WIDEST = 0.125
 # A multiply-add in LAPACK's band routines, which run slower than the dense ones.
 BAND_WORK = 0.3
-# Looking for a band costs two steps, and is done once an iteration takes this many.
-TRIAL_STEPS = 30
 
 
 class BandCholesky(Candidate):
@@ -36,7 +34,7 @@ class BandCholesky(Candidate):
         self._band: Band | None = None
 
     def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
-        if not self._looked and spent.steps >= TRIAL_STEPS and not matrix.S.updates:
+        if not self._looked and spent.steps >= SEARCH_STEPS and not matrix.S.updates:
             self._band, self._looked = Band.find(matrix, self._budget), True
         return Estimate(self._band.work(spent.step)) if self._band else None
 
@@ -110,7 +108,7 @@ class Band:
             band[:, first::period] = windows[first::period].T
         probe = space.signs(n)
         expected, found = product(probe), blas.dsbmv(width, 1.0, band, probe, lower=True)
-        return band if space.norm(found - expected) <= FAITHFUL * space.norm(expected) else None
+        return band if space.norm(found - expected) <= TOLERANCE * space.norm(expected) else None
 
 
 def _unshifted(matrix: NormalMatrix) -> Product:

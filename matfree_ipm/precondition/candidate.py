@@ -8,27 +8,32 @@ from typing import NamedTuple
 
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 
-# A factorization is bought once the steps so far have cost this many of it. Each later iteration
-# pays for it again, so a cheaper entry would lose on problems that were about to end.
+# A factorization is adopted once the Krylov steps so far have cost this many times as much. It is
+# repeated in every later iteration, so adopting it sooner would slow a solve that is nearly done.
 BREAK_EVEN = 3.0
 # Few Newton iterations take fewer Krylov steps than this, so a factorization that costs no more
-# is bought at once.
+# is adopted at once.
 FEW_STEPS = 60
 # Work that nobody will notice, about two milliseconds, is not worth economizing on.
 NEGLIGIBLE_WORK = 2e6
 # Few solves take fewer iterations than this, over which a cost that is paid once is spread.
 FEW_ITERATIONS = 10
+# Looking for structure costs products, so it waits until an iteration takes this many Krylov steps.
+SEARCH_STEPS = 30
 
 
 class Estimate(NamedTuple):
     """`work` in each iteration and `setup` once, to save the share `gain` of the Krylov steps.
 
-    A gain of 1 marks a factorization, which is kept for good once it is bought.
+    A gain of 1 marks a factorization, which is kept for the rest of the solve once adopted.
     """
 
     work: float
     setup: float = 0.0
     gain: float = 1.0
+
+
+FREE = Estimate(0.0, gain=0.0)  # of a candidate that is always worth its cost
 
 
 @dataclass

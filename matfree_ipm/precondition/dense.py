@@ -31,8 +31,8 @@ from matfree_operators.stored.dense import gram_work
 from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
-# A smaller operator is read without a glance, whose products would be a large share of that.
-GLANCED_SIZE = 100
+# A smaller operator is read at once: sampling its density would take a large share of the products.
+SAMPLED_SIZE = 100
 # The block, a panel of the matrix, and that panel's product with itself.
 DENSE_COPIES = 3
 
@@ -116,15 +116,15 @@ class DenseCholesky(Candidate):
             return None
         # The diagonal of a block says little about its least eigenvalue.
         blocks = matrix.S.updates or matrix.W.updates
-        rows = np.arange(diagonal.size) if blocks else rows_that_matter(diagonal, matrix.shift)
+        rows = np.arange(diagonal.size) if blocks else rows_that_matter(diagonal / matrix.shift)
         return rows if rows.size <= largest else None
 
     def _read(self, matrix: NormalMatrix) -> None:
-        """A large operator is first glanced at, since a dense one costs more in each iteration."""
+        """A large operator is sampled first, since a dense one costs more in each iteration."""
         operator: Operator | None = matrix.operator
         if _must_be_read(matrix):
             K = transposed(matrix.operator) if self._in_dx else matrix.operator
-            if self._is_dense is None and min(K.shape) > GLANCED_SIZE:
+            if self._is_dense is None and min(K.shape) > SAMPLED_SIZE:
                 self._is_dense = probing.looks_dense(K, self._budget)
                 return
             entries, self._is_dense = self._knowledge.entries("K", K, self._budget), False

@@ -1,18 +1,12 @@
-"""The candidates that need no factorization: the diagonal, none at all, or the user's own."""
+"""The diagonal (Jacobi) preconditioner."""
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
-
-from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner, jacobi
 from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Operator, Vector
-
-FREE = Estimate(0.0, gain=0.0)
 
 
 class Jacobi(Candidate):
@@ -43,28 +37,3 @@ class Jacobi(Candidate):
     def use_entries(self, operator: Operator) -> None:
         """B has been read, so its diagonal need no longer be sketched."""
         self._entries, self._known = operator, None
-
-
-class Given(Candidate):
-    """What the user's function makes of each matrix. Without a function, the identity."""
-
-    def __init__(self, builder: Any) -> None:
-        self._builder = builder
-
-    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate:
-        return FREE
-
-    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
-        if self._builder is None:
-            return Preconditioner(np.copy, name="nothing")
-        built = self._builder(matrix)
-        if not callable(solve := getattr(built, "matvec", built)):
-            raise TypeError("preconditioner must return a function, or an object with matvec")
-
-        def apply(r: Vector) -> Vector:
-            out = np.array(solve(r.copy()), dtype=float).ravel()
-            if out.size != r.size:
-                raise ValueError(f"preconditioner gave {out.size} entries for a vector of {r.size}")
-            return out
-
-        return Preconditioner(apply, name="your own preconditioner")

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.precondition.band import TRIAL_STEPS
-from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.candidate import SEARCH_STEPS, Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.knowledge import Knowledge, Side
 from matfree_ipm.precondition.ldl import FIRST_EFFORT
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
@@ -33,7 +32,7 @@ class FilteredCholesky(Candidate):
         if matrix.W.updates or matrix.S.updates or sp.issparse(matrix.operator.stored()):
             return None
         may_seek = budget.room.spares(READING_VECTORS * sum(matrix.operator.shape))
-        if not side.sought_filter and spent.steps >= TRIAL_STEPS and may_seek:
+        if not side.sought_filter and spent.steps >= SEARCH_STEPS and may_seek:
             room, side.sought_filter = self._knowledge.room(budget), True
             side.filtered = find_filter(
                 matrix.operator, matrix.Q, side.units, self._knowledge.reads_sparse, room, budget

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import blas
 
-from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.diagonal import FREE, Jacobi
+from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.diagonal import Jacobi
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
-from matfree_ipm.precondition.pivot_block import cholesky
+from matfree_ipm.precondition.pivot_block import cholesky, cholesky_solve
 from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import scaled, transposed
@@ -104,9 +103,4 @@ def _through_dense_core(H: Operator, theta: Vector, inverse: Vector) -> Product:
     columns = np.arange(theta.size)
     gram: Any = transposed(H).gram_block(inverse, columns, columns)
     factor = cholesky(lambda: gram + np.diag(1 / theta))
-
-    def product(v: Vector) -> Vector:
-        half = blas.dtrsv(factor, H.rmatvec(v), lower=True, overwrite_x=True)
-        return H.matvec(blas.dtrsv(factor, half, lower=True, trans=1, overwrite_x=True))
-
-    return product
+    return lambda v: H.matvec(cholesky_solve(factor, H.rmatvec(v)))

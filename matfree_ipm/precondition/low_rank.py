@@ -6,8 +6,7 @@ from bisect import bisect
 
 import numpy as np
 
-from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.diagonal import FREE
+from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.knowledge import Knowledge, Side
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.nystrom import OUTSTANDING, Nystrom

@@ -1,4 +1,4 @@
-"""The factor at its full rank: every row that matters, in one dense Cholesky factorization."""
+"""Dense Cholesky factorization of a block of rows: choosing, forming and solving with it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from matfree_operators.base import BLAS3_WORK, CALL_WORK, Indices, Matrix, Opera
 from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
-# Rows may stay out while their diagonal of B W B', relative to D, sums to less than this. The
+# Rows may stay out while their diagonal of B W B', relative to S, sums to less than this. The
 # preconditioned eigenvalues then lie within about the square root of it from 1.
 NEGLIGIBLE_TRACE = 0.01
 # Relative additions to the diagonal, tried in turn when rounding makes the block indefinite.
@@ -26,11 +26,10 @@ THREADED_SIZE = 1000
 SERIAL_SIZE = 64  # up to here LAPACK keeps to one thread by itself
 
 
-def rows_that_matter(diagonal: Vector, shift: Vector) -> Indices:
-    """The rows with the largest diagonal of B W B' against D, in their own order."""
-    ratio = diagonal / shift
-    order = np.argsort(ratio)
-    return np.sort(order[np.searchsorted(np.cumsum(ratio[order]), NEGLIGIBLE_TRACE) :])
+def rows_that_matter(ratios: Vector, negligible: float = NEGLIGIBLE_TRACE) -> Indices:
+    """All rows, in order, but those with the least `ratios` that sum to less than `negligible`."""
+    order = np.argsort(ratios)
+    return np.sort(order[np.searchsorted(np.cumsum(ratios[order]), negligible) :])
 
 
 def factor_work(size: int) -> float:
@@ -65,7 +64,7 @@ def dense_block(S: BlockDiagonal, rows: Indices, block: Any) -> Matrix:
 
 
 def cholesky(form: Callable[[], Matrix]) -> Matrix:
-    """The lower factor of a symmetric matrix, formed anew after a failure to save a copy."""
+    """The lower factor of `form()`, in place. After a failure it is formed again and damped."""
     for damping in DAMPINGS:
         block = form()
         block = block if block.flags.f_contiguous else block.T
@@ -78,6 +77,12 @@ def cholesky(form: Callable[[], Matrix]) -> Matrix:
     raise FloatingPointError("the pivot block is not positive definite")
 
 
+def cholesky_solve(factor: Matrix, r: Vector) -> Vector:
+    """(L L')⁻¹ r for the lower triangular `factor` L. It may overwrite r."""
+    half = blas.dtrsv(factor, r, lower=True, overwrite_x=True)
+    return np.asarray(blas.dtrsv(factor, half, lower=True, trans=1, overwrite_x=True))
+
+
 def solve_on_rows(rows: Indices, factor: Matrix, diagonal: Vector) -> Preconditioner:
     """Solves with the Cholesky factor on `rows`, and with `diagonal` on the others."""
     if rows.size == 0:
@@ -86,8 +91,7 @@ def solve_on_rows(rows: Indices, factor: Matrix, diagonal: Vector) -> Preconditi
 
     def apply(r: Vector) -> Vector:
         out = inverse * r
-        half = blas.dtrsv(factor, r[rows], lower=True, overwrite_x=True)
-        out[rows] = blas.dtrsv(factor, half, lower=True, trans=1, overwrite_x=True)
+        out[rows] = cholesky_solve(factor, r[rows])
         return out
 
     work = 3 * CALL_WORK + 0.4 * rows.size**2

@@ -19,7 +19,7 @@ DENSE_SHARE = 0.2
 # Lines are read in blocks of this many entries, which is ample for BLAS 3 and takes 8 MiB.
 BLOCK_ENTRIES = 2**20
 # This many lines, evenly spaced, show whether the operator is dense. Fewer give a hint.
-SAMPLE, GLANCE = 16, 3
+SAMPLE, SMALL_SAMPLE = 16, 3
 
 
 def probing_work(operator: Operator) -> float:
@@ -27,7 +27,7 @@ def probing_work(operator: Operator) -> float:
 
 
 def columns(operator: Operator, indices: Indices, budget: Budget) -> Matrix:
-    """These columns, as lines."""
+    """These columns, as the rows of an array."""
     if (stored := operator.stored()) is not None:
         return np.ascontiguousarray(dense(stored[:, indices]).T)
     found = np.empty((indices.size, operator.shape[0]))
@@ -65,7 +65,7 @@ def entries(operator: Operator, room: float, budget: Budget) -> Any | None:
 
 def looks_dense(operator: Operator, budget: Budget) -> bool:
     """By a few of the lines that reading it would take."""
-    return _are_dense(_sample(_tall(operator), GLANCE, budget)[1])
+    return _are_dense(_sample(_tall(operator), SMALL_SAMPLE, budget)[1])
 
 
 def dense(matrix: Any) -> Any:
@@ -92,7 +92,7 @@ def _are_dense(lines: Matrix) -> bool:
 
 
 def blocks(operator: Operator, indices: Indices, budget: Budget) -> Iterator[tuple[slice, Matrix]]:
-    """These columns as lines, a few at a time."""
+    """These columns, as the rows of arrays, a few at a time."""
     width = max(1, min(BLOCK_ENTRIES // max(*operator.shape, 1), 4 * SAMPLE))
     while width > 1 and not budget.room.spares(2 * width * sum(operator.shape)):
         width //= 2

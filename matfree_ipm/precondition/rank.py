@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from matfree_ipm.precondition.candidate import NEGLIGIBLE_WORK, Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.diagonal import FREE
+from matfree_ipm.precondition.candidate import (
+    FREE,
+    NEGLIGIBLE_WORK,
+    Candidate,
+    Estimate,
+    KrylovWork,
+)
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.partial_cholesky import PartialCholesky
 from matfree_ipm.runtime.budget import Budget

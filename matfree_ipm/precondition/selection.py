@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from matfree_ipm.precondition.band import BandCholesky
 from matfree_ipm.precondition.candidate import Candidate, KrylovWork
+from matfree_ipm.precondition.custom import Custom, Identity
 from matfree_ipm.precondition.dense import DenseCholesky
-from matfree_ipm.precondition.diagonal import Given, Jacobi
+from matfree_ipm.precondition.diagonal import Jacobi
 from matfree_ipm.precondition.differences import Differences
 from matfree_ipm.precondition.filtered import FilteredCholesky
 from matfree_ipm.precondition.heavy_columns import Woodbury
@@ -32,8 +33,10 @@ def candidates(
 ) -> list[Candidate]:
     """For the settings `preconditioner` and `rank`, from the strongest to a free one."""
     jacobi, knowledge = Jacobi(budget), knowledge or Knowledge()
-    if callable(kind) or kind == "none":
-        return [Given(kind if callable(kind) else None)]
+    if callable(kind):
+        return [Custom(kind, budget.space)]
+    if kind == "none":
+        return [Identity()]
     if kind == "diagonal" or rank == 0:
         return [jacobi]
     if rank != "auto":
@@ -63,7 +66,7 @@ class Selection:
         self, candidates: list[Candidate], budget: Budget, spent: KrylovWork | None = None
     ) -> None:
         self.candidates, self.spent, self._space = candidates, spent or KrylovWork(), budget.space
-        self._bought: Candidate | None = None
+        self._adopted: Candidate | None = None
         self._complete = False
         self.other_work = 0.0  # of a Krylov step, beside the products with the normal matrix
 
@@ -99,16 +102,16 @@ class Selection:
     ) -> Preconditioner | None:
         for candidate in candidates:
             while estimate := candidate.estimate(matrix, self.spent):
-                if not (candidate is self._bought or self.spent.justifies(estimate)):
+                if not (candidate is self._adopted or self.spent.justifies(estimate)):
                     break
                 if built := candidate.build(matrix, self.spent):
                     self._adopt(candidate, built, estimate.gain == 1)
                     return built
         return None
 
-    def _adopt(self, candidate: Candidate, built: Preconditioner, for_good: bool) -> None:
-        self._complete = for_good and built.complete
-        if for_good:
-            self._bought = candidate
+    def _adopt(self, candidate: Candidate, built: Preconditioner, is_permanent: bool) -> None:
+        self._complete = is_permanent and built.complete
+        if is_permanent:
+            self._adopted = candidate
         if self._complete:  # nothing is stronger
             self.candidates = [candidate, *(it for it in self.candidates if it is not candidate)]

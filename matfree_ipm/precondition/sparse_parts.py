@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.diagonal import FREE, Jacobi
+from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.diagonal import Jacobi
 from matfree_ipm.precondition.ldl import ANALYSIS_SHARE, FIRST_EFFORT, Analysis, QuasiDefinite
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.runtime.budget import Budget

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import blas
 
 from matfree_ipm.precondition.normal_matrix import Preconditioner, jacobi
-from matfree_ipm.precondition.pivot_block import cholesky, factor_work, solve_on_rows
+from matfree_ipm.precondition.pivot_block import (
+    cholesky,
+    cholesky_solve,
+    factor_work,
+    rows_that_matter,
+    solve_on_rows,
+)
 from matfree_operators.base import BLAS3_WORK, CALL_WORK, GEMV_WORK, Matrix, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
@@ -29,8 +34,7 @@ def low_rank_solver(diagonal: Vector, F: Matrix) -> Preconditioner:
     ratios, inverse = squares / diagonal, 1 / (diagonal + squares)
     if not ratios.any():
         return jacobi(BlockDiagonal(diagonal))
-    order = np.argsort(ratios)
-    rows = np.sort(order[np.searchsorted(np.cumsum(ratios[order]), DROPPED_TRACE * len(F)) :])
+    rows = rows_that_matter(ratios, DROPPED_TRACE * len(F))
     if rows.size <= len(F):
         F = F[:, rows]
         factor = cholesky(lambda: F.T @ F + np.diag(diagonal[rows]))
@@ -43,8 +47,7 @@ def low_rank_solver(diagonal: Vector, F: Matrix) -> Preconditioner:
 
     def apply(r: Vector) -> Vector:
         out, scaled = inverse * r, scale * r[at]
-        half = blas.dtrsv(factor, F @ scaled, lower=True, overwrite_x=True)
-        scaled -= blas.dtrsv(factor, half, lower=True, trans=1, overwrite_x=True) @ F
+        scaled -= cholesky_solve(factor, F @ scaled) @ F
         out[at] = scale * scaled
         return out
 

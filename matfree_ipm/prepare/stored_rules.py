@@ -67,12 +67,13 @@ class StoredRules:
         return A, sided, self._A @ np.where(fixed, model.lower, 0.0)
 
     def _absorb_singletons(self) -> list[Tightening]:
-        model, (A, rows, activity) = self.tightened, self._live()
-        rows = rows[np.diff(A.indptr)[rows] == 1]
-        # Their multipliers are recovered from a gradient, and a smooth term is evaluated inside the
-        # user's own bounds.
+        model = self.tightened
+        # The multiplier of such a row is recovered from a gradient, which a kink does not have. A
+        # smooth term must be evaluated inside the user's own bounds.
         if model.penalty.smooth or model.has_kinks:
             return []
+        A, rows, activity = self._live()
+        rows = rows[np.diff(A.indptr)[rows] == 1]
         kinks = np.broadcast_to(model.penalty.slope, model.c.shape)
         rows = rows[kinks[A.indices[A.indptr[rows]]] == 0]
         columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
@@ -90,9 +91,10 @@ class StoredRules:
 
     def _fix_empty_columns(self) -> None:
         """A variable that has only a linear cost is set to its better bound, if that is finite."""
-        model, (A, rows, _) = self.tightened, self._live()
+        model = self.tightened
         if model.terms or model.penalty.smooth or (model.Q and model.Q.op.stored() is None):
             return
+        A, rows, _ = self._live()
         alone = (np.bincount(A[rows].indices, minlength=A.shape[1]) == 0) & np.logical_not(
             model.penalty.is_coercive
         )

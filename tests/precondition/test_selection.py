@@ -65,3 +65,22 @@ def test_the_users_preconditioner_is_built_from_each_matrix(wrap, rng):
 def test_a_faulty_preconditioner_is_named(build, complaint, rng):
     with pytest.raises((TypeError, ValueError), match=f"preconditioner.*{complaint}"):
         planted.solve(planted.plant(rng).keywords, preconditioner=build)
+
+
+@pytest.mark.parametrize("factor", [-1.0, 0.0, np.nan])
+def test_a_preconditioner_that_is_not_positive_definite_is_refused(factor, rng):
+    with pytest.raises(ValueError, match="preconditioner must be positive definite"):
+        planted.solve(planted.plant(rng).keywords, preconditioner=lambda _: lambda r: factor * r)
+
+
+def test_a_preconditioner_may_fail_on_single_vectors(rng):
+    signs, keywords = iter([-1.0, -1.0]), planted.plant(rng).keywords
+    result = planted.solve(keywords, preconditioner=lambda _: lambda r: next(signs, 1.0) * r)
+    planted.assert_optimal(keywords, result)
+
+
+def test_an_operator_is_not_taken_for_a_preconditioner(rng):
+    keywords = planted.plant(rng).keywords
+    fixed = aslinearoperator(np.eye(keywords["A"].shape[0]))
+    with pytest.raises(TypeError, match="preconditioner must be a function"):
+        planted.solve(keywords, preconditioner=fixed)
