@@ -13,24 +13,46 @@ if TYPE_CHECKING:
     from matfree_ipm.frontends.cvxpy_solver import CvxpySolver as CvxpySolver
     from matfree_ipm.frontends.least_squares import least_squares
     from matfree_ipm.frontends.linprog import linprog
-    from matfree_ipm.frontends.path import regularization_path
+    from matfree_ipm.frontends.path import RegularizationPath, regularization_path
     from matfree_ipm.frontends.pdco import pdco
     from matfree_ipm.io.mps.read import read_mps
     from matfree_ipm.io.results import load_result, save_result
     from matfree_ipm.model.problem import Problem
-    from matfree_ipm.model.result import Interrupted, Result, Status
-    from matfree_ipm.terms.separable import Entropy, NegativeLog, RelativeEntropy
+    from matfree_ipm.model.result import (
+        Basis,
+        Certificate,
+        Interrupted,
+        Record,
+        Residuals,
+        Result,
+        StackedResult,
+        State,
+        Status,
+    )
+    from matfree_ipm.model.settings import Settings
+    from matfree_ipm.terms.separable import Entropy, NegativeLog, RelativeEntropy, Separable
     from matfree_operators import OperatorError
+
+__version__ = "0.2.0"
 
 # CvxpySolver is public too, but `import *` must work without the extra that it needs.
 __all__ = [
+    "Basis",
+    "Certificate",
     "Entropy",
     "Interrupted",
     "NegativeLog",
     "OperatorError",
     "Problem",
+    "Record",
+    "RegularizationPath",
     "RelativeEntropy",
+    "Residuals",
     "Result",
+    "Separable",
+    "Settings",
+    "StackedResult",
+    "State",
     "Status",
     "basis_pursuit",
     "least_squares",
@@ -51,14 +73,23 @@ __all__ = [
 _PACKAGES = {name: f".{name}" for name in ("memory", "nmr", "qap", "separable", "terms")}
 _PACKAGES["operators"] = "matfree_operators"
 _HOMES = {
+    "Basis": ".model.result",
+    "Certificate": ".model.result",
     "CvxpySolver": ".frontends.cvxpy_solver",
     "Entropy": ".terms.separable",
     "Interrupted": ".model.result",
     "NegativeLog": ".terms.separable",
     "OperatorError": "matfree_operators",
     "Problem": ".model.problem",
+    "Record": ".model.result",
+    "RegularizationPath": ".frontends.path",
     "RelativeEntropy": ".terms.separable",
+    "Residuals": ".model.result",
     "Result": ".model.result",
+    "Separable": ".terms.separable",
+    "Settings": ".model.settings",
+    "StackedResult": ".model.result",
+    "State": ".model.result",
     "Status": ".model.result",
     "basis_pursuit": ".frontends.basis_pursuit",
     "least_squares": ".frontends.least_squares",

@@ -15,6 +15,7 @@ import numpy as np
 
 from matfree_ipm.io.text import plain
 from matfree_ipm.model.result import Result, Status
+from matfree_ipm.model.result import in_words as result_fields
 
 __all__ = [
     "BROKEN_PIPE",
@@ -109,20 +110,6 @@ def result_summary(result: Result) -> dict[str, Any]:
         "products": result.products,
         "seconds": result.seconds,
         "linear_solver": result.linear_solver,
-    }
-
-
-def result_fields(result: Result) -> dict[str, str]:
-    """The same in words, for `print_fields`."""
-    errors = result.residuals._asdict()
-    return {
-        "status": result.status,
-        "message": result.message,
-        "objective": f"{result.objective:.10g}",
-        "residuals": ", ".join(f"{name} {error:.1e}" for name, error in errors.items()),
-        "cost": f"{result.iterations} iterations ({result.linear_solver}), "
-        f"{result.krylov_iterations:,} Krylov steps, {result.products:,} products, "
-        f"{result.seconds:.2f} s",
     }
 
 

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import argparse
 import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib import import_module
-from importlib.metadata import version
 
+import matfree_ipm
 from matfree_ipm.cli import signals
 from matfree_ipm.cli.common import BROKEN_PIPE, INTERRUPTED, TERMINATED, USAGE_ERROR, plain
 from matfree_ipm.distributed import launched
+from matfree_ipm.model import log
 
 PROGRAM = "matfree-ipm"
 COMMANDS = {
@@ -30,8 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     with signals.sigterm_interrupts(), ExitStack() as stack:
         # Under mpiexec the ranks share this command's work and errors, and rank 0 speaks for all.
-        if words[:1] == ["qap"] and launched()[0] > 0:
+        is_silent = words[:1] == ["qap"] and launched()[0] > 0
+        if is_silent or sys.stdout is None:  # None if it was closed before the start
             stack.enter_context(redirect_stdout(io.StringIO()))
+        if is_silent or sys.stderr is None:
             stack.enter_context(redirect_stderr(io.StringIO()))
         code = _run(words)
     return TERMINATED if code == INTERRUPTED and signals.terminated.is_set() else code
@@ -51,8 +53,7 @@ def _run(words: list[str]) -> int:
         _tell("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader left, as `head` does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        log.discard(sys.stdout)  # the reader left, as `head` does
         return BROKEN_PIPE
     except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
         _tell(f"error: {_describe(error)}")
@@ -64,7 +65,9 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=PROGRAM, description="A matrix-free interior-point solver for convex problems."
     )
-    parser.add_argument("--version", action="version", version=f"{PROGRAM} {version(PROGRAM)}")
+    parser.add_argument(
+        "--version", action="version", version=f"{PROGRAM} {matfree_ipm.__version__}"
+    )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
@@ -84,4 +87,4 @@ def _describe(error: Exception) -> str:
 
 
 def _tell(message: str) -> None:
-    print(f"{PROGRAM}: {plain(message)}", file=sys.stderr)
+    log.write(f"{PROGRAM}: {plain(message)}")

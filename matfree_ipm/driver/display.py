@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import sys
-
+from matfree_ipm.model import log
 from matfree_ipm.model.result import Record
 
 # The heading comes again after this many lines, so that it is always on the screen.
@@ -40,4 +39,4 @@ class Table:
 
     @staticmethod
     def write(line: str) -> None:
-        print(line, file=sys.stderr, flush=True)
+        log.write(line)

@@ -15,9 +15,10 @@ from matfree_ipm.driver.history import Termination
 from matfree_ipm.driver.memory import room_for
 from matfree_ipm.driver.phases import optimize, optimize_by_first_order
 from matfree_ipm.driver.report import result
+from matfree_ipm.driver.stack import solve_stack
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
-from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.settings import Settings, documenting_settings
 from matfree_ipm.runtime import threads
 from matfree_ipm.runtime.budget import Budget, OutOfTime
 from matfree_ipm.runtime.space import Space
@@ -29,41 +30,21 @@ Phases = Callable[[Context], None]
 THREADED_WORK = 1e6
 
 
+@documenting_settings
 def solve(problem: Problem, **settings: Any) -> Result:
     """Solve a `Problem`. `optimal`, `infeasible` and `unbounded` are checked on its own data.
 
     Parameters
     ----------
-    tol : float, default 1e-6
-        The bound on the relative primal residual, dual residual and duality gap. Each row, each
-        column and the objective are also held to it in their own units.
-    primal_tol, dual_tol, gap_tol : float, optional
-        In place of `tol`, for one of the three and the tests that go with it.
-    max_iter : int, default 200
-    time_limit : float, optional
-        Seconds.
-    linear_solver : {"auto", "cg", "minres", "lsmr", "direct"}
-    preconditioner : {"auto", "partial_cholesky", "diagonal", "none"} or callable
-    rank : "auto" or int
-        The pivots of the partial Cholesky factor.
-    memory_limit : float, optional
-        Bytes for all that the solve allocates. By default, what the machine or container has left.
-    warm_start : Result or array, optional
-    first_order : bool, default True
-        Allow a first-order phase, for a lasso and for large fits and basis pursuits.
-    read_sparse : bool, default True
-        Allow an operator that turns out to be sparse to be read, and solved as if it were stored.
-    polish : bool, default False
-        Return exact zeros and bounds, if that point verifies.
-    basis : bool, default False
-        Return a vertex and its basis. For stored LPs.
-    checkpoint : path, optional
-        Keep the state in this file, and resume from it if it exists.
-    callback : callable, optional
-        Called with a `State` once an iteration. A true value stops the solve.
-    verbose : bool, default False
-    threads : int, optional
-    seed : int, default 0
+    problem
+        What to solve.
+    **settings
+        Any of the fields of `Settings`.
+
+    Returns
+    -------
+    Result
+        It is a `StackedResult` if the problem's d has several columns.
 
     Raises
     ------
@@ -76,6 +57,8 @@ def solve(problem: Problem, **settings: Any) -> Result:
     """
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
+    if problem.stack_size:
+        return solve_stack(problem, settings, solve)
     if problem.partition is None:
         chosen = Settings.from_keywords(settings)
         return solve_with(problem, chosen, Space(chosen.seed))
@@ -142,7 +125,8 @@ def _vertex(context: Context) -> Result:
             if (point := incumbent.assess(vertex.x, vertex.y)).passes:
                 incumbent.accept(point, exact=True)
                 remark = f", at a vertex (crossover, then {vertex.pivots} pivots)"
-                return replace(result(context, Status.OPTIMAL, remark=remark), basis=vertex.basis)
+                basis = replace(vertex.basis, pivots=vertex.pivots)
+                return replace(result(context, Status.OPTIMAL, remark=remark), basis=basis)
         cause = f"crossover's vertex fails the {point.verdict.test.value}"
     except RuntimeError as error:
         cause = str(error)

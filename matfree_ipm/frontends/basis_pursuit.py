@@ -13,11 +13,13 @@ from numpy.linalg import norm
 from matfree_ipm.driver.phases import tries_first_order
 from matfree_ipm.driver.refinement import Refinement
 from matfree_ipm.driver.solve import solve, solve_by_first_order
+from matfree_ipm.driver.stops import translating_stops
 from matfree_ipm.first_order.envelope import Trial
 from matfree_ipm.frontends.pareto import Denoising, Secant
-from matfree_ipm.frontends.series import Series, translating_stops
+from matfree_ipm.frontends.series import Series
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Residuals, Result, Status
+from matfree_ipm.model.settings import documenting_settings
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime import vectors
 from matfree_ipm.runtime.budget import Budget
@@ -39,6 +41,7 @@ NEAR = 0.1  # a start with a smaller error tells the weight
 NO_SOLVE = Result(Status.OPTIMAL, "", None, None, None, 0, Residuals(0, 0, 0), 0, 0, 0, 0, "none")
 
 
+@documenting_settings
 def basis_pursuit(
     A: Any, b: Any, *, sigma: float = 0, l1: Any = 1, domain: str | None = None, **settings: Any
 ) -> Result:
@@ -56,7 +59,8 @@ def basis_pursuit(
         The norm of the noise in b.
     l1 : scalar or array like x
         Weights, which must be positive if sigma is.
-    domain : {"real", "complex"}
+    domain : {"real", "complex"}, optional
+        Of x, as in `Problem`.
     **settings
         As in `solve`.
     """

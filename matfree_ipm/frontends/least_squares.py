@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from matfree_ipm.driver.solve import solve
+from matfree_ipm.driver.stack import solve_stack
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result
+from matfree_ipm.model.settings import documenting_settings
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms import L1, Linf, Term
 from matfree_operators.foreign.layout import describe, is_distributed
@@ -16,6 +18,7 @@ from matfree_operators.foreign.layout import describe, is_distributed
 LOSSES = {"l2": None, "l1": L1, "linf": Linf}
 
 
+@documenting_settings
 def least_squares(
     C: Any,
     d: Any,
@@ -41,7 +44,8 @@ def least_squares(
     Parameters
     ----------
     C, d
-        A matrix or an operator, and the data.
+        A matrix or an operator, and the data. If d has one more, trailing, axis than the data of
+        C, each of its columns is a problem, and the result is a `StackedResult`.
     l1, l2, lower, upper, A, b, row_lower, row_upper, terms, domain
         As in `Problem`.
     weights : scalar or array like d, optional
@@ -71,17 +75,27 @@ def least_squares(
             given |= dict.fromkeys(("C", "d", "weights"))
         given["terms"] = [*added, *(terms or ())]
         return solve(Problem(**given), **settings)
-    problem, added, changes = Problem(**given), [], {}
+
+    def solve_restated(problem: Problem, **keywords: Any) -> Result:
+        return solve(_restated(problem, robust, D, l1_D), **keywords)
+
+    if (problem := Problem(**given)).stack_size:
+        return solve_stack(problem, settings, solve_restated)
+    return solve_restated(problem, **settings)
+
+
+def _restated(problem: Problem, robust: Callable[..., Term] | None, D: Any, l1_D: Any) -> Problem:
+    """With the analysis penalty as a term, and the robust loss in place of the squared one."""
+    added, changes = [], {}
     if D is not None:
         layout = describe(D, "D")
         like = layout.data_shape, f"D of shape {layout.shape}"
         added.append(_named("D", L1(vectors.flat(vectors.weights(l1_D, "l1_D"), "l1_D", *like), D)))
     if robust is not None:
         weights = 1 if problem.weights is None else problem.weights
-        added.append(_named("C", robust(weights, C, problem.d)))
+        added.append(_named("C", robust(weights, problem.C, problem.d)))
         changes = {"C": None}
-    restated = problem.replace(terms=[*added, *problem.terms], **changes)
-    return solve(restated, **settings)
+    return problem.replace(terms=[*added, *problem.terms], **changes)
 
 
 def _named(keyword: str, term: Term) -> Term:

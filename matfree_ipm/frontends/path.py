@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matfree_ipm.driver.solve import solve
+from matfree_ipm.driver.stops import translating_stops
 from matfree_ipm.frontends.least_squares import least_squares
-from matfree_ipm.frontends.series import Series, translating_stops
+from matfree_ipm.frontends.series import Series
+from matfree_ipm.model.presentation import Summarized, array_summary
 from matfree_ipm.model.problem import Problem, listed_terms
 from matfree_ipm.model.result import Result, Status
-from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.settings import Settings, documenting_settings
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms import Term
 from matfree_operators.foreign.adapters import adapt
@@ -24,12 +26,20 @@ ENDS_THE_PATH = (Status.TIME_LIMIT, Status.STOPPED, Status.INFEASIBLE)
 SETTINGS = {setting.name for setting in fields(Settings)}
 
 
-@dataclass(frozen=True)
-class RegularizationPath:
-    """`results[k]` is the solve for the weight `l1[k]`. Weights never reached are left out."""
+@dataclass(frozen=True, eq=False, repr=False)
+class RegularizationPath(Summarized):
+    """The solves of `regularization_path`. Weights that were never reached are left out.
+
+    Attributes
+    ----------
+    l1
+        The weights.
+    results
+        The `Result` for each weight.
+    """
 
     l1: NDArray[np.float64]
-    results: tuple[Result, ...] = field(repr=False)
+    results: tuple[Result, ...]
 
     @property
     def x(self) -> NDArray[Any]:
@@ -44,9 +54,16 @@ class RegularizationPath:
 
     @property
     def products(self) -> int:
+        """Of all the solves together."""
         return sum(result.products for result in self.results)
 
+    def _summary(self) -> dict[str, object]:
+        weights = f"{self.l1.size} weights, from {self.l1[0]:.3g} to {self.l1[-1]:.3g}"
+        x, products = array_summary(self.x), f"{self.products:,}"
+        return {"status": self.status, "l1": weights, "x": x, "products": products}
 
+
+@documenting_settings
 def regularization_path(
     C: Any,
     d: Any,
@@ -131,6 +148,7 @@ def _grid(C: Any, d: Any, count: int, ratio: float, keywords: dict[str, Any]) ->
     if problem.weights is not None:
         data = data * problem.weights
     op = adapt(C, "C", complex_domain=paired, complex_range=np.iscomplexobj(data))
-    descent = op.rmatvec(vectors.interleaved(data, op.complex_range))
-    largest = np.abs(descent.view(complex) if paired else descent).max(initial=0)
+    columns = data.T if problem.stack_size else [data]
+    descents = (op.rmatvec(vectors.interleaved(it, op.complex_range)) for it in columns)
+    largest = max(np.abs(it.view(complex) if paired else it).max(initial=0) for it in descents)
     return largest * np.geomspace(1, ratio, count)

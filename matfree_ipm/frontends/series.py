@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from matfree_ipm.driver.solve import solve
+from matfree_ipm.driver.stops import translating_stops
 from matfree_ipm.model.problem import Problem
-from matfree_ipm.model.result import Interrupted, Record, Result
+from matfree_ipm.model.result import Record, Result
 from matfree_ipm.model.settings import Settings
-from matfree_operators.foreign.guard import OperatorError
 
 Line = TypeVar("Line", bound=Record)
 
@@ -73,14 +72,3 @@ class Series:
             products=record.products + self._products,
             seconds=record.seconds + self._solve_began,
         )
-
-
-@contextmanager
-def translating_stops(translate: Callable[[Result], Any]) -> Iterator[None]:
-    """Translate the best iterate that Ctrl-C or a failed operator carries out of a solve."""
-    try:
-        yield
-    except (Interrupted, OperatorError) as stop:
-        if stop.result is not None:
-            stop.result = translate(stop.result)
-        raise

@@ -13,6 +13,7 @@ from matfree_ipm.runtime import vectors
 from matfree_ipm.terms import L1, L2, TV, Term
 from matfree_ipm.terms.separable import Separable
 from matfree_ipm.terms.term import DistributedTerm
+from matfree_operators.arguments import switch
 from matfree_operators.base import Vector
 from matfree_operators.foreign.adapters import describe
 from matfree_operators.foreign.layout import is_distributed
@@ -27,16 +28,37 @@ class Problem:
         minimize    c'x + x'Qx/2 + Σ terms(x) + offset
         subject to  row_lower ≤ Ax ≤ row_upper  (or Ax = b),   lower ≤ x ≤ upper
 
-    `terms` is a list of `matfree_ipm.terms`. The commonest also have keywords: C, d and `weights`
-    add Σ weights (Cx − d)²/2, `l1` adds Σ l1 |x|, `l2` adds Σ l2 x²/2, and `separable` Σ φ_j(x_j).
-
     A, C and Q are matrices or operators, of which only products are required. Vectors may be
     scalars, lists, or arrays in the operator's own shape; they are copied and kept flat and
-    read-only. Stating a problem checks its vectors and makes no products. x is real unless
-    `domain` is "complex".
+    read-only. Stating a problem checks its vectors and makes no products.
 
     With distributed arguments every rank states the problem. Its vectors, operators and `shape`
     are then this rank's share, and `columns.own` is the slice of x that this is.
+
+    Parameters
+    ----------
+    c, Q, offset
+        The linear, quadratic and constant parts of the objective. Q must be symmetric and convex.
+    C, d, weights
+        The misfit Σ weights (Cx − d)²/2. If d has one more, trailing, axis than the data of C,
+        there is a problem for each of its columns, and `weights` may have that axis too.
+    l1, l2
+        The weights of the penalties Σ l1 |x| and Σ l2 x²/2.
+    separable
+        A smooth term Σ φ_j(x_j), such as `Entropy()`, or a function of x that returns its value,
+        gradient and diagonal Hessian.
+    terms
+        A list of further terms, from `matfree_ipm.terms`.
+    A, b, row_lower, row_upper
+        The rows, with either b or their sides. A side is infinite from a magnitude of 1e20.
+    lower, upper
+        The bounds on x.
+    maximize
+        Maximize instead. Q must then be concave, and the only terms allowed are constraints.
+    domain : {"real", "complex"}, optional
+        Of x, which is real by default.
+    name, column_names, row_names
+        For messages and reports.
     """
 
     def __init__(
@@ -87,7 +109,7 @@ class Problem:
         if self.separable is not None and not callable(self.separable):
             raise TypeError("separable must be a function of x, or a term such as mf.Entropy()")
         self.terms, self.name = given["terms"], given["name"]
-        self.maximize = bool(given["maximize"])
+        self.maximize = switch("maximize", given["maximize"])
         self.domain, self.domain_given = domain or "real", domain is not None
         offset = vectors.finite(given["offset"], "offset")
         self.offset = float(vectors.flat(offset, "offset", (1,), "it")[0])
@@ -122,6 +144,16 @@ class Problem:
         return [("", term) for term in keywords] + [(str(k), it) for k, it in enumerate(self.terms)]
 
     @property
+    def stack_size(self) -> int:
+        """The number of columns of d if it has several, and otherwise 0."""
+        return self.d.shape[1] if self.d.ndim == 2 else 0
+
+    def for_column(self, k: int) -> Problem:
+        """The problem of one column of d."""
+        weights = None if self.weights is None else self.weights[:, k]
+        return self.replace(d=self.d[:, k], weights=weights)
+
+    @property
     def is_linear(self) -> bool:
         """Whether this is a linear program."""
         curved = any(term is not None for term in (self.Q, self.C, self.separable))
@@ -136,7 +168,7 @@ class Problem:
         others = "Q C separable terms offset A maximize name column_names row_names"
         kept |= {key: getattr(self, key) for key in others.split()}
         if changes.get("C", self.C) is not None and self.C is not None:
-            kept |= {"d": self.d, "weights": self.weights}
+            kept |= {"d": self.d, "weights": _shared(self.weights)}
         kept["domain"] = self.domain if self.domain_given else None
         if changes.get("A", self.A) is not None and self.A is not None and "b" not in changes:
             sides = {"row_lower": self.row_lower, "row_upper": self.row_upper}
@@ -206,11 +238,13 @@ class Problem:
             if d is not None or weights is not None:
                 raise ValueError(f"{'d' if weights is None else 'weights'} is given without C")
             return np.empty(0), None
-        layout, d = describe(self.C, "C"), 0 if d is None else d
+        layout = describe(self.C, "C")
         like = layout.data_shape, f"C of shape {layout.shape}"
+        d = vectors.finite(0 if d is None else d, "d", allow_complex=True)
+        count = _stack_size(d, layout.data_shape) if self.partition is None else 0
         if weights is not None:
-            weights = vectors.flat(vectors.weights(weights, "weights"), "weights", *like)
-        return vectors.flat(vectors.finite(d, "d", allow_complex=True), "d", *like), weights
+            weights = _flat_stack(vectors.weights(weights, "weights"), "weights", count, *like)
+        return _flat_stack(d, "d", count, *like), weights
 
     def _row_sides(self, b: Any, lower: Any, upper: Any) -> tuple[NDArray[Any], NDArray[Any]]:
         ranged = lower is not None or upper is not None
@@ -274,6 +308,28 @@ def listed_terms(given: Any) -> tuple[Term, ...]:
             hint = ": pass it as separable" if isinstance(term, Separable) else ""
             raise TypeError(f"terms[{k}] must be one of mf.terms, not {type(term).__name__}{hint}")
     return terms
+
+
+def _stack_size(array: NDArray[Any], shape: tuple[int, ...]) -> int:
+    """The length of an axis that follows `shape` or its flat form. One column is a vector."""
+    size = math.prod(shape)
+    return array.shape[-1] if array.size > size and array.shape[:-1] in (shape, (size,)) else 0
+
+
+def _flat_stack(
+    array: NDArray[Any], name: str, count: int, shape: tuple[int, ...], owner: str
+) -> NDArray[Any]:
+    """As `vectors.flat`, or with `count` columns if that is not 0."""
+    size = math.prod(shape)
+    if count and _stack_size(array, shape) == count:
+        return np.broadcast_to(array.reshape(size, count), (size, count))
+    flat = vectors.flat(array, name, shape, owner)
+    return np.broadcast_to(flat[:, None], (size, count)) if count else flat
+
+
+def _shared(weights: NDArray[Any] | None) -> NDArray[Any] | None:
+    """Weights that every column of d shares, as the vector that was given."""
+    return weights[:, 0] if weights is not None and weights.strides[1:] == (0,) else weights
 
 
 def _compact(weights: Vector) -> Any:

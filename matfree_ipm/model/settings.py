@@ -3,23 +3,69 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 from matfree_ipm.model.result import Residuals, State
+from matfree_operators.arguments import switch
 
 LINEAR_SOLVERS = ("auto", "cg", "minres", "lsmr", "direct")
 PRECONDITIONERS = ("auto", "partial_cholesky", "diagonal", "none")
 _OWN_TOLERANCES = ("primal_tol", "dual_tol", "gap_tol")
+_SWITCHES = ("first_order", "read_sparse", "polish", "basis", "verbose")
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The keywords of `solve`, described in docs/solving.md."""
+    """The keywords that `solve` and the front ends take.
+
+    Other Parameters
+    ----------------
+    tol : float, default 1e-6
+        The bound on the relative primal residual, dual residual and duality gap. Each row, each
+        column and the objective are also held to it in their own units.
+    primal_tol, dual_tol, gap_tol : float, optional
+        In place of `tol`, for one of the three and the tests that go with it.
+    max_iter : int, default 200
+        The most iterations, of all phases together.
+    time_limit : float, optional
+        The most seconds.
+    linear_solver : {"auto", "cg", "minres", "lsmr", "direct"}
+        How the Newton steps are computed.
+    preconditioner : {"auto", "partial_cholesky", "diagonal", "none"} or callable
+        Of the Krylov method.
+    rank : "auto" or int
+        The number of pivots of the partial Cholesky factor.
+    memory_limit : float, optional
+        Bytes for all that the solve allocates. By default, what the machine or container has left.
+    warm_start : Result or array, optional
+        An earlier result, or an x.
+    first_order : bool, default True
+        Allow a first-order phase, for a lasso and for large fits and basis pursuits.
+    read_sparse : bool, default True
+        Allow an operator that turns out to be sparse to be read, and solved as if it were stored.
+    polish : bool, default False
+        Return exact zeros and bounds, if that point verifies.
+    basis : bool, default False
+        Return a vertex and its basis. For stored LPs.
+    checkpoint : path, optional
+        Keep the state in this file, and resume from it if it exists.
+    callback : callable, optional
+        Called with a `State` once an iteration. A true value stops the solve.
+    verbose : bool, default False
+        Print a line for each iteration, on standard error.
+    threads : int, optional
+        For BLAS and the kernels. By default, all that the process may use.
+    seed : int, default 0
+        Of the random sketches and probes.
+    """
 
     tol: float = 1e-6
     primal_tol: float | None = None
@@ -61,6 +107,8 @@ class Settings:
         return self.linear_solver == self.preconditioner == self.rank == "auto"
 
     def __post_init__(self) -> None:
+        for name in _SWITCHES:
+            object.__setattr__(self, name, switch(name, getattr(self, name)))
         for name in ("tol", *(it for it in _OWN_TOLERANCES if getattr(self, it) is not None)):
             tol = getattr(self, name)
             self._require(name, _real(tol) and 0 < tol < 1, "a number between 0 and 1")
@@ -86,6 +134,14 @@ class Settings:
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:
             raise ValueError(f"{name} must be {expected}, not {getattr(self, name)!r}")
+
+
+def documenting_settings(function: Function) -> Function:
+    """Add the settings to a docstring, so that `help` shows them wherever they are taken."""
+    if function.__doc__ and Settings.__doc__:  # `python -OO` drops both
+        _, listing = inspect.cleandoc(Settings.__doc__).split("\n\n", 1)
+        function.__doc__ = f"{inspect.cleandoc(function.__doc__)}\n\n{listing}"
+    return function
 
 
 def _real(value: Any) -> bool:
