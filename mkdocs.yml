@@ -34,6 +34,7 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warn_missing_types: false
+            extensions: [docs/site_docstrings.py]
             filters: ["!^_"]
             merge_init_into_class: true
             separate_signature: true

@@ -103,7 +103,7 @@ class Settings:
 
     @property
     def is_automatic(self) -> bool:
-        """Whoever names a Krylov method, a preconditioner or a rank wants to see it at work."""
+        """False if a Krylov method, a preconditioner or a rank is named, which must then be used."""
         return self.linear_solver == self.preconditioner == self.rank == "auto"
 
     def __post_init__(self) -> None:
