@@ -103,7 +103,7 @@ class Settings:
 
     @property
     def is_automatic(self) -> bool:
-        """False if a Krylov method, a preconditioner or a rank is named, which must then be used."""
+        """False if a Krylov method, a preconditioner or a rank is named, and so must be used."""
         return self.linear_solver == self.preconditioner == self.rank == "auto"
 
     def __post_init__(self) -> None:
