@@ -18,6 +18,7 @@ from matfree_ipm.io.files import PathLike, load_archive, save_archive
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate, Units
 from matfree_ipm.ipm.parameters import Parameters
+from matfree_ipm.ipm.strategies import STRATEGIES
 from matfree_ipm.prepare.conversion import Start
 from matfree_operators.base import Matrix
 
@@ -54,6 +55,7 @@ class Checkpoint:
         if space.any(not self._saved):
             self._saved = {}
         else:
+            self._require(_is_well_formed(self._saved))
             if self._saved["format_version"] == 1:
                 self._saved = self._from_version_1(self._saved)
             if space.any(not agree(self._saved.get("problem"), self._problem, self._epsilon)):
@@ -71,6 +73,11 @@ class Checkpoint:
         self._context.history.resume(int(space.min(saved["iterations"])))
         incumbent.bound = bound if math.isfinite(bound := space.min(saved["bound"])) else None
         u = None if space.any("best_u" not in saved) else saved["best_u"]
+        model = self._context.model
+        shapes = {"best_x": model.c.shape, "best_y": model.row_lower.shape}
+        if u is not None:
+            shapes["best_u"] = (sum(it.target.size for it in model.terms),)
+        self._require(_has_shapes(saved, shapes))
         incumbent.assess(saved["best_x"], saved["best_y"], u)
         return Start(saved["best_x"], saved["best_y"], u)
 
@@ -83,6 +90,11 @@ class Checkpoint:
         self._saved = {}
         form.own_barrier = bool(saved.get("own_barrier", form.own_barrier))
         barriers = form.make_barriers()
+        shapes = {"v": form.c.shape, "y": form.b.shape, "units": (2,)}
+        for number in range(len(barriers)):
+            size = np.size(saved.get(f"t{number}", ()))
+            shapes |= {f"t{number}": (size,), f"z{number}": (size,)}
+        self._require(_has_shapes(saved, shapes))
         for number, barrier in enumerate(barriers):
             barrier.t, barrier.z = saved[f"t{number}"], saved[f"z{number}"]
         for name in asdict(parameters):
@@ -131,6 +143,12 @@ class Checkpoint:
             self._has_warned = True
         self._due = budget.seconds + SAVE_INTERVAL * (budget.seconds - started)
 
+    def _require(self, holds: bool) -> None:
+        if self._context.budget.space.any(not holds):
+            raise ValueError(
+                f"the checkpoint {self._path} is damaged: delete it, or name another file"
+            )
+
     def _fingerprint(self, form: Form) -> Matrix:
         if self._scaled is None or self._scaled[0] is not form:
             self._scaled = form, fingerprint(form.model)
@@ -151,3 +169,21 @@ class Checkpoint:
             if np.ndim(new.get(key, 0)) == 2:
                 new[key] = np.concatenate((new[key][0], new[key][1:].T.ravel()))
         return new
+
+
+def _is_well_formed(saved: dict[str, Any]) -> bool:
+    """What can be checked without the problem: the kind of each entry, and which must be there."""
+    for key, value in saved.items():
+        if key.endswith("_name"):
+            is_valid = str(value) in STRATEGIES
+        elif key in ("iterations", "bound", "own_barrier") or key.startswith(("param", "steer")):
+            is_valid = not value.shape and value.dtype.kind in "bif" and not np.isnan(value)
+        else:
+            is_valid = key.startswith("format") or (value.ndim > 0 and value.dtype.kind == "f")
+        if not is_valid:
+            return False
+    return saved.keys() >= {"problem", "iterations", "bound", "best_x", "best_y"}
+
+
+def _has_shapes(saved: dict[str, Any], shapes: dict[str, Any]) -> bool:
+    return all(key in saved and saved[key].shape == shape for key, shape in shapes.items())

@@ -7,7 +7,6 @@ import stat
 import sys
 import uuid
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +16,8 @@ import numpy as np
 
 PathLike = str | os.PathLike[str]
 _MOST_KIND_BYTES = 1024
+# We never compress, so an archive that unpacks to this much more than its own size is not ours.
+MAX_EXPANSION_BYTES = 1 << 28
 
 
 @contextmanager
@@ -84,15 +85,34 @@ def load_archive(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
     """Read what `save_archive` wrote, refusing another kind of file or a later version."""
     with Path(path).open("rb") as file:
         try:
-            with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                arrays = {name: archive[name] for name in archive.files}
-        except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError) as error:
+            arrays = _arrays(file)
+        except Exception as error:  # zipfile and NumPy raise a dozen kinds for a damaged file
             raise ValueError(f"{path} is not a readable .npz file: {error}") from error
-    if str(arrays.get("format")) != kind or "format_version" not in arrays:
+    version = arrays.get("format_version", np.empty(0))
+    if str(arrays.get("format")) != kind or version.shape or version.dtype.kind not in "iu":
         raise ValueError(f"{path} is not a {kind} file")
-    if (version := int(arrays["format_version"])) > newest:
+    if version > newest:
         raise ValueError(
             f"{path} has format version {version}, and this release reads up to {newest}: "
             "upgrade matfree-ipm"
         )
+    return arrays
+
+
+def _arrays(file: BinaryIO) -> dict[str, Any]:
+    arrays = {}
+    with zipfile.ZipFile(file) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        if unpacked > os.fstat(file.fileno()).st_size + MAX_EXPANSION_BYTES:
+            raise ValueError(f"it unpacks to {unpacked:,} bytes, too many for a file of its size")
+        for member in archive.infolist():
+            # zipfile would unpack the other methods whole, whatever size the member states.
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise ValueError(f"{member.filename!r} is not compressed as NumPy does it")
+            with archive.open(member) as stream:
+                array = np.lib.format.read_array(stream, allow_pickle=False)
+                # The checksum is tested only at the end. A comment can swallow later members.
+                if stream.read(1) or member.comment or array.size > member.file_size:
+                    raise ValueError(f"{member.filename!r} is damaged")
+            arrays[member.filename.removesuffix(".npy")] = array
     return arrays

@@ -1,4 +1,4 @@
-"""HiGHS, which reads LP files and does crossover, and is imported only for those."""
+"""HiGHS, which does crossover and is imported only for that."""
 
 from __future__ import annotations
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,10 +15,6 @@ __all__ = ["load_result", "save_result"]
 
 _KIND = "matfree-ipm result"
 _VERSION = 1
-# We never compress, so a file that unpacks to this much more than its own size is not ours.
-_MAX_EXPANSION_BYTES = 1 << 28
-# How a damaged archive, or one with other contents, makes itself known.
-_DAMAGE = (zipfile.BadZipFile, OSError, RuntimeError, KeyError, TypeError, AttributeError)
 
 
 def save_result(
@@ -30,10 +24,18 @@ def save_result(
     column_names: Sequence[str] | None = None,
     row_names: Sequence[str] | None = None,
 ) -> None:
-    """Write the whole of `result` to `path`, and beside it the names that label x and y.
+    """Write the whole of a result to an .npz file, which `load_result` or `numpy.load` reads.
 
     A field is stored under its own name, and a part of one under a name such as `certificate.y`.
     Each field of the history is one array, in which a missing bound is NaN.
+
+    Parameters
+    ----------
+    result : Result
+    path : path
+        An earlier file is replaced only once the new one is complete.
+    column_names, row_names : sequence of str, optional
+        Labels of x and y, to be stored beside them.
     """
     entries = {field.name: getattr(result, field.name) for field in fields(Result)}
     history = entries.pop("history")
@@ -49,25 +51,31 @@ def save_result(
 
 
 def load_result(path: PathLike) -> Result:
-    """Read a file written by `save_result` or by `matfree-ipm solve --output`."""
-    size = Path(path).stat().st_size
+    """Read a file written by `save_result` or by `matfree-ipm solve --output`.
+
+    Parameters
+    ----------
+    path : path
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is of another kind or from a later release, or unpacks to more
+        than its own size plus 256 MiB.
+    """
+    arrays = load_archive(path, _KIND, _VERSION)
     try:
-        _refuse_bomb(path, size)
-        arrays = load_archive(path, _KIND, _VERSION)
         return _result({name: a.item() if a.ndim == 0 else a for name, a in arrays.items()})
-    except _DAMAGE as error:
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged, or not a {_KIND} file: {error}") from error
 
 
 def is_result(path: PathLike) -> bool:
     return archive_kind(path) == _KIND
-
-
-def _refuse_bomb(path: PathLike, size: int) -> None:
-    with zipfile.ZipFile(path) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-    if unpacked > size + _MAX_EXPANSION_BYTES:
-        raise ValueError(f"{path} unpacks to {unpacked:,} bytes, too many for a file of its size")
 
 
 def _result(entries: Mapping[str, Any]) -> Result:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bz2
 import codecs
 import gzip
+import lzma
 import re
 import zlib
 from collections.abc import Callable
@@ -28,7 +29,7 @@ _DOS_END_OF_FILE = "\x1a"
 def read_text(
     path: PathLike, limit_bytes: int, progress: Callable[[int], None] | None = None
 ) -> str:
-    """The text of a plain, gzip or bzip2 file, with a line feed for every line end.
+    """The text of a plain, gzip, bzip2 or xz file, with a line feed for every line end.
 
     The encoding is that of the byte-order mark; without one it is UTF-16 or UTF-8 where the bytes
     say so, and else Windows-1252. Raises ValueError for a damaged file, for binary data, and for
@@ -40,7 +41,7 @@ def read_text(
     except UnicodeDecodeError as error:
         raise ValueError(f"{path} is not valid {error.encoding} at byte {error.start}") from error
     if "\0" in text:
-        raise ValueError(f"{path} holds binary data; expected text, plain or in gzip or bzip2")
+        raise ValueError(f"{path} holds binary data; expected text, plain or in gzip, bzip2 or xz")
     return text.rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -63,12 +64,16 @@ def _read_bytes(
             read = gzip.GzipFile(fileobj=file).read
         elif _BZIP2_START.match(start):
             read = bz2.BZ2File(file).read
+        elif start.startswith(b"\xfd7zXZ\0"):
+            read = lzma.LZMAFile(file).read  # noqa: SIM115
+        elif start.startswith(b"PK\3\4"):
+            raise ValueError(f"{path} holds binary data, a zip archive: unpack it, or save as text")
         try:
             while len(data) <= limit_bytes and (chunk := read(_CHUNK_BYTES)):
                 data += chunk
                 if progress:
                     progress(len(data))
-        except (OSError, EOFError, zlib.error) as error:
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise ValueError(f"{path} is damaged or cut short: {error}") from error
     if len(data) > limit_bytes:
         raise too_large

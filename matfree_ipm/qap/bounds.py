@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from matfree_ipm.driver.checkpoint import OtherProblem
 from matfree_ipm.driver.solve import solve_with
+from matfree_ipm.model.presentation import Summarized
 from matfree_ipm.model.result import Interrupted, Result, State, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.qap.constraints import relaxation_shape
@@ -18,6 +19,7 @@ from matfree_ipm.qap.instance import checked
 from matfree_ipm.qap.linearization import Relaxation, relaxation
 from matfree_ipm.qap.search import improved, rounded
 from matfree_ipm.runtime.space import Space
+from matfree_operators.arguments import switch
 from matfree_operators.base import Indices, Vector
 
 # These rounds of tabu search cost a few hundred products with the first level. The second level
@@ -27,13 +29,24 @@ ROUNDS = 24
 NEAR = 0.02
 
 
-@dataclass(frozen=True)
-class Bound:
-    """lower_bound <= the least cost of any permutation <= upper_bound, whatever the status.
+@dataclass(frozen=True, eq=False, repr=False)
+class Bound(Summarized):
+    """An interval that holds the least cost of any permutation, whatever the status.
 
-    `status` tells how the solve of the relaxation ended. `rounded_bound` is the lower bound rounded
-    up, or None unless all the data are integers. `permutation[i]` is the location of facility i,
-    counting from 0, and costs `upper_bound`.
+    Attributes
+    ----------
+    status : Status
+        How the solve of the relaxation ended, or `optimal` if a proof stopped it.
+    lower_bound : float
+        No permutation costs less.
+    rounded_bound : int or None
+        The lower bound rounded up. None unless all the data are integers.
+    upper_bound : float
+        The cost of `permutation`.
+    permutation : array of int
+        The location of each facility, counting from 0.
+    result : Result
+        The solve of the relaxation.
     """
 
     status: Status
@@ -41,7 +54,11 @@ class Bound:
     rounded_bound: int | None
     upper_bound: float
     permutation: Indices
-    result: Result = field(repr=False)
+    result: Result
+
+    def _summary(self) -> dict[str, object]:
+        names = "status", "lower_bound", "rounded_bound", "upper_bound", "gap", "permutation"
+        return {name: getattr(self, name) for name in names}
 
     @property
     def proved_optimal(self) -> bool:
@@ -67,22 +84,39 @@ def bound(
     comm: Any = None,
     **settings: Any,
 ) -> Bound:
-    """Bound min Σ flow[i, k] distance[p[i], p[k]] + Σ linear[i, p[i]] from both sides.
+    """Bound min Σ flow[i, k] distance[p[i], p[k]] + Σ linear[i, p[i]] over permutations p.
 
-    `level` 2 is the far stronger and far larger relaxation. With `stop_when_proved`, the solve ends
-    as `optimal` once the bounds meet. The other keywords are those of `solve`.
+    Parameters
+    ----------
+    flow, distance : n × n arrays
+        They may be asymmetric, and may have diagonals and negative entries.
+    level : {1, 2}, default 1
+        The relaxation. Level 2 is far stronger and far larger.
+    linear : n × n array, optional
+        The cost of facility i at location j.
+    stop_when_proved : bool, default False
+        End as `optimal` once the bounds meet, which needs data that are integers.
+    comm : mpi4py communicator, optional
+        Its ranks divide the first level. Each passes the same arguments and gets the same bounds,
+        and `result` has its share of the vectors.
+    **settings
+        Those of `solve`, such as `tol`, `time_limit`, `checkpoint`, `verbose` and `seed`.
 
-    Ctrl-C raises `Interrupted`, whose `.result` is the `Bound` reached by then. With an mpi4py
-    communicator `comm`, its ranks divide the first level: each passes the same arguments and gets
-    the same bounds, and `result` has its share of the vectors.
+    Returns
+    -------
+    Bound
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, or a relaxation that cannot fit in memory.
+    Interrupted
+        On Ctrl-C. Its `result` is the `Bound` reached by then.
     """
-    if not isinstance(stop_when_proved, bool | np.bool_):
-        raise TypeError(f"stop_when_proved must be True or False, not {stop_when_proved!r}")
+    stop_when_proved = switch("stop_when_proved", stop_when_proved)
     if comm is None:
-        problem, chosen = (
-            relaxation(flow, distance, level, linear=linear),
-            Settings.from_keywords(settings),
-        )
+        problem = relaxation(flow, distance, level, linear=linear)
+        chosen = Settings.from_keywords(settings)
         return _bound(problem, chosen, Space(chosen.seed), stop_when_proved)
 
     from matfree_ipm.distributed.agreement import agreed_settings, require_same
@@ -99,7 +133,7 @@ def bound(
         if level != 1:
             raise ValueError(f"several ranks can divide level 1 only, not level {level!r}")
         agreed = agreed_settings(Settings.from_keywords(settings), channel)
-        require_same({"seed": agreed.seed, "stop_when_proved": bool(stop_when_proved)}, channel)
+        require_same({"seed": agreed.seed, "stop_when_proved": stop_when_proved}, channel)
 
         def divided(in_blocks: bool) -> Bound:
             share = split_relaxation(checked(flow, distance, linear), channel, in_blocks)
@@ -131,7 +165,7 @@ def _bound(problem: Relaxation, settings: Settings, space: Space, stop_when_prov
 
 
 class _BestPermutation:
-    """Of those found so far."""
+    """The cheapest permutation found so far."""
 
     def __init__(self, problem: Relaxation, seed: int) -> None:
         self._problem, self._instance, self._seed = problem, problem.instance, seed

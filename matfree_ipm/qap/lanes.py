@@ -16,8 +16,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-SIDE = 4  # the doubles in a 256-bit register
-AREA = SIDE * SIDE
+from matfree_ipm.qap import plain_lanes as plain
+from matfree_operators.jit.interpreted import interpreted_as
+
+SIDE, AREA = plain.SIDE, plain.AREA
 _ALIGN = 4  # a row may start at any number
 
 
@@ -82,12 +84,17 @@ def _shuffler(picks: Sequence[int]) -> Any:
     return intrinsic(lambda typing, lanes: (Lanes(len(picks), lanes.dtype)(lanes), emit))
 
 
-load_row = _loader(SIDE)
-load_tile = _loader(AREA)
-repeat = _shuffler([column for _ in range(SIDE) for column in range(SIDE)])
-transpose = _shuffler([SIDE * row + column for column in range(SIDE) for row in range(SIDE)])
+load_row = interpreted_as(plain.load_row)(_loader(SIDE))
+load_tile = interpreted_as(plain.load_tile)(_loader(AREA))
+repeat = interpreted_as(plain.repeat)(
+    _shuffler([column for _ in range(SIDE) for column in range(SIDE)])
+)
+transpose = interpreted_as(plain.transpose)(
+    _shuffler([SIDE * row + column for column in range(SIDE) for row in range(SIDE)])
+)
 
 
+@interpreted_as(plain.zero_tile)
 @intrinsic
 def zero_tile(typing: Any, array: Any) -> Any:
     """A tile of zeros, in the precision of this array."""
@@ -95,6 +102,7 @@ def zero_tile(typing: Any, array: Any) -> Any:
     return tile(array), lambda context, *_: ir.Constant(context.get_value_type(tile), None)
 
 
+@interpreted_as(plain.store)
 @intrinsic
 def store(typing: Any, array: Any, at: Any, lanes: Lanes) -> Any:
     """Write a row or a tile from array[at] on, rounded if the array is less precise."""
@@ -108,6 +116,7 @@ def store(typing: Any, array: Any, at: Any, lanes: Lanes) -> Any:
     return types.void(array, types.intp, lanes), emit
 
 
+@interpreted_as(plain.add_to)
 @intrinsic
 def add_to(typing: Any, array: Any, at: Any, lanes: Lanes) -> Any:
     """Add a row or a tile to the numbers from array[at] on."""
@@ -120,6 +129,7 @@ def add_to(typing: Any, array: Any, at: Any, lanes: Lanes) -> Any:
     return types.void(array, types.intp, lanes), emit
 
 
+@interpreted_as(plain.prefetch)
 @intrinsic
 def prefetch(typing: Any, array: Any, at: Any) -> Any:
     """Start to bring array[at] into the cache. It may lie outside the array."""
@@ -134,6 +144,7 @@ def prefetch(typing: Any, array: Any, at: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
+@interpreted_as(plain.stack)
 @intrinsic
 def stack(typing: Any, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Any:
     """The tile with these four rows."""
@@ -145,6 +156,7 @@ def stack(typing: Any, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Any:
     return Lanes(AREA, a.dtype)(a, b, c, d), emit
 
 
+@interpreted_as(plain.unstack)
 @intrinsic
 def unstack(typing: Any, tile: Lanes) -> Any:
     """The four rows of a tile."""
@@ -166,6 +178,7 @@ def _call_masked(builder: Any, name: str, returns: Any, head: list[Any], tail: l
     return _call(builder, f"llvm.masked.{name}", returns, arguments)
 
 
+@interpreted_as(plain.load_some)
 @intrinsic
 def load_some(typing: Any, array: Any, at: Any, bits: Any) -> Any:
     """The row with array[at + r] where bit r is set, and zero elsewhere."""
@@ -179,6 +192,7 @@ def load_some(typing: Any, array: Any, at: Any, bits: Any) -> Any:
     return Lanes(SIDE, array.dtype)(array, types.intp, types.intp), emit
 
 
+@interpreted_as(plain.store_some)
 @intrinsic
 def store_some(typing: Any, array: Any, at: Any, bits: Any, row: Lanes) -> Any:
     """Write row[r] to array[at + r] where bit r is set."""

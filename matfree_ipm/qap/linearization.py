@@ -21,15 +21,19 @@ COLUMN_VECTORS = 18
 
 
 class Relaxation(Problem):
-    """The relaxation of an instance, at either level.
+    """The linear relaxation of an instance, at either level. `relaxation` makes one.
 
-    `A` has this process's share of the rows and columns, and `block` says which pairs those are.
-    The first process holds x and the assignment rows.
+    Attributes
+    ----------
+    flow, distance : n × n arrays
+        Copies of the instance's matrices.
     """
 
     has_optimum = True
 
     def __init__(self, instance: Instance, A: Operator, block: AdamsJohnson, space: Space) -> None:
+        # `A` has this process's share of the rows and columns, and `block` says which pairs those
+        # are. The first process holds x and the assignment rows.
         self.instance, self._block, self._space = instance, block, space
         self.flow, self.distance = instance.flow, instance.distance
         self._second = A if isinstance(A, SecondLevel) else None
@@ -84,8 +88,21 @@ class Relaxation(Problem):
 def relaxation(flow: Any, distance: Any, level: int = 1, *, linear: Any = None) -> Relaxation:
     """The LP of an instance at `level` 1 or 2, as a `Problem` whose matrix is never stored.
 
-    `linear[i, j]` is a cost of facility i at location j. Raises ValueError, with the estimate, if
-    a solve would not fit in this machine's memory.
+    Parameters
+    ----------
+    flow, distance : n × n arrays
+    level : {1, 2}, default 1
+    linear : n × n array, optional
+        The cost of facility i at location j.
+
+    Returns
+    -------
+    Relaxation
+
+    Raises
+    ------
+    ValueError
+        For bad input, or with the estimate if a solve would not fit in this machine's memory.
     """
     instance = checked(flow, distance, linear)
     require_room(n := len(instance.flow), level)

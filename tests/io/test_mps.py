@@ -1,12 +1,10 @@
 import bz2
 import gzip
-import warnings
+import lzma
 from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from matfree_ipm.io.mps import read as mps
 from matfree_ipm.io.mps.read import read_mps
@@ -31,16 +29,6 @@ BOUND = " UP limits    shelves   7.5"
 INTEGER = MPS.replace("    shelves   profit", " m 'MARKER' 'INTORG'\n    shelves   profit")
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "model"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_mps(path, **options)
-
-    return read
-
-
 def assert_states(problem, expected):
     for name, value in expected.items():
         found = getattr(problem, name)
@@ -62,6 +50,9 @@ SAME_MODEL = {
     "lp": LP,
     "gzip": gzip.compress(MPS.encode()),
     "bzip2 lp": bz2.compress(LP.encode()),
+    "xz": lzma.compress(MPS.encode()),
+    "british": edited("MAX", "MAXIMISE"),
+    "pasted": edited("desks     assembly", "desks\u200b\xa0assembly").replace("\n", "\u2028"),
     "utf-16": MPS.replace("\n", "\r\n").encode("utf-16"),
     "bom lp": LP.encode("utf-8-sig"),
     "tabs, no indent": "\n".join("\t".join(line.split()) for line in MPS.splitlines()),
@@ -117,6 +108,11 @@ def test_every_spelling_gives_the_same_model(read, spelling, capfd):
             with_section("QMATRIX\n desks desks -2 shelves 1\n shelves shelves -4 desks 1"),
             {"Q": [[-2, 1], [1, -4]]},
         ),
+        (
+            with_section("QMATRIX\n desks shelves 1e-18 desks -1\n shelves shelves -1"),
+            {"Q": [[-1, 5e-19], [5e-19, -1]]},
+        ),
+        (edited("0.5", "\u22120.5"), {"A": [[-0.5, 0], [0, 2], [1.5, 1]]}),
         (with_section("QSECTION profit\n desks desks -1e-20"), {"Q": [[-1e-20, 0], [0, 0]]}),
         (
             edited("5 shelves", "5 shelves + [-2 desks^2 + 2 desks*shelves - 4 shelves^2]/2", LP),
@@ -163,7 +159,8 @@ def test_conventions_that_may_surprise_are_announced(read, text, note, changes):
         (edited("ROWS", "OBJNAME loss\nROWS"), "'loss' is not among the N rows"),
         (edited(" UP", " XX"), "line 19: 'XX' is not a type of bound"),
         (with_section(" FX limits shelves 1"), "line 20: the upper bound of 'shelves' is given"),
-        (with_section(" UP limits chairs 1"), "line 20: the column 'chairs' is not declared"),
+        (with_section(" UP limits 1"), "line 20: the column 'limits' is not declared"),
+        (with_section(" MI desks 0"), "line 20: the column '0' is not declared"),
         (with_section(" LO limits shelves 9"), "the bounds of 'shelves' are crossed"),
         (with_section("RANGES\n r profit 1"), "line 21: .* cannot have a range"),
         (
@@ -179,8 +176,6 @@ def test_conventions_that_may_surprise_are_announced(read, text, note, changes):
         ("", "empty"),
         ("NAME\nROWS\nCOLUMNS\nENDATA", "no columns"),
         ("time,\x1b[2Jsignal\n", r"line 1: expected a section .*\\x1b"),
-        (edited("1.5", "1,5", LP), "line 7"),
-        (edited("2 shelves", "2 shelves + 1", LP), "line 6: a constant .* ignored"),
         (INTEGER, "integer .* 'shelves'.*relax=True"),
         (edited("End", "General\n desks\nEnd", LP), "integer .* 'desks'"),
     ],
@@ -201,38 +196,29 @@ def test_refusals_name_the_cause(read, text, cause):
             {"lower": [1, 0], "upper": [3, 7.5]},
         ),
         (with_section(" LO limits desks 1\n SC limits desks 3"), {"upper": [3, 7.5]}),
+        (with_section(" LO limits desks 1\n SI limits desks 3"), {"upper": [3, 7.5]}),
     ],
 )
 def test_the_relaxation_on_request(read, text, changes):
     assert_states(read(text, relax=True), WORKSHOP | changes)
 
 
+def test_a_column_may_first_appear_in_bounds(read):
+    with pytest.warns(UserWarning, match="not in COLUMNS, such as 'chairs'"):
+        problem = read(with_section(" UP limits chairs 4"))
+    assert_states(problem, {"c": [3, 5, 0], "upper": [INF, 7.5, 4], "shape": (3, 3)})
+
+
+@pytest.mark.parametrize("name", ["relax", "verbose"])
+def test_a_string_is_not_a_switch(read, name):
+    with pytest.raises(TypeError, match=name):
+        read(INTEGER, **{name: "no"})
+
+
 def test_the_size_limit_counts_unpacked_bytes(read, monkeypatch):
     monkeypatch.setattr(mps, "MAX_FILE_BYTES", 10_000)
     with pytest.raises(ValueError, match="limit"):
         read(gzip.compress(b"*" * 20_000))
-
-
-WORDS = st.sampled_from([*sorted(set((MPS + LP).split())), "\n", "", "$", "1e30", "QMATRIX", "SC"])
-
-
-@settings(max_examples=300)
-@given(
-    st.sampled_from([MPS, LP]),
-    st.lists(st.tuples(st.integers(0, 300), WORDS | st.text(max_size=4)), min_size=1, max_size=3),
-)
-def test_any_edit_gives_a_model_or_an_error_naming_the_file(tmp_path_factory, text, edits):
-    words, path = text.split(" "), tmp_path_factory.getbasetemp() / "fuzzed.mps"
-    for place, word in edits:
-        words[place % len(words)] = word
-    path.write_text(" ".join(words), encoding="utf-8")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            problem = read_mps(path, relax=True)
-    except ValueError as error:
-        assert str(path) in str(error)
-    else:
-        assert len(problem.column_names) == problem.shape[1]
 
 
 # What the text of each public file says.

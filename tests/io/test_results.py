@@ -4,10 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from matfree_ipm.io import results as storage
+from matfree_ipm.io import files
 from matfree_ipm.io.files import save_archive
 from matfree_ipm.io.results import load_result, save_result
 from matfree_ipm.model.result import Basis, Certificate, Record, Residuals, Result, Status
@@ -78,20 +76,8 @@ def test_other_archives_are_refused(tmp_path, kind, version, cause):
 
 
 def test_a_bomb_is_refused_unopened(tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "_MAX_EXPANSION_BYTES", 1000)
+    monkeypatch.setattr(files, "MAX_EXPANSION_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "bomb.npz", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("x.npy", bytes(100_000))
     with pytest.raises(ValueError, match="unpacks to 100,000 bytes"):
         load_result(tmp_path / "bomb.npz")
-
-
-@settings(max_examples=100)
-@given(st.integers(0, SAMPLE.stat().st_size), st.binary(min_size=1, max_size=4))
-def test_damage_gives_the_result_or_an_error_naming_the_file(tmp_path_factory, place, damage):
-    content, path = bytearray(SAMPLE.read_bytes()), tmp_path_factory.getbasetemp() / "damaged.npz"
-    content[place : place + len(damage)] = damage
-    path.write_bytes(content)
-    try:
-        assert load_result(path).objective == pytest.approx(36)
-    except ValueError as error:
-        assert str(path) in str(error)

@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import lzma
 
 import pytest
 from hypothesis import given
@@ -26,12 +27,14 @@ def test_every_way_of_saving_gives_the_same_text(tmp_path, compress, encoding, l
     [
         (gzip.compress(b"text" * 100)[:-9], "damaged"),
         (bz2.compress(b"text" * 100)[:-9], "damaged"),
+        (lzma.compress(b"text" * 100)[:-9], "damaged"),
+        (lzma.compress(bytes(1 << 20), preset=0), "limit of 1,000 bytes"),
         (b"PK\3\4\0\0\0\0", "binary"),
         ("text".encode("utf-16")[:-1], "not valid utf-16"),
         (b"x" * 1001, "limit of 1,000 bytes"),
         (bz2.compress(bytes(1 << 20)) * 20, "limit of 1,000 bytes"),
     ],
-    ids=["gzip", "bzip2", "zip", "utf-16", "large", "bomb"],
+    ids=["gzip", "bzip2", "xz", "xz bomb", "zip", "utf-16", "large", "bomb"],
 )
 def test_refusals_name_the_cause(tmp_path, content, cause):
     path = tmp_path / "file"

@@ -1,4 +1,5 @@
 import math
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -120,3 +121,9 @@ def test_published_values(name, value, best, data):
     found = mf.qap.bound(*mf.qap.read(data / "qaplib" / f"{name}.dat"), tol=1e-4)
     assert value * (1 - 1e-3) <= found.lower_bound <= value + 1e-3
     assert best <= found.upper_bound <= 1.02 * best
+
+
+def test_a_bound_prints_compares_and_pickles(rng):
+    found = mf.qap.bound(*rng.integers(9, size=(2, 4, 4)))
+    assert pickle.loads(pickle.dumps(found)) == found
+    assert "upper_bound" in repr(found)

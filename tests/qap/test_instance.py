@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
-from matfree_ipm.qap import read
+from matfree_ipm.qap import files, read
 from matfree_ipm.qap.instance import checked
 
 FLOW, DISTANCE = [[0, 3], [-1, 2]], [[5, 0.5], [7, 0]]
@@ -30,6 +30,14 @@ def file(tmp_path):
         "2 0 3 -1 2 5 0.5 7 0",
         "2 0 3 -1 2\n5 0.5 7 0",
         "2\n0 3\n-1 2\n5 0.5\n7 0\n".encode("utf-16"),
+        "2 0 3\n-1 2 5\n.5 7 0\n",
+        "2 0\n3 -1 2\n5 .5 7\n0\n",
+        "2 0 3\n-1 2\n5 .5\n7 0\n",
+        "2 0 3 -1 2\n5 .5 7 0\n0 0 0 0\n",
+        "0 3\n-1 2\n\n5 .5\n7 0\n",
+        "0,3\n-1, 2\n,\n5,.5\n7,0\n",
+        '2;\n"0";"3"\n-1;2;\n5;.5\n7;0\n',
+        "# flows, then distances; n first\n% too\n2 // n\n0\xa03\n\u22121 2\n5 .5\n7 0",
         gzip.compress(b"2\n0 3\n-1 2\n5 0.5\n7 0\n", mtime=0),
     ],
 )
@@ -52,11 +60,34 @@ def test_files_as_they_are_found(content, file):
         ("3 24\n2 1 3\n", "solution file"),
         ("3\n" + "1 " * 32, "would fit n = 4"),
         ("2\n" + "1 " * 12, "third matrix"),
+        ("2 17\n0 3 1 2\n5 1 7\n", "holds 7: 1 too few"),
+        ("3 17\n" + "1 2 3\n" * 2 + "1 2\n" + "1 2 3\n" * 3, "1 too few"),
+        ("2\n0 3\n1 2\n5 0,5\n7 0", "line 2: .* decimal point"),
+        ("0;3\n1;2\n5;0,5\n7;0", "line 3: .* decimal point"),
+        ("2\n0\n3\n1\n2\n5\n0,5\n7", "row 7 .* has 2 cells"),
+        ("0,3\n,2\n5,1\n7,0", "line 2: .* empty cell"),
+        ("0,3\n1,2\n5,1", "3 rows of 2 cells"),
+        ("2\n0 3\n1 2\n5 1_0\n7 0", "line 4"),
+        ("Flow\n0 3", "line 1: .* put #"),
     ],
 )
 def test_a_bad_file_is_explained(content, complaint, file):
     with pytest.raises(ValueError, match=complaint):
         read(file(content))
+
+
+def test_a_string_is_not_a_switch(file):
+    with pytest.raises(TypeError, match="linear"):
+        read(file("1 2 3"), linear="no")
+
+
+def test_a_file_past_a_limit_is_refused(file, monkeypatch):
+    monkeypatch.setattr(files, "MAX_SIZE", 2)
+    with pytest.raises(ValueError, match="more numbers than the limit"):
+        read(file("1 " * 100))
+    monkeypatch.setattr(files, "MAX_FILE_BYTES", 100)
+    with pytest.raises(ValueError, match="limit of 100 bytes"):
+        read(file(gzip.compress(b" " * 200)))
 
 
 def test_every_public_instance_reads(data):
@@ -78,6 +109,8 @@ def test_matrices_may_be_lists_or_sparse():
         ([[1, 2], [3]], ValueError, "rows differ"),
         (np.eye(3), ValueError, r"\(3, 3\) but distance has shape \(2, 2\)"),
         ([[1, np.nan], [0, 0]], ValueError, r"flow\[0, 1\] is nan"),
+        (np.ma.masked_equal(FLOW, 3), ValueError, "flow has masked entries"),
+        (list(np.ma.masked_equal(FLOW, 3)), ValueError, "flow has masked entries"),
         (1j * np.eye(2), TypeError, "real numbers"),
     ],
 )

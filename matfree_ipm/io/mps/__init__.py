@@ -1,1 +1,1 @@
-"""MPS, QPS and LP files."""
+"""MPS and QPS files, and `read_mps`, which also takes LP files."""

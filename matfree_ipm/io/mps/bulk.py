@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.io.mps.lines import MAX_LINE_LENGTH
-from matfree_ipm.io.mps.model import OBJECTIVE, Statements
+from matfree_ipm.io.mps.statements import OBJECTIVE, Statements
 from matfree_operators.base import Indices, Vector
 
 

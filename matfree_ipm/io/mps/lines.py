@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Callable
 
+from matfree_ipm.io.typography import with_ascii_symbols
+
 MAX_LINE_LENGTH = 4096  # ten times what the longest names of modelling tools need
 
 UNSUPPORTED_SECTIONS = {
@@ -76,7 +78,7 @@ def _cut(line: str) -> tuple[list[str], int]:
 
 def number(field: str, *, finite: bool) -> float:
     """The value of a field that is a number from end to end. Fortran's exponent D is allowed."""
-    if not _NUMBER.fullmatch(field):
+    if not _NUMBER.fullmatch(field := with_ascii_symbols(field)):
         hint = ": use a decimal point and no thousands separator" if "," in field else ""
         raise ValueError(f"{field!r} is not a number{hint}")
     value = float(field.lower().replace("d", "e"))

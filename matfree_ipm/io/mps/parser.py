@@ -11,15 +11,16 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from matfree_ipm.io.file_model import FileModel, LineError
 from matfree_ipm.io.mps import bulk, lines
 from matfree_ipm.io.mps.lines import number
-from matfree_ipm.io.mps.model import FREE_ROW, OBJECTIVE, FileModel, Statements
+from matfree_ipm.io.mps.statements import FREE_ROW, OBJECTIVE, Statements
 
 # In characters. More would leave the cache, and fewer are read faster line by line.
 MOST_AT_ONCE, LEAST_AT_ONCE = 2**18, 2**12
 
 _NOT_A_COMMENT = re.compile(r"^(?!\*)[^\S\n]*\S.*", re.MULTILINE)
-_SENSES = {"MIN": False, "MINIMIZE": False, "MAX": True, "MAXIMIZE": True}
+_SENSE = re.compile("(MIN|MAX)(IMI[SZ]E|IMUM)?")
 # For each type of bound, the sides that it sets. None stands for the value on its line.
 _BOUNDS: dict[str, dict[str, float | None]] = {
     "LO": {"lower": None},
@@ -27,6 +28,7 @@ _BOUNDS: dict[str, dict[str, float | None]] = {
     "UP": {"upper": None},
     "UI": {"upper": None},
     "SC": {"upper": None},
+    "SI": {"upper": None},
     "FX": {"lower": None, "upper": None},
     "MI": {"lower": -math.inf},
     "PL": {"upper": math.inf},
@@ -35,19 +37,13 @@ _BOUNDS: dict[str, dict[str, float | None]] = {
 }
 
 
-class _LineError(ValueError):
-    def __init__(self, line: int, cause: object) -> None:
-        super().__init__(f"line {line}: {cause}")
-        self.line = line
-
-
 def parse_mps(text: str, progress: Callable[[float], None] = lambda share: None) -> FileModel:
     """Read the text as free format and, failing that, as fixed format."""
     faults = []
     for fixed in (False, True):
         try:
             return _Parser(fixed).parse(text, progress).model()
-        except _LineError as fault:
+        except LineError as fault:
             faults.append(fault.with_traceback(None))  # which would keep the entries alive
     raise max(faults, key=lambda fault: fault.line)  # the format that got further is the file's
 
@@ -89,7 +85,7 @@ class _Parser:
                 break
         else:
             return
-        raise _LineError(text.count("\n", 0, position) + 1, cause)
+        raise LineError(text.count("\n", 0, position) + 1, cause)
 
     def _take_in_bulk(self, text: str) -> None:
         found, set_name = self._found, self._first_set.get(self._section)
@@ -144,9 +140,9 @@ class _Parser:
         if section == "NAME":
             self._found.name = argument.partition(" ")[0]
         elif section == "OBJSENSE" and argument:
-            if argument.upper() not in _SENSES:
+            if not (sense := _SENSE.fullmatch(argument.upper())):
                 raise ValueError(f"the sense must be MIN or MAX, not {argument!r}")
-            self._found.maximize = _SENSES[argument.upper()]
+            self._found.maximize = sense[1] == "MAX"
             self._found.notes.pop("sense", None)
         elif section == "OBJNAME" and argument:
             if self._found.rows:
@@ -198,27 +194,39 @@ class _Parser:
         found, value = self._found, math.nan
         if None in _BOUNDS[kind].values() or len(fields) == 3:
             value = number(fields.pop(), finite=False)
-        if not fields or (kind == "SC" and value <= 0):
+        if not fields or (kind in ("SC", "SI") and value <= 0):
             raise ValueError(f"the {kind} bound lacks a column or a usable value")
-        j = _index(found.columns, fields[-1], "column")
-        if not self._is_wanted(fields[0] if len(fields) == 2 else None):
+        set_name = fields[0] if len(fields) == 2 else None
+        # Where a field is missing, a set's name or a value would pass for a new column.
+        if set_name in found.columns or (set_name is None and "BOUNDS" in self._first_set):
+            _index(found.columns, fields[-1], "column")
+        if not self._is_wanted(set_name):
             return
+        j = self._column(fields[-1])
         for side, implied in _BOUNDS[kind].items():
             bound = value if implied is None else implied
             if (found.lower if side == "lower" else found.upper).setdefault(j, bound) != bound:
                 raise ValueError(f"the {side} bound of {fields[-1]!r} is given twice")
-        if kind in ("LI", "UI", "BV"):
+        if kind in ("LI", "UI", "BV", "SI"):
             found.integer.add(j)
-        elif kind == "SC":
+        if kind in ("SC", "SI"):
             found.semicontinuous.add(j)
 
     def _add_hessian(self, name: str, pairs: list[str]) -> None:
-        j = _index(self._found.columns, name, "column")
+        j = self._column(name)
         for other, field in zip(pairs[::2], pairs[1::2], strict=True):
-            i, value = _index(self._found.columns, other, "column"), number(field, finite=True)
+            i, value = self._column(other), number(field, finite=True)
             self._found.Q.add(i, j, value)
             if i != j and self._section != "QMATRIX":  # which alone lists both triangles
                 self._found.Q.add(j, i, value)
+
+    def _column(self, name: str) -> int:
+        """Some writers leave a column out of COLUMNS if it has no cost and is in no row."""
+        columns = self._found.columns
+        if name not in columns:
+            note = f"a column that is not in COLUMNS, such as {name!r}, is added with no entries"
+            self._found.notes.setdefault("undeclared", note)
+        return columns.setdefault(name, len(columns))
 
     def _is_wanted(self, set_name: str | None) -> bool:
         """Sets are alternatives, and the first counts. A line without one continues the last."""

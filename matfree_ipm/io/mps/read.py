@@ -1,43 +1,63 @@
-"""Read MPS, QPS and LP files, with nothing lost in silence."""
+"""From an MPS, QPS or LP file to a `Problem`."""
 
 from __future__ import annotations
 
-import re
 import sys
 import time
 import warnings
 from pathlib import Path
 
+from matfree_ipm.io.file_model import FileModel
 from matfree_ipm.io.files import PathLike
-from matfree_ipm.io.mps.lp_format import parse_lp
-from matfree_ipm.io.mps.model import FileModel
+from matfree_ipm.io.lp.parser import is_lp, parse_lp
 from matfree_ipm.io.mps.parser import parse_mps
 from matfree_ipm.io.text import plain, read_text
+from matfree_ipm.io.typography import as_displayed
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.runtime import vectors
+from matfree_operators.arguments import switch
 
 __all__ = ["read_mps"]
 
 MAX_FILE_BYTES = 1 << 29  # some 15 million nonzeros; Netlib's largest file is under 2% of this
 PROGRESS_SECONDS = 1.0
 
-_LP_START = re.compile(r"\s*+(\\|(min|max)(imi[sz]e|imum)?\b)", re.IGNORECASE)
-
 
 def read_mps(path: PathLike, *, relax: bool = False, verbose: bool = False) -> Problem:
-    """Read an LP or QP from an MPS, QPS or CPLEX LP file, plain or in gzip or bzip2.
+    """Read a linear or quadratic program from an MPS, QPS or CPLEX LP file.
 
-    The format is told from the content, and the problem keeps the file's names. Integer and
-    semi-continuous columns are refused unless `relax` asks for the continuous relaxation.
-    With `verbose`, a long read reports its progress on standard error.
+    Parameters
+    ----------
+    path : path
+        The file, plain or in gzip, bzip2 or xz, of at most 512 MiB when unpacked. Its format is
+        told from its content.
+    relax : bool, default False
+        Give the continuous relaxation of a model with integer or semi-continuous columns, which
+        is otherwise refused.
+    verbose : bool, default False
+        Report the progress of a long read on standard error.
 
-    Raises ValueError, with the line and the cause, for a file that cannot be read exactly. Warns
-    where a convention of the format leaves lines out, as with a second set of right-hand sides.
+    Returns
+    -------
+    Problem
+        With the file's names in `column_names` and `row_names`.
+
+    Raises
+    ------
+    ValueError
+        With the line and the cause, for a file that cannot be read exactly.
+
+    Warns
+    -----
+    UserWarning
+        Where a convention of the format may surprise, as when it leaves out a second set of
+        right-hand sides.
     """
+    relax, verbose = switch("relax", relax), switch("verbose", verbose)
     progress = _Progress(Path(path).name, verbose)
-    text = read_text(path, MAX_FILE_BYTES, progress.unpacked)
+    text = as_displayed(read_text(path, MAX_FILE_BYTES, progress.unpacked))
     try:
-        model = parse_lp(text) if _LP_START.match(text) else parse_mps(text, progress.parsed)
+        model = (parse_lp if is_lp(text) else parse_mps)(text, progress.parsed)
         problem = _problem(model, relax, Path(path).name.partition(".")[0])
     except ValueError as fault:
         raise ValueError(f"{path}: {plain(fault)}") from None
