@@ -21,35 +21,42 @@ Penalty = tuple[Vector, Vector, Vector]
 
 def _shrunk(v: Any, threshold: float, floor: float) -> Any:
     """The proximal map of threshold |x|."""
+    return (_complex_shrunk if isinstance(v, complex) else _real_shrunk)(v, threshold, floor)
 
 
 def _shrunk_derivative(v: Any, threshold: float, e: Any) -> Any:
     """The derivative of `_shrunk` along e, where its value is not zero."""
+    return (_complex_derivative if isinstance(v, complex) else _real_derivative)(v, threshold, e)
 
 
+# Compiled code makes the same two choices from the type of v.
 @overload(_shrunk, inline="always")
 def _compile_shrunk(v: Any, threshold: Any, floor: Any) -> Any:
-    def real(v: Any, threshold: Any, floor: Any) -> Any:
-        return max(v - threshold, 0.0) - floor * min(v + threshold, 0.0)
-
-    def modulus(v: Any, threshold: Any, floor: Any) -> Any:
-        size = math.sqrt(v.real**2 + v.imag**2)
-        return v * (1 - threshold / size if size > threshold else 0.0)
-
-    return modulus if isinstance(v, types.Complex) else real
+    return _complex_shrunk if isinstance(v, types.Complex) else _real_shrunk
 
 
 @overload(_shrunk_derivative, inline="always")
 def _compile_shrunk_derivative(v: Any, threshold: Any, e: Any) -> Any:
-    def real(v: Any, threshold: Any, e: Any) -> Any:
-        return e
+    return _complex_derivative if isinstance(v, types.Complex) else _real_derivative
 
-    def modulus(v: Any, threshold: Any, e: Any) -> Any:
-        squares = v.real**2 + v.imag**2
-        across = e - v * (_inner(v, e) / squares)
-        return e - across * (threshold / math.sqrt(squares))
 
-    return modulus if isinstance(v, types.Complex) else real
+def _real_shrunk(v: Any, threshold: Any, floor: Any) -> Any:
+    return max(v - threshold, 0.0) - floor * min(v + threshold, 0.0)
+
+
+def _complex_shrunk(v: Any, threshold: Any, floor: Any) -> Any:
+    size = math.sqrt(v.real**2 + v.imag**2)
+    return v * (1 - threshold / size if size > threshold else 0.0)
+
+
+def _real_derivative(v: Any, threshold: Any, e: Any) -> Any:
+    return e
+
+
+def _complex_derivative(v: Any, threshold: Any, e: Any) -> Any:
+    squares = v.real**2 + v.imag**2
+    across = e - v * (_inner(v, e) / squares)
+    return e - across * (threshold / math.sqrt(squares))
 
 
 @kernel

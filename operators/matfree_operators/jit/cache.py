@@ -20,7 +20,7 @@ _LIBRARIES = ("numba", "numpy", "llvmlite", "math", "builtins", "operator")
 
 
 def enable_cache(compiled: Any) -> None:
-    with suppress(Exception):  # no folder can be written, or kernels are turned off
+    with suppress(Exception):  # no folder can be written
         compiled._cache = _Cache(compiled.py_func)
 
 

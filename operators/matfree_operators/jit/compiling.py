@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from matfree_operators.jit.cache import enable_cache
 
@@ -29,6 +30,8 @@ def bare_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:  # compiled code divides by zero and overflows without a warning
+        return np.errstate(all="ignore")(function)
     options |= {"nogil": True, "no_cfunc_wrapper": True}  # C never calls a kernel
     compiled = numba.njit(fastmath=_FASTMATH, error_model="numpy", **options)(function)
     enable_cache(compiled)
