@@ -1,4 +1,8 @@
-"""The solver on MPI ranks. Importing this package does not import MPI; its modules do."""
+"""The solver on MPI ranks.
+
+`Problem` uses this package when it is given operators or arrays of pylops-mpi. Importing the
+package does not import MPI, but importing its modules does.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,15 @@ _RANK_AND_SIZE = (
 
 
 def launched() -> tuple[int, int]:
-    """This process's rank and the number of ranks, as a launcher such as mpiexec states them."""
+    """Find this process's rank and the number of ranks, without importing MPI.
+
+    They are read from the environment variables of MPICH, Intel MPI, Open MPI, MVAPICH and Slurm.
+
+    Returns
+    -------
+    rank, size : int
+        They are 0 and 1 if no launcher, such as `mpiexec` or `srun`, started the process.
+    """
     for names in _RANK_AND_SIZE:
         rank, size = (os.environ.get(name, "") for name in names)
         if rank.isdecimal() and size.isdecimal():

@@ -1,4 +1,4 @@
-"""What must be the same on every rank, lest they take different courses."""
+"""What must be the same on every rank, so that all make the same MPI calls."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ _SAME_PRESENCE = "warm_start checkpoint"
 
 
 def agreed_settings(settings: Any, channel: Channel) -> Any:
-    """The settings, once all ranks are known to follow the same course with them."""
-    course = {name: getattr(settings, name) for name in _SAME_VALUE.split()}
-    course |= {name: getattr(settings, name) is not None for name in _SAME_PRESENCE.split()}
-    course["preconditioner"] = callable(settings.preconditioner) or settings.preconditioner
-    require_same(course, channel)
+    """The settings, after a check that they make all ranks take the same branches."""
+    compared = {name: getattr(settings, name) for name in _SAME_VALUE.split()}
+    compared |= {name: getattr(settings, name) is not None for name in _SAME_PRESENCE.split()}
+    compared["preconditioner"] = callable(settings.preconditioner) or settings.preconditioner
+    require_same(compared, channel)
     if settings.basis:
         raise ValueError("basis=True needs a stored LP in one process")
     limits = [limit for limit in channel.everyones(settings.time_limit) if limit is not None]
@@ -42,5 +42,5 @@ def require_same(values: dict[str, Any], channel: Channel) -> None:
 
 
 def _threads_for_each(channel: Channel) -> int:
-    """The ranks on a machine divide its cores. MPI waits by spinning, so extra threads starve."""
+    """The ranks on a machine divide its cores. MPI spins while it waits, so more would slow it."""
     return max(1, min(channel.cores_here // channel.ranks_here, threads.blas_threads()))

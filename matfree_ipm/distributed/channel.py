@@ -65,12 +65,12 @@ class Channel:
         self.ranks_here: int = machine.Get_size()
         self.cores_here = len(set().union(*machine.allgather(usable_cores())))
         machine.Free()
-        self._crowded = any(self._control.allgather(self.ranks_here > self.cores_here))
-        local = 1 < self.ranks == self.ranks_here <= MOST_RANKS and not self._crowded
+        self._oversubscribed = any(self._control.allgather(self.ranks_here > self.cores_here))
+        local = 1 < self.ranks == self.ranks_here <= MOST_RANKS and not self._oversubscribed
         self._mailbox = Mailbox(self._bulk) if local else None
         self.traffic = Traffic()
         self._mine, self._totals = np.zeros((2, _FLAGS + MOST_SUMS))
-        self._add_up = allreduce(self._control, self._mine, self._totals, self._crowded)
+        self._add_up = allreduce(self._control, self._mine, self._totals, self._oversubscribed)
 
     @staticmethod
     def of(comm: Any) -> Channel:
@@ -117,7 +117,7 @@ class Channel:
         """The step of `together` that adds up an array entry by entry."""
         self.traffic.transfers += 1
         self.traffic.bytes_received += total.nbytes
-        return allreduce(self._bulk, share, total, self._crowded)
+        return allreduce(self._bulk, share, total, self._oversubscribed)
 
     def swapping(self, outgoing: Sequence[Matrix], incoming: Sequence[Matrix]) -> Step:
         """The step that sends outgoing[r] to each other rank r, and fills incoming[r] from it.
@@ -137,7 +137,7 @@ class Channel:
             if self._is_message(outgoing[target]):
                 starts.append(partial(self._bulk.Isend, outgoing[target], target))
         local = [] if self._mailbox is None else [self._mailbox.swap(outgoing, incoming)]
-        return partial(complete, starts, self._crowded, local)
+        return partial(complete, starts, self._oversubscribed, local)
 
     def everyones(self, value: Any) -> list[Any]:
         """Each rank's value of a small Python object."""
@@ -180,15 +180,15 @@ class Channel:
             self._mailbox.reset()
         names = [(kind.__module__, kind.__name__) for kind in type(error).__mro__]
         precedence = isinstance(error, _Alarm), type(error) is not KeyboardInterrupt, self.rank
-        culprit = min(self._control.allgather(precedence))[-1]
-        their_names, message = self._control.bcast((names, str(error)), root=culprit)
+        origin = min(self._control.allgather(precedence))[-1]
+        their_names, message = self._control.bcast((names, str(error)), root=origin)
         watchdog.cancel()
-        return None if their_names == names else _rebuilt(their_names, f"rank {culprit}: {message}")
+        return None if their_names == names else _rebuilt(their_names, f"rank {origin}: {message}")
 
     def _abort(self, error: BaseException) -> None:
-        story = "".join(traceback.format_exception(error))
+        trace = "".join(traceback.format_exception(error))
         ending = f"rank {self.rank} failed and the others did not answer: aborting"
-        print(story + ending, file=sys.__stderr__, flush=True)  # even from a silenced rank
+        print(trace + ending, file=sys.__stderr__, flush=True)  # even from a silenced rank
         time.sleep(SIGNAL_SPREAD)  # lets the launcher pass the message on
         self.comm.Abort(_EXIT_INTERRUPTED if isinstance(error, KeyboardInterrupt) else _EXIT_FAILED)
 

@@ -77,8 +77,8 @@ def column_blocks(grid: Grid) -> Grid:
 def communicator(arguments: Iterable[Any]) -> Any:
     """The one that the distributed arguments share.
 
-    Composed operators claim COMM_WORLD whatever their parts use, and so does an ordinary operator
-    that is repeated on every rank. Neither is believed.
+    Composed operators report COMM_WORLD whatever their parts use, and so does an ordinary operator
+    that is repeated on every rank. Both are ignored.
     """
     parts = [part for value in arguments if is_distributed(value) for part in _parts(value)]
     claims = [part for part in parts if part.base_comm != MPI.COMM_WORLD]

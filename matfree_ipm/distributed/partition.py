@@ -126,14 +126,13 @@ class Partition:
         return self.columns
 
     def _on_shares(self, settings: Any) -> Any:
-        """The settings with a warm start and a callback that speak of shares."""
+        """The settings with a warm start and a callback that take this rank's shares."""
         if (start := settings.warm_start) is not None:
             x, y = getattr(start, "x", start), getattr(start, "y", None)
             y = self._of_A.share_of(y, "warm_start.y") if self._of_A else None
             x = self.columns.share_of(x, "warm_start")
-            is_result = dataclasses.is_dataclass(
-                start
-            )  # whose subgradients are this rank's already
+            # The subgradients in a result are this rank's already.
+            is_result = dataclasses.is_dataclass(start)
             start = dataclasses.replace(start, x=x, y=y) if is_result else SimpleNamespace(x=x, y=y)
         callback = settings.callback or (lambda state: False)
         wanted = any(self.channel.everyones(settings.callback is not None))

@@ -80,9 +80,9 @@ class Products(Operator):
 
     def _product(self, guard: Guarded, share: Vector) -> Vector:
         """A NaN is the operator's fault only if no rank put one in."""
-        innocent = self.space.any(not math.isfinite(share.sum()))
+        bad_input = self.space.any(not math.isfinite(share.sum()))
         out = np.array(guard.borrowed(np.ascontiguousarray(share)))
-        return out if innocent else guard.checked(out, share)
+        return out if bad_input else guard.checked(out, share)
 
 
 def from_products(
@@ -104,8 +104,9 @@ def adjoint_test(op: Operator, name: str, symmetric: bool, space: DistributedSpa
     miss, scale = abs(forward - backward), space.norm(left, right)
     if miss > WRONG_ADJOINT * scale:
         fault = "is not symmetric" if symmetric else "fails the adjoint test"
+        adjoint = name if symmetric else f"{name}'"
         raise ValueError(
             f"{name} {fault}: for random x and y, <{name}x, y> = {forward:.8g} "
-            f"but <x, {name if symmetric else name + chr(39)}y> = {backward:.8g}"
+            f"but <x, {adjoint}y> = {backward:.8g}"
         )
     return DOUBLE if miss <= DOUBLE_NOISE * scale else SINGLE

@@ -14,6 +14,7 @@ from pylops_mpi import DistributedArray, Partition, StackedDistributedArray
 from matfree_ipm.distributed.channel import Channel
 from matfree_ipm.distributed.layouts import UNKNOWN, usual_layout
 from matfree_ipm.distributed.shares import Layout, Shares
+from matfree_operators.stored.masks import refuse_mask
 
 
 class Side(Shares):
@@ -44,6 +45,7 @@ class Side(Shares):
             return self.take(value.local_array.ravel(), layout_of(value, self.channel))
         if isinstance(value, StackedDistributedArray):
             raise TypeError(f"{name} must be one DistributedArray, not a stack of them")
+        refuse_mask(value, name)
         if np.ndim(value) == 0:
             return value
         _require_size(np.size(value), self.size, name)
@@ -96,6 +98,7 @@ class Stack:
 
     def _stacked_share(self, value: Any, name: str) -> Any:
         if not isinstance(value, DistributedArray | StackedDistributedArray):
+            refuse_mask(value, name)
             if np.ndim(value):
                 _require_size(np.size(value), self.size, name)
             return np.ravel(value)[self.own] if np.ndim(value) else value

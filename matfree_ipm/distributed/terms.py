@@ -18,6 +18,7 @@ from matfree_ipm.distributed.source import Source, rows_of
 from matfree_ipm.distributed.stencils import gradient, identity
 from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Linf, Poisson, Term
 from matfree_ipm.terms.term import DistributedTerm
+from matfree_operators.arguments import switch
 from matfree_operators.foreign.layout import checked_dims, is_distributed
 
 _SUMS, _WHOLES = (L1, L2, Huber, Poisson, L21, TV), (Linf, EuclideanBall, L1Ball)
@@ -80,7 +81,8 @@ def share_of_term(term: DistributedTerm, grid: Grid, columns: Stack) -> Term:
 
 def _share_of_tv(term: DistributedTerm, op: Source) -> Term:
     weight, points, axes = term.arguments["weight"], op.rows.sides[0], len(op.rows.sides)
-    is_grouped, name = term.arguments["isotropic"] and axes > 1, "the weight of TV"
+    is_grouped = switch("isotropic", term.arguments["isotropic"]) and axes > 1
+    name = "the weight of TV"
     is_ordinary = not is_distributed(weight)
     by_point = np.size(weight) == points.size if is_ordinary else len(pieces(weight)) == 1
     if is_grouped or by_point:

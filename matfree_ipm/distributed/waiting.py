@@ -1,7 +1,7 @@
 """MPI calls that Ctrl-C cannot leave half done, and that do not spin when ranks share a core.
 
-MPI waits by spinning. With more ranks than cores (`crowded`), each call would thus keep a rank that
-it waits for from running, for a whole time slice.
+MPI waits by spinning. With more ranks than cores (`oversubscribed`), a spinning rank would keep
+the rank that it waits for from running, for a whole time slice.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from typing import Any
 from mpi4py import MPI
 
 # The shortest sleep that gives the core away.
-NAP = 1e-5
+SLEEP_SECONDS = 1e-5
 
 Call = Callable[[], Any]
 
@@ -28,20 +28,20 @@ def usable_cores() -> set[int]:
     return set(range(os.cpu_count() or 1))
 
 
-def allreduce(comm: Any, share: Any, total: Any, crowded: bool) -> Callable[[], object]:
-    """The call that sums `share` into `total`. All ranks must agree on `crowded`."""
-    if crowded:
-        return partial(complete, [partial(comm.Iallreduce, share, total)], crowded)
+def allreduce(comm: Any, share: Any, total: Any, oversubscribed: bool) -> Callable[[], object]:
+    """The call that sums `share` into `total`. All ranks must agree on `oversubscribed`."""
+    if oversubscribed:
+        return partial(complete, [partial(comm.Iallreduce, share, total)], oversubscribed)
     return partial(comm.Allreduce, share, total)
 
 
-def complete(starts: list[Call], crowded: bool, meanwhile: Sequence[Call] = ()) -> None:
+def complete(starts: list[Call], oversubscribed: bool, meanwhile: Sequence[Call] = ()) -> None:
     """Start nonblocking calls, make the calls of `meanwhile`, and wait for them all."""
     started: list[Any] = []
     try:
         # All in C, so no interrupt can lose a request.
         started.extend(map(operator.call, [*starts, *meanwhile]))
-        while crowded and not MPI.Request.Testall(started[: len(starts)]):
-            time.sleep(NAP)
+        while oversubscribed and not MPI.Request.Testall(started[: len(starts)]):
+            time.sleep(SLEEP_SECONDS)
     finally:
         MPI.Request.Waitall(started[: len(starts)])

@@ -1,8 +1,9 @@
 """The splitting method's step sizes, which rise and fall in ever longer cycles.
 
-Large steps of the multipliers make x meet its kinks, which gives a low objective. Small ones make
-the multipliers meet their equation, which gives a high dual bound. No one size does both soon, so
-a cycle is a sweep up for x and a sweep down for the multipliers, and the gap is between the two.
+Large steps of the multipliers bring x to its kinks, which gives a low objective. Small ones make
+the multipliers satisfy their equation, which gives a high dual bound. No one size does both soon.
+A cycle is therefore a sweep of rising steps for x, and a sweep of falling steps for the
+multipliers. The duality gap is measured between the results of the two.
 """
 
 from __future__ import annotations
@@ -18,8 +19,8 @@ from matfree_ipm.first_order.splitting import Splitting
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE, Vector
 
-# The levels at which the sweeps begin and end. The sweep up ends at its own length in steps. On
-# pictures of a dozen kinds, a factor of 2 in any of them changes the steps little on average.
+# The levels at which the sweeps begin and end. The rising sweep ends at a level equal to its
+# number of steps. A factor of 2 in any of them changes the total number of steps little.
 RISE_FROM, FALL_FROM, FALL_TO = 0.1, 0.3, 0.002
 FIRST_LENGTH = 20
 # The error falls about like this power of a sweep's length, and seldom faster than the second.
@@ -31,7 +32,8 @@ GROWTH_LIMITS, MOST_RATIO = (0.5, 4.0), 3.0
 
 
 class Cycle(NamedTuple):
-    """x, with the multipliers y of the rows and u of the terms, and the fewest steps to go."""
+    """x, with the multipliers y of the rows and u of the terms, and a low estimate of the
+    steps that are still needed."""
 
     x: Vector
     y: Vector

@@ -18,15 +18,15 @@ from matfree_operators.base import Vector
 
 
 class Stage(NamedTuple):
-    """A Krylov solve, in which the terms with kinks are `stiffer` times as ready to move."""
+    """A Krylov solve, in which the step sizes of terms with kinks are multiplied by `factor`."""
 
-    stiffer: float
+    factor: float
     steps: int
     reduction: float
 
 
-# What a stage leaves is smaller, so the terms with kinks can take more of it. The equations then
-# grow easier, since total variation is nearly circulant. The last stages mend rounding.
+# Each stage leaves a smaller residual, so the terms with kinks can absorb more of it. The equations
+# then get easier, since total variation is nearly circulant. The last stages correct rounding.
 STAGES = (
     Stage(1, 10, 1e-3),
     Stage(10, 10, 1e-3),
@@ -40,7 +40,7 @@ class Projection:
 
     That takes some beyond the domains of their conjugates. All are then shrunk by one factor, which
     keeps the equation because a fit has no linear cost. `value` is the dual objective there. It
-    is a guide from the start, and a bound after `improve`.
+    is only an estimate at first, and a bound after `improve`.
     """
 
     def __init__(self, method: Splitting, x: Vector, level: float, budget: Budget) -> None:
@@ -93,7 +93,7 @@ class Projection:
                 metric += part.symbol
                 continue
             has_slope = np.any(part.composite.term.slope) and not part.composite.term.is_smooth
-            step = method.step_size(part, self._level * (stage.stiffer if has_slope else 1))
+            step = method.step_size(part, self._level * (stage.factor if has_slope else 1))
             weights.append(step * freedom)
             metric += np.mean(weights[-1]) * part.symbol
         precondition = fourier.solver(metric + LEAST_SYMBOL * metric.max())
@@ -117,7 +117,7 @@ class Projection:
 
 def _freedom(it: Composite) -> Any:
     """How far each entry of the multiplier may move. That of a one-sided bound may not change its
-    sign, which no shrinking would mend."""
+    sign, which no shrinking would undo."""
     term = it.term
     if isinstance(term, Box):
         return 1.0 * (term.lower == term.upper)

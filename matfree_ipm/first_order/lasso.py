@@ -87,7 +87,7 @@ def _working_set(model: Model, point: Trial, old: Indices, rows: int) -> Indices
 
 
 def _restricted(model: Model, columns: Indices) -> Model:
-    """Its bounds and its penalty, which is all that is asked of it here."""
+    """The model on these columns. Only its bounds and its penalty are valid."""
     penalty = model.penalty.substituted(columns, 1.0, model.c)
     return replace(model, lower=model.lower[columns], upper=model.upper[columns], penalty=penalty)
 

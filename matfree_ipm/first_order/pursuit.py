@@ -111,7 +111,7 @@ class Pursuit:
         self._method.change((weight * l1, l2, floor), shift)
 
     def _weight_of(self, descent: Vector) -> float:
-        """The least at which misfit / weight is dual feasible."""
+        """The least weight at which misfit / weight is dual feasible."""
         sizes = self._moduli(descent)
         if not self._model.paired:
             sizes = np.where(self._model.lower == 0, descent, sizes)

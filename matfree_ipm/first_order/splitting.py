@@ -29,10 +29,9 @@ COVER_INTERVALS = 32, 4
 FIRST_SMOOTHING = 0.1
 # A step size changes by no more than this factor from one cycle to the next.
 MOST_CHANGE = 10.0
-# See `Splitting.boost`. Projections take a third of the steps with the first, and denoising half
-# with the second.
+# See `Splitting.boost`. The first matters for tomography, and the second for denoising.
 LOOSE_BOOST, CURVED_BOOST = 3.0, 7.0
-# Of the transforms and the vector passes of a step, for each unknown or row.
+# The work of the transforms and the vector passes of a step, for each unknown or row.
 ENTRY_WORK = 10.0
 # Keeps the metric definite where no term sees a frequency.
 LEAST_SYMBOL = 1e-13
@@ -83,7 +82,7 @@ class Splitting:
             block.scale = _quotient(norm(u), norm(r))
         known = sum(float(it.symbol.mean()) for it in self.fits)
         known += sum(it.scale * float(it.symbol.mean()) for it in self.blocks)
-        for block in self.blocks:  # a constraint has no slope, and starts as stiff as the rest
+        for block in self.blocks:  # a constraint has no slope, so it gets the others' scale
             block.scale = block.scale or _quotient(known, float(block.symbol.mean()))
         return all(0 < block.scale < math.inf for block in self.blocks)
 
@@ -107,8 +106,9 @@ class Splitting:
     def boost(self, rising: bool) -> float:
         """A factor on all levels of a sweep.
 
-        A bound that is not exact holds x back, and the multipliers need longer steps to match. High
-        levels stop x wherever the fits are flat, so they may be higher if the fits are nowhere so.
+        A bound that is not exact shortens the steps of x, so the multipliers need longer ones. High
+        levels stall x at frequencies where the fits have no curvature, so the rising sweep may go
+        higher if the fits have curvature at all frequencies.
         """
         none = np.zeros(self.fourier.shape)
         loose = sum((it.symbol for it in self.fits if not it.majorant.is_exact), none)
@@ -119,7 +119,7 @@ class Splitting:
 
     @property
     def work(self) -> float:
-        """Of one step."""
+        """The work of one step."""
         free = [it for it in self.fits if it.majorant.is_exact]
         ops = [
             it.composite.op for it in self.parts if not (it in free or isinstance(it, GridBlock))

@@ -17,8 +17,9 @@ FACTOR_COPIES = 4
 class Room(NamedTuple):
     """The bytes that a solve may take beside its vectors.
 
-    `most` is for a factor that the user asked for. What the solver chooses comes out of `usual`.
-    The `warning` is due when the interior-point method starts, if its vectors exceed the limit.
+    `usual` limits what the solver chooses to build, and `most` a factor that the user asked for.
+    `warning` is issued when the interior-point method starts. It says that its vectors alone
+    exceed the limit, and is otherwise empty.
     """
 
     usual: float = math.inf

@@ -23,7 +23,7 @@ def _libraries() -> list[Any]:
 class _Limits:
     """What each thread that is in a solve asks for. None stands for the user's own setting.
 
-    The most generous request holds, so that no solve starves the products of another, and the
+    The largest request holds, so that no solve slows down the products of another, and the
     user's setting returns when the last solve ends, in whichever order they do.
     """
 

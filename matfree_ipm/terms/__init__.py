@@ -1,4 +1,8 @@
-"""The terms f(op x − target) that an objective is a list of, and the classes to write one with."""
+"""The terms that an objective is a sum of, and the base classes for a term of your own.
+
+A term is a convex function of the residual r = op x − target. Pass a list of them as `terms` to
+`Problem` or `least_squares`.
+"""
 
 from matfree_ipm.terms.euclidean_ball import EuclideanBall
 from matfree_ipm.terms.huber import Huber
@@ -8,8 +12,9 @@ from matfree_ipm.terms.l2 import L2
 from matfree_ipm.terms.l21 import L21
 from matfree_ipm.terms.linf import Linf
 from matfree_ipm.terms.poisson import Poisson
+from matfree_ipm.terms.reformulation import Reformulation, Variables
 from matfree_ipm.terms.smooth import SmoothTerm
-from matfree_ipm.terms.term import Reformulation, Term, Variables
+from matfree_ipm.terms.term import Term
 from matfree_ipm.terms.total_variation import TV
 
 __all__ = [

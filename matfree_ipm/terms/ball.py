@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.terms.barriers.barrier import Barrier
-from matfree_ipm.terms.term import Array, Indicator, Reformulation, Variables
+from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.term import Array, Indicator
 
 
 class Ball(Indicator):

@@ -9,11 +9,22 @@ import numpy as np
 from matfree_ipm.terms.ball import Ball
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.radius import Radius
-from matfree_ipm.terms.term import Array, Variables
+from matfree_ipm.terms.reformulation import Variables
+from matfree_ipm.terms.term import Array
 
 
 class EuclideanBall(Ball):
-    """The constraint ‖op x − target‖₂ ≤ radius."""
+    """The constraint ‖r‖₂ ≤ radius on r = op x − target, which may be complex.
+
+    Parameters
+    ----------
+    radius : float
+        Finite and not negative. With 0 the constraint is op x = target.
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
+    """
 
     is_smooth = True
     labels = np.zeros(1, np.intp)

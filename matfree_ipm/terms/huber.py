@@ -10,14 +10,25 @@ import numpy as np
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms.l1 import L1
 from matfree_ipm.terms.l2 import L2
-from matfree_ipm.terms.term import Array, Reformulation, Term, Variables
+from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.term import Array, Term
 
 
 class Huber(Term):
-    """Σ weight h(|r|) for r = op x − target, with h(a) = a²/2 up to `delta` and linear beyond.
+    """Huber's loss Σ weight h(|r|), for r = op x − target, which may be complex.
 
-    `weight` and `delta` are scalars, or one for each entry of r. The term is the Moreau envelope of
-    a 1-norm, so its conjugate is the sum of those of the 1-norm and of the square.
+    h(a) is a² / 2 up to `delta`, and delta (a − delta / 2) beyond it.
+
+    Parameters
+    ----------
+    weight : scalar or array like r
+        Finite and not negative.
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
+    delta : scalar or array like r
+        Where the loss turns from quadratic to linear. Positive.
     """
 
     takes_complex = is_nonnegative = is_smooth = True
@@ -43,6 +54,7 @@ class Huber(Term):
         return float((self.weight * inner * (size - inner / 2)).sum())
 
     def conjugate(self, u: Array) -> float:
+        """f is the Moreau envelope of a 1-norm, so the conjugates of its two parts add up."""
         return sum(part.conjugate(u) for part in self._parts)
 
     def prox(self, r: Array, step: float) -> Array:

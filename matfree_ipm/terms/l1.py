@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.terms.reformulation import Reformulation, Variables
 from matfree_ipm.terms.sum_of_norms import SumOfNorms
-from matfree_ipm.terms.term import Reformulation, Variables
 
 
 class L1(SumOfNorms):
-    """Σ weight |r| for r = op x − target, with the modulus where r is complex.
+    """The weighted 1-norm Σ weight |r| of r = op x − target, which may be complex.
 
-    `weight` is a scalar, or one for each entry of r.
+    Parameters
+    ----------
+    weight : scalar or array like r
+        Finite and not negative.
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
     """
 
     def __init__(self, weight: Any, op: Any = None, target: Any = 0) -> None:

@@ -9,11 +9,22 @@ import numpy as np
 from matfree_ipm.terms.ball import Ball
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounded_norms import BoundedNorms
-from matfree_ipm.terms.term import Array, Variables
+from matfree_ipm.terms.reformulation import Variables
+from matfree_ipm.terms.term import Array
 
 
 class L1Ball(Ball):
-    """The constraint ‖op x − target‖₁ ≤ radius, with the modulus of complex entries."""
+    """The constraint ‖r‖₁ ≤ radius on r = op x − target, which may be complex.
+
+    Parameters
+    ----------
+    radius : float
+        Finite and not negative. With 0 the constraint is op x = target.
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
+    """
 
     def norm(self, r: Array) -> float:
         return float(np.abs(r).sum())

@@ -7,13 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.terms.term import Array, Reformulation, Term, Variables
+from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.term import Array, Term
 
 
 class L2(Term):
-    """Σ weight |r|² / 2 for r = op x − target.
+    """The weighted sum of squares Σ weight |r|² / 2 of r = op x − target, which may be complex.
 
-    `weight` is a scalar, or one for each entry of r.
+    Parameters
+    ----------
+    weight : scalar or array like r
+        Finite and not negative.
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
     """
 
     takes_complex = is_nonnegative = True

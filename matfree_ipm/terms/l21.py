@@ -12,10 +12,19 @@ from matfree_operators.stored.masks import refuse_mask
 
 
 class L21(SumOfNorms):
-    """Σ weight ‖r in a group‖₂ for r = op x − target.
+    """The group lasso Σ weight ‖r in a group‖₂, for r = op x − target, which may be complex.
 
-    `groups` has a label for each entry of r, and groups may differ in size. `weight` is a scalar,
-    one for each group in the sorted order of the labels, or one for each entry.
+    Parameters
+    ----------
+    weight : scalar or array
+        One for all groups, one for each group in the sorted order of the labels, or one for each
+        entry of r that is constant within a group. Finite and not negative.
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
+    groups : array like r
+        The label of each entry's group, a number or a string. Groups may differ in size.
     """
 
     def __init__(self, weight: Any, op: Any = None, target: Any = 0, *, groups: Any) -> None:

@@ -9,13 +9,21 @@ import numpy as np
 
 from matfree_ipm.terms.barriers.maximum import Maximum
 from matfree_ipm.terms.l1_ball import project
-from matfree_ipm.terms.term import ROUNDING, Array, Reformulation, Term, Variables
+from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.term import ROUNDING, Array, Term
 
 
 class Linf(Term):
-    """max weight |r| for a real r = op x − target.
+    """The largest weighted magnitude, max weight |r|, of a real r = op x − target.
 
-    `weight` is a scalar, or one for each entry of r.
+    Parameters
+    ----------
+    weight : scalar or array like r
+        Finite and not negative.
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
     """
 
     is_nonnegative = True

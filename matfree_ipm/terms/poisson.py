@@ -7,15 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.terms.reformulation import Derivatives
 from matfree_ipm.terms.smooth import SmoothTerm
-from matfree_ipm.terms.term import ROUNDING, Array, Derivatives, Term
+from matfree_ipm.terms.term import ROUNDING, Array, Term
 
 
 class Poisson(SmoothTerm):
-    """Σ m − counts + counts log(counts / m), with the mean m = op x + background ≥ 0.
+    """The negative log-likelihood of counts, Σ m − counts + counts log(counts / m).
 
-    `counts` may be 0, and need not be whole. The methods take r = m − counts, which is 0 at the
-    least value.
+    The mean m = op x + background is real, and the term keeps it from being negative. The term is 0
+    where m = counts, and its methods take r = m − counts.
+
+    Parameters
+    ----------
+    op : matrix, operator or None
+        Of any kind that `Problem` takes. None is the identity.
+    counts : scalar or array like m
+        Not negative. They need not be whole numbers.
+    background : scalar or array like m, default 0
+        The mean counts that do not come from x. Not negative.
     """
 
     is_nonnegative = True

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.runtime import vectors
-from matfree_ipm.terms.term import Derivatives
+from matfree_ipm.terms.reformulation import Derivatives
 from matfree_operators.base import Vector
 
 # A variable fixed at 0 has no interior, so it is evaluated here, where 1/x² is still finite.
@@ -16,9 +16,18 @@ _TINY = 1e-150
 
 
 class Separable(ABC):
-    """A term whose domain and conjugate are known. The domain joins the lower bounds."""
+    """The base class for a `separable` objective Σ φ_j(x_j) whose domain and conjugate are known.
 
-    entropic = False  # whether the gradient is log x plus a constant
+    The solver adds the domain to the bounds of x. A subclass defines the call, `conjugate`,
+    `domain_lower` and `blocks_rays`.
+
+    Attributes
+    ----------
+    entropic : bool, default False
+        Whether the gradient is log x plus a constant.
+    """
+
+    entropic = False
 
     @abstractmethod
     def __call__(self, x: Vector) -> Derivatives:
@@ -46,9 +55,12 @@ class Separable(ABC):
 
 
 class RelativeEntropy(Separable):
-    """Σ x log(x / prior) − x + prior, the Kullback–Leibler divergence. Least at x = prior.
+    """The Kullback–Leibler divergence Σ x log(x / prior) − x + prior, for x ≥ 0.
 
-    A variable whose prior is 0 is fixed at 0.
+    Parameters
+    ----------
+    prior : scalar or array like x
+        Where the divergence is least. Not negative. A variable whose prior is 0 is fixed at 0.
     """
 
     entropic = True
@@ -78,7 +90,7 @@ class RelativeEntropy(Separable):
 
 
 class Entropy(Separable):
-    """Σ x log x, the negative of Shannon's entropy."""
+    """The negative of Shannon's entropy, Σ x log x, for x ≥ 0."""
 
     entropic = True
 
@@ -98,7 +110,13 @@ class Entropy(Separable):
 
 
 class NegativeLog(Separable):
-    """−Σ weights log x. A variable of weight 0 is left out, and may be negative."""
+    """The sum −Σ weights log x, for x > 0.
+
+    Parameters
+    ----------
+    weights : scalar or array like x, default 1
+        Not negative. A variable of weight 0 is left out of the sum, and may be negative.
+    """
 
     def __init__(self, weights: Any = 1.0) -> None:
         self._given = vectors.weights(weights, "weights")

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.runtime import vectors
+from matfree_ipm.terms.reformulation import Derivatives
 from matfree_ipm.terms.separable import Separable
 from matfree_ipm.terms.smooth import SmoothTerm
-from matfree_ipm.terms.term import Array, Derivatives
+from matfree_ipm.terms.term import Array
 from matfree_operators.base import Indices, Vector
 
 

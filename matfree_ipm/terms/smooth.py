@@ -6,20 +6,32 @@ from abc import abstractmethod
 
 import numpy as np
 
-from matfree_ipm.terms.term import Array, Derivatives, Reformulation, Term, Variables
+from matfree_ipm.terms.reformulation import Derivatives, Reformulation, Variables
+from matfree_ipm.terms.term import Array, Term
 
-# Each halves an interval, and these leave the last digit of a double.
+# Enough to narrow an interval to the last digit of a double.
 BISECTIONS = 64
 
 
 class SmoothTerm(Term):
-    """Σ φ(r) for a real r between `lower` and `upper`. A subclass gives φ and its conjugate."""
+    """The base class for a sum Σ φ(r) of twice differentiable convex functions of one real entry.
+
+    A subclass defines `derivatives` and `conjugate`. It sets the attributes `lower` and `upper` if
+    φ is defined only between them.
+
+    Parameters
+    ----------
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
+    """
 
     is_smooth = True
 
     @abstractmethod
     def derivatives(self, r: Array) -> Derivatives:
-        """The value, the gradient and the Hessian's diagonal."""
+        """Return the value, the gradient and the diagonal of the Hessian at r."""
 
     def value(self, r: Array) -> float:
         return self.derivatives(r)[0]
@@ -28,7 +40,7 @@ class SmoothTerm(Term):
         return self.derivatives(r)[1]
 
     def prox(self, r: Array, step: float) -> Array:
-        """s + step φ'(s) rises through r between any point and its gradient step."""
+        """Solve s + step φ'(s) = r by bisection, between a point and its gradient step."""
         inner = np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)
         start = np.clip(r, *inner)
         start = np.where(start == r, r, np.clip(2 * start - r, *inner))  # away from a pole

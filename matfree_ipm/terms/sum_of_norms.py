@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.terms.term import ROUNDING, Array, Reformulation, Term, Variables
+from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.term import ROUNDING, Array, Term
 from matfree_operators.base import Vector
 
 

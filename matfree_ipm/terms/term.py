@@ -5,72 +5,22 @@ from __future__ import annotations
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from matfree_ipm.runtime import vectors
-from matfree_ipm.terms.barriers.absolute import Absolute
-from matfree_ipm.terms.barriers.barrier import Barrier
-from matfree_ipm.terms.barriers.norms import Norms
-from matfree_operators.base import Indices, Vector
+from matfree_ipm.terms.reformulation import Derivatives as Derivatives
+from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_operators.base import Indices
 from matfree_operators.foreign.layout import Layout, describe, is_distributed
-from matfree_operators.structured.block_diagonal import Groups
 
 Array = NDArray[Any]  # flat, and real or complex
-Derivatives = tuple[float, Vector, Vector]  # a value, its gradient and its Hessian's diagonal
 
 # A point that was projected on a set may lie this far outside it, relatively.
 ROUNDING = 1e-12
-
-
-class Variables(NamedTuple):
-    """The method's variables v[`entries`] for the argument r = `unit` ∘ v of a term.
-
-    A complex r has two entries, side by side, for each `unit`. `sign` is 1 or −1 where bounds fix
-    the sign of r, and else 0.
-    """
-
-    entries: Indices
-    unit: Vector
-    is_complex: bool = False
-    sign: Any = 0.0
-
-    def groups(self, labels: Indices | None = None) -> tuple[Groups, Vector]:
-        """The entries in groups 0, 1, ..., or each r alone, and the unit of each group."""
-        labels = np.arange(self.unit.size) if labels is None else labels
-        units = np.empty(labels.max(initial=-1) + 1)
-        units[labels] = self.unit
-        return Groups(self.entries, labels.repeat(1 + self.is_complex), units.size), units
-
-    def norms(self, weight: Any, labels: Indices | None = None) -> Barrier:
-        """The barrier of Σ weight |r|, or of the weighted 2-norms of groups."""
-        (entries, members, _), units = self.groups(labels)
-        weights = weight * units
-        kept = weights > 0
-        if labels is None and not self.is_complex:
-            return Absolute(entries[kept], weights[kept])
-        renumbered, inside = np.cumsum(kept) - 1, kept[members]
-        groups = Groups(entries[inside], renumbered[members[inside]], int(kept.sum()))
-        return Norms(groups, weights[kept])
-
-
-class Reformulation(NamedTuple):
-    """A term in parts that the interior-point method knows. All but `barrier` are in terms of r.
-
-    The sum of `barrier`, `cost`' r and the `smooth` function, within `lower` and `upper`, is g. The
-    term is g, or with `smoothing` its Moreau envelope: min g(s) + Σ (r − s)² / (2 smoothing).
-    """
-
-    barrier: Barrier | None = None
-    cost: Any = 0.0
-    smooth: Callable[[Vector], Derivatives] | None = None
-    lower: Any = -math.inf
-    upper: Any = math.inf
-    smoothing: Any = 0.0
 
 
 @dataclass
@@ -83,23 +33,54 @@ class DistributedTerm:
 
 
 class Term(ABC):
-    """A closed convex function f of r = op x − target. `op` is None for the identity.
+    """The base class of all terms: a closed convex function f of r = op x − target.
 
-    Methods get a flat r, or a multiplier u like it, and do not change them. u'r is Re Σ conj(u) r.
+    A subclass defines `value`, `conjugate`, `prox`, `subgradient` and `reformulate`. The methods
+    get a flat r, or a flat multiplier u of the same size, and must not change them. For complex
+    vectors, u'r stands for Re Σ conj(u) r.
+
+    Parameters
+    ----------
+    op : matrix or operator, optional
+        Of any kind that `Problem` takes. None is the identity.
+    target : scalar or array like r, default 0
+        What is subtracted from op x.
+
+    Attributes
+    ----------
+    takes_complex : bool, default False
+        Whether r may be complex.
+    is_nonnegative : bool, default False
+        Whether f is least at r = 0, and is 0 there.
+    is_smooth : bool, default False
+        Whether f has no kinks. For a constraint, whether its set has no corners.
+    lower, upper : scalar or array, default −inf and inf
+        A box that contains the domain of f.
+    stops_rays : bool or array of bool, default True
+        The entries of r along which f grows faster than any linear function.
+    slope : scalar or array, default 0
+        The typical size of each entry of a subgradient, or 0 if there is none.
+    curvature : scalar or array, optional
+        The weights, if f is Σ curvature |r|² / 2.
+    labels : array of int, optional
+        Entries of r with the same label must be scaled by the same factor.
+    name : str
+        What messages call `op`. By default they give the term's place in the list.
+    counts_products : bool, default True
+        Whether products with `op` count in the result. False if the term makes its own operator.
     """
 
-    name = ""  # what messages call `op`, if not the term's place in the list
-    counts_products = True  # False if the term makes its own operator
+    name = ""
+    counts_products = True
     takes_complex = False
-    is_nonnegative = False  # whether f is least at r = 0, and 0 there
-    is_smooth = False  # whether f has no kinks, or else its domain no corners
-    # A box around the domain, and the entries along which f outgrows any linear cost.
+    is_nonnegative = False
+    is_smooth = False
     lower: Any = -math.inf
     upper: Any = math.inf
     stops_rays: Any = True
-    slope: Any = 0.0  # about the size of each entry of a subgradient, where that has one
-    curvature: Any = None  # the weights, if f is Σ curvature |r|² / 2
-    labels: Indices | None = None  # entries with one label must be scaled alike
+    slope: Any = 0.0
+    curvature: Any = None
+    labels: Indices | None = None
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
         if any(map(is_distributed, (*arguments, *keywords.values()))):
@@ -116,26 +97,26 @@ class Term(ABC):
 
     @abstractmethod
     def value(self, r: Array) -> float:
-        """f(r), for an r in the domain."""
+        """Return f(r), for an r in the domain of f."""
 
     @abstractmethod
     def conjugate(self, u: Array) -> float:
-        """sup u'r − f(r), which may be infinite."""
+        """Return the supremum of u'r − f(r) over all r, which may be infinite."""
 
     @abstractmethod
     def prox(self, r: Array, step: float) -> Array:
-        """The s that minimizes f(s) + ‖s − r‖² / (2 step)."""
+        """Return the s that minimizes f(s) + ‖s − r‖² / (2 step)."""
 
     @abstractmethod
     def subgradient(self, r: Array) -> Array:
-        """Any one, for an r in the domain."""
+        """Return any subgradient of f, at an r in its domain."""
 
     @abstractmethod
     def reformulate(self, variables: Variables) -> Reformulation:
-        """The term for the interior-point method."""
+        """Express f in the parts that the interior-point method can handle."""
 
     def into_domain(self, r: Array) -> Array:
-        """r itself if it is in the domain, and else a point of the domain nearby."""
+        """Return r itself if f is finite there, and otherwise a nearby point where it is."""
         is_free = (
             np.ndim(self.lower) == np.ndim(self.upper) == 0
             and -self.lower == self.upper == math.inf
@@ -143,41 +124,42 @@ class Term(ABC):
         return r if is_free or np.iscomplexobj(r) else np.clip(r, self.lower, self.upper)
 
     def into_dual_domain(self, u: Array) -> Array:
-        """Likewise for the domain of the conjugate."""
+        """Return u itself if the conjugate is finite there, and otherwise a nearby such point."""
         return u
 
     def constraint(self) -> Term | None:
-        """The term that is 0 on the domain; None if that is everywhere."""
+        """Return the constraint that r lies in the domain of f, or None if every r does."""
         bounded = np.isfinite(self.lower).any() or np.isfinite(self.upper).any()
         return Box(self.lower, self.upper) if bounded else None
 
     def recession(self) -> Term | None:
-        """lim f(t r) / t along the rays that the term does not stop; None if that is 0."""
+        """Return the term lim f(t r) / t for t → ∞, outside `stops_rays`, or None if that is 0."""
         return None
 
     def layout(self, name: str) -> Layout | None:
+        """Return the shapes of `op`, or None for the identity. Errors call it `name`."""
         return None if self.op is None else describe(self.op, name)
 
     def check(self, shape: tuple[int, ...], owner: str) -> None:
-        """Raise ValueError unless the term's arrays fit an r of this shape."""
+        """Raise ValueError unless the term's arrays fit an r of this shape, which is `owner`'s."""
         for label, own in self.arrays().items():
             vectors.require_shape(own, label, shape, owner)
 
     def arrays(self) -> dict[str, tuple[int, ...]]:
-        """The shapes of the arguments that have a number for each entry of r."""
+        """Return the shapes of the arguments that have a number for each entry of r."""
         return {self.label(name): shape for name, shape in self._shapes.items() if shape}
 
     def label(self, argument: str) -> str:
-        """What messages call an argument."""
+        """Return what messages call an argument of this term."""
         return f"the {argument} of {type(self).__name__}"
 
     def per_entry(self, array: Array, name: str) -> Any:
-        """A scalar as it is, or an array made flat, whose shape `check` will compare with r's."""
+        """Flatten the argument `name`, and note its shape for `check`. A scalar stays a scalar."""
         self._shapes[name] = array.shape
         return array.ravel() if array.ndim else array[()]
 
     def weights(self, value: Any, name: str = "weight") -> Any:
-        """`per_entry`, for numbers that must be finite and not negative."""
+        """Do as `per_entry` does, for an argument that must be finite and not negative."""
         array = vectors.finite(value, self.label(name))
         vectors.refuse(array < 0, f"{self.label(name)} is negative")
         return self.per_entry(array, name)

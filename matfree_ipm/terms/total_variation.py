@@ -18,12 +18,19 @@ from matfree_operators.structured.gradient import Gradient
 
 
 class TV(SumOfNorms):
-    """Σ weight ‖∇x‖ over the points of an array of shape `dims`, real or complex.
+    """The total variation Σ weight ‖∇x‖, summed over the points of a real or complex array x.
 
-    ∇ takes forward differences along every axis, which are 0 at the far edge. The norm of a point's
-    differences is their 2-norm if `isotropic`, and else their 1-norm. `weight` is a scalar or one
-    for each point. Unless `isotropic`, it may also have a first axis, with a weight for each
-    direction.
+    ∇ takes forward differences along every axis, and they are 0 at the far edge.
+
+    Parameters
+    ----------
+    weight : scalar or array
+        One for all points, or an array of shape `dims`. If `isotropic` is False, the shape may also
+        be `(len(dims), *dims)`, with a weight for each direction. Finite and not negative.
+    dims : int or tuple of int
+        The shape of x.
+    isotropic : bool, default True
+        Take the 2-norm of each point's differences. False takes their 1-norm.
     """
 
     counts_products = False

@@ -1,4 +1,8 @@
-"""Linear operators for matrix-free solvers: adapters, compositions and a small library."""
+"""Linear operators for matrix-free solvers.
+
+`Kronecker`, `Laplace` and `SubsampledDCT` are ready to use. `Operator` is the base class for one
+of your own, and `adapt` shows how the solver sees any other matrix or operator.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -41,39 +41,49 @@ class SingleGram(NamedTuple):
 
 
 class Operator(ABC):
-    """A real linear map between flat float64 vectors.
+    """The base class of a real linear map A between flat float64 vectors.
 
-    Only the two products are required. Every other method has a fallback built from them, or
-    returns None for "not known". No method writes into its arguments, and every result is a new
-    array that the caller owns.
+    A subclass sets `shape` and defines `matvec` and `rmatvec`. The other methods are optional: each
+    falls back on those two products, or returns None for "not known". No method may write into its
+    arguments, and every result must be a new array. The solver does not check this.
+
+    In the methods, A' is the transpose and Θ is the diagonal matrix of the vector `theta`. Work is
+    estimated in multiply-adds that stream from memory, which take about a nanosecond each.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The numbers of rows and columns.
+    collective : bool, default False
+        Whether other MPI ranks take part in each product. None is then skipped, even on a rank
+        whose share is empty.
     """
 
     shape: tuple[int, int]
-    # Other processes take part in each product, so none may be skipped, even on an empty share.
     collective = False
 
     @abstractmethod
     def matvec(self, x: Vector) -> Vector:
-        """A x."""
+        """Return A x."""
 
     @abstractmethod
     def rmatvec(self, y: Vector) -> Vector:
-        """A' y."""
+        """Return A' y."""
 
     def matmat(self, X: Matrix) -> Matrix:
-        """A X."""
+        """Return A X, for a matrix X."""
         return _by_columns(self.matvec, X, self.shape[0])
 
     def rmatmat(self, Y: Matrix) -> Matrix:
-        """A' Y."""
+        """Return A' Y, for a matrix Y."""
         return _by_columns(self.rmatvec, Y, self.shape[1])
 
     def squared(self) -> Operator | None:
-        """The operator S with entries A_ij², so that S θ = diag(A Θ A') and S' w = diag(A' W A)."""
+        """Return the operator with entries A_ij². Its product with `theta` is diag(A Θ A')."""
         return None
 
     def gram(self, theta: Vector) -> Product:
-        """The map v ↦ A Θ A' v, to be called many times while `theta` stays unchanged."""
+        """Return the function v ↦ A Θ A' v. It is called many times while `theta` is unchanged."""
 
         def product(v: Vector) -> Vector:
             inner = self.rmatvec(v)
@@ -83,40 +93,43 @@ class Operator(ABC):
         return product
 
     def gram_in_single(self, theta: Vector) -> SingleGram | None:
-        """`gram` in single precision, where that is faster."""
+        """Return `gram` in single precision, if that is faster."""
         return None
 
     def heavy_columns(self) -> HeavyColumns | None:
-        """The columns with far more entries than the rest, which a diagonal stands for badly."""
+        """Return the columns with far more entries than the rest, for the preconditioner."""
         return None
 
     def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix | None:
-        """(A Θ A')[rows, columns], where that is far cheaper than a product for each column."""
+        """Return (A Θ A')[rows, columns], if that is far cheaper than products for each column."""
         return None
 
     def gram_block_work(self, rows: int, columns: int) -> float | None:
-        """The work of `gram_block` for so many rows and columns; None without that ability."""
+        """Return the work of `gram_block` for so many rows and columns. Define both or neither."""
         return None
 
     def stored(self) -> Any | None:
-        """The entries as a NumPy array or a SciPy CSR array, if they are in memory. Read-only."""
+        """Return the entries as a NumPy array or a SciPy CSR array, which nobody may change."""
         return None
 
     def transpose(self) -> Operator | None:
-        """A', where it has abilities that swapping the two products would lose."""
+        """Return A', if it has optional methods that swapping the two products would lose."""
         return None
 
     def submatrix(self, rows: Indices | None, columns: Indices | None) -> Operator | None:
-        """A[rows, columns] (None means all), where its products cost less than those of A."""
+        """Return A[rows, columns], if its products cost less than those of A. None means all."""
         return None
 
     def on_pairs(self) -> Operator | None:
-        """A applied to both parts of an interleaved complex vector, where one pass can do that."""
+        """Return the operator that applies A to both parts of a complex vector in one pass.
+
+        Its vectors hold the real and the imaginary part of each entry side by side.
+        """
         return None
 
     @property
     def work(self) -> float:
-        """The work of one product."""
+        """The estimated work of one product."""
         return 4 * CALL_WORK + OPAQUE_WORK * sum(self.shape)
 
 

@@ -21,13 +21,13 @@ NEGLIGIBLE_ENTRY = 1e-150
 
 
 class Kronecker(PylopsOperator):
-    """F₁ ⊗ F₂ ⊗ ... ⊗ Fₖ, never formed.
+    """The Kronecker product F₁ ⊗ F₂ ⊗ ... ⊗ Fₖ, applied without forming it.
 
-    Factor i acts along axis i of the model, so two factors map X to F₁ X F₂'.
+    Factor i acts along axis i of the input, so two factors map X to F₁ X F₂'.
 
     Parameters
     ----------
-    *factors
+    *factors : matrix or operator
         Real matrices or operators, of any kind that `Problem` takes.
     """
 
@@ -44,9 +44,9 @@ class SubsampledDCT(PylopsOperator):
 
     Parameters
     ----------
-    dims
-        The length or the shape of the model.
-    rows
+    dims : int or tuple of int
+        The shape of x.
+    rows : array of int or bool
         Flat indices of the coefficients to keep, in any order, or a boolean mask of shape `dims`.
     """
 
@@ -63,7 +63,7 @@ class Laplace(PylopsOperator):
 
     Parameters
     ----------
-    times, rates
+    times, rates : array
         Non-negative vectors, in units whose product is 1.
     """
 

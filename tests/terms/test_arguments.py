@@ -26,6 +26,7 @@ ROWS = [MASKED, MASKED]
         lambda: mf.operators.Kronecker(ROWS, np.eye(2)),
         lambda: mf.operators.Laplace(MASKED, [1.0]),
         lambda: mf.operators.SubsampledDCT(8, MASKED),
+        lambda: mf.operators.SubsampledDCT(3, [0]) @ MASKED,
         lambda: mf.operators.from_matrix(np.ma.array(ROWS)),
         lambda: mf.operators.adapt(
             SimpleNamespace(shape=(3, 3), matvec=lambda x: MASKED * x, rmatvec=MASKED.data.__mul__),

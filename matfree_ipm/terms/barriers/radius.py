@@ -24,8 +24,8 @@ class Radius(Barrier):
 
     @property
     def degree(self) -> int:
-        """As if each entry had a cone. With the weight of just one, the central path hugs the
-        sphere, whose curvature then cuts the steps short: that took up to twice the iterations."""
+        """As if each entry had a cone. With the degree of one cone, the central path lies so close
+        to the sphere that its curvature shortens the steps."""
         return max(2, self.index.size)
 
     def move_inside(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:

@@ -79,7 +79,7 @@ class BlackBox(Operator):
         forward, adjoint = self._forward, self._adjoint
 
         def product(v: Vector) -> Vector:
-            # Weighing by theta makes a vector of our own, which saves both copies of it.
+            # The product with theta is a new vector, so neither call needs a copy of it.
             inner = adjoint.checked(adjoint.borrowed(v.copy()), v) * theta
             return forward.checked(np.array(forward.borrowed(inner)), v)
 

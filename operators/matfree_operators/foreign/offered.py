@@ -13,7 +13,7 @@ from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import Guarded
 from matfree_operators.foreign.probes import agree, squares_agree
 
-# These stand for `squared`, `gram` and `matmat` of `Operator`. The last has the same name there.
+# These stand for `squared`, `gram`, `matmat` and `rmatmat`. `gram_block` has one name in both.
 OWN_METHODS = "squared_matvec", "squared_rmatvec", "gram_matvec", "batch_matvec", "batch_rmatvec"
 METHODS = (*OWN_METHODS, "gram_block")
 

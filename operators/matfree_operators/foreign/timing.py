@@ -1,4 +1,4 @@
-"""What a user's product costs, measured so coarsely that runs repeat."""
+"""What a user's product costs, rounded coarsely so that repeated runs make the same choices."""
 
 from __future__ import annotations
 

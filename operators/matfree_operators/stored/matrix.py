@@ -14,7 +14,18 @@ from matfree_operators.stored.sparse import from_sparse
 
 
 def from_matrix(matrix: Any) -> Operator:
-    """A real array or SciPy sparse matrix as an operator. It is shared if possible, not changed."""
+    """Wrap a real matrix as an `Operator`.
+
+    Parameters
+    ----------
+    matrix : 2-D array or SciPy sparse matrix
+        It is never changed, and is shared with the operator where possible. Unlike `adapt`, this
+        function does not check that the entries are finite.
+
+    Returns
+    -------
+    Operator
+    """
     if not sp.issparse(matrix):
         refuse_mask(matrix, "matrix")
         matrix = np.asarray(matrix)

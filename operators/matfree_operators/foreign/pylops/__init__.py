@@ -1,1 +1,1 @@
-"""See through PyLops operators. This package is only imported once PyLops is."""
+"""Recognize how PyLops operators are built. This package is only imported once PyLops is."""

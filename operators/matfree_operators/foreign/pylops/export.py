@@ -9,10 +9,19 @@ import numpy as np
 import pylops
 
 from matfree_operators.base import Operator
+from matfree_operators.stored.masks import refuse_mask
 
 
 class PylopsOperator(pylops.LinearOperator):
-    """An `Operator` as a PyLops operator, from arrays of shape `dims` to shape `dimsd`."""
+    """An `Operator` as a PyLops operator, which keeps its optional methods in a solve.
+
+    Parameters
+    ----------
+    op : Operator
+        The operator to wrap. It is kept in the attribute `operator`.
+    dims, dimsd : tuple of int, optional
+        The shapes of its input and its output. By default both are flat.
+    """
 
     def __init__(
         self,
@@ -40,6 +49,7 @@ def own_operator(source: Any) -> Operator | None:
 
 
 def _by_parts(product: Any, x: Any) -> Any:
+    refuse_mask(x, "the operator's input")
     real = product(np.ascontiguousarray(x.real, np.float64))
     if not np.iscomplexobj(x):
         return real

@@ -89,7 +89,7 @@ def stored_entries(source: Any) -> Any | None:
 
 
 def _stencil(source: Any) -> Any:
-    """A banded operator along one axis, read from its products with combs of spikes."""
+    """A banded operator along one axis, read from its products with evenly spaced spikes."""
     dims, axis, period = source.dims, source.axis, 2 * STENCIL_REACH + 1
     n, before, after = dims[axis], math.prod(dims[:axis]), math.prod(dims[axis + 1 :])
     rows, band = np.arange(n), sp.csr_array((n, n))
