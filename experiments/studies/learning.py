@@ -34,7 +34,7 @@ class Idea(NamedTuple):
 
 
 IDEAS = {
-    "no low rank of Q": Idea("low-rank part", Nystrom, "is_wanting", lambda *_: False),
+    "no low rank of Q": Idea("low-rank part", Nystrom, "should_grow", lambda *_: False),
     "no heavy lines": Idea("the heavy", low_rank.LowRank, "_affordable", lambda *_: 0),
     "no range basis": Idea("basis of the", low_rank.LowRank, "_basis_grows", lambda *_: False),
     "no recursion": Idea("recursion", filtered, "find_filter", lambda *_: None),

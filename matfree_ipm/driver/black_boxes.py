@@ -20,15 +20,18 @@ from matfree_operators.stored.matrix import from_matrix
 TOLERANCE = 1e-13
 # At a point, a product that is off by this share of its terms shows an entry that was missed.
 MISREAD = 1e-8
-# Few operators are read with fewer products, so none is looked at before.
+# Reading starts once the Krylov steps have taken this many products, since it seldom needs fewer.
 LEAST_PRODUCTS = 200
-# Behind a complete factor of this order, going on costs less than starting again.
+# With a complete factor of at most this order, going on costs less than starting again.
 SMALL_FACTOR = 400
 
 
 class BlackBoxes:
-    """Reading never takes more products than the Krylov steps have, which bounds what it costs a
-    solve that it does not help. An operator with abilities of its own is left as it is."""
+    """Reads the entries of A and Q from products, alongside the iterations.
+
+    Reading never takes more products than the Krylov steps have, which bounds its cost in a solve
+    that it does not help. An operator that gives its squared entries is not read.
+    """
 
     def __init__(self, conversion: Conversion, settings: Settings, budget: Budget) -> None:
         model, self._conversion, self._budget = conversion.model, conversion, budget
@@ -46,7 +49,10 @@ class BlackBoxes:
         self._matrices: dict[str, Any] = {}
 
     def are_read(self, newton: NewtonSystem) -> bool:
-        """Read on, as far as the solve has paid for. True when that first gives entries."""
+        """Go on reading, within the products of the Krylov steps.
+
+        True once, if it finds entries.
+        """
         if self._has_ended or (newton.factored and newton.rank <= SMALL_FACTOR):
             return False
         products = 2 * self._budget.krylov_steps
@@ -85,7 +91,7 @@ class BlackBoxes:
         return False
 
     def stored_in(self, model: Model) -> Model:
-        """With what has been read. Claims are still checked with the user's own products."""
+        """The model with the matrices that were read. Claims still use the user's own products."""
         if (A := self._matrices.get("A")) is not None:
             model = replace(model, A=from_matrix(A))
         if (Q := self._matrices.get("Q")) is not None:

@@ -33,7 +33,10 @@ class Restart(Exception):
 
 
 class Context:
-    """The phases solve `model`. `allowances` say what rounding in the data was allowed for."""
+    """The state of one solve. The phases solve `model`.
+
+    `allowances` are sentences for the message, on rounding in the data that was allowed for.
+    """
 
     def __init__(self, problem: Problem, settings: Settings, budget: Budget) -> None:
         self.settings, self.budget = settings, budget
@@ -64,7 +67,7 @@ class Context:
         if self._black_boxes.are_read(newton):
             self._start_again()
 
-    def suspect_reading(self) -> None:
+    def restart_if_misread(self) -> None:
         """Raises `Restart`, to go on from products, if what was read fails at the best point."""
         if self._black_boxes.are_misread(self.incumbent.best.x, self.incumbent.best.y):
             self._start_again()
@@ -108,7 +111,7 @@ class Context:
 
     @contextmanager
     def keeping_knowledge(self) -> Iterator[None]:
-        """For the next solve, unless the user or an operator broke this one off."""
+        """Keep what was learnt for the next solve, unless this one ends with an error or Ctrl-C."""
         try:
             yield
         except (Termination, OutOfTime):

@@ -30,10 +30,10 @@ from matfree_operators.base import Vector
 
 # Errors below this are rounding.
 ROUNDING = 1e-15
-# The ray problem has nothing more to show once its errors are this close to that.
+# The ray problem counts as solved once its errors are below this.
 SOLVED = 1e-12
 # A rough ray is worth refining if its value is this many times what its errors could explain.
-PROMISE = 3.0
+VALUE_MARGIN = 3.0
 # A rough direction may be level if its cost cancels to this share.
 NEARLY_LEVEL = 1e-4
 
@@ -43,8 +43,10 @@ class SidesMoved(Exception):
 
 
 class Diagnosis:
-    """Ends the solve with a proof. Rays are refined in the solver's units, and checked in the
-    user's."""
+    """Ends the solve with a certificate of infeasibility or unboundedness, if it finds one.
+
+    Rays are refined in the solver's units, and checked in the user's.
+    """
 
     def __init__(self, prepared: Prepared, context: Context) -> None:
         self._prepared, self._context, self._space = prepared, context, context.budget.space
@@ -56,12 +58,15 @@ class Diagnosis:
         self._sought: set[tuple[str, bool]] = set()
 
     def note(self, point: Assessment) -> None:
-        """`unbounded` needs a feasible point. The test takes products, so it waits for the need."""
+        """Keep a point that may be feasible, which `unbounded` needs. It is tested on demand."""
         if self._feasible is None and point.residuals.primal <= self._primal_tol:
             self._untested["latest" if self._untested else "first"] = point.x
 
     def try_farkas(self, iterate: Iterate, point: Assessment, *candidates: Vector) -> None:
-        """`candidates` have a multiplier for each row of the iterate's form."""
+        """End the solve as infeasible if a candidate refines to a Farkas ray.
+
+        Each candidate has a multiplier for each row of the iterate's form.
+        """
         model, space, form = self._constraints, self._space, iterate.form
         rows = np.ones(form.b.size, bool)
         for it, span in zip(form.model.terms, form.model.spans(form.m), strict=True):
@@ -70,8 +75,8 @@ class Diagnosis:
 
         def promising(y: Vector, adjoint: Vector) -> bool:
             z = supported(-adjoint, model.lower, model.upper)
-            doubt = space.dot(np.abs(adjoint + z), size)
-            return rays.farkas_value(model, y, z)[0] > PROMISE * doubt
+            uncertainty = space.dot(np.abs(adjoint + z), size)
+            return rays.farkas_value(model, y, z)[0] > VALUE_MARGIN * uncertainty
 
         for rough in candidates if model.has_rows or model.terms else ():
             for y in self._farkas.exact(rough[rows], promising):
@@ -104,6 +109,7 @@ class Diagnosis:
         raise SidesMoved(lower, upper, self._conflict[1])
 
     def try_descent(self, rough: Vector) -> None:
+        """End the solve as unbounded if `rough` refines to a ray and some point is feasible."""
         prepared, context, space = self._prepared, self._context, self._space
         model = prepared.model
 
@@ -126,12 +132,14 @@ class Diagnosis:
                 )
                 raise Termination(Status.UNBOUNDED, self._ray)
 
-    def suspect_reductions(self) -> None:
+    def restart_if_reduced(self) -> None:
+        """Raise `Restart` on the whole LP, if the method ran on a reduced one."""
         if self._prepared.unreduced:
             self._context.budget.log("starting again without the reductions")
             raise Restart(self._prepared.unreduced)
 
-    def suspect_units(self) -> None:
+    def restart_if_badly_scaled(self) -> None:
+        """Raise `Restart` if the scaling of Curtis and Reid differs widely from the one in use."""
         if other := self._prepared.rescaled(self._context.budget):
             raise Restart(other)
 
@@ -173,8 +181,8 @@ class Diagnosis:
                 return
 
     def give_up(self) -> NoReturn:
-        """A conflict of the size of rounding is still a proof, once no point has met `tol`."""
-        self.suspect_reductions()
+        """End as stalled, or as infeasible if no point met `tol` and rows conflict by rounding."""
+        self.restart_if_reduced()
         if self._conflict is not None and not self._is_feasible():
             raise Termination(Status.INFEASIBLE, self._conflict[0])
         raise Termination(Status.STALLED)

@@ -10,11 +10,12 @@ from matfree_ipm.model.standard import Model
 from matfree_ipm.verify.optimality import Assessment, Verifier
 from matfree_ipm.verify.verdict import Test
 
-# A step goes this much past what is needed, and gains no more than this at once.
+# A step cuts the dual residual by `MARGIN` times what is needed, and by at most `MOST_GAIN`.
 MARGIN, MOST_GAIN = 10.0, 1e8
-# Bounds and l1 take up a residual that is small beside their multipliers, so less is tried first.
+# Bounds and l1 absorb a residual that is small beside their multipliers. So a small cut is tried
+# first, and the cut grows by this factor with each step.
 GROWTH = 20.0
-# Without a path to follow, every restart of the Krylov method is wasted.
+# The cut where there is no central path. It is large, since each step restarts the Krylov method.
 NEWTON_GAIN = 1e5
 
 

@@ -18,6 +18,8 @@ class Termination(Exception):
 
 
 class History:
+    """Counts and records the iterations, and ends the solve at a limit or for the callback."""
+
     def __init__(self, conversion: Conversion, settings: Settings, budget: Budget) -> None:
         self._conversion, self._settings, self._budget = conversion, settings, budget
         self.records: list[Record] = []

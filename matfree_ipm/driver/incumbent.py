@@ -47,17 +47,17 @@ class Incumbent:
         return point
 
     def accept(self, point: Assessment, exact: bool = False) -> None:
-        """An `exact` point is on its face."""
+        """Make this the verified optimum. It is `exact` if its active bounds hold exactly."""
         self.best, self.verified, self.polished = point, True, exact and self._polish
 
     def conclude(self) -> None:
-        """Give the best point the figures of the stated problem, if it has none or others."""
+        """Assess the best point on the user's own problem, unless that has been done."""
         best, verifier = self.best, self.verifier
         if best.error == math.inf or not (best.examined or verifier.stated is verifier.model):
             self.best = verifier.assess_as_stated(best.x, best.y, best.u)
 
     def reconcile(self) -> None:
-        """An interruption may have caught some processes before they kept the latest point."""
+        """After an interruption, make all processes agree on the bound and the best point."""
         space, best = self.verifier.model.space, self.best
         bound = space.max(-math.inf if self.bound is None else self.bound)
         self.bound = bound if bound > -math.inf else None

@@ -20,8 +20,9 @@ from matfree_ipm.verify.optimality import MARGIN, Assessment
 ROUND = 25
 # The interior-point method seldom needs fewer products than this many steps take.
 LASSO_PATIENCE, PURSUIT_PATIENCE = 400, 1500
-# The gap says little in the first rounds, or while each leaves less than this share of the support.
-GRACE_ROUNDS, FORMING = 2, 0.8
+# Progress is not judged in the first rounds, nor while each round shrinks the support to less than
+# this share: the gap says little until then.
+GRACE_ROUNDS, SUPPORT_SHRINK = 2, 0.8
 
 
 def is_lasso(model: Model) -> bool:
@@ -29,19 +30,19 @@ def is_lasso(model: Model) -> bool:
 
 
 def solve_lasso(context: Context, start: Start | None) -> bool:
-    """True at a verified optimum. False once the pace shows that the patience will not do."""
+    """True at a verified optimum. False once `LASSO_PATIENCE` more steps would not reach one."""
     model, tol = context.model, MARGIN * context.settings.tolerances.gap
     steps = lasso_steps(model, start.x if start else model.nearest_origin(), tol, context.budget)
-    return _follow(context, steps, tol, LASSO_PATIENCE)
+    return _run_rounds(context, steps, tol, LASSO_PATIENCE)
 
 
 def solve_pursuit(context: Context, start: Start | None) -> bool:
-    """Likewise."""
+    """True at a verified optimum. False once `PURSUIT_PATIENCE` more steps would not reach one."""
     steps = Pursuit(context.model, context.budget).steps(start and start.x)
-    return _follow(context, steps, MARGIN * min(context.settings.tolerances), PURSUIT_PATIENCE)
+    return _run_rounds(context, steps, MARGIN * min(context.settings.tolerances), PURSUIT_PATIENCE)
 
 
-def _follow(context: Context, steps: Iterator[Estimate], tol: float, patience: int) -> bool:
+def _run_rounds(context: Context, steps: Iterator[Estimate], tol: float, patience: int) -> bool:
     errors, support, enough = [math.inf], 0, tol
     while True:
         context.history.begin_iteration()
@@ -61,8 +62,8 @@ def _follow(context: Context, steps: Iterator[Estimate], tol: float, patience: i
             return True
         errors.append(max(best.error, point.error))
         support, before = context.budget.space.count(int(np.count_nonzero(best.x))), support
-        forming = len(errors) <= GRACE_ROUNDS + 1 or support < FORMING * before
-        if not (errors[-1] < math.inf and (forming or _in_reach(errors, tol, patience))):
+        is_early = len(errors) <= GRACE_ROUNDS + 1 or support < SUPPORT_SHRINK * before
+        if not (errors[-1] < math.inf and (is_early or _in_reach(errors, tol, patience))):
             return False
 
 
@@ -76,7 +77,10 @@ def _assess(context: Context, estimate: Estimate) -> Assessment:
 
 
 def _in_reach(errors: list[float], tol: float, patience: int) -> bool:
-    """At the pace of the later half of the rounds. A gap that passes must still fall."""
+    """Whether `patience` steps would reach `tol`, at the rate of the later half of the rounds.
+
+    An error that is already below `tol` must still fall by a factor of e, since another test fails.
+    """
     rounds, now = max(len(errors) // 2, 2), max(errors[-1], 1e-300)
     gain = math.log(max(errors[-1 - rounds], 1e-300) / now)
     return gain * patience >= rounds * ROUND * max(math.log(now / tol), 1.0)

@@ -23,19 +23,20 @@ from matfree_ipm.model.settings import Settings
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.prepare.prepared import Prepared
 
-# With fewer the interior-point method takes a moment, and its answer has more digits.
+# The least size for a first-order phase. Below it the interior-point method is quick, and its
+# answer has more digits.
 LEAST_UNKNOWNS = 2000
-# Each is 1e5 times larger than the start before it, so two reach what double precision can hold.
+# Restarts from a larger point. Each is at least 1e5 times the last, so two cover double precision.
 OUTGROWN_RESTARTS = 2
 # A stalled run is restarted from the best point, this far (relatively) into the interior.
 RESTART_DISTANCES = (1e-4, 1e-1)
 # A start that violates the rows by more than this is no better than none.
-FAR = 0.1
+MOST_VIOLATION = 0.1
 # A warm start is at most this far into the interior. A first-order point with a larger error has
 # not found its support, and starting from it saves nothing.
-NEAR = 0.1
-# Errors overstate the distance to the path. This power of them took the fewest iterations,
-# except where terms have kinks.
+MOST_DISTANCE = 0.1
+# A warm start's error overstates its distance from the central path, so this power of the error is
+# used, except where terms have kinks.
 WARM_POWER = 1.5
 
 
@@ -55,14 +56,14 @@ def optimize(context: Context) -> None:
 
 
 def optimize_by_first_order(context: Context) -> None:
-    """For a caller that has its own way on. It ends as `stalled` where that is needed."""
+    """Run only the first-order phase, and end as `stalled` where that would hand over."""
     given = context.settings.warm_start
     if not _first_order(context, None if given is None else context.conversion.warm_point(given)):
         raise Termination(Status.STALLED)
 
 
 def tries_first_order(problem: Problem, settings: Settings) -> bool:
-    """Unless it is a lasso, which has that phase at any size and on any number of processes."""
+    """Whether the size and the settings allow a first-order phase. A lasso is not bound by this."""
     allowed = settings.first_order and settings.is_automatic and not settings.polish
     return allowed and problem.partition is None and problem.shape[1] >= LEAST_UNKNOWNS
 
@@ -70,7 +71,7 @@ def tries_first_order(problem: Problem, settings: Settings) -> bool:
 def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None) -> None:
     if not (checkpoint and checkpoint.has_state) and _first_order(context, start):
         return
-    if (best := context.incumbent.best).error <= NEAR:
+    if (best := context.incumbent.best).error <= MOST_DISTANCE:
         start = Start(best.x, best.y, best.u)
     del best  # its vectors would stay in memory for the whole solve
     if not (context.model.has_rows or start) and _origin_is_exact(context):
@@ -111,7 +112,7 @@ def _first_phase(context: Context) -> Callable[[Context, Start | None], bool] | 
 
 
 def _origin_is_exact(context: Context) -> bool:
-    """Then nothing has a scale that a method could start from."""
+    """Accept the origin if it is exactly optimal. The method could find no scale there."""
     origin = context.incumbent.assess(context.model.nearest_origin(), np.empty(0))
     if origin.passes and origin.error == 0:
         context.incumbent.accept(origin, exact=True)
@@ -129,14 +130,14 @@ def _interior_point(
     runner, parameters = Runner(prepared, context, checkpoint), Parameters()
     if checkpoint and runner.converges(checkpoint.state(runner.form, parameters), parameters):
         return
-    if start and runner.converges(_near(start, prepared, runner, context)):
+    if start and runner.converges(_warm_iterate(start, prepared, runner, context)):
         return
     iterate = cold_start(runner.form, runner.newton)
     if runner.converges(iterate):
         return
-    context.suspect_reading()
-    runner.diagnosis.suspect_reductions()
-    runner.diagnosis.suspect_units()
+    context.restart_if_misread()
+    runner.diagnosis.restart_if_reduced()
+    runner.diagnosis.restart_if_badly_scaled()
     runner.diagnosis.seek_feasibility()
     runner.diagnosis.seek_ray()
     if runner.form.own_barrier:
@@ -161,8 +162,11 @@ def _verifies(start: Start, context: Context, lifted: bool = False) -> bool:
 
 
 def _restarts(stalled: Iterate, prepared: Prepared, context: Context) -> Iterator[Iterate | None]:
-    """A run jams when the solution is far larger than its start, and has by then shown the way
-    there. Failing that, rounding has spoilt its end, and the best point needs recentring."""
+    """Starting points to try after a run has stalled.
+
+    A run stalls when the solution is far larger than its start, so larger starts come first.
+    Otherwise rounding has spoilt its last iterations, and the best point is recentred.
+    """
     for _ in range(OUTGROWN_RESTARTS):
         if (larger := enlarged_start(stalled)) is None:
             break
@@ -172,21 +176,23 @@ def _restarts(stalled: Iterate, prepared: Prepared, context: Context) -> Iterato
         yield warm_start(stalled.form, *prepared.reduce(best.x, best.y), best.u, distance)
 
 
-def _near(start: Start, prepared: Prepared, runner: Runner, context: Context) -> Iterate | None:
+def _warm_iterate(
+    start: Start, prepared: Prepared, runner: Runner, context: Context
+) -> Iterate | None:
     """A central point about as far from `start` as that is from optimal; None if it is too far."""
     x, y = prepared.reduce(start.x, start.y)
     point = context.incumbent.assess(
         *prepared.restore(x, np.zeros(runner.form.m) if y is None else y), start.u
     )
-    if point.residuals.primal > FAR:
+    if point.residuals.primal > MOST_VIOLATION:
         return None
     power = 1.0 if context.model.has_kinks else WARM_POWER
-    distance = min(max(point.error, context.settings.tolerances.gap) ** power, NEAR)
+    distance = min(max(point.error, context.settings.tolerances.gap) ** power, MOST_DISTANCE)
     return warm_start(runner.form, x, y, start.u, distance)
 
 
 def _conclude_presolve(prepared: Prepared, context: Context) -> None:
-    """No unknown is left, so any row that is left is violated, and its miss is the proof."""
+    """Presolve left no unknown. Any row that is left is violated, which proves infeasibility."""
     model, diagnosis = prepared.model, Diagnosis(prepared, context)
     point = context.incumbent.assess(*prepared.restore(np.empty(0), np.zeros(model.row_lower.size)))
     ray = [np.clip(0.0, model.row_lower, model.row_upper)]

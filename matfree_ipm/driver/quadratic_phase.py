@@ -16,7 +16,8 @@ from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.verify.objective import DUAL_POINT_TOLERANCES
 from matfree_operators.base import DOUBLE, Operator, Product, Vector
 
-# Past so many steps a factor, whole or partial, tends to pay. The pace is judged from the first.
+# The rate of convergence is judged after `GRACE_STEPS`. If more than `PATIENCE` steps remain, the
+# interior-point method with a factor tends to be faster.
 GRACE_STEPS, PATIENCE = 40, 600
 # A circulant matrix is used if its eigenvalues spread over more than the first factor, which noise
 # does not explain. Beyond the second it would fill x with what the data hardly see.
@@ -28,7 +29,10 @@ MARGIN, MOST_GAIN = 2.0, 1e7
 
 
 def applies(model: Model) -> bool:
-    """With fewer rows than unknowns, the normal equations in dy are the smaller ones."""
+    """Whether it is an unconstrained least-squares problem with no fewer rows than unknowns.
+
+    With fewer rows, the normal equations in dy are the smaller ones.
+    """
     plain = model.is_fit and model.terms and not (model.has_kinks or model.has_rows or model.Q)
     if not plain or model.penalty.l1 is not None:
         return False
@@ -68,8 +72,11 @@ def solve(context: Context, start: Start | None) -> bool:
 
 
 def _reaches(steps: Iterator[float], residuals: list[float], goal: float, last: float) -> bool:
-    """Step until the residual meets the goal, unless at the pace of the later half of all steps the
-    `last` goal is out of reach. `residuals` gets the least so far after each."""
+    """Step until the residual meets `goal`. False if the final goal, `last`, is out of reach.
+
+    That is judged by the rate over the later half of all steps. After each step, the least residual
+    so far is appended to `residuals`.
+    """
     while residuals[-1] > goal:
         if (count := len(residuals)) >= GRACE_STEPS:
             pace = 2 * math.log(residuals[count // 2] / residuals[-1]) / count
@@ -82,8 +89,10 @@ def _reaches(steps: Iterator[float], residuals: list[float], goal: float, last: 
 
 
 def _preconditioner(C: Operator, context: Context) -> Product:
-    """The diagonal, around a circulant matrix if the rest is like one. A sketched diagonal is too
-    rough to stand around it."""
+    """The diagonal, combined with a circulant matrix if the scaled C'C is close to one.
+
+    A sketched diagonal is too rough for that, so the circulant matrix then stands alone.
+    """
     conversion, budget, model = context.conversion, context.budget, context.model
     diagonal = context.balance().curvature + np.zeros(model.c.size)
     inverse = 1 / np.where(diagonal > 0, diagonal, 1.0)

@@ -19,7 +19,7 @@ from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # A vector that misses the cone by more than this share of its norm is no ray yet.
-ROUGHEST = 1e-3
+MOST_ERROR = 1e-3
 # After a failure, the next vector must be this much closer.
 RETRY = 0.1
 # The projections for one guess of the support, and the share of the error that each may leave.
@@ -28,15 +28,17 @@ ROUNDS, REDUCTION = 12, 1e-6
 REGULARIZATION = 1e-11
 # An entry that a projection shrinks to this share of itself was on its way to zero.
 VANISHED = 1e-3
-# Along singular values from 1e-9 to 1e-6 this leaves more than rounding, beyond any projection.
+# The relative disturbance in `_is_isolated`. Along singular values from 1e-9 to 1e-6 it leaves an
+# error above rounding, which no projection removes.
 DISTURBANCE = 1e-5
 
 
 class Refinement:
-    """The entries that should be zero are guessed from their size. The others then change by the
-    least relative amounts that put the violated entries of the image at zero.
+    """Turns a rough ray into a member of a cone, by least-squares projections.
 
-    One projection can outlast many iterations, so `after_solve` is given the system of each.
+    The entries that should be zero are guessed from their size. The others then change by the least
+    relative amounts that put the violated entries of the image at zero. One projection can cost as
+    much as many iterations, so `after_solve` is called with the linear system of each.
     """
 
     def __init__(
@@ -50,7 +52,7 @@ class Refinement:
         self._cone, self._epsilon, self._budget, self._space = cone, epsilon, budget, cone.space
         # The user's choices were made for the Newton matrix, which has another shape.
         self._settings = replace(settings, linear_solver="auto", preconditioner="auto", rank="auto")
-        self._roughest, self._after_solve = ROUGHEST, after_solve
+        self._most_error, self._after_solve = MOST_ERROR, after_solve
 
     def exact(
         self, rough: Vector, promising: Callable[[Vector, Vector], bool] = lambda v, image: True
@@ -62,7 +64,7 @@ class Refinement:
             return
         v /= largest
         error = space.norm(cone.miss(cone.op.matvec(v))) / space.norm(v)
-        if not error <= self._roughest:
+        if not error <= self._most_error:
             return
         noise, counts = max(error, self._epsilon), set()
         for least in (noise**0.5, noise**0.25, noise, 0.0):
@@ -71,7 +73,7 @@ class Refinement:
                 continue
             counts.add(count)
             if promising(guess, cone.op.matvec(guess)):
-                self._roughest = RETRY * noise
+                self._most_error = RETRY * noise
                 if (ray := self._projected(guess)) is not None and self._is_isolated(ray):
                     yield ray
 

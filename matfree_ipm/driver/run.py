@@ -19,10 +19,10 @@ from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.verdict import Test
 
-# Iterations without a better primal residual, after which feasibility itself is in doubt.
-DOUBT = 10
-# A residual that is idle for this many iterations is suspect, however large the complementarity.
-SUSPICION = 3
+# After this many iterations without a better primal residual, the feasibility problem is solved.
+FEASIBILITY_PATIENCE = 10
+# A ray is sought once a residual has not improved for this many iterations, however large μ is.
+RAY_PATIENCE = 3
 # Inexact solves leave residuals of up to this many times the complementarity.
 LAG = 3.0
 # An error this far below the tolerance has nothing left to gain.
@@ -36,7 +36,10 @@ IMPROVING_PATIENCE = 4
 
 
 class Runner:
-    """Runs share the Newton system, and with it all that was learnt about preconditioning."""
+    """Runs the method on one prepared model, from any number of starting points.
+
+    The runs share the Newton system, and with it all that was learnt about preconditioning.
+    """
 
     def __init__(self, prepared: Prepared, context: Context, checkpoint: Checkpoint | None) -> None:
         self.form = Form(prepared.model, prepared.fit_curvature, context.budget)
@@ -55,7 +58,8 @@ class Runner:
         context, newton, settings = self._context, self.newton, self._context.settings
         parameters = parameters or Parameters()
         steps = interior_point(iterate, newton, parameters)
-        # The products are relative to ‖x‖ ‖y‖, which may dwarf the objective that the gap goes by.
+        # Complementarity is relative to ‖x‖ ‖y‖, which may be far larger than the objective. So it
+        # may need to fall below the floor for the gap to pass.
         stall = StallDetector(NEGLIGIBLE * min(settings.tolerances), unfloored="products")
         extras = iter(range(_extra_iterations(settings)))
         while True:
@@ -63,8 +67,8 @@ class Runner:
             try:
                 progress = next(steps)
             except FloatingPointError:
-                return self._settles()
-            if self._review(iterate, parameters, progress, stall) and (
+                return self._ends_optimal()
+            if self._verify_and_record(iterate, parameters, progress, stall) and (
                 self._is_final(iterate, progress) or next(extras, None) is None
             ):
                 return True
@@ -72,16 +76,16 @@ class Runner:
                 context.read_if_due(newton)
             del progress  # memory need not hold its step through the next iteration
             if stall.idle() >= (IMPROVING_PATIENCE if context.incumbent.best.passes else PATIENCE):
-                return self._settles()
+                return self._ends_optimal()
 
-    def _review(
+    def _verify_and_record(
         self, iterate: Iterate, parameters: Parameters, progress: Progress, stall: StallDetector
     ) -> bool:
         """Verify and record an iteration. True if its point was accepted."""
         context, newton = self._context, self.newton
         x, y = self._prepared.restore(iterate.x, iterate.row_multipliers())
         point = context.incumbent.assess(x, y, iterate.subgradients())
-        self._steer(parameters, iterate, point, progress)
+        self._set_dual_targets(parameters, iterate, point, progress)
         context.history.linear_solver = newton.name
         figures = context.incumbent.bound, progress.mu, progress.length, newton.rank
         context.history.end_iteration("interior point", point, *figures)
@@ -91,24 +95,26 @@ class Runner:
         may_have_rays = not context.conversion.problem.has_optimum
         if may_have_rays:
             self.diagnosis.note(point)
-        _follow(stall, point, progress)
+        _note_errors(stall, point, progress)
         if accepted := point.passes and not point.improvable:
             context.incumbent.accept(point)
         elif may_have_rays and not context.incumbent.best.passes:
             self._look_for_rays(iterate, progress, point, stall)
         return accepted
 
-    def _settles(self) -> bool:
-        """Whether a run that has ended leaves an optimum. Rows that hold only beside far larger
-        ones may just be in the wrong units."""
+    def _ends_optimal(self) -> bool:
+        """Accept the best point of a stalled run if it passes. True if the solve has an optimum.
+
+        If a row holds only to the rounding of far larger rows, another scaling is tried first.
+        """
         context = self._context
         if context.incumbent.best.passes and not context.incumbent.verified:
             if context.incumbent.best.verdict.test in (Test.ROWS, Test.COMPLEMENTARITY):
-                self.diagnosis.suspect_units()
+                self.diagnosis.restart_if_badly_scaled()
             context.incumbent.accept(context.incumbent.best)
         return context.incumbent.verified
 
-    def _steer(
+    def _set_dual_targets(
         self, parameters: Parameters, iterate: Iterate, point: Assessment, progress: Progress
     ) -> None:
         """Tell the method how much the dual residual matters to the tests that still fail."""
@@ -119,8 +125,11 @@ class Runner:
         parameters.dual_gain = self._dual_steps.gain(point, iterate.degree, progress.mu)
 
     def _is_final(self, iterate: Iterate, progress: Progress) -> bool:
-        """Under curvature, x is good to only the square root of the gap. Where iterations are
-        cheap, they go on while it still moves by nearly that much."""
+        """Whether a verified point needs no further iteration.
+
+        Under curvature, x is good to only the square root of the gap. Where iterations are cheap,
+        they go on while x still moves by nearly that much.
+        """
         settings, space = self._context.settings, self.form.space
         if settings.polish:
             return self._polish(iterate)
@@ -137,21 +146,21 @@ class Runner:
         """Where there is no solution, the proximal steps line up with a ray that proves it."""
         tolerances, explained = self._context.settings.tolerances, LAG * progress.complementarity
 
-        def suspect(name: str) -> bool:
-            """One large entry can keep a residual within its tolerance, but then the gap sticks."""
+        def is_stuck(name: str) -> bool:
+            """One large entry can keep a residual within its tolerance, but then the gap stalls."""
             fails = getattr(point.residuals, name) > getattr(tolerances, name)
             idle = stall.idle(name)
             if fails or point.examined:
-                return idle >= (1 if getattr(progress, name) > explained else SUSPICION)
-            return min(idle, stall.idle("gap")) >= SUSPICION
+                return idle >= (1 if getattr(progress, name) > explained else RAY_PATIENCE)
+            return min(idle, stall.idle("gap")) >= RAY_PATIENCE
 
-        if suspect("primal"):
+        if is_stuck("primal"):
             self.diagnosis.try_farkas(iterate, point, iterate.all_multipliers(), progress.step.dy)
-            if stall.idle("primal") >= DOUBT and progress.primal > explained:
-                self._context.suspect_reading()
-                self.diagnosis.suspect_units()
+            if stall.idle("primal") >= FEASIBILITY_PATIENCE and progress.primal > explained:
+                self._context.restart_if_misread()
+                self.diagnosis.restart_if_badly_scaled()
                 self.diagnosis.seek_feasibility()
-        if suspect("dual"):
+        if is_stuck("dual"):
             self.diagnosis.try_descent(progress.step.dx)
 
     def _polish(self, iterate: Iterate) -> bool:
@@ -170,8 +179,8 @@ def _extra_iterations(settings: Settings) -> int:
     return POLISH_ITERATIONS if settings.polish else SETTLING_ITERATIONS
 
 
-def _follow(stall: StallDetector, point: Assessment, progress: Progress) -> None:
-    """Once the residuals pass, their floor says nothing: other tests may need many more digits."""
+def _note_errors(stall: StallDetector, point: Assessment, progress: Progress) -> None:
+    """Once the residuals pass, the method's own errors count: other tests may need more digits."""
     errors = point.residuals._asdict()
     if point.examined:
         errors |= {"primal": progress.primal, "dual": progress.dual, "objective": point.gap}

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 
-# An error has improved when it falls below this share of its last improvement.
+# An error has improved when it falls below this share of its value at the last improvement.
 IMPROVEMENT = 0.7
 # Iterations without any improvement, after which a run has stalled.
 PATIENCE = 12
 
 
 class StallDetector:
-    """Follows several errors. One that is below `floor` has nothing left to gain, unless it is
-    named as `unfloored`."""
+    """Counts the iterations since each of several errors last improved.
+
+    An error below `floor` no longer counts as improving, unless its name is `unfloored`.
+    """
 
     def __init__(self, floor: float, unfloored: str = "") -> None:
         self._floor, self._unfloored = floor, unfloored

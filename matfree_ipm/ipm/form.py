@@ -20,7 +20,8 @@ from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_ipm.terms.barriers.entropic import Entropic
 from matfree_ipm.terms.barriers.nonnegative import Nonnegative
-from matfree_ipm.terms.term import Derivatives, Reformulation, Term, Variables
+from matfree_ipm.terms.reformulation import Derivatives, Reformulation, Variables
+from matfree_ipm.terms.term import Term
 from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Vector
 
@@ -150,8 +151,11 @@ class Form:
         return choose_system(blocks, structure, settings, self.budget)
 
     def _safe_pivots(self) -> Any:
-        """The rows of a tall fit, the inequalities of a tall program, or else the columns that have
-        more than ρ in H."""
+        """The unknowns of the Newton system that a sparse factorization should eliminate first.
+
+        They are the rows of a tall fit, the inequalities of a tall program, or else the columns
+        that have more than ρ in H.
+        """
         model, safe = self.model, np.zeros(self.n + self.b.size, bool)
         if model.terms:
             safe[self.n :] = (self.E > 0) & (np.count_nonzero(self.E) >= self.n)

@@ -18,17 +18,18 @@ from matfree_ipm.ipm.strategies import (
 )
 from matfree_ipm.newton.system import Step, Tolerance
 
-# ρ and δ, relative to the iterate's units. A large ρ caps Θ, and with it the Krylov steps.
+# The first proximal weights ρ and δ, in the iterate's units. A large ρ bounds H⁻¹, and with it the
+# Krylov steps.
 FIRST_RHO, FIRST_DELTA = 1e-2, 1e-6
 # A warm start joins the path where ρ would have shrunk to about this times √complementarity.
 WARM_RHO = 0.1
-# A factorization needs only enough of them to keep its pivots clear of rounding.
+# With a factorization, ρ and δ need only keep the pivots clear of rounding. `LEAST` is their floor.
 FACTORED, LEAST = 1e-9, 1e-16
-# A factorization that comes in mid-course cuts them by no more than this at once.
+# A factorization that is adopted after the first iterations cuts ρ and δ by at most this factor.
 SWITCH_DROP = 0.01
-# A factored solve that misses its tolerance by this factor had too little of them.
+# If a factored solve misses its tolerance `UNSTABLE` times, ρ and δ grow again, up to a cap.
 UNSTABLE, REGROWTH, MOST_REGROWN = 1e3, 3.0, 1e-6
-# Without complementarity there is no path to follow, and they may shrink this fast.
+# Without complementarity there is no path to follow, and ρ and δ may shrink this fast.
 NEWTON_SHRINK = 0.01
 # The predictor only measures how far μ can fall, so it may be this much less accurate.
 PREDICTOR_SLACK = 3.0

@@ -27,11 +27,12 @@ LEAST_SHIFT = 1e-2
 LEAST_GRADIENT = 1e-6
 # The start descends at most this many times the length that the rows ask for.
 LONGEST_DESCENT = 10.0
-# Where log x must move by more than this, an entropy is all but an LP, and needs a central path.
-# On transport problems both ways take some 15 iterations here, and far beyond only that one ends.
+# Where log x must move by more than this, an entropy is nearly an LP and needs a central path. At
+# this value both treatments take about 15 iterations on transport problems.
 MOST_LOG_STEP = 50.0
-# A run has outgrown its start by this factor, and then gets one this much larger than it became.
-OUTGROWN, ENLARGEMENT = 100.0, 1000.0
+# A run that has grown to `LEAST_GROWTH` times its start is restarted from a point `ENLARGEMENT`
+# times the size that it reached.
+LEAST_GROWTH, ENLARGEMENT = 100.0, 1000.0
 
 
 def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
@@ -102,9 +103,11 @@ def enlarged_start(stalled: Iterate) -> Iterate | None:
     form, residuals, units = stalled.form, stalled.residuals(), stalled.units
     root = math.sqrt(form.space.count(stalled.v.size))
     sizes = (residuals.primal_norm / root, units.primal), (residuals.dual_norm / root, units.dual)
-    if not all(math.isfinite(size) for size, _ in sizes) or all(s < OUTGROWN * u for s, u in sizes):
+    if not all(math.isfinite(size) for size, _ in sizes) or all(
+        s < LEAST_GROWTH * u for s, u in sizes
+    ):
         return None
-    primal, dual = (ENLARGEMENT * s if s >= OUTGROWN * u else max(s, u) for s, u in sizes)
+    primal, dual = (ENLARGEMENT * s if s >= LEAST_GROWTH * u else max(s, u) for s, u in sizes)
     v, y = np.clip(stalled.v, form.lower, form.upper), stalled.y.copy()
     return centred(form, v, y, np.zeros_like(v), primal * dual, primal, Units(primal, dual))
 

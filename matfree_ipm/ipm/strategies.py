@@ -6,7 +6,10 @@ from typing import NamedTuple
 
 
 class StepStrategy(NamedTuple):
-    """The last four are residuals, as multiples of the complementarity (see `KktResiduals`)."""
+    """The settings of an iteration, for one cost of the Newton solves.
+
+    The last four are residuals, as multiples of the complementarity (see `KktResiduals`).
+    """
 
     predictor: bool  # Mehrotra's, at the price of a second solve
     correctors: int  # Gondzio's, at the price of one more solve each
@@ -47,8 +50,8 @@ STRATEGIES = {
         clipping=0.0,
         proximal_error=0.2,
     ),
-    # Long solves are all that matters. One loose solve, with a target near μ, stays close to the
-    # central path, where the last few steps predict most of the next.
+    # Long Krylov solves dominate the cost, so each iteration makes one loose solve. A target near μ
+    # stays close to the central path, where the last few steps predict most of the next.
     "long": StepStrategy(
         predictor=False,
         correctors=0,

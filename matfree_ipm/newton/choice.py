@@ -27,8 +27,9 @@ from matfree_ipm.runtime.memory import in_units
 # A sparse factorization is taken at once if it costs no more products with the matrix than this,
 # which is what the Krylov solves of one iteration often take.
 CHEAP_FACTOR_PRODUCTS = 2000
-# Beside a general Q, Krylov solves without a factor of the rows take this many times more.
-ROWS_BONUS = 10
+# Beside a general Q, a factor of the sparse rows may cost this many times more, because Krylov
+# solves without it take that much longer.
+ROWS_FACTOR_MARGIN = 10
 # A dense factor must be this many times cheaper, since its block has to be formed too.
 DENSE_MARGIN = 5
 # With so few rows the complete factor in dy is cheap, and better than relying on a sparse x.
@@ -51,6 +52,7 @@ class Structure(NamedTuple):
 def choose_system(
     blocks: Blocks, structure: Structure, settings: Settings, budget: Budget
 ) -> NewtonSystem:
+    """The form of the Newton system, with its Krylov method and preconditioners or its factor."""
     if settings.linear_solver == "direct":
         return DirectSystem(_required_analysis(blocks, budget), budget)
     if not settings.is_automatic or budget.space.ranks > 1:
@@ -66,11 +68,14 @@ def choose_system(
         if whole.work(max(FIRST_EFFORT, cheap)) <= max(CHEAP_WORK, min(cheap, dense)):
             return DirectSystem(whole, budget)
 
-    # Equations are too heavy for any diagonal, so in dx they must be among the parts factored.
+    # An equation has the huge weight 1/δ, which no diagonal can precondition. So in dx the
+    # equations must be among the parts that are factored.
     beside_q = blocks.Q and structure.equations + structure.inequalities and sparse.is_sparse[0]
     beside_terms = structure.has_kinks and structure.equations and sparse.is_sparse[0]
     if beside_q or (beside_terms and structure.of_terms >= structure.columns and not whole):
-        sparse.required = sparse.analysis.work(ROWS_BONUS * FIRST_EFFORT) <= ROWS_BONUS * cheap
+        sparse.required = (
+            sparse.analysis.work(ROWS_FACTOR_MARGIN * FIRST_EFFORT) <= ROWS_FACTOR_MARGIN * cheap
+        )
     krylov: IterativeSystem
     if sparse.required:
         listed = candidates("auto", "auto", budget, sparse, blocks.knowledge, in_dx=True)

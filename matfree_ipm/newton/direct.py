@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from matfree_ipm.newton.system import ROUNDING, NewtonSystem, Step, Tolerance
-from matfree_ipm.precondition.ldl import Analysis, QuasiDefinite
+from matfree_ipm.precondition.ldl import Analysis
+from matfree_ipm.precondition.quasi_definite import QuasiDefinite
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -14,9 +15,9 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 MAX_REFINEMENTS = 8
 # A solve that misses its tolerance by this factor had a bad pivot.
 BAD_RESIDUAL = 100
-# The search for a better floor ends at the first worse one, unless this share of the right-hand
-# side is still left.
-USELESS = 1e-2
+# Larger pivot floors are tried until one does worse, or beyond that while this share of the right-
+# hand side is still unsolved.
+UNSOLVED_SHARE = 1e-2
 
 
 class DirectSystem(NewtonSystem):
@@ -47,7 +48,7 @@ class DirectSystem(NewtonSystem):
                 if not other_residual >= residual:
                     v, residual = other, other_residual
                     continue
-            if residual < self._space.norm(units * rhs) * USELESS:
+            if residual < self._space.norm(units * rhs) * UNSOLVED_SHARE:
                 matrix.floors.clear()
             matrix.factor_with(floor)
         return Step(v[: p.size], -v[p.size :], residual, 0)

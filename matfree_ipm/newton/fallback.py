@@ -1,4 +1,4 @@
-"""A Krylov form that gives way to a dear factorization once its steps have cost more."""
+"""A Krylov form that gives way to an expensive factorization once its steps cost more."""
 
 from __future__ import annotations
 

@@ -47,7 +47,7 @@ class IterativeSystem(NewtonSystem):
             candidate.release()
 
     def tries(self, H: BlockDiagonal, D: BlockDiagonal) -> bool:
-        """`update` after another system was in use. False if it has nothing to offer."""
+        """`update` for a trial. False if it has no preconditioner that is worth one."""
         self._preconditioner, self._is_trial = IterativeSystem._preconditioner, True
         self.update(H, D)
         self._is_trial = False

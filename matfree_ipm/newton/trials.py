@@ -22,8 +22,8 @@ BACKOFF = 8.0
 
 
 @dataclass
-class Contender:
-    """It is tried again once an iteration takes `latest` work, or the solve has taken `total`."""
+class Alternative:
+    """A system that is tried again once an iteration takes `latest` work, or the solve `total`."""
 
     system: IterativeSystem
     latest: float = 0.0
@@ -38,10 +38,10 @@ class TrialSystem(NewtonSystem):
     """
 
     def __init__(self, systems: list[IterativeSystem], budget: Budget) -> None:
-        self._contenders, self._budget = [Contender(system) for system in systems], budget
-        self._current = self._contenders[0]
+        self._alternatives, self._budget = [Alternative(system) for system in systems], budget
+        self._current = self._alternatives[0]
         self.spent, self.name = systems[0].spent, systems[0].name
-        self._holder: Contender | None = None  # during a trial, the system that was in use
+        self._previous: Alternative | None = None  # during a trial, the system that was in use
         self._before = self._to_beat = 0.0  # its last work, and its forecast
 
     @property
@@ -54,7 +54,7 @@ class TrialSystem(NewtonSystem):
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         self._matrices, work = (H, D), self._forecast(0)
-        if self._holder:
+        if self._previous:
             self._conclude(self.factored or self._forecast(1) <= self._to_beat, work)
         elif not self.factored and self.spent.steps >= SEARCH_STEPS and self._begins_trial(work):
             return
@@ -62,7 +62,7 @@ class TrialSystem(NewtonSystem):
 
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         step = self._current.system.solve(p, q, tolerance, start)
-        if self._holder and self.spent.failed and not self.factored:
+        if self._previous and self.spent.failed and not self.factored:
             self._conclude(False, LIMIT * self._before)
             self.spent.failed = False
             self._current.system.update(*self._matrices)
@@ -71,35 +71,35 @@ class TrialSystem(NewtonSystem):
 
     def release(self) -> None:
         del self._matrices
-        for contender in self._contenders:
-            contender.system.release()
+        for alternative in self._alternatives:
+            alternative.system.release()
 
     def _forecast(self, iterations: int) -> float:
         return GROWTH**iterations * self.spent.latest + self.spent.building
 
     def _begins_trial(self, work: float) -> bool:
         self._before, self._to_beat = work, self._forecast(2)
-        for other in reversed(self._contenders):
+        for other in reversed(self._alternatives):
             if other is self._current or (work < other.latest and self.spent.total < other.total):
                 continue
             building, self.spent.building = self.spent.building, 0.0
             if other.system.tries(*self._matrices):
                 other.system.work_limit = LIMIT * work
-                self._holder, self._current = self._current, other
+                self._previous, self._current = self._current, other
                 return True
             self.spent.building = building
             self._postpone(other, work)
         return False
 
     def _conclude(self, won: bool, work: float) -> None:
-        assert self._holder is not None
-        holder, before, tried, self._holder = self._holder, self._before, self._current, None
+        assert self._previous is not None
+        previous, before, tried, self._previous = self._previous, self._before, self._current, None
         tried.system.work_limit = math.inf
-        self._postpone(holder if won else tried, before if won else work)
-        self._current = tried if won else holder
+        self._postpone(previous if won else tried, before if won else work)
+        self._current = tried if won else previous
         if not (won and self.factored):
             verdict = "kept" if won else "dropped"
             self._budget.log(f"{verdict} it: an iteration took {work / before:.2g} times the work")
 
-    def _postpone(self, loser: Contender, work: float) -> None:
+    def _postpone(self, loser: Alternative, work: float) -> None:
         loser.latest, loser.total = LIMIT * work, self.spent.total + BACKOFF * work

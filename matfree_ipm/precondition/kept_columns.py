@@ -27,7 +27,7 @@ class KeptColumns:
         return np.isin(indices, list(self._columns))
 
     def get(self, B: Operator, indices: Indices, room: float, budget: Budget) -> Matrix:
-        """These columns, as lines. `room` is the bytes by which the store may grow."""
+        """These columns, as rows. `room` is the bytes by which the store may grow."""
         if B.stored() is not None:
             return probing.columns(B, indices, budget)
         found, missing = np.empty((indices.size, B.shape[0])), ~self.holds(indices)

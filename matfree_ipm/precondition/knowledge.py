@@ -58,9 +58,10 @@ class Side:
 
 
 class Knowledge:
-    """It holds none of the user's operators, so it can outlive a solve and serve the next.
+    """What has been learnt of K and Q that does not depend on the weights.
 
-    K is diag(`rows`) K₀ diag(`columns`) for the user's K₀, and Q is scaled likewise. If it
+    It holds none of the user's operators, so it can outlive a solve and serve the next. K is
+    diag(`rows`) K₀ diag(`columns`) for the user's K₀, and Q is scaled likewise. If it
     `reads_sparse`, a preconditioner may read a K that is sparse.
     """
 
@@ -70,7 +71,7 @@ class Knowledge:
         self.nystrom: Nystrom | None = None
         self._entries: dict[str, Any] = {}
         self._products_by_entries: dict[str, Operator | None] = {}
-        self._witness: list[Vector] = []
+        self._fingerprint: list[Vector] = []
 
     @property
     def nbytes(self) -> int:
@@ -99,7 +100,7 @@ class Knowledge:
         return self._entries.setdefault(name, None)
 
     def read_if_cheaper(self, K: Operator, budget: Budget) -> None:
-        """Read K once its single columns have cost a good part of that, if it is worth having."""
+        """Read all of K once the single columns read so far have cost a good share of that."""
         products, entries = (
             self.in_dy.columns.products + self.in_dx.columns.products,
             math.prod(K.shape),
@@ -127,7 +128,7 @@ class Knowledge:
 
     def seal(self, K: Operator, Q: Operator | None) -> None:
         """Note one product of each, by which a later solve can tell that they are the same."""
-        self._witness = self._products(K, Q)
+        self._fingerprint = self._products(K, Q)
 
     def adopt(self, old: Knowledge, K: Operator, Q: Operator | None, budget: Budget) -> None:
         """Take over what an earlier solve learnt, if fresh products show the same operators."""
@@ -136,8 +137,8 @@ class Knowledge:
             return
         fresh, norm = self._products(K, Q, old.columns), np.linalg.norm
         rows, columns = self.rows / old.rows, self.columns / old.columns
-        expected = map(np.multiply, old._witness, (rows, columns))
-        if len(fresh) != len(old._witness) or any(
+        expected = map(np.multiply, old._fingerprint, (rows, columns))
+        if len(fresh) != len(old._fingerprint) or any(
             norm(a - b) > UNCHANGED * norm(a) for a, b in zip(fresh, expected, strict=True)
         ):
             return

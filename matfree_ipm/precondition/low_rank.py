@@ -9,7 +9,7 @@ import numpy as np
 from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.knowledge import Knowledge, Side
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
-from matfree_ipm.precondition.nystrom import OUTSTANDING, Nystrom
+from matfree_ipm.precondition.nystrom import LEAST_DOMINANCE, Nystrom
 from matfree_ipm.precondition.pivot_block import dense_threads
 from matfree_ipm.precondition.range_basis import RangeBasis
 from matfree_ipm.precondition.singletons import singletons
@@ -29,7 +29,7 @@ ROUNDS = 3
 # Learning, and likewise the factor, may cost this many times the last iteration's Krylov steps.
 ALLOWANCE = 2.0
 # No more is learnt while an iteration takes fewer steps: the sketches of one build cost as much.
-CONTENT_STEPS = 20
+LEAST_STEPS = 20
 # Each heavy column that is left out costs a Krylov step or two, so a factor that leaves out this
 # many for each that it holds is not worth a trial.
 LEFT_OUT = 1.0
@@ -60,7 +60,7 @@ class LowRank(Candidate):
 
     def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
         side, budget, B = self._side, self._budget, matrix.operator
-        self._allowance = ALLOWANCE * spent.latest * (spent.steps >= CONTENT_STEPS)
+        self._allowance = ALLOWANCE * spent.latest * (spent.steps >= LEAST_STEPS)
         side.singletons = side.singletons or singletons(B, budget)
         (rows, alone, values), weights = side.singletons, matrix.weights.copy()
         base = matrix.shift + np.bincount(rows, weights[alone] * values**2, matrix.shift.size)
@@ -107,8 +107,11 @@ class LowRank(Candidate):
         """
         return int(self._budget.room.block(2) / (3 * 8 * size))
 
-    def _buy(self, work: float, nbytes: float, held: float) -> bool:
-        """A block for something that holds so many bytes, and is copied to grow."""
+    def _pays_for_block(self, work: float, nbytes: float, held: float) -> bool:
+        """Charge a block of `nbytes` to the allowance. False if that or the memory is used up.
+
+        The array that grows by the block has `held` bytes, and is copied.
+        """
         fits = held + nbytes <= self._knowledge.room(self._budget)
         if affordable := self._allowance > 0 and fits:
             self._allowance -= work + GEMV_WORK * held
@@ -120,8 +123,8 @@ class LowRank(Candidate):
         self._allowance -= reserve  # for the columns
         while (
             len(nystrom.factor) + BLOCK <= min(most, base.size / 2)
-            and nystrom.is_wanting(base + nystrom.rest)
-            and self._buy(BLOCK * Q.work, 8 * BLOCK * base.size, nystrom.nbytes)
+            and nystrom.should_grow(base + nystrom.rest)
+            and self._pays_for_block(BLOCK * Q.work, 8 * BLOCK * base.size, nystrom.nbytes)
         ):
             nystrom.grow(Q, BLOCK, self._budget)
         if len(nystrom.factor) > before:
@@ -157,10 +160,10 @@ class LowRank(Candidate):
             affordable = ~is_new | (np.cumsum(is_new) <= self._affordable(B))
             before, self._heavy = self._heavy, wanted[affordable][: max(most - rank, 0)]
             self._left_out = wanted.size - self._heavy.size
-            bought = self._heavy[~side.columns.holds(self._heavy)]
+            missing = self._heavy[~side.columns.holds(self._heavy)]
             if B.stored() is None:
-                side.columns.get(B, bought, self._knowledge.room(self._budget), self._budget)
-                self._allowance -= bought.size * B.work
+                side.columns.get(B, missing, self._knowledge.room(self._budget), self._budget)
+                self._allowance -= missing.size * B.work
             if np.setxor1d(before, self._heavy).size:
                 diagonal = base + self._diagonal(B, weights)
             if np.setdiff1d(self._heavy, before).size <= self._heavy.size / 4:
@@ -181,12 +184,12 @@ class LowRank(Candidate):
         while (
             len(basis.U) + BLOCK <= min(most, min(B.shape) / 2)
             and not basis.exhausted
-            and (not len(basis.U) or basis.strength(light, diagonal) > OUTSTANDING)
-            and self._buy(2 * BLOCK * B.work, 8 * BLOCK * sum(B.shape), basis.nbytes)
+            and (not len(basis.U) or basis.strength(light, diagonal) > LEAST_DOMINANCE)
+            and self._pays_for_block(2 * BLOCK * B.work, 8 * BLOCK * sum(B.shape), basis.nbytes)
         ):
             basis.grow(B, BLOCK, self._budget)
             side.basis = (
-                basis if side.basis or basis.strength(light, diagonal) > OUTSTANDING else None
+                basis if side.basis or basis.strength(light, diagonal) > LEAST_DOMINANCE else None
             )
         self._allowance += reserve
         return side.basis is not None and len(basis.U) > before

@@ -10,8 +10,8 @@ from matfree_operators.base import Operator, Vector
 
 # Directions this far below the strongest of their block are rounding error.
 RANK_TOLERANCE = 1e-12
-# An eigenvalue counts as found once its column stands this far above the diagonal of the rest.
-OUTSTANDING = 2.0
+# A factor grows while its newest directions are this many times the diagonal of the rest.
+LEAST_DOMINANCE = 2.0
 
 
 class Nystrom:
@@ -30,11 +30,11 @@ class Nystrom:
     def nbytes(self) -> int:
         return self.factor.nbytes
 
-    def is_wanting(self, diagonal: Vector) -> bool:
+    def should_grow(self, diagonal: Vector) -> bool:
         """Whether the newest directions still stand out from this diagonal, so that more would."""
         if self._exhausted or len(self.factor) < 2 * len(self.newest) or not len(self.factor):
             return not self._exhausted
-        return bool(np.square(self.newest).dot(1 / diagonal).max() > OUTSTANDING)
+        return bool(np.square(self.newest).dot(1 / diagonal).max() > LEAST_DOMINANCE)
 
     def grow(self, Q: Operator, count: int, budget: Budget) -> None:
         """By `count` products. `rest` is stale until `measure_rest`."""

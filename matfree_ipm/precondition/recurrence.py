@@ -20,7 +20,7 @@ MOST_ORDER = 8
 # Columns that are sampled, and the length of each one's tail that is fitted.
 SAMPLES, TAIL = 4, 400
 # A tail is fitted down to this share of its column's largest entry, where it still has 9 digits.
-FAINT = 1e-6
+TAIL_CUTOFF = 1e-6
 # The filter must cancel each window of a tail to this share of the window.
 CANCELS = 1e-10
 # The filtered operator is read to this share of each column, which leaves room for that error.
@@ -49,17 +49,18 @@ class Filtered:
 def find_filter(
     B: Operator, Q: Operator | None, units: Any, plain: bool, room: float, budget: Budget
 ) -> Filtered | None:
-    """The recursion runs down the columns of B and Q, once their rows are divided by `units`.
+    """A short filter T for which T B and T Q T' are sparse, or None.
 
-    If `plain`, operators that are sparse as they are count too. Where there is none, this
-    costs `SAMPLES` + 1 products.
+    The recursion runs down the columns of B and Q, once their rows are divided by `units`. If
+    `plain`, operators that are sparse as they are count too. Finding none costs `SAMPLES` + 1
+    products.
     """
     size, random = B.shape[0], budget.space.random
     if min(B.shape) < TAIL:  # reading it whole costs no more
         return None
     chosen = random.choice(B.shape[1], min(SAMPLES, B.shape[1]), replace=False)
     columns = probing.columns(B, chosen, budget) / units
-    # One with abilities would be stored, if its author saw a use for that.
+    # A sparse operator that gives its squared entries is matrix-free by design, and is not read.
     if Q is None and (B.squared() is not None or not plain) and _are_short(columns):
         return None
     centre = None if Q is None else probing.columns(Q, np.array([size // 2]), budget)[0] / units
@@ -90,13 +91,13 @@ def _are_short(columns: Matrix) -> bool:
 
 
 def _tail(column: Vector, start: int | None) -> Vector:
-    """What follows the first few entries of a column's response, for as long as it is not faint."""
-    loud = np.flatnonzero(np.abs(column) > FAINT * np.abs(column).max(initial=0.0))
-    if not loud.size:
+    """What follows the first few entries of a column's response, down to `TAIL_CUTOFF`."""
+    large = np.flatnonzero(np.abs(column) > TAIL_CUTOFF * np.abs(column).max(initial=0.0))
+    if not large.size:
         return column[:0]
-    first = (loud[0] if start is None else start) + MOST_ORDER
-    # A response that is cut off while it is loud has no recursion: keep the zeros that show it.
-    return column[first : min(first + TAIL, loud[-1] + 2)]
+    first = (large[0] if start is None else start) + MOST_ORDER
+    # A response that ends abruptly has no recursion, so a zero that shows this is kept.
+    return column[first : min(first + TAIL, large[-1] + 2)]
 
 
 def _taps(tails: list[Vector]) -> Vector | None:

@@ -37,7 +37,7 @@ def sketch(operator: Operator, W: BlockDiagonal, probes: int, budget: Budget) ->
 
 
 def random_block(count: int, size: int, budget: Budget) -> Matrix:
-    """Lines of random signs."""
+    """`count` rows of random signs."""
     return np.array([_signs(size, budget) for _ in range(count)]).reshape(count, size)
 
 

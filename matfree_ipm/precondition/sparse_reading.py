@@ -37,8 +37,9 @@ READING_VECTORS = 24
 class SparseReading:
     """`matrix` becomes a CSR array that equals B to `tolerance`, with its lines in balance.
 
-    Rows are hashed into buckets, and each column that has just one unread entry in a bucket gives
-    it away, or the other way round. The last lines are read one by one. Fresh products confirm it.
+    Rows are hashed into buckets, and each column that has just one unread entry in a bucket reveals
+    it, or the other way round. The last lines are read one by one. Fresh products confirm it.
+    A line is a row or a column, and it is open while it has unread entries.
     """
 
     def __init__(self, B: Operator, tolerance: float, room: float, budget: Budget) -> None:

@@ -14,7 +14,7 @@ from matfree_operators.base import Operator, Product, Vector
 
 # Shares of the data's energy that only a complex x can fit. Noise may explain the first, so it
 # counts only if an imaginary x also does better than a real one.
-NOTICEABLE, PLAIN = 1e-3, 0.1
+NOTICEABLE, CONCLUSIVE = 1e-3, 0.1
 # A Fourier operator needs three steps, and a few more give one digit with most others.
 STEPS, REDUCTION = 8, 1e-2
 
@@ -34,17 +34,17 @@ def warn_if_complex(model: Model, complex_rows: bool) -> None:
 
 
 def _only_complex(op: Operator, d: Vector, budget: Budget) -> float:
-    """The share of ‖d‖² that a complex x fits and a real one does not; 0 unless that is plain."""
+    """The share of ‖d‖² that a complex x fits and a real one does not; 0 unless conclusive."""
 
     def misfit(forward: Product, adjoint: Product, data: Vector) -> float:
         task = Task(np.copy, REDUCTION * budget.space.norm(adjoint(data)), STEPS, budget)
         return (budget.space.norm(data - forward(lsmr(forward, adjoint, data, task).x)) / size) ** 2
 
     def both(x: Vector) -> Vector:
-        return op.matvec(x[: op.shape[1]]) + _turned(op.matvec(x[op.shape[1] :]), 1j)
+        return op.matvec(x[: op.shape[1]]) + _rotated(op.matvec(x[op.shape[1] :]), 1j)
 
     def both_adjoint(r: Vector) -> Vector:
-        return np.concatenate((op.rmatvec(r), op.rmatvec(_turned(r, -1j))))
+        return np.concatenate((op.rmatvec(r), op.rmatvec(_rotated(r, -1j))))
 
     if (
         not (size := budget.space.norm(d))
@@ -52,12 +52,12 @@ def _only_complex(op: Operator, d: Vector, budget: Budget) -> float:
     ):
         return 0.0
     share = real - misfit(both, both_adjoint, d)
-    if share < PLAIN and (
-        share < NOTICEABLE or misfit(op.matvec, op.rmatvec, _turned(d, -1j)) > real
+    if share < CONCLUSIVE and (
+        share < NOTICEABLE or misfit(op.matvec, op.rmatvec, _rotated(d, -1j)) > real
     ):
         return 0.0
     return share
 
 
-def _turned(v: Vector, factor: complex) -> Vector:
+def _rotated(v: Vector, factor: complex) -> Vector:
     return (np.ascontiguousarray(v).view(complex) * factor).view(float)

@@ -51,8 +51,10 @@ class Spread(NamedTuple):
 
     @classmethod
     def of(cls, entries: list[Sizes], otherwise: float, space: Space) -> Spread:
-        """Loose bounds may outnumber all that matter,
-        and one huge cost may be the only active one, so the lower of both counts is taken."""
+        """From the sizes of all entries and of the active ones, whichever is lower.
+
+        Loose bounds may outnumber all that matter, and one huge cost may be the only active one.
+        """
         every = space.histogram(*(size for size, _ in entries))
         groups = every, space.histogram(*(size[active] for size, active in entries))
 

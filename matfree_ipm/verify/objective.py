@@ -20,8 +20,8 @@ from matfree_operators.base import Vector
 DUAL_POINT_TOLERANCES = 1e-5
 # With few unknowns a complete factor is cheap, and two more digits with it.
 FEW_COLUMNS, FEW_DUAL_POINT_TOLERANCES = 1000, 1e-7
-# Two sizes are told apart from this factor on.
-DISTINCT = 10
+# Two sizes count as different once one is this many times the other.
+SEPARATION = 10
 # An objective counts as zero if errors of these powers of the rounding unit explain it. Squared,
 # the first is the rounding of the objective at x = 0. The second is what Krylov solves can reach.
 ZERO_POWERS = 1 / 2, 2 / 3
@@ -56,7 +56,7 @@ class Objective:
         error = self._rounding * terms
         if not model.is_nonnegative:
             gap = self._linearized_gap()
-            floor = self._floors.objective if size <= DISTINCT * gap else 0.0  # it may be zero
+            floor = self._floors.objective if size <= SEPARATION * gap else 0.0  # it may be zero
             scale = size + error / tol + floor
             return Outcome(self._verdict(gap, scale), gap, scale)
 
@@ -104,7 +104,7 @@ class Objective:
         found, near, _ = gaps(1.0)
         if near > allowed:
             return self._verdict(near, scale, found), near
-        if whole <= DISTINCT * allowed and near > allowed / DISTINCT:  # a smaller μ will do
+        if whole <= SEPARATION * allowed and near > allowed / SEPARATION:  # a smaller μ will do
             return self._verdict(whole, scale, found), whole
 
         few = space.count(point.x.size) <= FEW_COLUMNS

@@ -71,11 +71,11 @@ class Assessment(NamedTuple):
         return self.examined and (self.verdict.excess <= 1 or self.improvable)
 
     def is_better_than(self, other: Assessment) -> bool:
-        """Or as good."""
-        return self._standing() >= other._standing()
+        """Whether this point is at least as good as the other."""
+        return self._sort_key() >= other._sort_key()
 
-    def _standing(self) -> tuple[bool, bool, int, float]:
-        """The tests in own units are taken in order, so failing a later one is further on."""
+    def _sort_key(self) -> tuple[bool, bool, int, float]:
+        """The tests in own units are taken in order, so failing a later one is better."""
         reached = list(Test).index(self.verdict.test) if self.examined else -1
         return self.passes, self.passes and not self.improvable, reached, -self.verdict.excess
 
@@ -163,7 +163,7 @@ class Verifier:
             verdict = entries.columns()
         if verdict.excess > 1:
             return outcome._replace(verdict=verdict, improvable=False)
-        # A fit has no huge cost to hide behind.
+        # Complementarity is a goal only where a huge cost could hide it, which a fit does not have.
         if not (point.model.is_fit or outcome.is_zero or outcome.verdict.error == 0):
             goals.append(entries.complementarity())
         verdict = next((it for it in goals if it.excess > 1), outcome.verdict)
