@@ -63,9 +63,33 @@ def test_defaults_spellings_and_verdicts_agree_with_scipy(arguments):
     assert_agree(linprog(**arguments), optimize.linprog(**arguments))
 
 
-def test_a_simplex_method_gives_a_vertex_of_the_optimal_face():
+def test_every_field_of_scipy_is_there():
+    assert linprog(**PLAN).keys() >= optimize.linprog(**PLAN).keys()
+
+
+def test_options_that_ask_for_nothing_new_do_not_warn(recwarn):
+    options = {"presolve": True, "mip_rel_gap": 0.1, "maxiter": 1e3, "disp": False}
+    assert linprog(**PLAN, options=options).success and not recwarn
+    with pytest.raises(TypeError, match="disp"):
+        linprog(**PLAN, options={"disp": "no"})
+
+
+def test_marginals_at_a_vertex_are_zero_off_the_bounds():
+    answer = linprog(*random_lp(0), method="highs-ds")
+    assert answer.lower.marginals.any()
+    for side in (answer.lower, answer.upper):
+        assert not side.marginals[side.residual > 1e-9].any()
+
+
+@pytest.mark.parametrize("method", ["highs-ds", "highs-ipm"])
+def test_a_method_with_a_basis_gives_a_vertex_of_the_optimal_face(method):
     tie = {"c": [1, 1], "A_eq": [[1, 1]], "b_eq": [1]}
-    assert sorted(linprog(**tie, method="highs-ds").x) == [0, 1]
+    assert sorted(linprog(**tie, method=method).x) == [0, 1]
+
+
+def test_highs_ipm_takes_an_operator():
+    operator = LinearOperator((1, 2), lambda x: [x.sum()], lambda y: np.repeat(y, 2), dtype=float)
+    assert linprog([1, 2], A_eq=operator, b_eq=1, method="highs-ipm").fun == pytest.approx(1)
 
 
 def test_options_and_the_callback():
@@ -97,8 +121,14 @@ def test_every_product_is_counted():
     [
         ({"c": [1, 2, 3]}, r"c has 3 entries, but A_ub of shape \(3, 2\)"),
         ({"c": np.eye(2)}, "c must be a vector"),
-        ({"b_ub": None}, "b_ub has shape"),
-        ({"b_eq": [1]}, "b_eq has shape"),
+        ({"b_ub": None}, "A_ub is given without b_ub"),
+        ({"b_eq": [1]}, "b_eq is given without A_eq"),
+        ({"b_eq": 3}, "b_eq is given without A_eq"),
+        ({"A_ub": None, "b_ub": 0}, "b_ub is given without A_ub"),
+        ({"x0": [1, 2, 3]}, "x0 has shape"),
+        ({"bounds": np.ma.masked_equal([[0, 1], [0, 9]], 9)}, "bounds has masked"),
+        ({"options": {"maxiter": -1}}, "maxiter must be"),
+        ({"options": {"dual_feasibility_tolerance": 0}}, "dual_feasibility_tolerance must be"),
         ({"b_ub": [1, np.nan, 1]}, "b_ub has a NaN at index 1"),
         ({"A_eq": [[1, np.inf]], "b_eq": [1]}, r"A_eq\[0, 1\]"),
         ({"bounds": [(0, 1)] * 3}, "one pair or 2 pairs"),
