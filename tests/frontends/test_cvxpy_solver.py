@@ -46,6 +46,42 @@ def test_verdicts():
         assert problem.status == status
 
 
+@pytest.mark.parametrize("goal", [cp.Minimize, cp.Maximize])
+def test_the_duals_of_an_infeasible_model_prove_it(goal):
+    x = cp.Variable(2)
+    rows = [x[0] + 2 * x[1] == 5, x <= 1]
+    cp.Problem(goal(cp.sum(x)), rows).solve(solver=mf.CvxpySolver())
+    y, u = (row.dual_value for row in rows)
+    assert y * np.array([1, 2]) + u == pytest.approx(0, abs=1e-9)
+    assert u.min() >= 0 and 5 * y + u.sum() < -0.1
+
+
+def test_crossed_bounds_are_infeasible_until_a_parameter_moves():
+    low, solver = cp.Parameter(2, value=[0.0, 3.0]), mf.CvxpySolver()
+    x = cp.Variable(2, bounds=[low, 2])
+    problem = cp.Problem(cp.Minimize(cp.sum(x)), [x[0] >= 1])
+    assert (problem.solve(solver=solver), problem.status, x.value) == (np.inf, "infeasible", None)
+    assert problem.constraints[0].dual_value == 0
+    low.value = [0.0, 1.0]
+    assert problem.solve(solver=solver) == pytest.approx(2, abs=1e-5)
+
+
+def test_warm_start_and_verbose_are_followed(capsys):
+    problem, solver, counts = cp.Problem(*models()["portfolio"]), mf.CvxpySolver(), []
+    for warm_start in (True, True, False):
+        problem.solve(solver=solver, warm_start=warm_start)
+        counts.append(problem.solver_stats.num_iters)
+    assert counts[0] == counts[2] > counts[1] == 0
+    assert "Optimal: both" not in capsys.readouterr().err
+    problem.solve(solver=solver, verbose=True)
+    assert "Optimal: both" in capsys.readouterr().err
+
+
+def test_a_stall_is_an_error_with_its_reason():
+    with pytest.raises(cp.SolverError, match="Progress stalled"):
+        cp.Problem(*models()["portfolio"]).solve(solver=mf.CvxpySolver(), tol=1e-30)
+
+
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_settings_of_the_call_override_those_of_the_object():
     problem, solver = cp.Problem(*models()["lp"]), mf.CvxpySolver(max_iter=1)
