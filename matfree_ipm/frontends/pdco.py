@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
+import time
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from matfree_ipm.driver.solve import solve
+from matfree_ipm.frontends import sqp
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, Status
 from matfree_ipm.runtime import vectors
@@ -23,6 +27,7 @@ __all__ = ["PdcoResult", "pdco"]
 
 _SOLVED, _LIMIT, _NO_DESCENT, _SHORT_STEPS = range(4)
 _SHORT_STEP = 1e-3  # a thousand such steps would be needed to remove the infeasibility
+_MARGIN = 0.1  # the share of xsize by which a start on a bound is moved inside
 _OPTIONS = ("maxiter", "featol", "opttol", "print", "method")
 _TOLERANCES = {"primal_tol": "featol", "dual_tol": "featol", "gap_tol": "opttol"}
 _METHODS = {
@@ -34,7 +39,26 @@ _METHODS = {
 
 
 class PdcoResult(NamedTuple):
-    """PDCO's outputs, in its order."""
+    """PDCO's outputs, in its order.
+
+    Attributes
+    ----------
+    x : array
+        The solution.
+    y : array
+        The multipliers of the rows.
+    z : array
+        The multipliers of the bounds: positive at a lower bound and negative at an upper one.
+    inform : int
+        0 if solved, 1 at a limit, 2 if steps no longer reduce the residuals, and 3 if they have
+        become too short.
+    iterations : int
+        Interior-point iterations, or Newton steps if the Hessian is not diagonal.
+    krylov_iterations : int
+        The iterations of the linear solvers.
+    seconds : float
+        The elapsed time.
+    """
 
     x: Vector
     y: Vector
@@ -43,6 +67,16 @@ class PdcoResult(NamedTuple):
     iterations: int
     krylov_iterations: int
     seconds: float
+
+    def __repr__(self) -> str:
+        size = f"{self.y.size} rows, {self.x.size} unknowns"
+        return f"<PdcoResult: inform {self.inform} after {self.iterations} iterations, {size}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PdcoResult) and all(map(np.array_equal, self, other))
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
 
 def pdco(
@@ -63,33 +97,120 @@ def pdco(
 ) -> PdcoResult:
     """Minimize φ(x) + ‖D1 x‖²/2 + ‖r‖²/2 subject to A x + D2 r = b and bl ≤ x ≤ bu.
 
-    `objective` is a cost vector, a term such as `Entropy()`, or a function of x that returns the
-    value, the gradient and the Hessian's diagonal of φ. `A` is a matrix, an operator, or a function
-    (mode, m, n, v) that returns A v for mode 1 and A'v for mode 2. The scalars or vectors `d1` and
-    `d2` are part of the problem, so A x + D2² y = b at the solution.
+    A vector may be flat, a column or a row, and a scalar stands for a vector of equal entries.
 
-    `options` maps MaxIter, FeaTol, OptTol, Print and Method to values; other keywords are settings
-    of `solve`. PDCO needs a guess at a start and its scale, but this solver computes a better one,
-    so `x0`, `y0`, `z0`, `xsize` and `zsize` have no effect. Pass a nearby solution as `warm_start`.
+    Parameters
+    ----------
+    objective : array, Separable or callable
+        A cost vector, a term such as `Entropy()`, or a function of a flat x that returns the
+        value, the gradient and the Hessian of a convex φ. The Hessian is its diagonal, or a dense
+        or sparse matrix. If it is not diagonal, each Newton step solves a quadratic program.
+    A : matrix, operator or callable
+        A function (mode, m, n, v) returns A v for mode 1 and A'v for mode 2.
+    b : array
+    bl, bu : array or float
+        The bounds. A magnitude of 1e20 or more means none.
+    d1, d2 : array or float, default 1e-4
+        The diagonals of D1 and D2. They are part of the problem: A x + D2² y = b at the solution.
+    options : dict or object with attributes, optional
+        MaxIter, FeaTol, OptTol, Print and Method. A warning lists any others, which have no effect.
+    x0, y0 : array, optional
+        A start and its multipliers. With a diagonal Hessian the solver computes its own start
+        instead if A x0 + D2² y0 misses b by more than about 10%.
+    z0 : array, optional
+        Only checked, since z follows from x0 and y0 as the gradient minus A'y0.
+    xsize, zsize : float, optional
+        Estimates of the largest entries of x and z. If the Hessian is not diagonal, they set how
+        far inside the bounds the start is, and the damping of an unbounded step. Otherwise they
+        are only checked, since the solver computes a scale for each row and column.
+    **settings
+        Settings of `solve`. `warm_start` is another name for `x0`.
 
-    `inform` is 0 if solved, 1 at a limit, 2 if steps no longer reduce the residuals, and 3 if they
-    have become too short.
+    Returns
+    -------
+    PdcoResult
+        It unpacks as `x, y, z, inform, iterations, krylov_iterations, seconds`.
     """
-    b = vectors.finite(b, "b")
+    began, b = time.perf_counter(), vectors.finite(b, "b")
     if callable(A) and not hasattr(A, "matvec"):
-        A = _ModeFunction(A, (b.size, _count_unknowns(bl, bu, d1, x0, objective)))
+        A = _ModeFunction(A, (b.size, _count_unknowns(bl, bu, d1, x0, z0, objective)))
     A = adapt(A, "A")
     if A.complex_range:
         raise TypeError("A must be real, not complex")
-    n, problem = A.shape[1], _problem(objective, A, b, bl, bu, d1, d2)
-    if (start := settings.get("warm_start")) is not None:
-        start = _along(A, 1, vectors.finite(start, "warm_start"), "warm_start")
-        settings["warm_start"] = np.r_[start, np.zeros(A.shape[0])]
-    result = solve(problem, **_settings(options) | settings)
+    n, d2 = A.shape[1], _along(A, 0, vectors.finite(d2, "d2"), "d2")
+    problem = _problem(objective, A, b, bl, bu, d1, d2)
+    if (start := settings.pop("warm_start", None)) is not None:
+        x0 = _guess(A, 1, start, "warm_start")
+    x0, y0, _ = _guess(A, 1, x0, "x0"), _guess(A, 0, y0, "y0"), _guess(A, 1, z0, "z0")
+    xsize, zsize = _size(xsize, "xsize"), _size(zsize, "zsize")
+    settings = _settings(options, A) | settings
+    x = np.r_[np.zeros(n) if x0 is None else x0, d2 * (0 if y0 is None else y0)]
+    start = None if x0 is None and y0 is None else sqp.Point(x, y0)
+    try:
+        result = solve(problem, warm_start=start, **settings)
+    except _FullHessian:
+        start = sqp.Point(_inside(x, problem, _MARGIN * xsize), y0)
+        function, rest = _Objective(objective, A).expansion, problem.replace(separable=None)
+        result = sqp.minimize(function, rest, start, zsize / xsize, settings)
     if result.certificate is not None:  # which takes a zero in d1 or d2
         warnings.warn(result.message, stacklevel=2)
-    cost = result.iterations, result.krylov_iterations, result.seconds
+    cost = result.iterations, result.krylov_iterations, time.perf_counter() - began
     return PdcoResult(result.x[:n], result.y, result.z[:n], _inform(result), *cost)
+
+
+class _FullHessian(Exception):
+    """The objective has turned out not to be separable."""
+
+
+@dataclass(frozen=True)
+class _Objective:
+    """The user's function of x, as one of (x, r)."""
+
+    function: Callable[[Vector], Any]
+    A: Operator
+
+    def __call__(self, x_and_r: Vector) -> Derivatives:
+        value, gradient, hessian = self._evaluate(x_and_r)
+        if self._is_matrix(hessian):
+            matrix = self._matrix(hessian)
+            hessian = matrix.diagonal()
+            if matrix.count_nonzero() > np.count_nonzero(hessian):
+                raise _FullHessian
+        return value, _padded(self.A, gradient, "the gradient"), self._diagonal(hessian)
+
+    def expansion(self, x_and_r: Vector) -> sqp.Expansion:
+        value, gradient, hessian = self._evaluate(x_and_r)
+        size = x_and_r.size
+        if not math.isfinite(value):  # the line search will not stop here
+            return value, np.full(size, np.nan), sp.csr_array((size, size))
+        if self._is_matrix(hessian):
+            hessian = self._matrix(hessian)
+            hessian.resize(size, size)
+        else:
+            hessian = sp.diags_array(self._diagonal(hessian))
+        return value, _padded(self.A, gradient, "the gradient"), hessian
+
+    def _evaluate(self, x_and_r: Vector) -> tuple[float, Any, Any]:
+        answer = self.function(x_and_r[: self.A.shape[1]].copy())
+        if not isinstance(answer, tuple | list) or len(answer) != 3:
+            raise TypeError("objective must return (value, gradient, hessian)")
+        return np.sum(answer[0]), answer[1], answer[2]
+
+    def _is_matrix(self, hessian: Any) -> bool:
+        return sum(length > 1 for length in np.shape(hessian)) > 1
+
+    def _diagonal(self, hessian: Any) -> Vector:
+        return _padded(self.A, hessian, "the Hessian's diagonal")
+
+    def _matrix(self, hessian: Any) -> Any:
+        shape, n = np.shape(hessian), self.A.shape[1]
+        if shape != (n, n):
+            raise ValueError(f"the Hessian has shape {shape}, but x has {n} entries")
+        if not sp.issparse(hessian):
+            return sp.csr_array(vectors.numbers(hessian, "the Hessian"))
+        matrix = sp.csr_array(hessian, copy=True)
+        matrix.data = vectors.numbers(matrix.data, "the Hessian's data")
+        return matrix
 
 
 @dataclass(frozen=True)
@@ -105,14 +226,41 @@ class _ModeFunction:
 
 
 def _count_unknowns(*arguments: Any) -> int:
-    sizes = [np.size(argument) for argument in arguments if np.ndim(argument)]
+    sizes = [math.prod(shape) for shape in map(np.shape, arguments) if shape and all(shape)]
     if not sizes:
         raise ValueError("A is a function, so bl must be a vector to tell the number of unknowns")
-    return sizes[0]
+    return next((size for size in sizes if size > 1), 1)
 
 
 def _along(A: Operator, axis: int, array: Any, name: str) -> Vector:
+    array = array.reshape(()) if array.size == 1 else array  # MATLAB's scalars are 1×1
     return vectors.flat(array, name, (A.shape[axis],), f"A of shape {A.shape}")
+
+
+def _padded(A: Operator, part: Any, name: str) -> Vector:
+    """A vector for x, followed by zeros for r."""
+    return np.r_[_along(A, 1, vectors.numbers(part, name), name), np.zeros(A.shape[0])]
+
+
+def _guess(A: Operator, axis: int, given: Any, name: str) -> Vector | None:
+    """MATLAB writes [] for an argument that is left out."""
+    array = vectors.finite([] if given is None else given, name)
+    return _along(A, axis, array, name) if array.size else None
+
+
+def _size(given: Any, name: str) -> float:
+    """As in PDCO, 0 means 1."""
+    array = vectors.finite([] if given is None else given, name)
+    if array.size > 1 or (array < 0).any():
+        raise ValueError(f"{name} must be one number, 0 or more, not {given!r}")
+    return float(array.sum()) or 1.0
+
+
+def _inside(x: Vector, problem: Problem, margin: float) -> Vector:
+    lower, upper = problem.lower, problem.upper
+    margins = np.minimum(margin, (upper - lower) / 2)
+    x = np.where((lower < x) & (x < upper), x, np.clip(x, lower + margins, upper - margins))
+    return np.clip(x, np.nextafter(lower, upper), np.nextafter(upper, lower))
 
 
 def _problem(objective: Any, A: Operator, b: Any, bl: Any, bu: Any, d1: Any, d2: Any) -> Problem:
@@ -125,21 +273,9 @@ def _problem(objective: Any, A: Operator, b: Any, bl: Any, bu: Any, d1: Any, d2:
         upper = np.minimum(upper, objective.domain_upper((n,)))
     vectors.refuse(vectors.crossed(lower, upper), "the bounds are crossed: bl exceeds bu")
     d1 = _along(A, 1, vectors.finite(d1, "d1"), "d1")
-    d2 = _along(A, 0, vectors.finite(d2, "d2"), "d2")
-
-    def padded(part: Any, name: str) -> Vector:
-        return np.r_[_along(A, 1, vectors.numbers(part, name), name), np.zeros(m)]
-
-    def separable(x_and_r: Vector) -> Derivatives:
-        answer = objective(x_and_r[:n])
-        if not isinstance(answer, tuple | list) or len(answer) != 3:
-            raise TypeError("objective must return (value, gradient, hessian_diagonal)")
-        value, gradient, curvature = answer
-        return value, padded(gradient, "the gradient"), padded(curvature, "the Hessian's diagonal")
-
     return Problem(
-        c=None if callable(objective) else padded(objective, "objective"),
-        separable=separable if callable(objective) else None,
+        c=None if callable(objective) else _padded(A, objective, "objective"),
+        separable=_Objective(objective, A) if callable(objective) else None,
         l2=np.r_[d1**2, np.ones(m)],
         A=hstack([A, diagonal(d2.copy())]),
         b=_along(A, 0, b, "b"),
@@ -148,20 +284,34 @@ def _problem(objective: Any, A: Operator, b: Any, bl: Any, bu: Any, d1: Any, d2:
     )
 
 
-def _settings(options: Any) -> dict[str, Any]:
+def _settings(options: Any, A: Operator) -> dict[str, Any]:
     """The settings for a mapping, or an object with attributes. Case does not matter."""
     if not (options is None or isinstance(options, Mapping) or hasattr(options, "__dict__")):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
     fields = options if isinstance(options, Mapping) else getattr(options, "__dict__", {})
     if unused := [key for key in fields if key.lower() not in _OPTIONS]:
         warnings.warn(f"these PDCO options have no effect: {', '.join(unused)}", stacklevel=3)
-    given = {key.lower(): value for key, value in fields.items() if value is not None}
+    given = {
+        key.lower(): _number(value, key)
+        for key, value in fields.items()
+        if key not in unused and value is not None and np.size(value)
+    }
     if (method := given.get("method", 0)) not in _METHODS:
-        raise ValueError(f"Method must be one of {sorted(_METHODS)}, not {method!r}")
-    settings = {"linear_solver": _METHODS[method], "verbose": bool(given.get("print"))}
+        raise ValueError(f"Method must be one of {sorted(_METHODS)}, not {method:g}")
+    # PDCO too leaves its direct methods when A is an operator.
+    needs_entries = _METHODS[method] == "direct" and A.stored() is None
+    settings: dict[str, Any] = {"linear_solver": "auto" if needs_entries else _METHODS[method]}
+    settings["verbose"] = given.get("print", 0) > 0
     if "maxiter" in given:
         settings["max_iter"] = int(given["maxiter"])  # MATLAB's numbers are all floats
     return settings | {name: given[key] for name, key in _TOLERANCES.items() if key in given}
+
+
+def _number(value: Any, name: str) -> Any:
+    array = vectors.finite(value, name)
+    if array.size != 1:
+        raise ValueError(f"{name} must be one number, not {value!r}")
+    return array.item()
 
 
 def _inform(result: Result) -> int:

@@ -1,3 +1,4 @@
+import pickle
 from types import SimpleNamespace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import lsq_linear
 from scipy.sparse.linalg import aslinearoperator
+from scipy.special import logsumexp, softmax
 
 from matfree_ipm import Entropy, pdco
 
@@ -13,11 +15,27 @@ _rng = np.random.default_rng(1)
 A = _rng.random((M, N))
 B, COST = A @ _rng.random(N), _rng.random(N)
 ZEROS = np.zeros(N)
+G = _rng.standard_normal((30, N))
+H = G.T @ G / 30
 
 
 def entropy(x):
     assert x.shape == (N,) and (x > 0).all()
     return x @ np.log(x), np.log(x) + 1, 1 / x
+
+
+def quadratic(x):
+    return x @ H @ x / 2 + COST @ x, H @ x + COST, sp.csr_array(H)
+
+
+def coupled_entropy(x):
+    value, gradient, curvature = entropy(x)
+    return value + x @ H @ x / 2, gradient + H @ x, H + np.diag(curvature)
+
+
+def soft_maximum(x):
+    p = softmax(3 * G @ x)
+    return logsumexp(3 * G @ x), 3 * G.T @ p, 9 * G.T @ (np.diag(p) - np.outer(p, p)) @ G
 
 
 def product(mode, m, n, v):
@@ -48,6 +66,93 @@ def test_a_cost_vector_by_each_method(method):
     answer = pdco(COST, A, B, 0, 1e20, 1e-4, 1e-4, {"Method": method})
     assert_solves(answer, lambda x: COST, np.inf, 1e-4, 1e-4)
     assert (answer.krylov_iterations > 0) == (method in (3, 4))
+
+
+@pytest.mark.parametrize("method", [1, 2, 3, 4, 11, 12, 13, 14, 21, 22])
+def test_every_method_takes_a_function_for_its_matrix(method):
+    answer = pdco(COST, product, B, ZEROS, 1e20, options={"Method": method})
+    assert_solves(answer, lambda x: COST, np.inf, 1e-4, 1e-4)
+
+
+@pytest.mark.parametrize("form", [np.diag, sp.diags_array, np.vstack, sp.csc_matrix])
+def test_a_diagonal_hessian_may_be_a_matrix_or_a_column(form):
+    def objective(x):
+        value, gradient, curvature = entropy(x)
+        return np.array([[value]]), gradient[:, None], form(curvature)
+
+    assert np.array_equal(pdco(objective, A, B, 0, 0.6).x, pdco(entropy, A, B, 0, 0.6).x)
+
+
+@pytest.mark.parametrize(
+    ("objective", "form", "method"),
+    [(quadratic, product, 3), (coupled_entropy, A, 21), (soft_maximum, A, 22)],
+)
+def test_a_full_hessian(objective, form, method):
+    d2 = np.geomspace(1e-4, 1, M)
+    answer = pdco(objective, form, B, ZEROS, 0.8, 1e-2, d2, {"Method": method, "MaxIter": 30})
+    assert_solves(answer, lambda x: objective(x)[1], 0.8, 1e-2, d2)
+    assert (answer.iterations == 1) == (objective is quadratic)
+
+
+def test_newton_steps_are_damped():
+    """Full steps diverge on √(1 + t²) from |t| > 1."""
+
+    def objective(x):
+        t = G @ (x - 9)
+        root = np.hypot(1, t)
+        return root.sum(), G.T @ (t / root), G.T / root**3 @ G
+
+    answer = pdco(objective, A, A @ np.full(N, 9), -1e20, 1e20, 0, 0, {"MaxIter": 30})
+    assert answer.inform == 0 and answer.x == pytest.approx(9, abs=1e-3)
+
+
+def test_a_hessian_that_is_zero_at_the_start():
+    def quartic(x):
+        return np.sum((G @ x) ** 4), 4 * G.T @ (G @ x) ** 3, 12 * G.T * (G @ x) ** 2 @ G
+
+    x, y, _, inform, *_ = pdco(quartic, A, B, -np.inf, np.inf, 0, 0)
+    assert inform == 0 and A @ x == pytest.approx(B)
+    assert quartic(x)[1] == pytest.approx(A.T @ y, rel=1e-4)
+
+
+def test_a_wrong_hessian_gives_no_wrong_claim():
+    def objective(x):
+        return *quadratic(x)[:2], 1e9 * H
+
+    assert pdco(objective, A, B, 0, 0.8, options={"MaxIter": 3})[3:5] == (1, 3)
+
+
+def test_limits_and_conflicts_with_a_full_hessian():
+    model = coupled_entropy, A, B, 0, 0.8
+    assert pdco(*model, time_limit=0).inform == pdco(*model, callback=lambda _: True).inform == 1
+    with pytest.warns(UserWarning, match="No point satisfies"):
+        assert pdco(quadratic, A, -B, 0, 1, 0, 0).inform in (2, 3)
+
+
+def test_xsize_sets_the_distance_of_the_start_from_its_bounds():
+    for xsize in (1, 50):
+        x = pdco(quadratic, A, B, 0, np.inf, options={"MaxIter": 0}, x0=ZEROS, xsize=xsize).x
+        assert x == pytest.approx(xsize / 10)
+
+
+@pytest.mark.parametrize("objective", [COST, entropy, coupled_entropy])
+def test_a_start_near_the_solution_saves_iterations(objective):
+    x, y, z, _, cold, *_ = pdco(objective, A, B, 0, 0.8, 1e-2, 1)
+    warm = pdco(objective, A, 1.001 * B, 0, 0.8, 1e-2, 1, None, x, y, z, x.max(), abs(z).max())
+    assert warm.inform == 0 and warm.iterations < cold
+
+
+def test_scalars_of_one_by_one_and_empty_arguments():
+    one, options = np.ones((1, 1)), {"Method": np.array([[3.0]]), "MaxIter": np.array([[50.0]])}
+    scalars = 0 * one, np.full((N, 1), 1e20), 1e-4 * one, 1e-4 * one
+    answer = pdco(COST[:, None], product, B[:, None], *scalars, options, [], [], [], one, 0)
+    assert_solves(answer, lambda x: COST, np.inf, 1e-4, 1e-4)
+
+
+def test_the_result_compares_prints_and_pickles():
+    answer = pdco(COST, A, B, 0, 1)
+    assert pickle.loads(pickle.dumps(answer)) == answer != answer._replace(x=ZEROS)
+    assert "inform 0" in repr(answer) and len(repr(answer)) < 100
 
 
 def test_d2_of_one_is_bounded_least_squares():
@@ -88,7 +193,18 @@ def test_inform_tells_how_it_ended():
         ({"warm_start": [1, 2]}, "warm_start has shape"),
         ({"objective": COST[1:]}, "objective has shape"),
         ({"objective": np.sum}, "objective must return"),
-        ({"objective": lambda x: (0, x, np.eye(N))}, "Hessian's diagonal has shape"),
+        ({"objective": lambda x: (0, x, np.eye(M))}, "the Hessian has shape"),
+        ({"objective": lambda x: (0, x, x[1:])}, "Hessian's diagonal has shape"),
+        ({"objective": lambda x: (0, x, -H)}, "Hessian.*not convex"),
+        ({"objective": lambda x: (0, x, np.triu(H))}, "Hessian.*symmetric"),
+        ({"objective": lambda x: (np.inf, x, H)}, "not finite at the start"),
+        ({"objective": quadratic, "checkpoint": "state.npz"}, "checkpoint needs"),
+        ({"x0": np.ones(M)}, "x0 has shape"),
+        ({"y0": np.ones(N)}, "y0 has shape"),
+        ({"z0": np.full(N, np.nan)}, "z0 has a NaN"),
+        ({"xsize": -1}, "xsize must be"),
+        ({"zsize": [1, 2]}, "zsize must be"),
+        ({"options": {"Print": "no"}}, "Print must be"),
         ({"objective": lambda x: (0, x, 3 - np.arange(N))}, "negative curvature at index 4"),
         ({"options": {"Method": 5}}, "Method must be"),
         ({"options": 5}, "options must be"),
