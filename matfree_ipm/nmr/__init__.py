@@ -8,22 +8,24 @@ from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.invert import invert
 from matfree_ipm.nmr.measurement import Calibration, Measurement
 from matfree_ipm.nmr.page import report
-from matfree_ipm.nmr.peaks import Peak
+from matfree_ipm.nmr.peaks import Errors, Peak
 from matfree_ipm.nmr.readers.folders import find
 from matfree_ipm.nmr.readers.read import read, read_all
 from matfree_ipm.nmr.readers.stack import Stack, read_stack
 from matfree_ipm.nmr.stack.invert import invert_stack
 from matfree_ipm.nmr.stack_result import StackInversion
-from matfree_ipm.nmr.synthetic import synthetic
+from matfree_ipm.nmr.synthetic import Synthetic, synthetic
 
 __all__ = [
     "Calibration",
+    "Errors",
     "Exponentials",
     "Inversion",
     "Measurement",
     "Peak",
     "Stack",
     "StackInversion",
+    "Synthetic",
     "find",
     "fit_exponentials",
     "invert",

@@ -9,6 +9,8 @@ import numpy as np
 
 from matfree_ipm.io.files import PathLike, archive_kind, load_archive, save_archive
 from matfree_ipm.model.result import Status
+from matfree_ipm.nmr.archive_checks import check_expansion, check_inversion, check_stack
+from matfree_ipm.nmr.checks import require_type
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.measurement import Calibration
 from matfree_ipm.nmr.stack_result import StackInversion
@@ -22,7 +24,16 @@ _ARRAYS = ("baseline", "weights")  # which may have no dimensions
 
 
 def save(found: Inversion | StackInversion, path: PathLike) -> None:
-    """Write everything but the solver's own `result` to an .npz file."""
+    """Write an inversion to an .npz file that `load` reads back.
+
+    Parameters
+    ----------
+    found
+        What `invert` or `invert_stack` returned. The solver's own `result` is not saved.
+    path
+        The file. It is replaced only once the new one is complete.
+    """
+    require_type(found, "found", Inversion, StackInversion)
     arrays = {field.name: getattr(found, field.name) for field in fields(found)}
     if isinstance(found, StackInversion):
         save_archive(path, STACK_FORMAT, STACK_VERSION, _given(arrays))
@@ -38,23 +49,39 @@ def save(found: Inversion | StackInversion, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Any:
-    """Read the `Inversion` or `StackInversion` that `save` wrote."""
+    """Read the `Inversion` or `StackInversion` that `save` wrote, in this or an earlier release.
+
+    Parameters
+    ----------
+    path
+        The .npz file.
+
+    Raises
+    ------
+    ValueError
+        If the file is of another kind, damaged or too large, or has a later format.
+    """
+    check_expansion(path)
+    is_stack = archive_kind(path) == STACK_FORMAT
+    arrays = load_archive(path, *((STACK_FORMAT, STACK_VERSION) if is_stack else (FORMAT, VERSION)))
     try:
-        return _load_stack(path) if archive_kind(path) == STACK_FORMAT else _load_inversion(path)
+        return _stack(arrays) if is_stack else _inversion(arrays)
     except KeyError as error:
         raise ValueError(f"{path} lacks the array {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from error
 
 
-def _load_stack(path: PathLike) -> StackInversion:
-    arrays = load_archive(path, STACK_FORMAT, STACK_VERSION)
+def _stack(arrays: dict[str, Any]) -> StackInversion:
+    check_stack(arrays)
     values = {it.name: arrays[it.name] for it in fields(StackInversion) if it.name != "labels"}
     values |= {name: str(values[name]) for name in ("kernel", "rule", "smoothing", "label")}
     return StackInversion(**values, labels=arrays.get("labels"))
 
 
-def _load_inversion(path: PathLike) -> Inversion:
+def _inversion(arrays: dict[str, Any]) -> Inversion:
     """The fields that version 1 lacks take their defaults."""
-    arrays = load_archive(path, FORMAT, VERSION)
+    check_inversion(arrays)
     values: dict[str, Any] = {}
     for field in fields(Inversion):
         if (name := field.name) in _PER_AXIS:

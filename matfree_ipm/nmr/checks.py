@@ -63,3 +63,9 @@ def check_size(axes: Sequence[Vector], grids: Sequence[Vector], resamples: int) 
     held = 8 * (_KERNEL_COPIES * entries + _SAMPLE_COPIES * resamples * unknowns)
     if (needed := held + solve_bytes(0, unknowns)) > _TRIVIAL_BYTES:
         require_memory(needed, f"an inversion with {unknowns:,} unknowns")
+
+
+def require_type(value: Any, name: str, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        names = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name} must be of type {names}, not {type(value).__name__}")

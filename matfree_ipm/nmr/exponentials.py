@@ -7,7 +7,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from matfree_ipm.nmr.checks import check_options
 from matfree_ipm.nmr.digits import rounded
@@ -16,8 +15,10 @@ from matfree_ipm.nmr.flaws import poor_fit
 from matfree_ipm.nmr.kernels import RECOVERIES, Kernel, default_grid, kernel_matrix
 from matfree_ipm.nmr.measurement import Calibration, Measurement
 from matfree_ipm.nmr.noise import noise_level
+from matfree_ipm.nmr.notebook import notebook_view
 from matfree_ipm.nmr.preparation import prepare
 from matfree_ipm.runtime.threads import blas_limit
+from matfree_operators.arguments import switch
 from matfree_operators.base import Matrix, Vector
 
 MAX_COUNT = 8  # no measured signal separates more
@@ -29,10 +30,32 @@ _STEP = 1e-5  # of a logarithm, for central differences
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Exponentials:
-    """Components in SI units. `times` rise, and are diffusivities for the kernel "diffusion".
+    """What `fit_exponentials` returns: a few components, in SI units.
 
-    The errors are standard errors, which hold if the model does. `misfit` is the root mean square
-    of the weighted residuals.
+    Attributes
+    ----------
+    times : ndarray
+        The time constants in rising order. For the kernel "diffusion" they are diffusivities.
+    amplitudes : ndarray
+        The amplitude of each component, in the raw signal's units.
+    time_errors, amplitude_errors : ndarray
+        Standard errors, which hold if the model does.
+    misfit : float
+        The root mean square of the weighted residuals.
+    noise : float
+        The standard deviation of a weighted point, as given or as estimated.
+    fitted, residuals : ndarray
+        The fit, and the phased signal less the fit.
+    baseline : float
+        The fitted constant, or 0.
+    inversion_factor : float or None
+        The α of a recovery. None for other experiments.
+    phase : float
+        The angle in degrees that was taken off the signal.
+    calibration : Calibration or None
+        The measurement's calibration. It is not applied to `amplitudes`.
+    notes, warnings : tuple of str
+        What was guessed or corrected, and reasons to distrust the fit.
     """
 
     times: Vector
@@ -51,11 +74,13 @@ class Exponentials:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        columns = self.amplitudes, self.amplitude_errors, self.times, self.time_errors
-        parts = (
-            f"{rounded(a, da)} at {rounded(t, dt)}" for a, da, t, dt in zip(*columns, strict=True)
-        )
-        return f"<Exponentials {', '.join(parts)}>"
+        return f"<Exponentials at {', '.join(map(rounded, self.times))}>"
+
+    def _repr_html_(self) -> str:
+        times = map(rounded, self.times, self.time_errors)
+        rows = zip(times, map(rounded, self.amplitudes, self.amplitude_errors), strict=True)
+        header = ("time or diffusivity (SI)", "amplitude")
+        return notebook_view("Exponentials", [header, *rows], self.notes, self.warnings)
 
 
 @dataclass(frozen=True)
@@ -90,11 +115,21 @@ def fit_exponentials(
     baseline: bool = False,
     noise: float | None = None,
 ) -> Exponentials:
-    """Fit `count` components to a 1-D signal by least squares. The keywords are those of `invert`.
+    """Fit a few discrete components to a 1-D signal by least squares.
 
     The problem is not convex, so this is the best of several starts and carries no certificate.
+
+    Parameters
+    ----------
+    measurement
+        A 1-D `Measurement`.
+    count
+        The number of components, from 1 to 8.
+    inversion_factor, phase, drop_echoes, weights, baseline, noise
+        As in `invert`.
     """
     data = prepare(measurement, drop_echoes, weights)
+    baseline = switch("baseline", baseline)
     check_options(inversion_factor=inversion_factor, noise=noise)
     if data.signal.ndim != 1:
         raise ValueError(f"exponentials are fitted to a 1-D signal, not to {data.signal.shape}")
@@ -105,13 +140,13 @@ def fit_exponentials(
     if fits_factor and baseline:
         raise ValueError("a recovery's baseline and factor cannot both be fitted: give the factor")
     weights = np.ones(axis.size) if data.weights is None else data.weights
-    points, unknowns = np.count_nonzero(weights), 2 * count + (fits_factor or bool(baseline))
+    points, unknowns = np.count_nonzero(weights), 2 * count + (fits_factor or baseline)
     if points <= unknowns:
         raise ValueError(f"{points} points cannot fix the {unknowns} numbers of this model")
     factor = None
     if kernel in RECOVERIES:
         factor = RECOVERIES[str(kernel)] if fits_factor else float(inversion_factor)
-    model = _Model(kernel, axis, factor, fits_factor or bool(baseline), weights)
+    model = _Model(kernel, axis, factor, fits_factor or baseline, weights)
     with blas_limit(1):
         data.make_real(phase, None, Fitter({}), signed=False)
         size = np.abs(weights * data.signal).max()
@@ -160,6 +195,8 @@ def fit_exponentials(
 
 def _search(model: _Model, signal: Vector, count: int) -> Vector:
     """The logarithms of the times. Each further component is tried at several places."""
+    from scipy.optimize import least_squares  # slow to import, and only this fit needs it
+
     starts, logs = np.log(default_grid(model.kernel, model.axis, STARTS)), np.empty(0)
     bounds = starts[0] - np.log(REACH), starts[-1] + np.log(REACH)
 

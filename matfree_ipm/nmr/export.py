@@ -1,4 +1,4 @@
-"""The names of what an inversion writes, and its CSV tables, in SI units."""
+"""Inversions as CSV tables, in SI units."""
 
 from __future__ import annotations
 
@@ -12,25 +12,28 @@ import numpy as np
 
 from matfree_ipm.io.files import PathLike, atomic_write
 from matfree_ipm.io.text import plain
-from matfree_ipm.nmr.inversion import Inversion
+from matfree_ipm.nmr.checks import require_type
+from matfree_ipm.nmr.inversion import Inversion, named_parts
 from matfree_ipm.nmr.kernels import CUSTOM, quantity_names
 from matfree_ipm.nmr.peaks import Peak
 from matfree_ipm.nmr.stack_result import StackInversion
-
-ARCHIVE_SUFFIX, SUMMARY_FILE, REPORT_FILE = ".inversion.npz", "nmr.summary.csv", "nmr.report.html"
-STACK_SUFFIX, STACK_TABLE_SUFFIX = ".stack.npz", ".stack.csv"
-_TABLES = ("distribution", "marginals", "peaks", "fit")
-# A search for data passes over files with these endings.
-OUTPUT_SUFFIXES = (
-    *(ARCHIVE_SUFFIX, SUMMARY_FILE, STACK_SUFFIX, STACK_TABLE_SUFFIX),
-    *(f".{table}.csv" for table in _TABLES),
-)
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def save_csv(found: Inversion, prefix: PathLike, regions: Sequence[Peak] = ()) -> list[Path]:
-    """Write PREFIX.distribution.csv, .peaks.csv, .fit.csv and, in 2-D, .marginals.csv."""
+    """Write an inversion as CSV tables in SI units, and return their paths.
+
+    Parameters
+    ----------
+    found
+        What `invert` returned.
+    prefix
+        The tables are PREFIX.distribution.csv, .peaks.csv, .fit.csv and, in 2-D, .marginals.csv.
+    regions
+        Parts from `found.region`, which are listed after the peaks.
+    """
+    require_type(found, "found", Inversion)
     labels = grid_labels(found.kernels)
     axis_labels = [
         {"diffusion": "b (s/m2)", CUSTOM: "axis"}.get(kernel, "time (s)")
@@ -44,7 +47,7 @@ def save_csv(found: Inversion, prefix: PathLike, regions: Sequence[Peak] = ()) -
     if found.calibration:
         amplitudes["calibrated amplitude"] = found.calibration.factor * found.distribution
     fit = {"signal": found.signal, "fitted": found.fitted, "residual": found.residuals}
-    parts = [_part_row(found, name, part) for name, part in _named_parts(found, regions)]
+    parts = [_part_row(found, name, part) for name, part in named_parts(found, regions)]
     tables: dict[str, tuple[Iterable[str], Iterable[Iterable[Any]]]] = {
         "distribution": ([*labels, *amplitudes], _long_form(found.grids, amplitudes.values())),
         "peaks": (parts[0], [row.values() for row in parts]),
@@ -69,7 +72,7 @@ def save_stack_csv(
     (label,), indices = grid_labels([found.kernel]), np.indices(found.status.shape)
     columns: list[tuple[str, Any]] = [(f"index {i + 1}", it) for i, it in enumerate(indices)]
     if found.labels is not None:
-        columns = [(_inert(found.label or "depth"), found.labels)]
+        columns = [(_as_plain_text(found.label or "depth"), found.labels)]
     columns += [("status", found.status), ("amplitude", found.amplitude)]
     columns += [(f"log mean {label}", found.log_mean)]
     columns += [(f"region {i} fraction", found.fraction(*it)) for i, it in enumerate(ranges, 1)]
@@ -80,20 +83,6 @@ def save_stack_csv(
     header, maps = zip(*columns, strict=True)
     rows = zip(*(np.ravel(values) for values in maps), strict=True)
     write_table(path, header, ([None if it != it else it.item() for it in row] for row in rows))
-
-
-def table_paths(prefix: PathLike, axes: int) -> list[Path]:
-    """The files that `save_csv` writes for a measurement with so many axes."""
-    return [Path(f"{prefix}.{name}.csv") for name in _TABLES if axes == 2 or name != "marginals"]
-
-
-def _named_parts(found: Inversion, regions: Sequence[Peak] = ()) -> list[tuple[str, Peak]]:
-    return [
-        ("total", found.total),
-        *((f"peak {i}", peak) for i, peak in enumerate(found.peaks, start=1)),
-        *((f"edge {i}", edge) for i, edge in enumerate(found.edges, start=1)),
-        *((f"region {i}", region) for i, region in enumerate(regions, start=1)),
-    ]
 
 
 def _part_row(found: Inversion, name: str, part: Peak) -> dict[str, Any]:
@@ -122,11 +111,13 @@ def write_table(path: PathLike, header: Iterable[str], rows: Iterable[Iterable[A
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
         writer = csv.writer(text)
         writer.writerow(header)
-        writer.writerows([_inert(v) if isinstance(v, str) else v for v in row] for row in rows)
+        writer.writerows(
+            [_as_plain_text(v) if isinstance(v, str) else v for v in row] for row in rows
+        )
         text.detach()
 
 
-def _inert(text: str) -> str:
+def _as_plain_text(text: str) -> str:
     return plain(f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text)
 
 

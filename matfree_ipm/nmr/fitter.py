@@ -1,4 +1,4 @@
-"""Certified solves, on one clock and one account."""
+"""The solves of one inversion, which share a time limit and a count of iterations."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from matfree_ipm.nmr.system import System
 from matfree_operators.base import Matrix
 
 _FINAL_ONLY = ("callback", "checkpoint", "polish", "verbose", "warm_start")
-SECOND_TRY = 1e-6  # of the tolerance that the kernels are compressed for
+RETRY_TOLERANCE = 1e-6  # of the tolerance that the kernels are compressed for
 
 
 class Fit(NamedTuple):
@@ -40,7 +40,7 @@ class Fitter:
         self.solves = self.iterations = 0
         self._tol, self._time_limit = min(checked.tolerances), checked.time_limit
         # Without these, a trial is all that a final solve would be.
-        self.is_watched = any(key in settings for key in _FINAL_ONLY)
+        self.needs_final_solve = any(key in settings for key in _FINAL_ONLY)
         self._settings, self._started = settings, time.perf_counter()
 
     def trial(self, system: System, signal: Matrix, l2: float, near: Fit | None = None) -> Fit:
@@ -58,10 +58,10 @@ class Fitter:
     def _fit(self, system: System, signal: Matrix, l2: float, settings: dict[str, Any]) -> Fit:
         result = self._solve(system.problem(signal, l2, self._tol), settings)
         if result.status == Status.STALLED:  # the estimate of what may be left out can be wrong
-            result = self._solve(system.problem(signal, l2, SECOND_TRY * self._tol), settings)
+            result = self._solve(system.problem(signal, l2, RETRY_TOLERANCE * self._tol), settings)
         F, gap = np.where(system.excluded, 0, result.x.reshape(system.shape)), result.residuals.gap
         residuals = system.residuals(signal, F)
-        if system.is_empty(signal, residuals):  # or the iterate's dust would count as peaks
+        if system.is_empty(signal, residuals):  # or the iterate's tiny entries would count as peaks
             F, residuals, gap = np.zeros_like(F), system.weighting.apply(signal), 0.0
         return Fit(l2, F, residuals, gap, result)
 

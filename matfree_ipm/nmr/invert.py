@@ -21,6 +21,7 @@ from matfree_ipm.nmr.preparation import prepare
 from matfree_ipm.nmr.system import System
 from matfree_ipm.nmr.weighting import Weighting
 from matfree_ipm.runtime import threads
+from matfree_operators.arguments import switch
 from matfree_operators.base import Matrix
 
 THREADED_UNKNOWNS = 200_000  # below this, BLAS threads cost more than they save
@@ -45,10 +46,14 @@ def invert(
 ) -> Inversion:
     """Find the F ≥ 0 that minimizes ‖K1 F K2' − S‖²/2 + l1 ΣF + l2 ‖F‖²/2.
 
-    The status is `optimal` only if the duality gap on the uncompressed data is within `tol`.
+    S is the signal, K1 and K2 are the kernels of its axes, and F is the distribution. A 1-D signal
+    has one kernel. The status is `optimal` only if the duality gap on the uncompressed data is
+    within `tol`.
 
     Parameters
     ----------
+    measurement
+        The signal with its axes and kernels, from `read` or from `Measurement`.
     grids
         For each axis an array in SI units, a number of points, or None for the default.
     l1, l2
@@ -73,9 +78,16 @@ def invert(
     resamples
         Solve this many resampled signals, for errors that cover both noise and smoothing.
     **settings
-        Those of `solve`. `time_limit` covers all solves together.
+        Those of `solve`, such as `tol`, `threads` and `seed`. `time_limit` covers all solves
+        together.
+
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C, once there is a distribution. Its `result` is the `Inversion` so far.
     """
     data = prepare(measurement, drop_echoes, weights)
+    baseline, signed = switch("baseline", baseline), switch("signed", signed)
     check_options(l1=l1, l2=l2, smoothing=smoothing, inversion_factor=inversion_factor)
     check_options(noise=noise, resamples=resamples)
     fitter, weighting = Fitter(settings), Weighting(data.signal.shape, data.weights, baseline)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.nmr.masks import unmasked
 from matfree_operators.base import Matrix, Vector
 
 Kernel = str | Callable[[Matrix, Matrix], Any]
@@ -108,7 +109,7 @@ def _is_list_of_grids(grids: Any) -> bool:
 
 
 def _checked_grid(grid: Any) -> Vector:
-    values = np.array(grid)
+    values = unmasked(grid, "grids")
     if values.dtype.kind not in "iuf" or values.ndim != 1 or values.size < 2:
         raise ValueError(
             "each entry of grids must be an array of at least 2 values, "
@@ -121,7 +122,8 @@ def _checked_grid(grid: Any) -> Vector:
 
 
 def _user_matrix(kernel: Callable[[Matrix, Matrix], Any], axis: Vector, grid: Vector) -> Matrix:
-    matrix = np.asarray(kernel(axis[:, None].copy(), grid[None, :].copy())).squeeze()
+    matrix = kernel(axis[:, None].copy(), grid[None, :].copy())
+    matrix = unmasked(matrix, "the kernel's matrix", "fill them").squeeze()
     if grid.size == 1 and matrix.ndim == 1:
         matrix = matrix[:, None]
     if matrix.shape != (axis.size, grid.size):

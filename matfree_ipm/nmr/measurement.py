@@ -8,15 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.nmr.kernels import QUANTITIES, Kernel
+from matfree_ipm.nmr.kernels import QUANTITIES, Kernel, kernel_name
+from matfree_ipm.nmr.masks import unmasked
+from matfree_ipm.nmr.notebook import notebook_view
 from matfree_operators.base import Vector
 
 LARGEST_VALUE = 1e100  # sums of squares must not overflow
+_MASK_ADVICE = "fill them with any number, and give `invert` weights that are 0 there"
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """An amplitude of the raw signal times `factor` is an amount in `unit`, such as ml of fluid."""
+    """What one unit of the raw signal stands for.
+
+    Attributes
+    ----------
+    factor : float
+        An amplitude of the raw signal times this positive number is an amount in `unit`.
+    unit : str
+        The unit of that amount, such as "ml".
+    """
 
     factor: float
     unit: str
@@ -29,21 +40,25 @@ class Calibration:
 class Measurement:
     """A relaxation or diffusion signal, in SI units.
 
+    Each argument becomes an attribute of the same name. The arrays are copied. A 1-D signal takes
+    its one axis and its one kernel with or without a tuple around them.
+
     Parameters
     ----------
     signal
-        Real or complex; 1-D, or 2-D as (indirect steps, echoes).
+        Real or complex; 1-D, or 2-D as (indirect steps, echoes). Masked entries are an error: to
+        leave points out, give `invert` weights of 0.
     axes
         For each dimension, the times in s or the b-values in s/m².
     kernels
         For each dimension "cpmg", "ir", "sr", "diffusion", or a function `kernel(axis, grid)`
         that maps a column of axis values and a row of grid values to their matrix.
-    name, notes
-        A label for figures, and sentences on what the reader of a file had to assume.
+    name
+        A label for figures and reports.
+    notes
+        Sentences on what the reader of a file guessed or left out.
     calibration
         What a unit of the signal stands for. The signal itself stays as it was measured.
-
-    A 1-D signal takes its one axis and its one kernel with or without a tuple around them.
     """
 
     def __init__(
@@ -77,17 +92,28 @@ class Measurement:
         self.axes: tuple[Vector, ...] = tuple(
             _checked_axis(axes[i], i, shape, self.kernels[i]) for i in range(len(shape))
         )
+        if not isinstance(calibration, Calibration | None):
+            raise TypeError(f"calibration must be a Calibration(factor, unit), not {calibration!r}")
         self.name = name
-        self.notes = tuple(notes)
+        self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self.calibration = calibration
 
     def __repr__(self) -> str:
-        return f"Measurement({self.name!r}, shape={self.signal.shape}, kernels={self.kernels})"
+        kernels = tuple(map(kernel_name, self.kernels))
+        return f"Measurement({self.name!r}, shape={self.signal.shape}, kernels={kernels})"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (kernel_name(kernel), f"{axis.size:,}", f"{axis.min():.3g}", f"{axis.max():.3g}")
+            for kernel, axis in zip(self.kernels, self.axes, strict=True)
+        ]
+        header = ("kernel", "points", "from (SI)", "to (SI)")
+        return notebook_view(f"Measurement {self.name}", [header, *rows], self.notes)
 
 
 def _numbers(values: Any, what: str, kinds: str) -> Any:
     """A read-only copy in double precision."""
-    array = np.asarray(values)
+    array = unmasked(values, what, _MASK_ADVICE)
     if array.dtype.kind not in kinds:
         real = "" if "c" in kinds else "real "
         raise TypeError(f"{what} must hold {real}numbers, not {array.dtype}")

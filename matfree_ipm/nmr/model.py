@@ -10,7 +10,7 @@ from matfree_ipm.nmr import rules, trimming
 from matfree_ipm.nmr.fitter import Fit, Fitter
 from matfree_ipm.nmr.kernels import kernel_matrix, kernel_name
 from matfree_ipm.nmr.preparation import Prepared
-from matfree_ipm.nmr.recovery import fit_factor, recovery_axis, settle_factor
+from matfree_ipm.nmr.recovery import checked_factor, fit_factor, recovery_axis
 from matfree_ipm.nmr.system import System
 from matfree_operators.base import Matrix, Vector
 
@@ -37,7 +37,7 @@ class Model:
         self._fitted_axis = along if given_factor is None else None
         if (along := self._fitted_axis) is not None:
             kernel = kernel_name(data.kernels[along])
-            self.factor = settle_factor(self._fit_factor(self.rows, along), kernel, data.notes)
+            self.factor = checked_factor(self._fit_factor(self.rows, along), kernel, data.notes)
 
     def matrices(self) -> list[Matrix]:
         return [kernel_matrix(*side, self.factor) for side in self._sides]
@@ -46,7 +46,7 @@ class Model:
         """The trimmed system, and its answer at a rule's l2."""
         system, fit = self._trimmed_fit(system, self.rows, choice.l2, choice.near)
         self._data.notes += trimming.notes(system, self._sides)
-        if self._fitter.is_watched:
+        if self._fitter.needs_final_solve:
             fit = self._fitter.final(system, self.rows, choice.l2, choice.near)
         return system, fit
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from matfree_ipm.nmr.digits import percent, rounded
 from matfree_operators.base import Vector
 
 FLOOR = 1e-4  # of the highest point; an interior method leaves no entry at exactly 0
@@ -17,23 +18,55 @@ SHOULDER = 0.8  # a summit is part of its neighbour if the pass between them is 
 LEAST_FRACTION = 0.005  # smaller peaks are not listed
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Errors:
-    """Standard errors, from the resampled maps. They include the bias of smoothing."""
+    """The standard errors of a `Peak`. They cover the noise and the bias of smoothing.
+
+    Attributes
+    ----------
+    amplitude, fraction : float
+        The errors of the peak's fields of these names.
+    log_mean, position : tuple of float
+        Likewise, with one entry for each axis, in SI units.
+    """
 
     amplitude: float
     fraction: float
     log_mean: tuple[float, ...]
     position: tuple[float, ...] = ()
 
+    def __repr__(self) -> str:
+        means, tops = (", ".join(f"{e:.2g}" for e in it) for it in (self.log_mean, self.position))
+        return (
+            f"<Errors amplitude {self.amplitude:.2g}, fraction {self.fraction:.2g}, "
+            f"log_mean ({means}), position ({tops})>"
+        )
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Peak:
-    """A part of a distribution. Tuples have one entry for each axis, in SI units.
+    """A part of a distribution: a peak, a region or the total.
 
-    `position` is where it is highest, `log_mean` its geometric mean, and `fraction` its share of
-    Σ|F|. A peak `at_edge` is highest at an end of a grid, and may lie anywhere beyond.
-    `calibrated` is the amplitude in the unit of the calibration. A region has its `ranges`.
+    A tuple has one entry for each axis, in SI units.
+
+    Attributes
+    ----------
+    position : tuple of float
+        Where the part is highest.
+    log_mean : tuple of float
+        Its geometric mean.
+    amplitude : float
+        The sum of the distribution over the part, in the raw signal's units.
+    fraction : float
+        The amplitude as a share of the sum of the whole distribution's absolute values.
+    at_edge : bool
+        Whether it is highest at an end of a grid, and so may lie anywhere beyond.
+    errors : Errors or None
+        The standard errors, if the inversion had `resamples`.
+    calibrated : float or None
+        The amplitude in the unit of the calibration, if there is one.
+    ranges : tuple of (float, float), or None
+        The limits of a region.
     """
 
     position: tuple[float, ...]
@@ -44,6 +77,14 @@ class Peak:
     errors: Errors | None = None
     calibrated: float | None = None
     ranges: tuple[tuple[float, float], ...] | None = None
+
+    def __repr__(self) -> str:
+        errors = self.errors or Errors(0, 0, (0,) * len(self.log_mean))
+        means = ", ".join(map(rounded, self.log_mean, errors.log_mean))
+        return (
+            f"<Peak {percent(self.fraction, errors.fraction)}, log mean ({means}), "
+            f"amplitude {rounded(self.amplitude, errors.amplitude)}{', at an edge' * self.at_edge}>"
+        )
 
 
 def deviation(values: Any, value: Any) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 from matfree_ipm.nmr.checks import check_options
 from matfree_ipm.nmr.fitter import Fitter
 from matfree_ipm.nmr.kernels import Kernel, resolve_grids
+from matfree_ipm.nmr.masks import unmasked
 from matfree_ipm.nmr.measurement import Measurement
 from matfree_ipm.nmr.phasing import find_phase
 from matfree_ipm.nmr.recovery import lost_signs
@@ -56,6 +57,7 @@ def prepare(measurement: Measurement, drop_echoes: int, weights: Any) -> Prepare
     if drop_echoes > (echoes := measurement.signal.shape[-1]) - 2:
         raise ValueError(f"drop_echoes={drop_echoes} leaves fewer than 2 of the {echoes} echoes")
     if weights is not None:
+        weights = unmasked(weights, "weights", "fill them with 0 to leave those points out")
         weights = checked_weights(weights, measurement.signal.shape)[..., drop_echoes:]
     axes = (*measurement.axes[:-1], measurement.axes[-1][drop_echoes:])
     signal, notes = measurement.signal[..., drop_echoes:], list(measurement.notes)

@@ -7,7 +7,7 @@ import struct
 from pathlib import Path
 
 from matfree_ipm.io.files import archive_kind
-from matfree_ipm.nmr import archive, export, figure, page
+from matfree_ipm.nmr import archive, figure, file_names, page
 
 _START_BYTES = 1 << 15
 _PAGE_HEAD_BYTES = 256  # a user's page that embeds a report has other text first
@@ -18,18 +18,18 @@ _HEADERS = {
     ".marginals.csv": "quantity,value,amplitude",
     ".peaks.csv": rf"part,amplitude,fraction,position .*,at edge(,{_LABEL} error{_LABEL})*"
     "(,calibrated amplitude,unit)?",
-    export.STACK_TABLE_SUFFIX: ".*status,amplitude,log mean .*,noise,l2,gap(,at [^,]*)*",
+    file_names.STACK_TABLE_SUFFIX: ".*status,amplitude,log mean .*,noise,l2,gap(,at [^,]*)*",
     ".fit.csv": rf"({_LABEL},){{1,2}}signal,fitted,residual",
-    export.SUMMARY_FILE: "(path,status,.*)?",
+    file_names.SUMMARY_FILE: "(path,status,.*)?",
 }
 # How an early figure of 7.2 × 3.5 inches states its size as PNG, PDF and SVG.
 _FIGURE_SIZES = (b"IHDR" + struct.pack(">II", 2160, 1050), b"0 0 518.4 252")
 
 
 def is_output(path: Path) -> bool:
-    if path.name.endswith(export.ARCHIVE_SUFFIX):
+    if path.name.endswith(file_names.ARCHIVE_SUFFIX):
         return archive_kind(path) == archive.FORMAT
-    if path.name.endswith(export.STACK_SUFFIX):
+    if path.name.endswith(file_names.STACK_SUFFIX):
         return archive_kind(path) == archive.STACK_FORMAT
     for ending, header in _HEADERS.items():
         if path.name.endswith(ending):
@@ -52,6 +52,6 @@ def _is_figure(path: Path) -> bool:
         ends = start + file.read()
     if figure.CREATOR.encode() in ends:
         return True
-    beside = path.with_suffix(export.ARCHIVE_SUFFIX)
+    beside = path.with_suffix(file_names.ARCHIVE_SUFFIX)
     has_size = b"Matplotlib" in ends and any(size in ends for size in _FIGURE_SIZES)
     return has_size and archive_kind(beside) == archive.FORMAT

@@ -20,7 +20,7 @@ from matfree_operators.base import Vector
 FACTOR_RANGE = (0.5, 2.0)
 # l2 against the kernel's squared norm: enough to keep the fit from spending large amplitudes on
 # noise at the two ends, where its total is decided.
-STEADYING = 1e-5
+RELATIVE_L2 = 1e-5
 SUSPECT = 0.5  # a factor this far from a perfect pulse's is nearer to the other experiment's
 # Signs are put back if that cuts the misfit this many times. With fewer delays, chance could.
 MAGNITUDE_GAIN, FEWEST_DELAYS = 4.0, 5
@@ -49,7 +49,7 @@ def fit_factor(signal: Any, along: int, axis: Vector, weights: Any, fitter: Fitt
     return float(np.clip(curve.depth / curve.equilibrium, *FACTOR_RANGE))
 
 
-def settle_factor(fitted: float | None, kernel: str, notes: list[str]) -> float:
+def checked_factor(fitted: float | None, kernel: str, notes: list[str]) -> float:
     """The factor to use. Doubts are added to `notes`."""
     perfect = RECOVERIES[kernel]
     if fitted is None:
@@ -101,7 +101,7 @@ def _fit(profile: Vector, axis: Vector, weights: Any, fitter: Fitter) -> _Curve:
     grid = np.geomspace(delays.min(), delays.max(), DEFAULT_POINTS[2])
     weighting = Weighting(axis.shape, weights, baseline=True)
     system = System([-kernel_matrix("cpmg", axis, grid)], weighting)
-    fit = fitter.trial(system, profile[None], STEADYING * system.scale)
+    fit = fitter.trial(system, profile[None], RELATIVE_L2 * system.scale)
     fit = trimming.trim(system, profile[None], fit, fitter, [("cpmg", axis, grid)], None)[1]
     return _Curve(
         weighting.offsets(profile - system.predict(fit.F)).item(), fit.F.sum(), fit.misfit

@@ -12,6 +12,7 @@ import numpy as np
 from matfree_ipm.model.result import Status
 from matfree_ipm.nmr.flaws import is_poor
 from matfree_ipm.nmr.kernels import in_range, quantity_names
+from matfree_ipm.nmr.notebook import notebook_view
 from matfree_operators.base import Vector
 
 # The status of a decay that the mask left out, and of one with a value that is not finite.
@@ -20,10 +21,34 @@ MASKED, INVALID = "masked", "invalid"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StackInversion:
-    """A distribution for each decay, on one `grid` in SI units.
+    """What `invert_stack` returns: a distribution for each decay, in SI units.
 
-    The other arrays are maps, with an entry for each decay: NaN where it was not solved.
-    A log may have its depths as `labels`, and their heading as `label`.
+    A map is an array with one entry for each decay. It is NaN where a decay was not solved.
+
+    Attributes
+    ----------
+    distribution : ndarray
+        Shaped like the signals, with the grid as its last dimension. It is 0 for a `masked` decay
+        and NaN for an `invalid` one.
+    grid : ndarray
+        The relaxation times in s, or the diffusivities in m²/s.
+    kernel : str
+        The kernel's name, or "custom" for a function.
+    axis : ndarray
+        The times or b-values, without the dropped echoes.
+    status : ndarray of str
+        For each decay a `Status`, "masked" if the mask left it out, or "invalid" if it holds a NaN,
+        an infinity or a masked entry.
+    gap, l2, misfit, noise, phase : ndarray
+        Maps of what `Inversion` has under these names.
+    rule : str
+        "auto", or "given" if `l2` was a number.
+    smoothing : str
+        What `l2` weighs.
+    labels : ndarray or None
+        The depths of a well log. The command sets them from its table.
+    label : str
+        The heading of the depths.
     """
 
     distribution: Any
@@ -48,14 +73,16 @@ class StackInversion:
 
     @cached_property
     def amplitude(self) -> Any:
+        """The map of each distribution's sum."""
         return np.where(np.isnan(self.l2), np.nan, self.distribution.sum(axis=-1))
 
     @cached_property
     def log_mean(self) -> Any:
+        """The map of each distribution's geometric mean."""
         return np.exp(self._mean(np.log(self.grid)))
 
     def fraction(self, low: float = 0, high: float = math.inf) -> Any:
-        """The share of each distribution with low ≤ value < high."""
+        """The map of each distribution's share with `low` ≤ value < `high`, in SI units."""
         return self._mean(in_range(self.grid, low, high, self.quantity).astype(float))
 
     @cached_property
@@ -80,3 +107,8 @@ class StackInversion:
         optimal = np.count_nonzero(self.status == Status.OPTIMAL)
         shape = "×".join(map(str, self.distribution.shape))
         return f"<StackInversion {self.quantity}, {shape}: {optimal:,} optimal>"
+
+    def _repr_html_(self) -> str:
+        words, counts = np.unique(self.status, return_counts=True)
+        rows = [(str(word), f"{count:,}") for word, count in zip(words, counts, strict=True)]
+        return notebook_view(repr(self)[1:-1], [("status", "decays"), *rows], (), self.warnings)

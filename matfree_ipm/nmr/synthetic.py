@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.nmr.kernels import QUANTITIES, kernel_matrix
+from matfree_ipm.nmr.masks import unmasked
 from matfree_ipm.nmr.measurement import Measurement
 from matfree_operators.base import Vector
 
@@ -19,13 +20,21 @@ _CENTRES = {"T1": (0.3, 0.02), "T2": (0.1, 0.008), "D": (2e-9, 2e-10)}
 
 
 class Synthetic(Measurement):
-    """A generated `Measurement`. Each of its `components` is (fraction, centre on each axis)."""
+    """What `synthetic` returns: a `Measurement` that knows its true distribution.
+
+    Attributes
+    ----------
+    components : tuple of tuple
+        For each peak its fraction, and then its centre on each axis in SI units.
+    width : float
+        The standard deviation of each peak, in decades.
+    """
 
     components: tuple[tuple[float, ...], ...]
     width: float
 
     def truth(self, grids: Sequence[Vector]) -> Any:
-        """The distribution on logarithmic grids that cover it. Its sum is 1."""
+        """The true distribution, with a sum of 1, on logarithmic `grids` that cover it."""
         return _distribution(self.components, self.width, grids)
 
 
@@ -50,10 +59,14 @@ def synthetic(
         Rows (fraction, centre on each axis) in SI units. The default has two.
     width
         The standard deviation of each peak, in decades.
+    noise
+        The standard deviation of the noise.
     inversion_factor
-        The default is that of a perfect pulse.
+        The α of a recovery. The default is that of a perfect pulse.
     phase
         In degrees. If it is given, the signal is complex.
+    seed
+        The seed of the noise.
     """
     kernels = (kernels,) if isinstance(kernels, str) else tuple(kernels)
     if not 1 <= len(kernels) <= 2 or not all(kernel in QUANTITIES for kernel in kernels):
@@ -62,7 +75,10 @@ def synthetic(
         shape = (_STEPS, _ECHOES if kernels[-1] == "cpmg" else _STEPS)[-len(kernels) :]
     if components is None:
         components = list(zip(_FRACTIONS, *(_CENTRES[QUANTITIES[k]] for k in kernels), strict=True))
-    table, sizes = np.array(components, float, ndmin=2), np.atleast_1d(shape)
+    table, sizes = (
+        np.array(unmasked(components, "components"), float, ndmin=2),
+        np.atleast_1d(shape),
+    )
     if table.shape[1] != 1 + len(kernels) or sizes.size != len(kernels):
         raise ValueError("shape and each component's centre need one entry for each kernel")
     if not ((table > 0).all() and width > 0 and noise >= 0):

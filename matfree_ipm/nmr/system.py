@@ -33,7 +33,8 @@ COMPRESSION_SHARE = 0.025
 WEIGHTED_MARGIN = 1e-3
 # A singular value below this share of √l2 adds less than its square to the degrees of freedom.
 NEGLIGIBLE_FREEDOM = 0.03
-DUST = 1e-5  # of the highest point: an interior method leaves no entry at exactly 0
+# Of the highest point: an interior method leaves no entry at exactly 0.
+NEGLIGIBLE_AMPLITUDE = 1e-5
 
 
 class System:
@@ -144,7 +145,7 @@ class System:
             correlation = self.correlation(residuals)
             free = (np.abs(correlation) if self.signed else correlation) > self.l1
         else:
-            free = np.abs(F) > DUST * np.abs(F).max()
+            free = np.abs(F) > NEGLIGIBLE_AMPLITUDE * np.abs(F).max()
         return self._trace(free, l2) + self.weighting.baseline * len(residuals)
 
     def _least_for_gradient(self, signal: Matrix, tol: float) -> float:

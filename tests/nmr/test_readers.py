@@ -8,8 +8,6 @@ from numpy.lib import format as npy
 from numpy.testing import assert_allclose
 
 from matfree_ipm import nmr
-from matfree_ipm.nmr.readers import record
-from matfree_ipm.nmr.readers.tables import table
 from tests.nmr import writers
 from tests.nmr.writers import DECAY, DELAYS, ECHOES, SIGNALS, lines, put
 
@@ -62,9 +60,9 @@ def test_what_a_file_leaves_out_is_asked_for_or_noted(tmp_path):
         nmr.read(path)
     with pytest.raises(ValueError, match="--units"):
         nmr.read(path, kernels="diffusion")
-    assert "taken as s" in nmr.read(path, kernels="cpmg").notes[0]
+    assert "taken as s" in nmr.read(path, kernels="cpmg").notes[-1]
     told = nmr.read(path, kernels="diffusion", units="s/mm2")
-    assert not told.notes
+    assert told.notes == ("Took column 1 as the axis, since no label names one.",)
     assert_allclose(told.axes[0], 1e6 * ECHOES)
 
 
@@ -119,15 +117,6 @@ def test_absurd_headers_are_refused(tmp_path):
     for path in tmp_path.iterdir():
         with pytest.raises(ValueError, match="more than the limit"):
             nmr.read(path)
-
-
-@pytest.mark.parametrize("write", [writers.columns, writers.npy, writers.mat, writers.prospa])
-def test_files_past_the_limit_are_refused(write, tmp_path, monkeypatch):
-    path, options = write(tmp_path)
-    for module in (record, table):
-        monkeypatch.setattr(module, "MAX_BYTES", 100)
-    with pytest.raises(ValueError, match="limit of 100 bytes"):
-        nmr.read(path, **options)
 
 
 def test_a_search_skips_prose_and_earlier_outputs(tmp_path):

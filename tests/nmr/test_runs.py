@@ -105,7 +105,7 @@ def test_geospec_calibration(line, factor, tmp_path):
         assert found.calibration is None
     else:
         assert (found.calibration.factor, found.calibration.unit) == (factor, "ml")
-        assert "HydrogenIndex" in found.notes[-1]
+        assert any("HydrogenIndex" in note for note in found.notes)
 
 
 def test_units_may_not_contradict_a_label_but_axes_may(tmp_path):
@@ -138,11 +138,11 @@ def test_an_unphased_train_is_one_run(tmp_path):
 
 
 def test_keywords_overrule_a_format_with_a_note(tmp_path):
-    path, _ = writers.geospec(tmp_path)
+    path, _ = writers.helios(tmp_path)
     found = nmr.read(path, units="s", kernels=("sr", "cpmg"))
     assert found.kernels == ("sr", "cpmg")
     assert_allclose(found.axes[0], 1e3 * DELAYS)
-    assert [note.split(": ")[1] for note in found.notes] == [
+    assert [note.split(": ")[1] for note in found.notes[1:]] == [
         "taken as sr, cpmg, as kernels says.",
         "taken as s, as units says.",
     ]

@@ -9,7 +9,8 @@ import numpy as np
 
 from matfree_ipm import nmr
 from matfree_ipm.cli import common, outputs
-from matfree_ipm.cli.nmr.printing import Outcome, print_one, print_table
+from matfree_ipm.cli.nmr.outcome import Outcome
+from matfree_ipm.cli.nmr.printing import print_one, print_table
 from matfree_ipm.cli.nmr.runs import invert
 from matfree_ipm.nmr import figure
 from matfree_ipm.nmr.recognition import is_output

@@ -3,73 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from matfree_ipm.cli import common
-from matfree_ipm.io.files import PathLike
-from matfree_ipm.nmr import Exponentials, Inversion, Peak, export
+from matfree_ipm.cli.nmr.outcome import FAILED, Outcome
 from matfree_ipm.nmr.digits import DIGITS, TOTAL_DIGITS, percent, rounded
 from matfree_ipm.nmr.kernels import grid_unit
 
-_SCALARS = (
-    *("status", "message", "gap", "l1", "l2", "rule", "inversion_factor", "phase"),
-    *("noise", "misfit", "solves", "iterations", "smoothing"),
-)
-_OF_EXPONENTIALS = ("times", "time_errors", "amplitudes", "amplitude_errors", "misfit")
-_FAILED = "error"
 _SIGN = "+-"  # any terminal has these
-
-
-class Outcome(NamedTuple):
-    """What is kept of one run: its exit code, and its summary as plain data."""
-
-    code: int
-    summary: dict[str, Any]
-
-    @classmethod
-    def of(
-        cls,
-        path: PathLike,
-        found: Inversion,
-        regions: Sequence[Peak],
-        files: Sequence[PathLike],
-        run: str = "",
-        fit: Exponentials | None = None,
-        notes: Sequence[str] = (),
-        warnings: Sequence[str] = (),
-    ) -> Outcome:
-        summary = {"path": str(path)} | {name: getattr(found, name) for name in _SCALARS}
-        summary |= {
-            "run": run,
-            "calibration": found.calibration and asdict(found.calibration),
-            "kernels": found.kernels,
-            "quantities": found.quantities,
-            "shape": found.signal.shape,
-            "grid_shape": found.distribution.shape,
-            "total": asdict(found.total),
-            "peaks": [asdict(peak) for peak in found.peaks],
-            "edges": [asdict(edge) for edge in found.edges],
-            "exponentials": fit and {name: getattr(fit, name) for name in _OF_EXPONENTIALS},
-            "regions": [asdict(region) for region in regions],
-            "notes": (*found.notes, *notes),
-            "warnings": (
-                *found.warnings,
-                *(f"Exponentials: {it}" for it in (fit.warnings if fit else ())),
-                *warnings,
-            ),
-            "files": [str(file) for file in files],
-        }
-        return cls(common.exit_code(found.status), summary)
-
-    @classmethod
-    def failure(cls, path: Path, run: str, error: Exception) -> Outcome:
-        message = str(error) or type(error).__name__
-        return cls(
-            common.USAGE_ERROR,
-            {"path": str(path), "status": _FAILED, "message": message, "run": run},
-        )
 
 
 def print_one(outcome: Outcome, as_json: bool) -> None:
@@ -118,7 +60,7 @@ def print_batch(outcomes: Sequence[Outcome], files: Sequence[Path], as_json: boo
         rows.append([name, s["status"]])
         message = s["message"].removeprefix(s["path"] + ": ")
         said = [] if s["status"] == "optimal" else [f"{s['status']}: {message}"]
-        if s["status"] != _FAILED:
+        if s["status"] != FAILED:
             means = zip(s["quantities"], _values(s, s["total"], "log_mean"), _units(s), strict=True)
             rows[-1] += [
                 f"{_amplitude(s, s['total'])} {_unit(s)}".strip(),
@@ -142,34 +84,6 @@ def print_batch(outcomes: Sequence[Outcome], files: Sequence[Path], as_json: boo
         for remark, names in remarks.items()
     ]
     _print_lines(lines + [f"wrote {file}" for file in files])
-
-
-def write_summary(path: Path, outcomes: Sequence[Outcome]) -> None:
-    """One CSV row for each run, in SI units."""
-    rows = []
-    for _, s in outcomes:
-        row = {key: s[key] for key in ("path", *_SCALARS, "run") if key in s}
-        if s["status"] != _FAILED:
-            row |= {"amplitude": s["total"]["amplitude"], "peaks": len(s["peaks"])}
-            labels = export.grid_labels(s["kernels"])
-            for label, mean in zip(labels, s["total"]["log_mean"], strict=True):
-                row[f"log mean {label}"] = mean
-            for number, region in enumerate(s["regions"], start=1):
-                row[f"region {number} fraction"] = region["fraction"]
-            if s["calibration"]:
-                row |= {"calibrated amplitude": s["total"]["calibrated"], "unit": _unit(s)}
-            if fit := s["exponentials"]:
-                for i, (value, size) in enumerate(
-                    zip(fit["times"], fit["amplitudes"], strict=True), 1
-                ):
-                    row |= {
-                        f"exponential {i} {labels[0]}": value,
-                        f"exponential {i} amplitude": size,
-                    }
-            row["remarks"] = " ".join((*s["warnings"], *s["notes"]))
-        rows.append(row)
-    header = list(dict.fromkeys(key for row in rows for key in row))
-    export.write_table(path, header, ([row.get(key) for key in header] for row in rows))
 
 
 def _units(summary: dict[str, Any]) -> list[tuple[str, float]]:

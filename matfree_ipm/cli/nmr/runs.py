@@ -11,10 +11,10 @@ from typing import Any
 from matfree_ipm import nmr
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.cli.nmr import folder, options, printing, ranges, stack
-from matfree_ipm.cli.nmr.printing import Outcome
+from matfree_ipm.cli.nmr.outcome import Outcome, write_summary
 from matfree_ipm.cli.nmr.progress import progress_bar
 from matfree_ipm.model.result import Interrupted
-from matfree_ipm.nmr import export
+from matfree_ipm.nmr import file_names
 from matfree_ipm.nmr.recognition import is_output
 
 _BAD_FILE = (ValueError, TypeError, OSError, MemoryError, ImportError)
@@ -55,7 +55,8 @@ class _Job:
         self._lone_file = self._read(paths[0]) if len(paths) == 1 else []
         self._is_batch = len(self._lone_file) != 1
         self._summary, self._page = (
-            Path(arguments.output or "", name) for name in (export.SUMMARY_FILE, export.REPORT_FILE)
+            Path(arguments.output or "", name)
+            for name in (file_names.SUMMARY_FILE, file_names.REPORT_FILE)
         )
         self._for_page: list[nmr.Inversion] = []
         self.outcomes: list[Outcome] = []
@@ -71,9 +72,8 @@ class _Job:
                     runs = self._lone_file or self._read(path)
                 total += 0 if self._lone_file else max(len(runs) - 1, 0)
                 for measurement in runs:
-                    label = measurement.name.removeprefix(f"{path.resolve().name}: ") * (
-                        len(runs) > 1
-                    )
+                    name = measurement.name.removeprefix(f"{path.resolve().name}: ")
+                    label = name if len(runs) > 1 else ""
                     with self._listing_errors(path, label):
                         self.outcomes.append(self._invert(path, label, measurement))
                     if self.outcomes[-1].code == common.INTERRUPTED:
@@ -85,7 +85,7 @@ class _Job:
         if self._is_batch:
             files = [self._summary] * bool(arguments.output) + [self._page] * bool(self._for_page)
             if arguments.output:
-                printing.write_summary(self._summary, self.outcomes)
+                write_summary(self._summary, self.outcomes)
             if self._for_page:
                 self._write_page(self._for_page, self._page)
             printing.print_batch(self.outcomes, files, arguments.json)
@@ -95,9 +95,9 @@ class _Job:
     def _invert(self, path: Path, label: str, measurement: nmr.Measurement) -> Outcome:
         arguments, kind = self._arguments, self._kind
         prefix = Path(arguments.output or "", self._stems.of(path, label))
-        archive, picture = Path(f"{prefix}{export.ARCHIVE_SUFFIX}"), Path(f"{prefix}.{kind}")
+        archive, picture = Path(f"{prefix}{file_names.ARCHIVE_SUFFIX}"), Path(f"{prefix}.{kind}")
         shares_page = self._is_batch and kind == folder.HTML
-        files = [archive, *export.table_paths(prefix, measurement.signal.ndim)]
+        files = [archive, *file_names.table_paths(prefix, measurement.signal.ndim)]
         files = (files + [picture] * bool(kind and not shares_page)) * bool(arguments.output)
         self._check(*files, source=path)
         fit = None

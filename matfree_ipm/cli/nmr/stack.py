@@ -14,7 +14,7 @@ from matfree_ipm.cli import common, outputs
 from matfree_ipm.cli.nmr import folder, options, printing, ranges
 from matfree_ipm.cli.nmr.progress import progress_bar
 from matfree_ipm.model.result import Interrupted, Status
-from matfree_ipm.nmr import export, kernels
+from matfree_ipm.nmr import export, file_names, kernels
 from matfree_ipm.nmr.digits import rounded
 from matfree_ipm.nmr.readers.read import read_array
 from matfree_ipm.nmr.recognition import is_output
@@ -37,7 +37,11 @@ def run(arguments: argparse.Namespace) -> int:
     for low, high in limits:  # refused now rather than after the work
         kernels.in_range(grid[0], low, high, kernels.QUANTITIES[str(stack.kernel)])
     prefix = Path(arguments.output or "", path.stem)
-    endings = [export.STACK_SUFFIX, export.STACK_TABLE_SUFFIX, *([f".{kind}"] if kind else [])]
+    endings = [
+        file_names.STACK_SUFFIX,
+        file_names.STACK_TABLE_SUFFIX,
+        *([f".{kind}"] if kind else []),
+    ]
     files = [Path(f"{prefix}{ending}") for ending in endings if arguments.output]
     for file in files:
         outputs.check_output(file, is_output, path, arguments.mask, *arguments.axes or ())

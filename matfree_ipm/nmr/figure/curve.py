@@ -43,7 +43,7 @@ def draw_curve(
         (zero,), _ = labels.cells(grid[:1], [0])
         for row, column in zip(*labels.cells(*_dense(grid, F)), strict=True):
             low, high = sorted((row, zero))
-            labels.ink[low:high, column] = 0.5
+            labels.occupancy[low:high, column] = 0.5
         for line in (*ax.lines, cumulative):
             labels.avoid_line(line)
         for part, text, style in labelled_parts(found):

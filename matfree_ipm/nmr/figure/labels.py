@@ -16,7 +16,7 @@ from matfree_ipm.nmr.peaks import Peak
 
 _LEAST_SHARE, _MOST_PEAKS, _MOST_EDGES = 0.03, 6, 3
 _LINE_HEIGHT, _PADDING = 1.25 * SMALL, 4  # points
-_INK_COST = 400  # a label goes this many points further to be clear of ink under all of it
+_OVERLAP_COST = 400  # a label goes this many points further rather than lie wholly on a drawing
 _LINE_COST = 3.0  # a line is thin, so each of its cells counts for more
 _NEAR = 7  # points; a label further from its point gets a leader line
 
@@ -24,27 +24,27 @@ _NEAR = 7  # points; a label further from its point gets a leader line
 class Labels:
     """The labels of one frame, whose layout must be settled.
 
-    `ink` has one cell for each square point of the frame, which holds how bad it is to cover.
+    `occupancy` has one cell for each square point of the frame: the cost of covering it.
     """
 
     def __init__(self, ax: Any) -> None:
         self._ax, self._scale = ax, 72 / ax.figure.dpi
         width, height = (self._scale * ax.bbox.size).astype(int)
-        self.ink = np.zeros((height, width))
+        self.occupancy = np.zeros((height, width))
         self._taken = np.zeros((height, width), bool)
-        self._rows, self._columns = np.indices(self.ink.shape)
+        self._rows, self._columns = np.indices(self.occupancy.shape)
 
     def cells(self, x: Any, y: Any, transform: Any = None) -> tuple[Any, Any]:
         """The rows and columns of points, or of the nearest ones in the frame."""
         pixels = (transform or self._ax.transData).transform(np.column_stack([x, y]))
         columns, rows = (self._scale * (pixels - self._ax.bbox.p0)).astype(int).T
-        return rows.clip(0, len(self.ink) - 1), columns.clip(0, self.ink.shape[1] - 1)
+        return rows.clip(0, len(self.occupancy) - 1), columns.clip(0, self.occupancy.shape[1] - 1)
 
     def avoid_line(self, line: Any, cost: float = _LINE_COST) -> None:
         rows, columns = self.cells(line.get_xdata(), line.get_ydata(), line.get_transform())
-        steps = np.linspace(0, rows.size - 1, rows.size * max(self.ink.shape))
+        steps = np.linspace(0, rows.size - 1, rows.size * max(self.occupancy.shape))
         dense = (np.interp(steps, np.arange(rows.size), v).astype(int) for v in (rows, columns))
-        self.ink[tuple(dense)] = cost
+        self.occupancy[tuple(dense)] = cost
 
     def avoid_text(self, text: Any) -> None:
         corners = text.get_window_extent().get_points() - self._ax.bbox.p0
@@ -63,14 +63,14 @@ class Labels:
         rise, run = np.abs(self._rows - row), np.abs(self._columns - column)
         gap = np.hypot((rise - height / 2).clip(0), (run - width / 2).clip(0))
         cost = gap + 0.2 * np.hypot(rise, run)
-        cost += _INK_COST * ndimage.uniform_filter(self.ink, (height, width))
+        cost += _OVERLAP_COST * ndimage.uniform_filter(self.occupancy, (height, width))
         if within is not None:
             (bottom, top), (left, right) = self.cells(within[1], within[0])
             inside = np.zeros_like(self._taken)
             inside[bottom:top, left:right] = True
             inside = ndimage.minimum_filter(inside, (height, width))
             gap[inside] = 0
-            cost[~inside] += _INK_COST / 4
+            cost[~inside] += _OVERLAP_COST / 4
         blocked = ndimage.maximum_filter(self._taken, (height, width), mode="constant", cval=1)
         if blocked.all():
             return
@@ -78,8 +78,8 @@ class Labels:
         off = np.abs(self._rows - best[0]), np.abs(self._columns - best[1])
         self._taken |= (off[0] <= height / 2) & (off[1] <= width / 2)
         if leader := gap[best] > _NEAR:
-            path = np.linspace(best, (row, column), max(self.ink.shape)).astype(int)
-            self.ink[tuple(path.T)] = _LINE_COST
+            path = np.linspace(best, (row, column), max(self.occupancy.shape)).astype(int)
+            self.occupancy[tuple(path.T)] = _LINE_COST
         line = {"arrowstyle": "-", "lw": 0.4, "color": style.get("color", "k"), "shrinkA": 0}
         self._ax.annotate(
             text,

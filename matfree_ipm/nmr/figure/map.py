@@ -18,9 +18,8 @@ from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.kernels import grid_unit
 from matfree_ipm.nmr.peaks import Peak
 
-_GUIDE_LABEL_PLACES = np.array(
-    [0.88, 0.12, 0.8, 0.2, 0.7, 0.3, 0.6, 0.4, 0.5]
-)  # along a line, the best first
+# Along a line, the best first.
+_GUIDE_LABEL_PLACES = np.array([0.88, 0.12, 0.8, 0.2, 0.7, 0.3, 0.6, 0.4, 0.5])
 
 
 def draw_map(
@@ -36,7 +35,7 @@ def draw_map(
     y_label, x_label = map(wording.axis_label, found.quantities, found.kernels)
     ax.set(xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
-    inked = _draw_contours(ax, figure.add_subplot(cells[1, 2]), found, x, y)
+    coloured = _draw_contours(ax, figure.add_subplot(cells[1, 2]), found, x, y)
     above = figure.add_subplot(cells[0, 0], sharex=ax)
     beside = figure.add_subplot(cells[1, 1], sharey=ax)
     for axis, side in enumerate((beside, above)):
@@ -53,8 +52,8 @@ def draw_map(
 
     def add_labels() -> None:
         labels = Labels(ax)
-        nearest = map(_nearest_points, (y, x), labels.ink.shape)
-        labels.ink += inked[np.ix_(*nearest)]
+        nearest = map(_nearest_points, (y, x), labels.occupancy.shape)
+        labels.occupancy += coloured[np.ix_(*nearest)]
         for line in ax.lines[len(guides) :]:
             labels.avoid_line(line)
         for guide, line in zip(guides, ax.lines, strict=False):
@@ -114,7 +113,7 @@ def _label_guide(ax: Any, labels: Labels, text: str, x: Any, y: Any) -> None:
     if not text:
         return
     along = [ends[0] * (ends[1] / ends[0]) ** _GUIDE_LABEL_PLACES for ends in (x, y)]
-    under = ndimage.uniform_filter(labels.ink, int(text_width(text)))[labels.cells(*along)]
+    under = ndimage.uniform_filter(labels.occupancy, int(text_width(text)))[labels.cells(*along)]
     best = under.round(2).argmin()
     run, rise = np.diff(ax.transData.transform(np.column_stack([x, y])), axis=0)[0]
     label = ax.text(along[0][best], along[1][best], text, size=SMALL - 1, color=GREY)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from matfree_ipm.io.files import PathLike
+from matfree_ipm.nmr.checks import require_type
 from matfree_ipm.nmr.digits import percent
 from matfree_ipm.nmr.figure import wording
 from matfree_ipm.nmr.figure.canvas import REGION, WARNING, canvas
@@ -28,8 +29,18 @@ def plot(
 ) -> Any:
     """Draw an inversion, save it if there is a path, and return the matplotlib `Figure`.
 
-    Each of `regions`, which come from `found.region`, is drawn with its share.
+    Parameters
+    ----------
+    found
+        What `invert` returned.
+    path
+        A name that ends in .png, .pdf or .svg.
+    dpi
+        Dots per inch.
+    regions
+        Parts from `found.region`. Each is drawn with its share.
     """
+    require_type(found, "found", Inversion)
     regions, axes = tuple(regions), len(found.grids)
     for region in regions:
         if not isinstance(region, Peak) or len(region.ranges or ()) != axes:

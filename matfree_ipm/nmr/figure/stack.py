@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from matfree_ipm.io.files import PathLike
+from matfree_ipm.nmr.checks import require_type
 from matfree_ipm.nmr.figure import wording
 from matfree_ipm.nmr.figure.canvas import SMALL, WARNING, WIDTH, canvas, require_matplotlib
 from matfree_ipm.nmr.figure.caption import add_caption, add_title
 from matfree_ipm.nmr.figure.tracks import MASKED, Track, colour_limits, tracks_of
 from matfree_ipm.nmr.figure.well_log import draw_log
-
-if TYPE_CHECKING:
-    from matfree_ipm.nmr.stack_result import StackInversion
+from matfree_ipm.nmr.masks import unmasked
+from matfree_ipm.nmr.stack_result import StackInversion
 
 _LOG_HEIGHT = 6.0  # inches
 
@@ -32,12 +32,26 @@ def plot_stack(
 ) -> Any:
     """Draw what `invert_stack` gave, save it if there is a path, and return the `Figure`.
 
-    A 1-D stack is a well log, with `labels` (depths or names) on an axis that is called `label`.
-    A 2-D stack gives maps, and so does the middle slice along any further leading axes.
-    Each of `ranges`, (low, high) in SI units, adds the share of low ≤ value < high.
+    A 1-D stack is drawn as a well log, and a 2-D stack as maps. Of a stack with more dimensions,
+    the middle slice along the leading ones is drawn.
+
+    Parameters
+    ----------
+    found
+        What `invert_stack` returned.
+    path
+        A name that ends in .png, .pdf or .svg.
+    dpi
+        Dots per inch.
+    labels, label
+        For a 1-D stack, the depth or the name of each decay, and the title of their axis.
+    ranges
+        Pairs (low, high) in SI units. Each adds the share of low ≤ value < high.
     """
+    require_type(found, "found", StackInversion)
     shape = found.distribution.shape[:-1]
     labels, label = found.labels if labels is None else labels, label or found.label
+    labels = None if labels is None else unmasked(labels, "labels")
     if labels is not None and (len(shape) > 1 or np.shape(labels) != (math.prod(shape),)):
         raise ValueError(f"labels of shape {np.shape(labels)} do not suit a stack of shape {shape}")
     tracks, middle = tracks_of(found, ranges), tuple(size // 2 for size in shape[:-2])

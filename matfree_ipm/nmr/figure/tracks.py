@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from matfree_ipm.nmr.figure import wording
 from matfree_ipm.nmr.kernels import grid_unit
-
-if TYPE_CHECKING:
-    from matfree_ipm.nmr.stack_result import StackInversion
+from matfree_ipm.nmr.stack_result import StackInversion
 
 MASKED = "0.88"  # a light grey
 _OUTLIERS = 0.5  # percent at each end of a colour scale, so that a few values do not set it

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,7 @@ from matfree_ipm.nmr.figure.canvas import INK, REGION, SMALL
 from matfree_ipm.nmr.figure.caption import shortened
 from matfree_ipm.nmr.figure.tracks import MASKED, Track, colour_limits
 from matfree_ipm.nmr.kernels import grid_unit
-
-if TYPE_CHECKING:
-    from matfree_ipm.nmr.stack_result import StackInversion
+from matfree_ipm.nmr.stack_result import StackInversion
 
 _GAP = 3  # usual steps between two depths, beyond which the log is left blank
 _MOST_MARKERS, _MOST_NAMES = 80, 30

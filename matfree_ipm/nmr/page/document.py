@@ -38,8 +38,15 @@ def report(
 ) -> None:
     """Write one interactive HTML page, which needs no network and no other file.
 
-    Each of `regions` has (low, high) in SI units, or None, for each axis. It is listed for every
-    inversion with so many axes, and the first is where the page's movable region starts.
+    Parameters
+    ----------
+    inversions
+        One `Inversion` or several, which the page compares.
+    path
+        The file to write.
+    regions
+        Each has (low, high) in SI units, or None, for each axis. It is listed for every inversion
+        with so many axes, and the first is where the page's movable region starts.
     """
     samples = [inversions] if isinstance(inversions, Inversion) else list(inversions)
     if not samples:

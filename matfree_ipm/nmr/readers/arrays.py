@@ -1,66 +1,41 @@
-"""NumPy's .npy and .npz files, and the choice of a signal and its axes among named arrays."""
+"""The choice of a signal and its axes among the named arrays of a NumPy or MATLAB file."""
 
 from __future__ import annotations
 
-import math
-import tokenize
-import zipfile
-import zlib
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-import numpy as np
-from numpy.lib import format as npy
-
+from matfree_ipm.nmr.readers import matlab, numpy_files
 from matfree_ipm.nmr.readers.limits import MEASUREMENT, Limit
 from matfree_ipm.nmr.readers.record import Record
+from matfree_ipm.nmr.readers.tables import excel
 from matfree_ipm.nmr.readers.tables.columns import from_columns
 from matfree_ipm.nmr.readers.units import unit_in_label
 
-NPY_MAGIC = b"\x93NUMPY"
-ZIP_MAGIC = b"PK"
 _SIGNAL_NAMES = ("signal", "data", "y")
-_COMPRESSIONS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError)
 
 
-def read_npy(path: Path, limit: Limit = MEASUREMENT) -> Any:
-    with limit.open(path) as file:
-        return _parse_npy(file, path.stat().st_size, str(path), limit)
-
-
-def read_npz(path: Path, limit: Limit = MEASUREMENT) -> dict[str, Any]:
-    with limit.open(path) as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                members = [m for m in archive.infolist() if m.filename.endswith(".npy")]
-                if sum(member.file_size for member in members) > limit.bytes:
-                    raise zipfile.BadZipFile(f"it expands past the limit of {limit.bytes:,} bytes")
-                if any(member.compress_type not in _COMPRESSIONS for member in members):
-                    raise zipfile.BadZipFile("NumPy does not write its kind of compression")
-                return {
-                    m.filename[:-4]: _parse_npy(archive.open(m), m.file_size, m.filename, limit)
-                    for m in members
-                }
-        except (*_ZIP_ERRORS, ValueError) as error:
-            raise ValueError(f"{path} is not a readable .npz file: {error}") from error
+def named_arrays(path: Path, limit: Limit = MEASUREMENT) -> dict[str, Any] | None:
+    """The arrays of a .npy, .npz or .mat file. None for a file of any other kind."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"{path} is not a regular file")
+    with path.open("rb") as file:
+        start = file.read(len(matlab.MAGIC))
+    if start.startswith(numpy_files.NPY_MAGIC):
+        return {path.stem: numpy_files.read_npy(path, limit)}
+    if start.startswith(matlab.MAGIC):
+        return matlab.read_matlab(path, limit)
+    zipped = start.startswith(numpy_files.ZIP_MAGIC) and not start[2:3].isalnum()
+    return numpy_files.read_npz(path, limit) if zipped and not excel.is_workbook(path) else None
 
 
 def from_arrays(arrays: dict[str, Any], path: Path, variable: str | None, axes: Any) -> Record:
     """The signal among the arrays. Its axes are found too, unless `axes` gives them all."""
-    numeric = {
-        name: array.squeeze()
-        for name, array in arrays.items()
-        if array.dtype.kind in "iufc" and array.size > 1
-    }
-    if not numeric:
-        raise ValueError(f"{path} holds no plain numeric array")
-    listing = ", ".join(f"{name!r} {array.shape}" for name, array in numeric.items())
-    named = [axis for axis in axes or () if isinstance(axis, str) and axis in numeric]
-    variable = variable or signal_name({n: a for n, a in numeric.items() if n not in named})
-    if variable not in numeric:
-        raise ValueError(f"{path}: name the signal with variable (--variable); it has {listing}")
-    signal = numeric.pop(variable)
+    numeric = {name: array.squeeze() for name, array in numeric_arrays(arrays, path).items()}
+    listing = _listing(numeric)
+    named = [axis for axis in axes or () if isinstance(axis, str)]
+    chosen, notes = choose_signal(numeric, path, variable, named)
+    signal = numeric.pop(chosen)
     record = Record(signal) if numeric or axes else from_columns(signal)
     if numeric and not axes:
         names = [axis_name(numeric, size) for size in signal.shape]
@@ -68,13 +43,39 @@ def from_arrays(arrays: dict[str, Any], path: Path, variable: str | None, axes: 
             raise ValueError(f"{path}: name the axes with axes (--axes); it has {listing}")
         record.axes = [numeric[str(name)] for name in names]
         record.units = tuple(unit_in_label(str(name)) for name in names)
-        record.notes.append(f"Took {variable!r} as the signal and {names} as its axes.")
+        notes = [f"Took {chosen!r} as the signal and {names} as its axes."]
+    record.notes += notes
     if "kernels" in arrays and arrays["kernels"].dtype.kind == "U":
         record.kernels = tuple(arrays["kernels"].ravel().tolist())
     return record
 
 
-def signal_name(arrays: dict[str, Any]) -> str | None:
+def numeric_arrays(arrays: dict[str, Any], path: Path) -> dict[str, Any]:
+    numeric = {name: a for name, a in arrays.items() if a.dtype.kind in "iufc" and a.size > 1}
+    if not numeric:
+        raise ValueError(f"{path} holds no plain numeric array")
+    return numeric
+
+
+def choose_signal(
+    numeric: dict[str, Any], path: Path, variable: str | None, axes: list[str]
+) -> tuple[str, list[str]]:
+    """The signal's name, and a note if it had to be guessed. `axes` name arrays that are not it."""
+    candidates = {name: array for name, array in numeric.items() if name not in axes}
+    chosen = variable or _signal_name(candidates)
+    if chosen is None or chosen not in numeric:
+        raise ValueError(
+            f"{path}: name the signal with variable (--variable); it has {_listing(numeric)}"
+        )
+    guessed = not variable and len(candidates) > 1
+    return chosen, [f"Took {chosen!r} as the signal (option: variable)."] if guessed else []
+
+
+def _listing(arrays: dict[str, Any]) -> str:
+    return ", ".join(f"{name!r} {array.shape}" for name, array in arrays.items())
+
+
+def _signal_name(arrays: dict[str, Any]) -> str | None:
     """The array that is named like a signal, or else the only largest one that is no axis."""
     for usual in _SIGNAL_NAMES:
         for name in arrays:
@@ -97,24 +98,3 @@ def _is_axis(array: Any) -> bool:
     if array.ndim != 1 or array.dtype.kind == "c":
         return False
     return bool(array[0] >= 0 and (array[1:] > array[:-1]).all())
-
-
-def _parse_npy(file: IO[bytes], size: int, where: str, limit: Limit) -> Any:
-    """Like `numpy.load`, but the header is held against the file's length before any allocation."""
-    try:
-        major, _ = npy.read_magic(file)
-        read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-        shape, fortran, dtype = read_header(file)
-    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
-        raise ValueError(f"{where} has a damaged header: {error}") from error
-    if dtype.kind not in "biufcU" or dtype.itemsize == 0:
-        return np.empty(0)  # pickled objects and the like are never loaded
-    count = math.prod(shape)
-    limit.require_size(max((count, *shape)), where)
-    end = file.tell() + count * dtype.itemsize
-    if min(shape, default=0) < 0 or size < end:
-        raise ValueError(
-            f"{where} ends at offset {size:,}, and its shape {shape} needs {end:,} bytes"
-        )
-    values = np.frombuffer(file.read(count * dtype.itemsize), dtype, count)
-    return values.reshape(shape, order="F" if fortran else "C")

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.nmr.kernels import QUANTITIES
+from matfree_ipm.nmr.masks import unmasked
 from matfree_ipm.nmr.measurement import Measurement
-from matfree_ipm.nmr.readers.arrays import read_npy
 from matfree_ipm.nmr.readers.instruments.gradients import SMALLEST_USEFUL_B
+from matfree_ipm.nmr.readers.numpy_files import read_npy
 from matfree_ipm.nmr.readers.record import Record, complex_from
 from matfree_ipm.nmr.readers.tables.columns import stated_unit
 from matfree_ipm.nmr.readers.tables.table import read_vector
@@ -99,25 +100,28 @@ def _scale(unit: str, known: dict[str, float]) -> float | None:
 
 
 def replace_axes(record: Record, axes: Any, named: dict[str, Any]) -> None:
-    loaded = [_load_axis(axis, named) for axis in axes]
+    """Put the user's axes in place of the file's, and drop the notes on those."""
+    record.notes = [note for note in record.notes if note not in record.axis_notes]
+    loaded = [_load_axis(axis, named, record.notes) for axis in axes]
     record.axes = [values for values, _ in loaded]
     record.units = tuple(unit for _, unit in loaded)
-    record.notes = [note for note in record.notes if note not in record.axis_notes]
     record.convention, record.units_by_format = "s", False
 
 
-def _load_axis(axis: Any, named: dict[str, Any]) -> tuple[Any, str | None]:
+def _load_axis(axis: Any, named: dict[str, Any], notes: list[str]) -> tuple[Any, str | None]:
     if isinstance(axis, str) and axis in named:
         return named[axis].squeeze(), unit_in_label(axis)
     if not isinstance(axis, str | os.PathLike):
-        return axis, None
+        return unmasked(axis, "axes"), None
     path = Path(axis)
     if not path.is_file():
         raise ValueError(f"axis {str(axis)!r} is neither a file nor an array in this file")
     if path.suffix.lower() == ".npy":
         return read_npy(path).squeeze(), None
     values, table = read_vector(path)
-    return values, stated_unit(table)
+    unit = stated_unit(table, notes=table.notes)
+    notes += table.named_notes()
+    return values, unit
 
 
 def _oriented(record: Record, sizes: tuple[int, ...]) -> Any:

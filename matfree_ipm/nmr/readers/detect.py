@@ -18,11 +18,10 @@ from matfree_ipm.nmr.readers.instruments import (
 )
 from matfree_ipm.nmr.readers.instruments.prospa import MAGIC as PROSPA_MAGIC
 from matfree_ipm.nmr.readers.instruments.prospa import read_prospa
-from matfree_ipm.nmr.readers.matlab import MAGIC as MATLAB_MAGIC
-from matfree_ipm.nmr.readers.matlab import read_matlab
-from matfree_ipm.nmr.readers.record import Record, find_file, require_size
+from matfree_ipm.nmr.readers.limits import load_text, require_size
+from matfree_ipm.nmr.readers.record import Record, find_file
 from matfree_ipm.nmr.readers.tables import columns, excel
-from matfree_ipm.nmr.readers.tables.table import Table, load_text, parse_table
+from matfree_ipm.nmr.readers.tables.table import Table, parse_table
 from matfree_ipm.nmr.readers.units import UNITS
 
 _AXIS_COLUMNS = 4  # a time stands at the latest after an index and two channels
@@ -75,23 +74,15 @@ def _file_runs(files: list[tuple[str, Path]], variable: str | None, axes: Any) -
 
 
 def _read_file(path: Path, variable: str | None, axes: Any) -> Runs:
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{path} is not a regular file")
-    with path.open("rb") as file:
-        start = file.read(len(PROSPA_MAGIC))
+    if (named := arrays.named_arrays(path)) is not None:
+        return [arrays.from_arrays(named, path, variable, axes)], named
     if excel.is_workbook(path):
         return excel.read_workbook(path), {}
-    if start.startswith(arrays.NPY_MAGIC):
-        named = {path.stem: arrays.read_npy(path)}
-    elif start.startswith(arrays.ZIP_MAGIC) and not start[2:3].isalnum():
-        named = arrays.read_npz(path)
-    elif start.startswith(MATLAB_MAGIC):
-        named = read_matlab(path)
-    elif tecmag.MAGIC.match(start):
+    with path.open("rb") as file:
+        start = file.read(len(PROSPA_MAGIC))
+    if tecmag.MAGIC.match(start):
         return [tecmag.read_tecmag(path)], {}
-    else:
-        return _instrument_records(path, start == PROSPA_MAGIC, axes), {}
-    return [arrays.from_arrays(named, path, variable, axes)], named
+    return _instrument_records(path, start == PROSPA_MAGIC, axes), {}
 
 
 def _instrument_records(path: Path, binary: bool, axes: Any) -> list[Record]:

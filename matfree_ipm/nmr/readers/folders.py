@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from matfree_ipm.io.files import PathLike
-from matfree_ipm.nmr.export import OUTPUT_SUFFIXES
+from matfree_ipm.nmr.file_names import OUTPUT_SUFFIXES
 from matfree_ipm.nmr.readers.instruments import (
     auxiliary,
     geospec,
@@ -14,8 +14,9 @@ from matfree_ipm.nmr.readers.instruments import (
     topspin,
     upen,
 )
+from matfree_ipm.nmr.readers.limits import load_text, require_size
 from matfree_ipm.nmr.readers.record import find_file
-from matfree_ipm.nmr.readers.tables.table import Table, load_text, parse_table
+from matfree_ipm.nmr.readers.tables.table import Table, parse_table
 
 _DATA_SUFFIXES = {
     *(".1d", ".2d", ".csv", ".dat", ".dps", ".hrd", ".mat", ".npy", ".npz"),
@@ -29,7 +30,15 @@ _TOPSPIN_DEPTH = 3  # of pdata/1/procs below its experiment
 
 
 def find(path: PathLike) -> list[Path]:
-    """The files and instruments' folders with runs at or below `path`, as `read_all` takes them."""
+    """List the data files and instruments' folders that `read_all` would read.
+
+    Saved distributions, noise records, copies of axes and this package's own outputs are left out.
+
+    Parameters
+    ----------
+    path
+        A folder, which is searched with its subfolders. A file is listed as it is.
+    """
     path = Path(path)
     try:
         if not path.is_dir() or is_one_set(path):
@@ -70,7 +79,10 @@ def topspin_experiment(path: Path) -> Path | None:
 def helios_series(folder: Path) -> list[Table]:
     """The folder's Helios files, if they differ in their recovery time."""
     paths = [path for path in data_files(folder) if suffix(path) == helios.SUFFIX]
-    tables = [parse_table(load_text(path), path) for path in paths]
+    tables, values = [], 0
+    for path in paths:
+        tables.append(parse_table(load_text(path), path))
+        require_size(values := values + tables[-1].numbers.size, folder)
     return tables if len({helios.recovery_time(table) for table in tables}) > 1 else []
 
 

@@ -1,4 +1,4 @@
-"""How large a file of arrays may be."""
+"""How large a file may be, and how many values it may hold."""
 
 from __future__ import annotations
 
@@ -6,7 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from matfree_ipm.nmr.readers import record
+from matfree_ipm.io.text import read_text
+
+# The largest experiments have a few hundred steps of some ten thousand echoes.
+MAX_BYTES = 1 << 28
+MAX_VALUES = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -17,10 +21,10 @@ class Limit:
 
     @property
     def bytes(self) -> int:
-        return self.factor * record.MAX_BYTES
+        return self.factor * MAX_BYTES
 
     def require_size(self, values: int, where: object) -> None:
-        if values > (most := self.factor * record.MAX_VALUES):
+        if values > (most := self.factor * MAX_VALUES):
             raise ValueError(f"{where}: {values:,} values are more than the limit of {most:,}")
 
     def open(self, path: Path) -> BinaryIO:
@@ -31,3 +35,13 @@ class Limit:
 
 MEASUREMENT = Limit()
 IMAGE = Limit(16)  # 2^28 values: 256 × 256 × 128 voxels of 32 echoes
+require_size = MEASUREMENT.require_size
+
+
+def read_bytes(path: Path) -> bytes:
+    with MEASUREMENT.open(path) as file:
+        return file.read()
+
+
+def load_text(path: Path) -> str:
+    return read_text(path, MAX_BYTES)

@@ -22,7 +22,8 @@ MAGIC = b"MATLAB "
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}
 _MATRIX, _COMPRESSED = 14, 15
-_STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8"}
+_STORAGE = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_STORAGE |= {12: "i8", 13: "u8"}
 _NUMERIC_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
 
@@ -41,9 +42,12 @@ def read_matlab(path: Path, limit: Limit = MEASUREMENT) -> dict[str, Any]:
                 inflated = inflater.decompress(body, room + 1)
                 if (room := room - len(inflated)) < 0:
                     raise ValueError(f"it expands past the limit of {limit.bytes:,} bytes")
+                if not inflater.eof:  # its checksum comes last
+                    raise ValueError("it is cut short")
                 kind, body, _ = next(_elements(memoryview(inflated), order))
-            if kind == _MATRIX:
-                arrays.update(_numeric_variable(body, order, limit))
+            if kind != _MATRIX:
+                raise ValueError(f"type {kind} is not that of a variable")
+            arrays.update(_numeric_variable(body, order, limit))
             offset = end
     except (ValueError, zlib.error, struct.error, StopIteration) as error:
         cause = str(error) or "it is cut short"

@@ -10,12 +10,13 @@ import numpy as np
 
 from matfree_ipm.io.files import PathLike
 from matfree_ipm.nmr.measurement import Measurement
-from matfree_ipm.nmr.readers.arrays import read_npy
 from matfree_ipm.nmr.readers.completion import complete, replace_axes
 from matfree_ipm.nmr.readers.detect import read_records
 from matfree_ipm.nmr.readers.folders import find
+from matfree_ipm.nmr.readers.limits import load_text
+from matfree_ipm.nmr.readers.numpy_files import read_npy
 from matfree_ipm.nmr.readers.record import Record
-from matfree_ipm.nmr.readers.tables.table import load_text, parse_table
+from matfree_ipm.nmr.readers.tables.table import parse_table
 
 _RUNS_SHOWN = 3  # in a message
 
@@ -31,21 +32,29 @@ def read(
     """Read the one run of a file, or of an instrument's folder. The content tells the format.
 
     The keywords supply what the file does not say, and overrule what it does, except that `units`
-    may not contradict a label such as "time (ms)". Each assumption and each correction is a
-    sentence in the measurement's `notes`. `read_all` takes a file with several runs.
+    may not contradict a label such as "time (ms)". A unit, an experiment, an axis or a signal that
+    had to be guessed is named in the measurement's `notes`. For several runs, use `read_all`.
 
     Parameters
     ----------
+    path
+        A file, or the folder of one experiment.
     kernels
         The kernel of each axis, as in `Measurement`.
     units
-        The unit of each axis, or one for all: "s", "ms" or "us" for times; "s/m2", "s/cm2",
-        "s/mm2", "ms/um2" or "1e9s/m2" for b-values.
+        The unit of each axis, or one for all: "h", "min", "s", "ms", "us" or "ns" for times;
+        "s/m2", "s/cm2", "s/mm2", "ms/um2" or "1e9s/m2" for b-values.
     axes
         For a signal stored without them, or with wrong ones, each axis as an array, the path of a
         text or .npy file, or the name of an array in the same .npz or .mat file. Rows come first.
     variable
         The name of the signal in an .npz or .mat file.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, ambiguous or too large, or holds several runs. The message names
+        the file, and the line or offset of a fault.
     """
     path = Path(path)
     records = _records(path, axes, variable)
@@ -68,8 +77,15 @@ def read_all(
 ) -> list[Measurement]:
     """Read every run: a table's columns, a workbook's sheets, or depths from the shallowest.
 
-    In a folder, that goes for all that `find` lists. The keywords are those of `read`. Each run
-    has its own `name`: that of its file, and after it the run's if the file holds several.
+    Each `Measurement` has its own `name`: that of its file, followed by the run's if the file
+    holds several.
+
+    Parameters
+    ----------
+    path
+        A file or a folder. In a folder, everything that `find` lists is read.
+    kernels, units, axes, variable
+        As in `read`. They apply to every run.
     """
     path = Path(path)
     sources = find(path) or [path]

@@ -1,4 +1,4 @@
-"""What a reader found in a file, and the limits that all readers share."""
+"""What a reader found in a file."""
 
 from __future__ import annotations
 
@@ -11,10 +11,6 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.nmr.measurement import Calibration
-
-# The largest experiments have a few hundred steps of some ten thousand echoes.
-MAX_BYTES = 1 << 28
-MAX_VALUES = 1 << 24
 
 
 @dataclass
@@ -59,17 +55,6 @@ def complex_from(real: Any, imaginary: Any) -> Any:
     with np.errstate(invalid="ignore"):
         joined.real, joined.imag = real, imaginary
     return joined
-
-
-def read_bytes(path: Path) -> bytes:
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"{path} holds more than the limit of {MAX_BYTES:,} bytes")
-    return path.read_bytes()
-
-
-def require_size(values: int, where: object) -> None:
-    if values > MAX_VALUES:
-        raise ValueError(f"{where}: {values:,} values are more than the limit of {MAX_VALUES:,}")
 
 
 def find_file(folder: Path, name: str) -> Path | None:

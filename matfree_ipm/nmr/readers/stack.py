@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from matfree_ipm.io.files import PathLike
-from matfree_ipm.nmr.kernels import Kernel
-from matfree_ipm.nmr.readers import arrays, matlab
+from matfree_ipm.nmr.kernels import Kernel, kernel_name
+from matfree_ipm.nmr.readers import arrays
 from matfree_ipm.nmr.readers.completion import complete, replace_axes
-from matfree_ipm.nmr.readers.limits import IMAGE
+from matfree_ipm.nmr.readers.limits import IMAGE, load_text
 from matfree_ipm.nmr.readers.record import Record
 from matfree_ipm.nmr.readers.tables import excel
 from matfree_ipm.nmr.readers.tables.depth_table import read_depths
-from matfree_ipm.nmr.readers.tables.table import Table, load_text, parse_table
+from matfree_ipm.nmr.readers.tables.table import Table, parse_table
 from matfree_ipm.nmr.readers.units import unit_in_label
 from matfree_operators.base import Vector
 
 
-class Stack(NamedTuple):
-    """Decays with the echoes last, on one `axis` in SI units. A null value is NaN.
+@dataclass(frozen=True, eq=False, repr=False)
+class Stack:
+    """The decays of an image or a well log, as `read_stack` found them.
 
-    `labels` has the depth of each decay as the table gives it, and `label` is the heading of those
-    depths. An array has no depths, and its signals keep their stored type.
+    Attributes
+    ----------
+    signals : ndarray
+        The decays, with the echoes along the last dimension. A value that a table marks as missing
+        is NaN. An array keeps the type in which it was stored.
+    axis : ndarray
+        The times in s, or the b-values in s/m², that all decays share.
+    kernel : str or callable
+        The experiment, as in `Measurement`.
+    labels : ndarray or None
+        The depth of each decay, as the table gives it. An array has none.
+    label : str
+        The heading of the depths.
+    notes : tuple of str
+        What the reader guessed or left out.
     """
 
     signals: Any
@@ -33,6 +48,9 @@ class Stack(NamedTuple):
     labels: Vector | None
     label: str
     notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Stack {kernel_name(self.kernel)}, {'×'.join(map(str, self.signals.shape))}>"
 
 
 @np.errstate(all="ignore")
@@ -48,6 +66,8 @@ def read_stack(
 
     Parameters
     ----------
+    path
+        The file.
     kernel
         As in `Measurement`. Without it the decays are taken as "cpmg", with a note.
     units
@@ -57,12 +77,15 @@ def read_stack(
         name of an array in the same file.
     variable
         The name of the signals in an .npz or .mat file, or of the sheet in a workbook.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, ambiguous or too large. The message names the place.
     """
     path = Path(path)
-    if path.exists() and not path.is_file():
-        raise ValueError(f"{path} is not a regular file")
     given = Record(np.empty(0))
-    named = _named_arrays(path)
+    named = arrays.named_arrays(path, IMAGE)
     try:
         if axis is not None:
             replace_axes(given, [axis], named or {})
@@ -72,10 +95,11 @@ def read_stack(
     if named is None:
         record, labels, label = read_depths(_table(path, variable), echoes)
     else:
-        record, labels, label = _from_arrays(named, path, variable, echoes is None), None, ""
+        record, labels, label = _from_arrays(named, path, variable, axis), None, ""
     signals = record.signal
     if given.axes:
         record.axes, record.units = given.axes, given.units
+        record.notes += given.notes
     if not record.axes:
         raise ValueError(f"{path}: the decays come with no echo times: give their axis (--axes)")
     if (count := np.size(record.axes[0])) != signals.shape[-1]:
@@ -91,30 +115,16 @@ def read_stack(
     return Stack(signals, one.axes[0], one.kernels[0], labels, label, one.notes)
 
 
-def _named_arrays(path: Path) -> dict[str, Any] | None:
-    with path.open("rb") as file:
-        start = file.read(len(matlab.MAGIC))
-    if start.startswith(arrays.NPY_MAGIC):
-        return {path.stem: arrays.read_npy(path, IMAGE)}
-    if start.startswith(matlab.MAGIC):
-        return matlab.read_matlab(path, IMAGE)
-    zipped = start.startswith(arrays.ZIP_MAGIC) and not start[2:3].isalnum()
-    return arrays.read_npz(path, IMAGE) if zipped and not excel.is_workbook(path) else None
-
-
-def _from_arrays(named: dict[str, Any], path: Path, variable: str | None, find: bool) -> Record:
-    numeric = {name: a for name, a in named.items() if a.dtype.kind in "iufc" and a.size > 1}
-    if not numeric:
-        raise ValueError(f"{path} holds no plain numeric array")
-    variable = variable or arrays.signal_name(numeric)
-    if variable not in numeric:
-        listing = ", ".join(f"{name!r} {array.shape}" for name, array in numeric.items())
-        raise ValueError(f"{path}: name the signals with variable (--variable); it has {listing}")
-    record = Record(numeric.pop(variable))
+def _from_arrays(named: dict[str, Any], path: Path, variable: str | None, axis: Any) -> Record:
+    numeric = arrays.numeric_arrays(named, path)
+    chosen, notes = arrays.choose_signal(
+        numeric, path, variable, [axis] if isinstance(axis, str) else []
+    )
+    record = Record(numeric.pop(chosen), notes=notes)
     vectors = {name: array.squeeze() for name, array in numeric.items()}
-    if find and (name := arrays.axis_name(vectors, record.signal.shape[-1])):
+    if axis is None and (name := arrays.axis_name(vectors, record.signal.shape[-1])):
         record.axes, record.units = [vectors[name]], (unit_in_label(name),)
-        record.notes.append(f"Took {variable!r} as the signals and {name!r} as their axis.")
+        record.notes = [f"Took {chosen!r} as the signals and {name!r} as their axis."]
     return record
 
 

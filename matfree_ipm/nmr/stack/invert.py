@@ -14,6 +14,7 @@ from matfree_ipm.model.settings import Settings
 from matfree_ipm.nmr.checks import check_options, check_size
 from matfree_ipm.nmr.fitter import Fitter
 from matfree_ipm.nmr.kernels import Kernel, kernel_matrix, kernel_name, resolve_grids
+from matfree_ipm.nmr.masks import keeping_mask, unmasked
 from matfree_ipm.nmr.measurement import LARGEST_VALUE, Measurement
 from matfree_ipm.nmr.noise import noise_levels
 from matfree_ipm.nmr.phasing import find_phases
@@ -57,20 +58,40 @@ def invert_stack(
     Parameters
     ----------
     signals
-        Real or complex, of any shape, with the points of `axis` along its last dimension.
+        Real or complex, of any shape, with the points of `axis` along its last dimension. A decay
+        with a NaN, an infinity or a masked entry gets the status `invalid` and a warning.
+    axis
+        The times in s, or the b-values in s/m², that all decays share.
+    kernel
+        As in `Measurement`.
+    grids
+        An array in SI units, a number of points up to 1,000, or None for 128 points.
     l2
         A number, or "auto", which chooses one for each decay.
     mask
-        True for the decays to invert.
+        True for the decays to invert. It has the shape of `signals` without the last dimension.
+    smoothing, phase, drop_echoes, noise
+        As in `invert`. An automatic phase is found for each decay.
     inversion_factor
-        The α of a recovery. The default is that of a perfect pulse.
+        The α of a recovery 1 − α exp(−t/T1). The default is that of a perfect pulse.
+    tol
+        The bound on each decay's duality gap, relative to its objective.
+    time_limit
+        Seconds. The decays that were not reached get the status `time_limit`.
+    threads
+        The most threads to use.
     progress
-        Called with the number of decays that are done, and of all that are to be.
+        Called with the number of decays that are done, and the number to do in all.
 
-    The other keywords are those of `invert`.
+    Raises
+    ------
+    Interrupted
+        On Ctrl-C. Its `result` is the `StackInversion` of the decays that are done.
     """
     Settings.from_keywords({"tol": tol, "time_limit": time_limit, "threads": threads})
     _check(l2, inversion_factor, smoothing=smoothing, phase=phase, noise=noise)
+    if not (progress is None or callable(progress)):
+        raise TypeError(f"progress must be a function of (done, total), not {progress!r}")
     signals, chosen = _checked_signals(signals, np.size(axis), mask)
     # The axis and the kernel follow the rules of a single decay.
     one = prepare(Measurement(np.ones(np.size(axis)), [axis], kernel), drop_echoes, None)
@@ -167,17 +188,17 @@ def _check(l2: float | str, inversion_factor: float | None, **options: Any) -> N
 
 def _checked_signals(signals: Any, points: int, mask: Any) -> tuple[Any, Any]:
     """The signals with at least two dimensions, and which of them to invert."""
-    array = (
-        np.ma.filled(signals * 1.0, np.nan) if np.ma.isMaskedArray(signals) else np.asarray(signals)
-    )
+    array = keeping_mask(signals)
     if array.dtype.kind not in "iufc":
         raise TypeError(f"signals must hold numbers, not {array.dtype}")
+    if np.ma.isMaskedArray(array):
+        array = np.ma.filled(array * 1.0, np.nan)
     if array.shape[-1:] != (points,):
         raise ValueError(
             f"signals has shape {array.shape}, and its last dimension must be the {points} points "
             "of the axis"
         )
-    chosen = np.ones(array.shape[:-1], bool) if mask is None else np.asarray(mask)
+    chosen = np.ones(array.shape[:-1], bool) if mask is None else unmasked(mask, "mask")
     if chosen.shape != array.shape[:-1]:
         raise ValueError(f"mask has shape {chosen.shape}, and the decays {array.shape[:-1]}")
     if chosen.dtype.kind not in "biuf" or not np.isin(chosen, (0, 1)).all():

@@ -9,8 +9,10 @@ import numpy as np
 
 from matfree_ipm.nmr.measurement import Calibration
 from matfree_ipm.nmr.readers.instruments.parameters import MAX_PARAMETER_BYTES, Parameters
-from matfree_ipm.nmr.readers.record import Record, complex_from, require_size
-from matfree_ipm.nmr.readers.tables.table import parse_number, parse_table
+from matfree_ipm.nmr.readers.limits import require_size
+from matfree_ipm.nmr.readers.record import Record, complex_from
+from matfree_ipm.nmr.readers.tables.notation import parse_number
+from matfree_ipm.nmr.readers.tables.table import parse_table
 
 _MARK = re.compile(r"^[ \t]*\[GITData\]", re.MULTILINE)
 _DATA = re.compile(r"^[ \t]*\[Data\].*", re.MULTILINE)
@@ -55,9 +57,8 @@ def read_geospec(text: str, path: Path) -> Record:
     for row in np.flatnonzero((x != x[0]) | (y != y[:, :1]))[:1] if steps > 1 else ():
         raise ValueError(f"{path}, line {table.lines[row]}: X and Y do not form a grid")
     axes = [y[:, 0], x[0]][-len(kernels) :]
-    units = tuple(None if kernel == "diffusion" else "ms" for kernel in kernels)
     signal = complex_from(real, imaginary).squeeze()
-    record = Record(signal, axes, kernels, units, units_by_format=True, convention="ms")
+    record = Record(signal, axes, kernels, convention="ms")
     record.notes += table.notes
     _calibrate(record, parameters, head)
     return record

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.record import Record, complex_from, require_size
+from matfree_ipm.nmr.readers.record import Record, complex_from
 from matfree_ipm.nmr.readers.tables.table import Table
 
 SUFFIX = ".hrd"
@@ -43,7 +43,6 @@ def read_train(table: Table) -> Record:
 
 def read_series(tables: Sequence[Table]) -> Record:
     """A T1–T2 set, in the order of its recovery times."""
-    require_size(sum(table.values.size for table in tables), tables[0].path.parent)
     tables = sorted(tables, key=recovery_time)
     trains = [read_train(table) for table in tables]
     first = trains[0].axes or []
@@ -55,6 +54,7 @@ def read_series(tables: Sequence[Table]) -> Record:
             )
     delays = np.array([recovery_time(table) for table in tables])
     signal = np.array([train.signal for train in trains])
-    note = "Helios files do not name the preparation: taken as inversion recovery."
+    notes = [note for table in tables for note in table.named_notes()]
+    notes.append("Helios files do not name the preparation: taken as inversion recovery.")
     axes = [delays, *first]
-    return Record(signal, axes, ("ir", "cpmg"), ("ms", "s"), units_by_format=True, notes=[note])
+    return Record(signal, axes, ("ir", "cpmg"), ("ms", "s"), units_by_format=True, notes=notes)

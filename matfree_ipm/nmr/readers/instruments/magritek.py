@@ -89,7 +89,8 @@ def _without_times(table: Table) -> list[Record]:
     real, imaginary, magnitude = table.matrix().T
     if not np.allclose(np.hypot(real, imaginary), magnitude, _SAVED_DIGITS, 0):
         return []
-    return [Record(complex_from(real, imaginary))]
+    note = "Took the three columns as the real part, the imaginary part and their magnitude."
+    return [Record(complex_from(real, imaginary), notes=[note])]
 
 
 def _holds_fids(shape: tuple[int, ...], parameters: Parameters) -> bool:
@@ -116,10 +117,11 @@ def _describe_map(record: Record, path: Path, parameters: Parameters) -> None:
         gradients = 1e-3 * np.linspace(_FIRST_GRADIENT, parameters.number("gradMax"), steps)
         duration = 1e-3 * (parameters.number("lDelta") + parameters.number("gradRamp"))
         indirect, unit = b_values(gradients, duration, 1e-3 * parameters.number("bDelta")), "s/m2"
-        record.notes.append(
+        record.axis_notes.append(
             f"The b-values assume protons and equal gradient steps from {_FIRST_GRADIENT:g} "
             "mT/m to gradMax, which the files do not state; pass axes if yours differ."
         )
+        record.notes += record.axis_notes
     record.axes = [indirect, _echo_times(parameters)]
     record.units, record.units_by_format = (unit, "s"), True
     drop_empty_rows(record, path)
@@ -141,7 +143,8 @@ def _describe_echo_train(record: Record, path: Path, parameters: Parameters) -> 
         return
     if "macroName" in parameters:
         times -= times[0] / 2
-        record.notes.append("Put the first echo at half of echoTime, as this macro does.")
+        record.axis_notes.append("Put the first echo at half of echoTime, as this macro does.")
+        record.notes += record.axis_notes
     record.axes, record.units, record.units_by_format = [times], ("s",), True
 
 

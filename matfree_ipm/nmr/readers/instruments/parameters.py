@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Self
 
 from matfree_ipm.io.text import read_text
-from matfree_ipm.nmr.readers.record import MAX_VALUES
-from matfree_ipm.nmr.readers.tables.table import parse_number
+from matfree_ipm.nmr.readers.limits import MAX_VALUES
+from matfree_ipm.nmr.readers.tables.notation import parse_number
 
 MAX_PARAMETER_BYTES = 1 << 20  # real files have a few thousand
 _ASSIGNMENT = re.compile(r"\s*(\w[^=]*)=(.*)")

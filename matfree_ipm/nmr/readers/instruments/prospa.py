@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.record import Record, read_bytes, require_size
+from matfree_ipm.nmr.readers.limits import read_bytes, require_size
+from matfree_ipm.nmr.readers.record import Record
 
 MAGIC = b"SORPATAD"
 _VERSION = b"1.1V"

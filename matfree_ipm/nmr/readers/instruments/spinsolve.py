@@ -24,7 +24,12 @@ def read_series(rows: Any, path: Path, parameters: Parameters, kernel: str | Non
     record.kernels = (kernel,) if kernel else None
     with optional_axes(record):
         if listed := find_file(path.parent, STEP_FILE):
-            set_steps(record, read_vector(listed)[0], listed.name)
+            values, table = read_vector(listed)
+            set_steps(record, values, listed.name)
+            record.notes += [
+                f"Took {listed.name} as the axis (option: axes).",
+                *table.named_notes(),
+            ]
             return record
         if kernel is None:
             raise ValueError("its FIDs are of no T1, T2 or diffusion experiment that is known")
@@ -71,7 +76,8 @@ def _echo_times(record: Record, parameters: Parameters, steps: int) -> Vector:
 
 def _b_values(record: Record, parameters: Parameters, steps: int) -> Vector:
     if listed := find_file(parameters.path.parent, _GRADIENT_FILE):
-        gradients, source = read_vector(listed)[0], f"{listed.name} as T/m"
+        (gradients, table), source = read_vector(listed), f"{listed.name} as T/m"
+        record.notes += table.named_notes()
         if gradients.size != steps:
             raise ValueError(f"{listed.name} has {gradients.size} values where nrSteps is {steps}")
     else:

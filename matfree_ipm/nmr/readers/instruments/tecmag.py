@@ -18,7 +18,8 @@ from matfree_ipm.nmr.readers.instruments.fids import (
     from_windows,
     set_steps,
 )
-from matfree_ipm.nmr.readers.record import Record, optional_axes, read_bytes, require_size
+from matfree_ipm.nmr.readers.limits import read_bytes, require_size
+from matfree_ipm.nmr.readers.record import Record, optional_axes
 from matfree_operators.base import Vector
 
 MAGIC = re.compile(rb"TNT1\.\d\d\d")

@@ -11,14 +11,8 @@ import numpy as np
 from matfree_ipm.nmr.readers.instruments.fids import from_fids
 from matfree_ipm.nmr.readers.instruments.parameters import JcampParameters
 from matfree_ipm.nmr.readers.instruments.topspin_lists import add_axis, name_experiment
-from matfree_ipm.nmr.readers.record import (
-    Record,
-    complex_from,
-    find_file,
-    optional_axes,
-    read_bytes,
-    require_size,
-)
+from matfree_ipm.nmr.readers.limits import read_bytes, require_size
+from matfree_ipm.nmr.readers.record import Record, complex_from, find_file, optional_axes
 
 _BLOCK = 1024  # each FID starts at a multiple of this many bytes
 _TYPES = {"0": "i4", "2": "f8"}  # by DTYPA

@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path, PureWindowsPath
 
 from matfree_ipm.nmr.readers.instruments.parameters import Parameters
+from matfree_ipm.nmr.readers.limits import load_text
 from matfree_ipm.nmr.readers.record import Record, find_file
-from matfree_ipm.nmr.readers.tables.table import load_text, parse_table, read_vector
+from matfree_ipm.nmr.readers.tables.table import parse_table, read_vector
 
 INDEX_FILE = "FileSetInput.par"
 FLAG_FILE = "FileFlag.par"
@@ -15,13 +16,14 @@ _KERNELS = {1: "ir", 2: "sr", 3: "diffusion", 4: "cpmg"}
 
 def read_upen(index: Path) -> Record:
     names = Parameters.read(index)
-    (rows, _), (columns, _) = (read_vector(_named(names, f"filenameTime{xy}")) for xy in "YX")
+    (rows, y), (columns, x) = (read_vector(_named(names, f"filenameTime{xy}")) for xy in "YX")
     path = _named(names, "filenamedata")
     table = parse_table(load_text(path), path)
     if table.matrix().shape != (columns.size, rows.size):  # `read` turns a transposed matrix
         table.require_width(columns.size, f"{names.text('filenameTimeX')} has")
         table.require_rows(rows.size, f"{names.text('filenameTimeY')} has")
-    record = Record(table.matrix(), [rows, columns], convention="ms", notes=table.notes)
+    notes = table.notes + y.named_notes() + x.named_notes()
+    record = Record(table.matrix(), [rows, columns], convention="ms", notes=notes)
     if flag_file := find_file(index.parent, FLAG_FILE):
         flags = Parameters.read(flag_file)
         if (code := flags.count("FL_typeKernel")) not in _KERNELS:

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from matfree_ipm.nmr.readers.record import require_size
+from matfree_ipm.nmr.readers.limits import require_size
 from matfree_ipm.nmr.readers.tables.notation import is_number
 
 MAX_LINE_CHARACTERS = 1 << 25  # over a million numbers

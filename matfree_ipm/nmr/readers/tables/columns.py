@@ -25,7 +25,7 @@ _WIDEST_DECAY = 4  # an index, a time and two channels
 
 def records_of(table: Table) -> list[Record]:
     """The runs in a table. A table without an axis is one bare signal."""
-    table = _upright(table)
+    table = _by_columns(table)
     notes: list[str] = []
     columns = [] if _is_matrix(table) else columns_of(table)
     numeric = [column for column in columns if column.numeric]
@@ -62,19 +62,22 @@ def from_columns(rows: Matrix) -> Record:
     if rows.ndim != 2 or rows.shape[1] not in (2, 3):
         return Record(rows.squeeze())
     signal = rows[:, 1] if rows.shape[1] == 2 else complex_from(rows[:, 1].real, rows[:, 2].real)
-    record = Record(signal, [rows[:, 0].real])
+    rest = "signal" if rows.shape[1] == 2 else "real and the imaginary part"
+    note = f"Took the array's columns as the axis and the {rest}."
+    record = Record(signal, [rows[:, 0].real], notes=[note])
     if (np.diff(rows[:, 0].real) < 0).any():
         record.notes.append("Took the first column as the axis, although it does not rise.")
     return record
 
 
-def stated_unit(table: Table, column: int = 0) -> str | None:
+def stated_unit(table: Table, column: int = 0, notes: list[str] | None = None) -> str | None:
     """The unit stated for a column, not counting empty ones, or for a table of one row."""
+    notes = [] if notes is None else notes
     if len(table.lines) > 1:
         columns = columns_of(table)
-        return unit_of(columns[column], columns, []) if column < len(columns) else None
-    if stated := unit_in_title(table):
-        return stated[1]
+        return unit_of(columns[column], columns, notes) if column < len(columns) else None
+    if unit := unit_in_title(table, notes):
+        return unit
     label = " ".join(table.header_texts[-1:])
     return written_unit(label) if role_of(label) in AXES else None
 
@@ -86,7 +89,7 @@ def _is_matrix(table: Table) -> bool:
     return width > max(rows, _WIDEST_DECAY) and not labelled
 
 
-def _upright(table: Table) -> Table:
+def _by_columns(table: Table) -> Table:
     """The table with a column for each quantity, if it was saved with a row for each."""
     rows, width = table.grid.shape
     if rows < 2 or width <= max(rows, _WIDEST_DECAY):
@@ -144,7 +147,9 @@ def _as_map(records: list[Record], keys: list[Column]) -> list[Record]:
         return records
     signal = np.array([record.signal for record in records])
     units = (key.unit or key.label.unit(), *(first.units or ()))
-    return [Record(signal, [steps, *(first.axes or ())], units=units, notes=first.notes)]
+    notes = [note for record in records for note in record.notes]
+    notes.append(f"Took {key} as the steps of a 2-D measurement.")
+    return [Record(signal, [steps, *(first.axes or ())], units=units, notes=notes)]
 
 
 def _named(runs: list[tuple[Section, Signal, Record]]) -> list[Record]:

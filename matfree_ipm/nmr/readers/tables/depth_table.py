@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.record import Record, require_size
+from matfree_ipm.nmr.readers.limits import require_size
+from matfree_ipm.nmr.readers.record import Record
 from matfree_ipm.nmr.readers.tables.channels import Signal, signals_in
 from matfree_ipm.nmr.readers.tables.column import Column, columns_of, quantities, unused_notes
 from matfree_ipm.nmr.readers.tables.labels import unit_in_title
@@ -100,7 +101,8 @@ def _by_row(
         for column in [c for c, t in zip(series, times, strict=True) if np.isnan(t)][:1]:
             raise ValueError(f"{table.cells.source}: {column} lacks the unit that the others have")
         series, times = [series[i] for i in times.argsort(kind="stable")], np.sort(times)
-        record.axes, record.units = [times], (unit or _unit_of_series(series, depths, times),)
+        unit = unit or _unit_of_series(series, depths, times, record.notes)
+        record.axes, record.units = [times], (unit,)
     record.signal = np.transpose([_with_nulls(Signal(column), []) for column in series])
     if not depths:
         return Depths(record), series
@@ -108,14 +110,17 @@ def _by_row(
     return Depths(record, labels, _heading(depths[0])), [depths[0], *series]
 
 
-def _unit_of_series(series: list[Column], depths: list[Column], times: Any) -> str | None:
+def _unit_of_series(
+    series: list[Column], depths: list[Column], times: Any, notes: list[str]
+) -> str | None:
     """The unit of bare numbers above the columns, from the labels around them."""
     label = series[0].label
     around = [*label.below, label.above, *(depth.label.text for depth in depths[:1])]
     if unit := next(filter(None, map(unit_in_label, around)), None):
+        notes.append(f"Took {unit}, from the labels around them, as the unit of the times.")
         return unit
-    if stated := unit_in_title(series[0].table):
-        return stated[1]
+    if unit := unit_in_title(series[0].table, notes):
+        return unit
     counted = times[0] in (0, 1) and (np.diff(times) == 1).all()
     return "echo number" if counted else None  # a count is no time, unless the caller says so
 
@@ -125,6 +130,8 @@ def _by_echo(
 ) -> tuple[Depths, list[Column]]:
     table, rest = axis.table, [column for column in columns if column is not axis]
     keys = depths[:1] or [key for key in find_runs(axis, rest)[0][:1] if key.numeric]
+    if keys and not depths:
+        notes.append(f"Took {keys[0]} as the depths.")
     series = [] if keys else _series(rest)
     signals = [Signal(column) for column in series if column.role is not Role.REAL]
     signals = signals or signals_in([c for c in rest if c not in keys], notes)

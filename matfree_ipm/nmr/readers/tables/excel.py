@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from matfree_ipm.nmr.extras import require
-from matfree_ipm.nmr.readers.record import MAX_BYTES, Record, read_bytes, require_size
+from matfree_ipm.nmr.readers.limits import MEASUREMENT, read_bytes, require_size
+from matfree_ipm.nmr.readers.record import Record
 from matfree_ipm.nmr.readers.tables.cells import Cells
 from matfree_ipm.nmr.readers.tables.column import columns_of
 from matfree_ipm.nmr.readers.tables.columns import records_of
@@ -80,8 +81,8 @@ def _load(path: Path) -> list[Cells]:
     file = io.BytesIO(read_bytes(path))
     try:
         with zipfile.ZipFile(file) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise ValueError(f"it expands past the limit of {MAX_BYTES:,} bytes")
+            if sum(member.file_size for member in archive.infolist()) > MEASUREMENT.bytes:
+                raise ValueError(f"it expands past the limit of {MEASUREMENT.bytes:,} bytes")
         with warnings.catch_warnings(action="ignore"):  # of styles and drawings
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
             return [_cells(sheet, path) for sheet in book.worksheets]

@@ -10,7 +10,7 @@ import numpy as np
 
 from matfree_ipm.nmr.readers.tables.cells import split_line
 from matfree_ipm.nmr.readers.tables.notation import is_number
-from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.tables.table import Table, quoted
 from matfree_ipm.nmr.readers.tables.vocabulary import AXES, SIGNALS, Role, is_unit, role_of
 from matfree_ipm.nmr.readers.units import UNITS, unit_in_label, words, written_unit
 
@@ -55,8 +55,8 @@ def labels_of(table: Table, filled: list[int]) -> list[Label]:
     ]
 
 
-def unit_in_title(table: Table) -> tuple[str, str] | None:
-    """A line such as "times in ms" or "Time unit: ms", and the unit that it states."""
+def unit_in_title(table: Table, notes: list[str]) -> str | None:
+    """The unit that a line such as "times in ms" or "Time unit: ms" states."""
     for text in reversed(table.header_texts):
         names = words(text)
         about_axis = any(role_of(name) in (Role.TIME, Role.DELAY) for name in names)
@@ -65,7 +65,8 @@ def unit_in_title(table: Table) -> tuple[str, str] | None:
         unit = unit_in_label(text)
         # A line with a number states a parameter, such as the echo time, in a unit of its own.
         if unit and not re.search(r"(?<![\w^-])\d", text):
-            return text, unit
+            notes.append(f"Took the unit {unit} from the line {quoted(text)}.")
+            return unit
     return None
 
 

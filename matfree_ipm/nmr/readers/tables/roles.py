@@ -6,7 +6,6 @@ import numpy as np
 
 from matfree_ipm.nmr.readers.tables.column import FEWEST_STEPS, Column, has_even_steps
 from matfree_ipm.nmr.readers.tables.labels import unit_in_title
-from matfree_ipm.nmr.readers.tables.table import quoted
 from matfree_ipm.nmr.readers.tables.vocabulary import AXES, Role, is_unit
 from matfree_ipm.nmr.readers.units import UNITS, spell_unit, words
 
@@ -55,6 +54,7 @@ def axis_by_contents(columns: list[Column], notes: list[str]) -> Column:
         raise ValueError(
             f"{first.table.where(0)}: no column holds times or b-values; the first is {numeric[0]}"
         )
+    notes.append(f"Took {first} as the axis, since no label names one.")
     return first
 
 
@@ -67,10 +67,8 @@ def unit_of(axis: Column, columns: list[Column], notes: list[str]) -> str | None
             units = {spell_unit(text) for text in set(column.texts) if text}
             if units & set(UNITS):
                 return " and ".join(sorted(units))
-    table = axis.table
-    if stated := unit_in_title(table):
-        notes.append(f"Took the unit {stated[1]} from the line {quoted(stated[0])}.")
-        return stated[1]
+    if unit := unit_in_title(axis.table, notes):
+        return unit
     if axis.role is Role.INDEX and axis.counts:
         return axis.label.text or None  # a count is no time, unless the caller says so
     # A row of units shows itself by a unit under the signal, or by a short word under the time.

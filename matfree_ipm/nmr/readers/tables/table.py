@@ -14,12 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.io.text import read_text
-from matfree_ipm.nmr.readers.record import MAX_BYTES, require_size
+from matfree_ipm.nmr.readers.limits import load_text, require_size
 from matfree_ipm.nmr.readers.tables.block import are_labels, find_block
 from matfree_ipm.nmr.readers.tables.cells import Cells, split_line, split_text
 from matfree_ipm.nmr.readers.tables.notation import is_missing, is_number, read_numbers
-from matfree_ipm.nmr.readers.tables.notation import parse_number as parse_number
 from matfree_operators.base import Matrix, Vector
 
 _QUOTED_LENGTH = 40  # of a cell or a line in a message
@@ -90,6 +88,10 @@ class Table:
                 f"{self.where(-1)}: the data end after {len(self.lines)} rows where {source} {rows}"
             )
 
+    def named_notes(self) -> list[str]:
+        """The notes, each after the file's name, for a measurement that is made of several."""
+        return [f"{self.path.name}: {note}" for note in self.notes]
+
     def cell(self, row: int, column: int) -> str:
         return self.rows[row][column].strip() if column < self.widths[row] else ""
 
@@ -105,10 +107,6 @@ class Table:
         if not text and self.cells.sheet is not None:
             cause += ", or is a formula that was never calculated"
         return ValueError(f"{self.where(row)}: field {column + 1}{cause}")
-
-
-def load_text(path: Path) -> str:
-    return read_text(path, MAX_BYTES)
 
 
 def parse_table(text: str, path: Path, first_line: int = 1) -> Table:
