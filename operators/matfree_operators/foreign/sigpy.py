@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -39,8 +38,6 @@ class LinopProducts:
 def _is_complex(linop: Any, x: Any) -> bool:
     """Whether the real numbers x, given as a complex array, have an image that is not real."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", np.exceptions.ComplexWarning)
-            return bool(np.imag(linop(np.asarray(x, COMPLEX))).any())
+        return bool(np.imag(linop(np.asarray(x, COMPLEX))).any())
     except Exception:  # it takes only real arrays, or else its next call reports the failure
         return False
