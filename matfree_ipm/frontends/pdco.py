@@ -73,7 +73,9 @@ class PdcoResult(NamedTuple):
         return f"<PdcoResult: inform {self.inform} after {self.iterations} iterations, {size}>"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, PdcoResult) and all(map(np.array_equal, self, other))
+        if not isinstance(other, PdcoResult):
+            return False
+        return all(np.array_equal(getattr(self, it), getattr(other, it)) for it in self._fields)
 
     def __ne__(self, other: object) -> bool:
         return not self == other

@@ -106,7 +106,7 @@ class _Newton:
         curvature = np.nan_to_num(hessian.diagonal(), posinf=0.0).clip(min=0)
 
         def tangent(other: Vector) -> Derivatives:
-            return value + gradient @ (other - x), gradient, curvature
+            return value + float(gradient @ (other - x)), gradient, curvature
 
         start, quiet = point._replace(x=x), {"callback": None, "verbose": False}
         result = self._solve(
