@@ -9,7 +9,7 @@ import numpy as np
 
 from matfree_ipm.io.files import PathLike, archive_kind, load_archive, save_archive
 from matfree_ipm.model.result import Status
-from matfree_ipm.nmr.archive_checks import check_expansion, check_inversion, check_stack
+from matfree_ipm.nmr.archive_checks import check_inversion, check_stack
 from matfree_ipm.nmr.checks import require_type
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.measurement import Calibration
@@ -61,7 +61,6 @@ def load(path: PathLike) -> Any:
     ValueError
         If the file is of another kind, damaged or too large, or has a later format.
     """
-    check_expansion(path)
     is_stack = archive_kind(path) == STACK_FORMAT
     arrays = load_archive(path, *((STACK_FORMAT, STACK_VERSION) if is_stack else (FORMAT, VERSION)))
     try:

@@ -2,30 +2,10 @@
 
 from __future__ import annotations
 
-import zipfile
-from pathlib import Path
 from typing import Any
 
-from matfree_ipm.io.files import PathLike
-from matfree_ipm.runtime.memory import require_memory
-
-# `save` does not compress, so this holds only for a file that something else has packed.
-MAX_EXPANDED_BYTES = 1 << 32
 _NUMBER, _TEXT = "iuf", "U"
 Shape = tuple[int | None, ...]  # None stands for any length
-
-
-def check_expansion(path: PathLike) -> None:
-    """Refuse a file that is too large, from its table of contents."""
-    size = Path(path).stat().st_size
-    try:
-        with zipfile.ZipFile(path) as archive:
-            expanded = sum(member.file_size for member in archive.infolist())
-    except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError) as error:
-        raise ValueError(f"{path} is not a readable .npz file: {error}") from error
-    if expanded > max(size, MAX_EXPANDED_BYTES):
-        raise ValueError(f"{path} expands past the limit of {MAX_EXPANDED_BYTES:,} bytes")
-    require_memory(expanded, f"reading {path}")
 
 
 def check_inversion(arrays: dict[str, Any]) -> None:
@@ -47,6 +27,9 @@ def check_inversion(arrays: dict[str, Any]) -> None:
     for i, (points, grid_points) in enumerate(zip(signal, grid, strict=True)):
         _check(arrays, _NUMBER, (points,), f"axes_{i}")
         _check(arrays, _NUMBER, (grid_points,), f"grids_{i}")
+        _check_grid(arrays[f"grids_{i}"])
+    if not (arrays["weights"] > 0).any():
+        raise ValueError("none of its weights is positive")
 
 
 def check_stack(arrays: dict[str, Any]) -> None:
@@ -57,8 +40,14 @@ def check_stack(arrays: dict[str, Any]) -> None:
     _check(arrays, _NUMBER, (*shape, arrays["grid"].size), "distribution")
     _check(arrays, _NUMBER, shape, "gap l2 misfit noise phase")
     _check(arrays, _NUMBER + _TEXT, (arrays["status"].size,), "labels")
-    if not (arrays["grid"].size and arrays["axis"].size):
-        raise ValueError("its grid or its axis is empty")
+    _check_grid(arrays["grid"])
+    if not arrays["axis"].size:
+        raise ValueError("its axis is empty")
+
+
+def _check_grid(grid: Any) -> None:
+    if not (grid.size > 1 and grid[0] > 0 and (grid[1:] > grid[:-1]).all()):
+        raise ValueError("a grid is not positive and increasing")
 
 
 def _check(arrays: dict[str, Any], kinds: str, shape: Shape, names: str) -> None:

@@ -1,5 +1,6 @@
 import csv
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -166,3 +167,19 @@ def test_a_well_log(command, tmp_path):
     assert (null["'=depth (m)"], null["status"], null["amplitude"]) == ("1001.0", "invalid", "")
     assert float(last["log mean T2 (s)"]) == pytest.approx(times[-1], rel=0.03)
     assert float(first["region 1 fraction"]) > 0.97 and (out / "well.png").exists()
+
+
+def test_every_key_of_json_is_documented(command, tmp_path):
+    def keys(value):
+        if isinstance(value, dict):
+            return set(value).union(*map(keys, value.values()))
+        return set().union(*map(keys, value)) if isinstance(value, list) else set()
+
+    page = (Path(__file__).parents[2] / "docs/nmr.md").read_text("utf-8")
+    section = page.partition("### JSON")[2].partition("\n## ")[0]
+    path, found = write_decay(tmp_path / "rock.csv"), set()
+    common = "--kernels cpmg --units ms --grids 20 --l2 0.1 --region :30ms --json"
+    (log := tmp_path / "log.csv").write_text("depth,1,20,40\n1,9,5,3\n2,8,5,2\n")
+    for words in ([path, "--resamples=2", "--exponentials=1"], [log, "--stack"]):
+        found |= keys(json.loads(command("nmr", *words, *common.split())[1]))
+    assert {key for key in found - {"optimal"} if f"`{key}`" not in section} == set()

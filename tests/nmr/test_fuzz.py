@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 
 from matfree_ipm import nmr
-from matfree_ipm.nmr import archive_checks
+from matfree_ipm.io import files
 from matfree_ipm.nmr.readers import limits
 from tests.nmr import writers
 from tests.nmr.instruments import RUNS
@@ -87,13 +87,10 @@ def read_stack(path):
     assert stack.signals.shape[-1] == stack.axis.size
 
 
+@np.errstate(all="ignore")  # a damaged number may be any number
 def load(path):
     found = nmr.load(path)
-    assert (
-        found.distribution.shape[-1]
-        == getattr(found, "grids", [getattr(found, "grid", 0)])[-1].size
-    )
-    assert found.misfit is not None and repr(found)
+    assert found._repr_html_()
 
 
 MEASUREMENTS = [*SIGNALS, *RUNS, packed, workbook, samples_by_name, long_map]
@@ -142,12 +139,12 @@ def test_the_limit_holds_after_decompression(tmp_path, monkeypatch):
     with zipfile.ZipFile(workbook(tmp_path)[0], "a", zipfile.ZIP_DEFLATED) as book:
         book.writestr("xl/sharedStrings2.xml", zeros.tobytes())
     monkeypatch.setattr(limits, "MAX_BYTES", 20_000)
-    monkeypatch.setattr(archive_checks, "MAX_EXPANDED_BYTES", 20_000)
+    monkeypatch.setattr(files, "MAX_EXPANSION_BYTES", 20_000)
     for path in tmp_path.iterdir():
         assert path.stat().st_size < 20_000
         with pytest.raises(ValueError, match="limit of 20,000 bytes"):
             nmr.read(path)
-    with pytest.raises(ValueError, match="limit of 20,000 bytes"):
+    with pytest.raises(ValueError, match="unpacks to"):
         nmr.load(tmp_path / "a.npz")
 
 
@@ -155,3 +152,9 @@ def test_a_matlab_file_with_a_damaged_tag_loses_no_variable(tmp_path):
     path, options = writers.mat(tmp_path)
     with pytest.raises(ValueError, match=r"offset 128.*type 0"):
         nmr.read(put(path, path.read_bytes().replace(b"IM\x0e", b"IM\0", 1)), **options)
+
+
+def test_a_text_with_too_many_values_is_refused_before_it_is_split(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_VALUES", 1000)
+    with pytest.raises(ValueError, match="2,699 values"):  # splitting would stop at 1,002
+        nmr.read(put(tmp_path / "a.csv", "1,5;-2,5;3\n" * 900))

@@ -24,6 +24,8 @@ def prepare(arguments: argparse.Namespace) -> str | None:
     folder = Path(arguments.output)
     if folder.is_file():
         raise ValueError(f"cannot write into {folder}: it is a file, and -o takes a folder")
+    if folder.suffix[1:].lower() in (*figure.FORMATS, HTML) and not folder.exists():
+        warnings.warn(f"-o takes a folder, so the figure goes into {folder}/", stacklevel=1)
     folder.mkdir(parents=True, exist_ok=True)
     if arguments.figure == "none":
         return None

@@ -23,8 +23,12 @@ class Limit:
     def bytes(self) -> int:
         return self.factor * MAX_BYTES
 
+    @property
+    def values(self) -> int:
+        return self.factor * MAX_VALUES
+
     def require_size(self, values: int, where: object) -> None:
-        if values > (most := self.factor * MAX_VALUES):
+        if values > (most := self.values):
             raise ValueError(f"{where}: {values:,} values are more than the limit of {most:,}")
 
     def open(self, path: Path) -> BinaryIO:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import tokenize
+import warnings
 import zipfile
 import zlib
 from pathlib import Path
@@ -47,7 +48,8 @@ def _parse_npy(file: IO[bytes], size: int, where: str, limit: Limit) -> Any:
     try:
         major, _ = npy.read_magic(file)
         read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-        shape, fortran, dtype = read_header(file)
+        with warnings.catch_warnings(action="ignore"):  # of headers in old styles
+            shape, fortran, dtype = read_header(file)
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise ValueError(f"{where} has a damaged header: {error}") from error
     if dtype.kind not in "biufcU" or dtype.itemsize == 0:

@@ -8,7 +8,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from matfree_ipm.nmr.readers.limits import require_size
+from matfree_ipm.nmr.readers.limits import MEASUREMENT, require_size
 from matfree_ipm.nmr.readers.tables.notation import is_number
 
 MAX_LINE_CHARACTERS = 1 << 25  # over a million numbers
@@ -48,6 +48,8 @@ def split_text(text: str, path: Path, first_line: int = 1) -> Cells:
     cells = Cells(path)
     require_size(text.count("\n"), f"{path}, lines")
     lines = text.split("\n")
+    if len(text) > 2 * MEASUREMENT.values:  # splitting so many cells would take half a minute
+        require_size(_count_leading_digits(text, _separator(lines)), path)
     if '"' in text:
         _join_quoted(lines)
     for number, line in enumerate(lines, first_line):
@@ -85,6 +87,13 @@ def split_line(line: str, separator: str | None) -> list[str]:
     while row and not row[-1].strip():
         row.pop()
     return row
+
+
+def _count_leading_digits(text: str, separator: str | None) -> int:
+    """The digits that begin a field or a word, without regard to signs and quotation marks."""
+    gaps = f" \t\n{separator or ''}".encode()
+    kinds = bytes.maketrans(gaps + b"123456789", b" " * len(gaps) + b"0" * 9)
+    return text.encode("ascii", "replace").translate(kinds, b'-+"').count(b" 0")
 
 
 def _join_quoted(lines: list[str]) -> None:
