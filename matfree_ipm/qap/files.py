@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from itertools import accumulate, chain, dropwhile
+from statistics import mode
 from typing import Literal, overload
 
 import numpy as np
@@ -21,7 +22,7 @@ MAX_FILE_BYTES = 32 << 20
 # After n, a first line may state values such as the optimum.
 MAX_EXTRA_NUMBERS = 3
 
-_COMMENT = re.compile(r"(?:#|//).*|^[^\S\n]*+%.*", re.MULTILINE)
+_COMMENT = re.compile(r"(?<![^\s\d.])(?:#|//).*|^[^\S\n]*+%.*", re.MULTILINE)
 _LINE = re.compile(r"\S.*")
 _NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
 
@@ -71,13 +72,14 @@ def read(path: PathLike, *, linear: bool = False) -> tuple[Matrix, ...]:
 
 def _lines(text: str, separator: str | None) -> Lines:
     """The numbers on each line that has any."""
-    lines, room = [], 3 * MAX_SIZE**2 + 1 + MAX_EXTRA_NUMBERS
+    most = 3 * MAX_SIZE**2 + 1 + MAX_EXTRA_NUMBERS
+    if len(text.replace(separator or " ", " ").split(maxsplit=most)) > most:
+        raise ValueError(f"it holds more numbers than the limit of n = {MAX_SIZE} allows")
+    lines = []
     for line in _LINE.finditer(text):
         if not (cells := line[0].rstrip(f'{separator or ""}" \t')):  # spreadsheets pad their rows
             continue
-        words = cells.split(separator, room)
-        if (room := room - len(words)) < 0:
-            raise ValueError(f"it holds more numbers than the limit of n = {MAX_SIZE} allows")
+        words = cells.split(separator, most)
         try:
             lines.append([_number(word.strip().strip('"')) for word in words])
         except ValueError as fault:
@@ -90,7 +92,7 @@ def _number(word: str) -> float:
     if _NUMBER.fullmatch(word) and math.isfinite(value := float(word)):
         return value
     hint = ""
-    if re.match(r"[^\W\d]", word):
+    if re.match(r"[^\W\d]", word) and word.lower() not in ("nan", "inf"):
         hint = ": put # before a title or a comment"
     elif re.search(r"\d[,'\s]+[-\d]", word):
         hint = ": use a decimal point, no thousands separator, and one kind of separator"
@@ -103,26 +105,25 @@ def _entries(lines: Lines, is_csv: bool) -> tuple[int, list[float]]:
         raise ValueError("it is empty; expected n and then two n × n matrices")
     widths, numbers = list(map(len, lines)), list(chain.from_iterable(lines))
     is_table = len(set(widths)) == 1 and len(lines) in (2 * widths[0], 3 * widths[0])
-    if is_csv and (is_table or widths[0] > 1 + MAX_EXTRA_NUMBERS or widths[:1] == widths[1:2]):
-        return _require_rows(widths, widths[0]), numbers
+    if is_csv:  # rows are counted, since a decimal comma would pass for two numbers
+        n = mode(widths[1:] or widths)
+        has_size = not is_table and numbers[0] == n and widths[0] <= 1 + MAX_EXTRA_NUMBERS
+        _require_rows(widths[has_size:], n)
+        return n, numbers[widths[0] * has_size :]
     try:
-        n, entries = _after_size(numbers, widths)
+        return _after_size(numbers, widths)
     except ValueError:
         if is_table and widths[0] > 1:
             return widths[0], numbers
         raise
-    if is_csv:  # where a decimal comma would pass for two numbers
-        _require_rows(widths[1:], n)
-    return n, entries
 
 
-def _require_rows(widths: list[int], n: int) -> int:
+def _require_rows(widths: list[int], n: int) -> None:
     for row, width in enumerate(widths, 1):
         if width != n:
-            raise ValueError(f"row {row} of the matrices has {width} cells, where n is {n}")
+            raise ValueError(f"row {row} of the matrices has {width} cells, where others have {n}")
     if len(widths) not in (2 * n, 3 * n):
         raise ValueError(f"it has {len(widths)} rows of {n} cells, and two matrices need {2 * n}")
-    return n
 
 
 def _after_size(numbers: list[float], widths: list[int]) -> tuple[int, list[float]]:

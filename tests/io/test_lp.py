@@ -126,6 +126,11 @@ def test_sections_are_checked(read, text, cause):
         read(text)
 
 
+def test_a_column_repeated_in_a_row_is_added_up_with_a_warning(read):
+    with pytest.warns(UserWarning, match="line 7: .* 'desks'"):
+        assert_states(read(lp(ROW, "2 desks + shelves - 0.5 desks <= 9")), WORKSHOP)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_a_model_that_highs_wrote_is_read_as_highs_reads_it(tmp_path, seed):
     rng, highs, path = np.random.default_rng(seed), highspy.Highs(), str(tmp_path / "model.lp")

@@ -66,6 +66,8 @@ def test_files_as_they_are_found(content, file):
         ("0;3\n1;2\n5;0,5\n7;0", "line 3: .* decimal point"),
         ("2\n0\n3\n1\n2\n5\n0,5\n7", "row 7 .* has 2 cells"),
         ("0,3\n,2\n5,1\n7,0", "line 2: .* empty cell"),
+        ("0,#DIV/0!\n1,2\n5,1\n7,0", "line 1: .*#DIV"),
+        ("0,\n1,2\n5,1\n7,0", "row 1 .* has 1 cells"),
         ("0,3\n1,2\n5,1", "3 rows of 2 cells"),
         ("2\n0 3\n1 2\n5 1_0\n7 0", "line 4"),
         ("Flow\n0 3", "line 1: .* put #"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import time
 import warnings
 from pathlib import Path
@@ -13,6 +12,7 @@ from matfree_ipm.io.lp.parser import is_lp, parse_lp
 from matfree_ipm.io.mps.parser import parse_mps
 from matfree_ipm.io.text import plain, read_text
 from matfree_ipm.io.typography import as_displayed
+from matfree_ipm.model import log
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.runtime import vectors
 from matfree_operators.arguments import switch
@@ -80,7 +80,7 @@ class _Progress:
 
     def _write(self, state: str) -> None:
         if self._shown and time.perf_counter() - self._last >= PROGRESS_SECONDS:
-            print(f"reading {self._name}: {state}", file=sys.stderr, flush=True)
+            log.write(f"reading {self._name}: {state}")
             self._last = time.perf_counter()
 
 
