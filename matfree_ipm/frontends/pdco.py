@@ -22,6 +22,7 @@ from matfree_ipm.terms.term import Derivatives
 from matfree_operators.algebra.compose import diagonal, hstack
 from matfree_operators.base import Operator, Vector
 from matfree_operators.foreign.adapters import adapt
+from matfree_operators.foreign.layout import has_products
 
 __all__ = ["PdcoResult", "pdco"]
 
@@ -134,17 +135,18 @@ def pdco(
         It unpacks as `x, y, z, inform, iterations, krylov_iterations, seconds`.
     """
     began, b = time.perf_counter(), vectors.finite(b, "b")
-    if callable(A) and not hasattr(A, "matvec"):
+    if callable(A) and not has_products(A):
         A = _ModeFunction(A, (b.size, _count_unknowns(bl, bu, d1, x0, z0, objective)))
     A = adapt(A, "A")
     if A.complex_range:
         raise TypeError("A must be real, not complex")
     n, d2 = A.shape[1], _along(A, 0, vectors.finite(d2, "d2"), "d2")
     problem = _problem(objective, A, b, bl, bu, d1, d2)
+    x0, y0 = _hint(_guess, A, 1, x0, "x0"), _hint(_guess, A, 0, y0, "y0")
+    _hint(_guess, A, 1, z0, "z0")
+    xsize, zsize = _hint(_size, xsize, "xsize") or 1.0, _hint(_size, zsize, "zsize") or 1.0
     if (start := settings.pop("warm_start", None)) is not None:
         x0 = _guess(A, 1, start, "warm_start")
-    x0, y0, _ = _guess(A, 1, x0, "x0"), _guess(A, 0, y0, "y0"), _guess(A, 1, z0, "z0")
-    xsize, zsize = _size(xsize, "xsize"), _size(zsize, "zsize")
     settings = _settings(options, A) | settings
     x = np.r_[np.zeros(n) if x0 is None else x0, d2 * (0 if y0 is None else y0)]
     start = None if x0 is None and y0 is None else sqp.Point(x, y0)
@@ -244,6 +246,15 @@ def _padded(A: Operator, part: Any, name: str) -> Vector:
     return np.r_[_along(A, 1, vectors.numbers(part, name), name), np.zeros(A.shape[0])]
 
 
+def _hint(read: Callable[..., Any], *arguments: Any) -> Any:
+    """A start or a size does not change the answer, so a faulty one is no reason to stop."""
+    try:
+        return read(*arguments)
+    except (TypeError, ValueError) as error:
+        warnings.warn(f"{error}, so it is not used", stacklevel=3)
+        return None
+
+
 def _guess(A: Operator, axis: int, given: Any, name: str) -> Vector | None:
     """MATLAB writes [] for an argument that is left out."""
     array = vectors.finite([] if given is None else given, name)
@@ -251,11 +262,10 @@ def _guess(A: Operator, axis: int, given: Any, name: str) -> Vector | None:
 
 
 def _size(given: Any, name: str) -> float:
-    """As in PDCO, 0 means 1."""
     array = vectors.finite([] if given is None else given, name)
     if array.size > 1 or (array < 0).any():
         raise ValueError(f"{name} must be one number, 0 or more, not {given!r}")
-    return float(array.sum()) or 1.0
+    return float(array.sum())
 
 
 def _inside(x: Vector, problem: Problem, margin: float) -> Vector:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ class EqualByValue:
     """`==` for a dataclass that holds arrays, where the generated one raises. Set `eq=False`."""
 
     def __eq__(self, other: Any) -> bool:
-        if type(other) is not type(self):
+        if type(other) is not type(self) or not is_dataclass(other):
             return NotImplemented
         names = (field.name for field in fields(other))
         return all(_same(getattr(self, name), getattr(other, name)) for name in names)

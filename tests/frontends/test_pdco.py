@@ -199,11 +199,6 @@ def test_inform_tells_how_it_ended():
         ({"objective": lambda x: (0, x, np.triu(H))}, "Hessian.*symmetric"),
         ({"objective": lambda x: (np.inf, x, H)}, "not finite at the start"),
         ({"objective": quadratic, "checkpoint": "state.npz"}, "checkpoint needs"),
-        ({"x0": np.ones(M)}, "x0 has shape"),
-        ({"y0": np.ones(N)}, "y0 has shape"),
-        ({"z0": np.full(N, np.nan)}, "z0 has a NaN"),
-        ({"xsize": -1}, "xsize must be"),
-        ({"zsize": [1, 2]}, "zsize must be"),
         ({"options": {"Print": "no"}}, "Print must be"),
         ({"objective": lambda x: (0, x, 3 - np.arange(N))}, "negative curvature at index 4"),
         ({"options": {"Method": 5}}, "Method must be"),
@@ -220,3 +215,35 @@ def test_a_loose_feasibility_tolerance_leaves_the_gap_as_it_was(rng):
     model = c, A, A @ (10 * rng.random(25) ** 4), 0, np.inf
     feasible, optimal = (pdco(*model, options={name: 1e-2}) for name in ("FeaTol", "OptTol"))
     assert feasible.x @ feasible.z <= 1e-5 * (c @ feasible.x) < optimal.x @ optimal.z
+
+
+@pytest.mark.parametrize(
+    ("hint", "cause"),
+    [
+        ({"x0": np.ones(M)}, "x0 has shape"),
+        ({"y0": np.ones(N)}, "y0 has shape"),
+        ({"z0": np.full(N, np.nan)}, "z0 has a NaN"),
+        ({"xsize": -1}, "xsize must be"),
+        ({"zsize": [1, 2]}, "zsize must be"),
+    ],
+)
+def test_a_faulty_start_is_left_out_with_a_warning(hint, cause):
+    with pytest.warns(UserWarning, match=f"{cause}.* not used"):
+        found = pdco(np.ones(N), A, B, 0, np.inf, **hint)
+    assert np.array_equal(found.x, pdco(np.ones(N), A, B, 0, np.inf).x)
+
+
+def test_a_linop_is_no_mode_function():
+    class Linop:
+        def __init__(self, matrix):
+            self.matrix, self.oshape, self.ishape = matrix, [len(matrix)], [len(matrix.T)]
+
+        def __call__(self, x):
+            return self.matrix @ x
+
+        @property
+        def H(self):
+            return Linop(self.matrix.T)
+
+    found, stored = (pdco(np.ones(N), it, B, 0, np.inf) for it in (Linop(A), A))
+    assert found.x.sum() == pytest.approx(stored.x.sum(), rel=1e-5)

@@ -47,6 +47,11 @@ def test_a_change_to_what_a_kernel_inlines_renews_it(run):
     assert run(more=" + 1", factor=3, shift=1) == "2.0 5.0 True"
 
 
+def test_a_cached_kernel_does_not_load_the_compiler(run):
+    start = "import atexit, sys; atexit.register(lambda: print('numba.np.linalg' in sys.modules))"
+    assert [run(start=start).split()[-1] for _ in range(2)] == ["True", "False"]
+
+
 def test_damaged_files_are_replaced(run, tmp_path):
     run()
     for index in tmp_path.glob("cache/*/*.nbi"):

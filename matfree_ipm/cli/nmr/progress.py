@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from matfree_ipm.model import log
+
 
 @contextmanager
 def progress_bar(shown: bool) -> Iterator[Callable[[int, int], None]]:
@@ -24,6 +26,6 @@ def progress_bar(shown: bool) -> Iterator[Callable[[int, int], None]]:
         nonlocal printed
         if shown and 10 * done // total > printed:
             printed = 10 * done // total
-            print(f"Inverted {done:,} of {total:,}", file=sys.stderr, flush=True)
+            log.write(f"Inverted {done:,} of {total:,}")
 
     yield tell
