@@ -16,6 +16,7 @@ from matfree_operators.base import Vector
 FLOOR = 1e-4  # of the highest point; an interior method leaves no entry at exactly 0
 SHOULDER = 0.8  # a summit is part of its neighbour if the pass between them is this share of it
 LEAST_FRACTION = 0.005  # smaller peaks are not listed
+ONE_POINT = 0.9  # a part with this share of its amplitude on one point is not resolved by the grid
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,8 +140,13 @@ class Map:
             spread = self.deviation(np.array([measures(F) for F in self.samples]), own).tolist()
             # Where every sample has the same top point, the grid's own rounding is what is left.
             steps = [np.gradient(grid)[i] for grid, i in zip(self.grids, top(self.F), strict=True)]
-            position = np.maximum(spread[-axes:], np.divide(steps, np.sqrt(12))).tolist()
-            errors = Errors(spread[0], spread[1], tuple(spread[2:-axes]), tuple(position))
+            rounding = np.divide(steps, np.sqrt(12))
+            position = np.maximum(spread[-axes:], rounding).tolist()
+            # So it is for the mean of a part that lies on one point of a grid.
+            heights = np.abs(self.F[indices])
+            narrow = [np.bincount(it, heights).max() > ONE_POINT * heights.sum() for it in indices]
+            means = np.maximum(spread[2:-axes], rounding * narrow).tolist()
+            errors = Errors(spread[0], spread[1], tuple(means), tuple(position))
         places = zip(top(self.F), self.F.shape, strict=True)
         return Peak(
             position=tuple(own[-axes:]),

@@ -104,3 +104,10 @@ def test_csv_tables(found, tmp_path):
     assert total["part"] == "total" and float(first["fraction"]) == found.peaks[0].fraction
     assert float(total["calibrated amplitude"]) == pytest.approx(2.5 * found.distribution.sum())
     assert total["unit"] == "'=ml" and all(map(is_output, [distribution, peaks, fit]))
+
+
+def test_a_peak_on_one_point_is_located_no_better_than_the_grid():
+    grid, F = np.arange(1.0, 10), np.array([0, 0, 5, 0, 0, 1, 2, 1, 0.0])
+    spike, broad = Map(F, [grid], samples=[F, F]).peaks()
+    assert spike.errors.log_mean == pytest.approx((12**-0.5,))
+    assert broad.errors.log_mean == (0,)
