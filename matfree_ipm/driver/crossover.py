@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.io.highs import new_highs
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Basis
 from matfree_ipm.model.standard import Model
@@ -26,6 +26,13 @@ __all__ = ["check_supported", "vertices"]
 TOLERANCES = 1e-7, 1e-10
 # Pivots for each row and column. The simplex method seldom needs more from no basis at all.
 MOST_PIVOTS = 3
+# Silent, and keeping the user's numbers as far as it can be made to.
+OPTIONS = {
+    "log_to_console": False,
+    "small_matrix_value": 1e-12,
+    "large_matrix_value": math.inf,
+    "infinite_cost": math.inf,
+}
 
 
 class Vertex(NamedTuple):
@@ -171,7 +178,7 @@ def _load(given: _Lp, budget: Budget) -> Any:
     lp.col_lower_, lp.col_upper_ = bounds
     lp.row_lower_, lp.row_upper_ = sides
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
-    highs = new_highs(
+    highs = _new_highs(
         output_flag=False,
         solver="simplex",
         presolve="off",
@@ -211,3 +218,12 @@ def _slack_ranges(activity: Vector, lower: Vector, upper: Vector) -> Matrix:
     side = nearer(activity, lower, upper)
     low = np.where((side == upper) & np.isfinite(side), activity, -np.inf)
     return np.c_[low, np.where((side == lower) & np.isfinite(side), activity, np.inf)]
+
+
+def _new_highs(**options: Any) -> Any:
+    import highspy  # slow to load, and needed for nothing else
+
+    highs = highspy.Highs()
+    for option, value in (OPTIONS | options).items():
+        highs.setOptionValue(option, value)
+    return highs
