@@ -82,7 +82,8 @@ def _explain(
     elif status is Status.TIME_LIMIT:
         event, advice = f"{settings.time_limit:g} s ran out", "raise time_limit or loosen tol"
     elif status is Status.ITERATION_LIMIT:
-        event, advice = f"{settings.max_iter} iterations ran out", "raise max_iter or loosen tol"
+        event = f"{settings.max_iter} iteration{'s' * (settings.max_iter != 1)} ran out"
+        advice = "raise max_iter or loosen tol"
     else:
         event, advice = "Progress stalled", "loosen tol or raise memory_limit"
     tol = min(settings.tolerances)

@@ -6,6 +6,7 @@ import difflib
 import inspect
 import math
 import os
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -95,6 +96,10 @@ class Settings:
             guess = difflib.get_close_matches(unknown, names, n=1)
             hint = f"did you mean {guess[0]}?" if guess else f"choose from {', '.join(names)}"
             raise TypeError(f"there is no setting {unknown}: {hint}")
+        if isinstance(start := keywords.get("warm_start"), bool):  # a switch in other solvers
+            if start:
+                warnings.warn("warm_start=True has no effect: pass a Result or an x", stacklevel=3)
+            keywords = keywords | {"warm_start": None}
         return cls(**keywords)
 
     @property

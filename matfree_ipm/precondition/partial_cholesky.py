@@ -25,7 +25,7 @@ STABLE = 1e-9
 # Pivots in a block. Those of the last factor are known to differ, and new ones may not.
 OLD_BLOCK, NEW_BLOCK = 16, 4
 # A pivot of the last factor is taken again unless another is this many times larger.
-LOYALTY = 10.0
+HYSTERESIS = 10.0
 # A factor serves other weights as long as none has changed by more than this factor.
 DRIFT = 2.0
 # The transfers of a pivot's two products, and its share of a block's sums.
@@ -164,7 +164,7 @@ class PartialCholesky:
         if not (largest := space.largest(scores)):
             return np.empty(0, np.intp)
         keys = scores / largest
-        old = self._untried & (LOYALTY * keys > 1)
+        old = self._untried & (HYSTERESIS * keys > 1)
         count = min(most, max(NEW_BLOCK, min(OLD_BLOCK, 1 + space.count(int(old.sum())))))
         draws = np.square(keys) / space.random.standard_exponential(keys.size)
         keys = np.where(keys == 1, 3.0, np.where(old, 1 + keys, draws / (1 + draws)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from matfree_operators.jit import bare_kernel
 
-FINISHED, TOO_DEAR, OUT_OF_EFFORT = range(3)
+FINISHED, TOO_MUCH_FILL, OUT_OF_EFFORT = range(3)
 # The simulation jumps about in memory, and passes twice over each entry that it visits.
 VISIT_WORK = 5.0
 
@@ -129,7 +129,7 @@ def _eliminate(
         left = flops - float(total + width) ** 3 / 6  # the new element is a clique of the factor
         flops = left + float(total) ** 3 / 6
         if left < 0 or visits < 0:
-            return TOO_DEAR if left < 0 else OUT_OF_EFFORT
+            return TOO_MUCH_FILL if left < 0 else OUT_OF_EFFORT
     return FINISHED
 
 

@@ -25,7 +25,7 @@ ENTRY_BYTES, NODE_BYTES = 12, 120
 # While a graph is ordered, there are three copies of each neighbour.
 EDGE_BYTES = 12
 # Beyond this many multiply-adds, minutes for each factorization, an ordering is abandoned.
-HOPELESS_FLOPS = 5e12
+MOST_FLOPS = 5e12
 # The augmented system is ordered too if a factorization of the normal equations takes more work
 # than this for each entry of the matrix, and than the second figure: only then can it repay that.
 SECOND_ORDERING_WORK, LEAST_SECOND_WORK = 50.0, 1e6
@@ -78,7 +78,7 @@ def best_ordering(
     """The cheaper of `normal_ordering` and one of the whole graph. None if both are hopeless."""
     none = np.zeros(graph.size, bool)
     if (normal := normal_ordering(graph, side, effort, room)) is None:
-        return _ordered(graph, none, HOPELESS_FLOPS, effort, room)
+        return _ordered(graph, none, MOST_FLOPS, effort, room)
     if normal.work <= max(SECOND_ORDERING_WORK * graph.neighbours.size, LEAST_SECOND_WORK):
         return normal
     most = normal.work / AUGMENTED_MARGIN
@@ -102,7 +102,7 @@ def normal_ordering(graph: Graph, side: Any, effort: float, room: float) -> Orde
         first &= ~dense
     if first.any() and PAIR_WORK * np.square(counts[first], dtype=float).sum() <= effort:
         with suppress(OutOfEffort):
-            return _ordered(graph, first, HOPELESS_FLOPS, effort, room)
+            return _ordered(graph, first, MOST_FLOPS, effort, room)
     return None
 
 

@@ -78,3 +78,9 @@ def test_maximize_is_a_switch():
         mf.Problem(**SMALL, maximize="False")
     assert mf.Problem(**SMALL, maximize=np.True_).maximize is True
     assert mf.Settings(verbose=2).verbose is True
+
+
+def test_warm_start_is_no_switch():
+    with pytest.warns(UserWarning, match="pass a Result or an x"):
+        assert mf.Settings.from_keywords({"warm_start": True}).warm_start is None
+    assert mf.Settings.from_keywords({"warm_start": False}).warm_start is None
