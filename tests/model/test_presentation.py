@@ -19,7 +19,7 @@ def objects():
     vertex = mf.solve(mf.Problem(**SMALL), basis=True, callback=states.append)
     infeasible = mf.solve(mf.Problem(**SMALL | {"b": -1.0}))
     path = mf.regularization_path(np.eye(30), np.arange(30), count=30)
-    unfinished = mf.least_squares(np.eye(2), np.ones((2, 3)), lower=2, time_limit=0)
+    unfinished = mf.least_squares(np.eye(2), np.ones((2, 3)), lower=0, A=[[1, 1]], b=-1)
     fit = mf.least_squares(np.triu(np.ones((3, 3))), [1, 2, 0], lower=0, callback=states.append)
     return [
         vertex,
