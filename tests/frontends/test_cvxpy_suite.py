@@ -12,7 +12,7 @@ qp_tests = pytest.importorskip("cvxpy.tests.test_qp_solvers")
 
 # Another release may have tests that nobody has classified, so its failures are only reported.
 pytestmark = pytest.mark.xfail(
-    not cp.__version__.startswith("1.9."), reason="another release of CVXPY"
+    not cp.__version__.startswith("1.10."), reason="another release of CVXPY"
 )
 
 # By the start of a test's name.
@@ -20,7 +20,6 @@ CANNOT_APPLY = {
     "test_mi_": "has integer variables",
     "test_lp_7": "needs the multiple-precision solver SDPA",
     ("test_soc", "test_power_cone", "test_exp_cone", "test_psd_cone"): "has a cone",
-    ("norm_2", "mat_norm_2"): "has a cone",
 }
 GROUPS = "StandardTestLPs", "StandardTestQPs", "StandardTestInfeasibleProblems"
 
@@ -40,11 +39,12 @@ STANDARD = [
     for name, test in functions(getattr(helpers, group, None))
     if name.startswith("test_")
 ]
-# CVXPY's models for every QP solver are the methods that take just a solver.
+# CVXPY's models for every QP solver are the functions with these parameters.
 MODELS = [
-    case(name, name)
-    for name, method in functions(getattr(qp_tests, "QPTestBase", None))
-    if inspect.isfunction(method) and list(inspect.signature(method).parameters)[1:2] == ["solver"]
+    case(name, test)
+    for name, test in inspect.getmembers(qp_tests, inspect.isfunction)
+    if list(inspect.signature(test).parameters) == ["solver", "use_quad_obj"]
+    and name.startswith("test_")
 ]
 
 
@@ -54,20 +54,11 @@ def test_standard_problem(test):
     test(solver=mf.CvxpySolver(tol=1e-8))
 
 
-@pytest.fixture
-def models():
-    models = qp_tests.TestQp()
-    qp_tests.QPTestBase.setUp(models)  # its own would look for other solvers' licences
-    models.solvers = [mf.CvxpySolver()]
-    return models
+@pytest.mark.parametrize("test", MODELS)
+def test_quadratic_model(test):
+    test(mf.CvxpySolver(), use_quad_obj=False)
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_quadratic_model(name, models):
-    if name == "huber":  # its data are the random numbers that this seeded model leaves
-        models.smooth_ridge(*models.solvers)
-    getattr(models, name)(*models.solvers)
-
-
-def test_parameters(models):
-    models.test_parametric()
+@pytest.mark.parametrize("name", ["test_parametric", "test_warm_start"])
+def test_repeated_solves(name):
+    getattr(qp_tests, name)(mf.CvxpySolver())
