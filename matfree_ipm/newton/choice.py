@@ -27,6 +27,9 @@ from matfree_ipm.runtime.memory import in_units
 # A sparse factorization is taken at once if it costs no more products with the matrix than this,
 # which is what the Krylov solves of one iteration often take.
 CHEAP_FACTOR_PRODUCTS = 2000
+# Such a factor is ordered for less work than this many products. A whole solve may take no more,
+# so a longer ordering waits until the Krylov steps have paid for it.
+FIRST_ORDERING_PRODUCTS = 200
 # Beside a general Q, a factor of the sparse rows may cost this many times more, because Krylov
 # solves without it take that much longer.
 ROWS_FACTOR_MARGIN = 10
@@ -65,7 +68,8 @@ def choose_system(
         # The pivot block's BLAS is far faster than a sparse factorization that has filled in.
         dense = math.inf if blocks.Q else DENSE_MARGIN * factor_work(blocks.K.shape[in_dx])
         whole = Analysis(K, Q, budget.room.factor, blocks.safe_pivots)
-        if whole.work(max(FIRST_EFFORT, cheap)) <= max(CHEAP_WORK, min(cheap, dense)):
+        effort = max(FIRST_EFFORT, FIRST_ORDERING_PRODUCTS * blocks.K.work)
+        if whole.work(effort) <= max(CHEAP_WORK, min(cheap, dense)):
             return DirectSystem(whole, budget)
 
     # An equation has the huge weight 1/δ, which no diagonal can precondition. So in dx the

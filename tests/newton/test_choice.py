@@ -1,9 +1,11 @@
 """Which linear solver a problem gets, and the estimate that decides it."""
 
+import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import matfree_ipm as mf
+from matfree_ipm.sparse import ordering
 from tests import planted
 
 
@@ -40,3 +42,19 @@ def test_sparse_rows_precondition_an_operator_q(rng):
     chosen, plain = mf.solve(problem), mf.solve(problem, preconditioner="diagonal")
     assert (chosen.status, chosen.linear_solver) == ("optimal", "cg")
     assert 5 * chosen.krylov_iterations < plain.krylov_iterations
+
+
+def test_a_long_ordering_is_put_off_for_a_short_solve(rng, monkeypatch):
+    nodes, arcs, ends, order = 40_000, 600_000, [], ordering.minimum_fill
+
+    def recorded(*arguments):
+        found = order(*arguments)
+        ends.append(found[0])
+        return found
+
+    monkeypatch.setattr(ordering, "minimum_fill", recorded)
+    unit = sp.eye_array(nodes, format="csc")
+    A = unit[:, rng.integers(nodes, size=arcs)] - unit[:, rng.integers(nodes, size=arcs)]
+    problem = mf.Problem(separable=mf.Entropy(), A=A, b=A @ np.ones(arcs), lower=0)
+    assert mf.solve(problem).status == "optimal"
+    assert ends[-1] == ordering.OUT_OF_EFFORT
