@@ -42,9 +42,9 @@ STANDARD = [
 # CVXPY's models for every QP solver are the functions with these parameters.
 MODELS = [
     case(name, test)
-    for name, test in inspect.getmembers(qp_tests, inspect.isfunction)
-    if list(inspect.signature(test).parameters) == ["solver", "use_quad_obj"]
-    and name.startswith("test_")
+    for name, test in functions(qp_tests)
+    if name.startswith("test_")
+    and list(inspect.signature(test).parameters) == ["solver", "use_quad_obj"]
 ]
 
 
