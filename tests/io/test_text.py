@@ -1,7 +1,9 @@
 import bz2
 import gzip
+import itertools
 import lzma
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,16 +11,32 @@ from hypothesis import strategies as st
 from matfree_ipm.io.text import plain, read_text
 
 TEXT = "débit 5 µs\n2 €\n"
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]
 
 
 @pytest.mark.parametrize("compress", [bytes, gzip.compress, bz2.compress])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_every_way_of_saving_gives_the_same_text(tmp_path, compress, encoding, line_end):
     path = tmp_path / "file"
     path.write_bytes(compress(TEXT.replace("\n", line_end).encode(encoding)))
+    assert read_text(path, 1000) == TEXT
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+def test_tables_of_numbers_keep_their_few_letters(tmp_path, encoding):
+    rng, path = np.random.default_rng(0), tmp_path / "table.csv"
+    for remark in ("é", "µs", "# 5 € — “x” ±½²", "* ÄÖÜ ÉÈ", "D (m²/s)", "coding: cp1252 °C"):
+        for rows, separator in itertools.product((0, 1, 10, 400), ",;\t"):
+            lines = [separator.join(f"{v:+.2f}" for v in row) for row in rng.normal(size=(rows, 3))]
+            lines.insert(rng.integers(rows + 1), remark)
+            path.write_bytes("\n".join(lines).encode(encoding))
+            assert read_text(path, 10**6) == "\n".join(lines)
+
+
+@pytest.mark.parametrize("compress", [bytes, lzma.compress])
+def test_the_content_tells_the_compression_and_not_the_name(tmp_path, compress):
+    (path := tmp_path / "model.mps.gz").write_bytes(compress(TEXT.encode()))
     assert read_text(path, 1000) == TEXT
 
 
@@ -30,11 +48,17 @@ def test_every_way_of_saving_gives_the_same_text(tmp_path, compress, encoding, l
         (lzma.compress(b"text" * 100)[:-9], "damaged"),
         (lzma.compress(bytes(1 << 20), preset=0), "limit of 1,000 bytes"),
         (b"PK\3\4\0\0\0\0", "binary"),
-        ("text".encode("utf-16")[:-1], "not valid utf-16"),
+        ("text".encode("utf-16")[:-1], "UTF-16"),
+        ("text".encode("utf-16-le"), "byte-order mark: save it as UTF-8"),
+        (b"time \x81", "save it as UTF-8"),
+        (gzip.compress(b"text" * 100)[:10] + b"\xff" * 20, "damaged"),
         (b"x" * 1001, "limit of 1,000 bytes"),
         (bz2.compress(bytes(1 << 20)) * 20, "limit of 1,000 bytes"),
     ],
-    ids=["gzip", "bzip2", "xz", "xz bomb", "zip", "utf-16", "large", "bomb"],
+    ids=[
+        *("gzip", "bzip2", "xz", "xz bomb", "zip", "cut utf-16", "unmarked utf-16"),
+        *("other code page", "deflate", "large", "bomb"),
+    ],
 )
 def test_refusals_name_the_cause(tmp_path, content, cause):
     path = tmp_path / "file"
