@@ -2,68 +2,66 @@
 
 from __future__ import annotations
 
-import math
-import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+import psutil
+
 ROOT = Path("/")
-# For each version of cgroups: its mount, the file of a limit, and the entry of memory.stat that
-# counts what is in use. Cached files are left out, since the kernel drops them when it must.
+# For each version of cgroups: its mount, the files of its limits, and the entries of memory.stat
+# that count against them. Above memory.high the kernel all but stops the process. It drops cached
+# files when it must, but cannot drop shared memory.
 _CGROUPS = {
-    "": ("sys/fs/cgroup", "memory.max", "anon"),
-    "memory": ("sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
+    "": ("sys/fs/cgroup", ("memory.max", "memory.high"), ("anon", "shmem")),
+    "memory": ("sys/fs/cgroup/memory", ("memory.limit_in_bytes",), ("total_rss", "total_shmem")),
 }
 _NO_LIMIT = 2**60  # version 1 writes a huge number for it
 
 
 def available_bytes() -> float:
     """The least that is left of the machine, of each enclosing cgroup and of `ulimit -v`."""
-    if sys.platform == "win32":
-        return math.inf
-    import resource
+    left = [psutil.virtual_memory().available]
+    with suppress(RuntimeError):  # Windows, if its performance counters are turned off
+        left[0] += psutil.swap_memory().free
+    left += [limit - _used(stat, names) for limit, stat, names in _cgroup_limits(ROOT)]
+    if sys.platform == "linux":  # macOS does not enforce this limit, and Windows has none
+        import resource
 
-    if math.isnan(free := 1024 * _entries(ROOT / "proc/meminfo", "MemAvailable", "SwapFree")):
-        free = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    limits = [(limit, _entries(stat, used)) for limit, stat, used in _cgroup_limits(ROOT)]
-    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append((cap, 1024 * _entries(ROOT / "proc/self/status", "VmSize")))
-    left = (limit - (0.0 if math.isnan(used) else used) for limit, used in limits)
-    return max(min([free, *left]), 0.0)
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            left.append(cap - psutil.Process().memory_info().vms)
+    return float(max(min(left), 0))
 
 
 @cache
-def _cgroup_limits(root: Path) -> list[tuple[int, Path, str]]:
+def _cgroup_limits(root: Path) -> list[tuple[int, Path, tuple[str, ...]]]:
     found = []
-    for folder, name, used in _cgroups(root):
+    for file, names in _limit_files(root):
         with suppress(OSError, ValueError):  # no such file, or "max"
-            if (limit := int((folder / name).read_text())) < _NO_LIMIT:
-                found.append((limit, folder / "memory.stat", used))
+            if (limit := int(file.read_text())) < _NO_LIMIT:
+                found.append((limit, file.with_name("memory.stat"), names))
     return found
 
 
-def _cgroups(root: Path) -> Iterator[tuple[Path, str, str]]:
+def _limit_files(root: Path) -> Iterator[tuple[Path, tuple[str, ...]]]:
     """A scheduler limits a parent of the process's group. A container shows its own as the root."""
-    for line in _text(root / "proc/self/cgroup").splitlines():
+    for line in _lines(root / "proc/self/cgroup"):
         _, controllers, path = line.split(":", 2)
         for kind in _CGROUPS.keys() & controllers.split(","):
-            (mount, name, used), group = _CGROUPS[kind], Path(path.lstrip("/"))
-            yield from ((root / mount / it, name, used) for it in (group, *group.parents))
+            (mount, files, names), group = _CGROUPS[kind], Path(path.lstrip("/"))
+            for folder in (group, *group.parents):
+                yield from ((root / mount / folder / file, names) for file in files)
 
 
-def _entries(path: Path, *names: str) -> float:
-    """The sum of these numbers in a file of names and numbers; NaN if one is missing."""
-    text = _text(path)
-    matches = (re.search(rf"^{name}:?\s+(\d+)", text, re.MULTILINE) for name in names)
-    return sum(float(match[1]) if match else math.nan for match in matches)
+def _used(stat: Path, names: tuple[str, ...]) -> int:
+    entries = (line.partition(" ")[::2] for line in _lines(stat))
+    return sum(int(size) for name, size in entries if name in names)
 
 
-def _text(path: Path) -> str:
+def _lines(path: Path) -> list[str]:
     try:
-        return path.read_text()
+        return path.read_text().splitlines()
     except (OSError, UnicodeError):
-        return ""
+        return []

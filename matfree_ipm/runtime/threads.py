@@ -5,14 +5,14 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, which the controller must find)
 from threadpoolctl import ThreadpoolController
 
-from matfree_operators.jit import limited_threads
+from matfree_operators.jit import limited_threads, within_cores
 
 
 @cache
@@ -73,11 +73,23 @@ _LIMITS = _Limits()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_LIMITS.after_fork)
 
-blas_threads, blas_limit = _LIMITS.current, _LIMITS.asking
+blas_threads = _LIMITS.current
+
+
+def blas_limit(count: int | None) -> AbstractContextManager[None]:
+    """Give BLAS so many threads, or with None those that it has, but no more than there are cores.
+
+    BLAS does not know a container's CPU quota, and would spend it on threads that only spin.
+    """
+    wanted = count or blas_threads()
+    return _LIMITS.asking(count if within_cores(wanted) == wanted else within_cores(wanted))
 
 
 @contextmanager
 def thread_limit(threads: int | None) -> Iterator[None]:
-    """Cap BLAS and the kernels. None leaves them as the user has set them."""
-    with blas_limit(threads), limited_threads(threads):
+    """Cap BLAS and the kernels. None leaves them as the user has set them.
+
+    It does not count the cores, which is slow the first time. Large work goes under `blas_limit`.
+    """
+    with _LIMITS.asking(threads), limited_threads(threads):
         yield

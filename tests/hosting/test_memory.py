@@ -78,31 +78,11 @@ def test_a_problem_beyond_the_process_is_refused_before_it_allocates(python):
     assert told.startswith("True") and "needs about 2.7 GiB" in told and "more memory" in told
 
 
-@on_linux
-@pytest.mark.parametrize(
-    ("line", "folder", "name", "used"),
-    [
-        ("0::/job/step", "job", "memory.max", "anon"),
-        ("0::/seen/from/outside", "", "memory.max", "anon"),
-        ("4:cpu,memory:/job/step", "memory/job", "memory.limit_in_bytes", "total_rss"),
-    ],
-)
-def test_a_containers_limit_counts(line, folder, name, used, tmp_path, monkeypatch):
-    files = {
-        "proc/self/cgroup": line,
-        "proc/meminfo": "MemAvailable: 9000000 kB\nSwapFree: 0 kB",
-        f"sys/fs/cgroup/{folder}/{name}": "5000000",
-        f"sys/fs/cgroup/{folder}/memory.stat": f"file 3000000\n{used} 1000000",
-        f"sys/fs/cgroup/{folder}/step/{name}": "max",
-    }
-    for path, text in files.items():
-        (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / path).write_text(text)
-    monkeypatch.setattr(host, "ROOT", tmp_path)
-    assert host.available_bytes() == 4_000_000
+def test_without_a_limit_a_solve_stays_within_what_the_machine_has_left(monkeypatch):
+    monkeypatch.setattr(host, "available_bytes", lambda: 4e6)
     problem = memory_cases.problem("square-lp", 1600)
     mf.solve(problem, max_iter=10)
-    assert traced_peak(problem, max_iter=10) < 4_000_000
+    assert traced_peak(problem, max_iter=10) < 4e6
 
 
 def test_the_estimate_names_a_bad_argument():

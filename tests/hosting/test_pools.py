@@ -1,11 +1,11 @@
 """The solver inside a user's processes and threads."""
 
 import multiprocessing
-import os
 
+import joblib
 import pytest
 
-needs_two_cores = pytest.mark.skipif(os.cpu_count() < 2, reason="BLAS needs two cores for this")
+needs_two_cores = pytest.mark.skipif(joblib.cpu_count() < 2, reason="BLAS needs two cores for this")
 
 
 @pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
@@ -38,6 +38,7 @@ def test_solves_in_threads_give_the_answers_that_they_give_alone(python):
 def test_a_solve_leaves_the_process_as_it_was(python):
     script = """
         import multiprocessing, os, random, signal, threading, warnings
+        import joblib  # loading it sets a variable for Intel's OpenMP
         import numpy as np, threadpoolctl
         from tests.hosting.solves import small_lp, threaded_lasso
 

@@ -15,6 +15,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from typing import Any
 
 import numba
@@ -36,9 +37,21 @@ IDLE_YIELDS = 20_000
 _limit: ContextVar[int] = ContextVar("threads", default=sys.maxsize)
 
 
+@cache
+def within_cores(count: int) -> int:
+    """At most the cores that this process may use, which a container's CPU quota limits too."""
+    if count == 1:
+        return 1
+    import joblib  # slow to load, and a small solve never asks for a second thread
+
+    return min(count, int(joblib.cpu_count()))
+
+
 def threads() -> int:
-    """The most jobs worth making here: one for each core, or NUMBA_NUM_THREADS."""
-    return 1 if numba.config.DISABLE_JIT else min(_limit.get(), numba.config.NUMBA_NUM_THREADS)
+    """The most jobs worth making here: one for each core, and at most NUMBA_NUM_THREADS."""
+    if numba.config.DISABLE_JIT:
+        return 1
+    return within_cores(min(_limit.get(), numba.config.NUMBA_NUM_THREADS))
 
 
 @contextmanager
