@@ -23,7 +23,9 @@ __all__ = [
     "TERMINATED",
     "USAGE_ERROR",
     "add_checkpoint_option",
+    "add_output_options",
     "add_solver_options",
+    "describe",
     "exit_code",
     "plain",
     "print_fields",
@@ -82,6 +84,13 @@ def add_solver_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
 
 
+def add_output_options(parser: argparse.ArgumentParser, metavar: str, purpose: str) -> None:
+    parser.add_argument("-o", "--output", metavar=metavar, help=purpose)
+    parser.add_argument(
+        "--overwrite", action="store_true", help="let --output replace files, but never an input"
+    )
+
+
 def add_checkpoint_option(parser: argparse.ArgumentParser) -> None:
     """Add --checkpoint, which `solver_settings` passes on."""
     parser.add_argument(
@@ -111,6 +120,14 @@ def result_summary(result: Result) -> dict[str, Any]:
         "seconds": result.seconds,
         "linear_solver": result.linear_solver,
     }
+
+
+def describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}".strip()
+    return str(error) or type(error).__name__
 
 
 def print_fields(fields: Mapping[str, object]) -> None:

@@ -10,10 +10,10 @@ from scipy.fft import dct, idct
 
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.frontends.least_squares import least_squares
-from matfree_ipm.io.results import is_result, save_result
+from matfree_ipm.io.results import save_result
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.runtime.memory import require_memory, solve_bytes
+from matfree_ipm.runtime.memory import require_memory, vector_bytes
 from matfree_operators import SubsampledDCT
 from matfree_operators.base import Indices, Vector
 
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="sparse recovery from a subsampled DCT (the default), or an NMR relaxation map",
     )
     add("--size", type=int, metavar="N", help=f"unknowns of the sparse demo ({DEFAULT_SIZE:,})")
-    add("-o", "--output", metavar="FILE", help="save the result (.npz), or the NMR picture (.png)")
+    common.add_output_options(parser, "FILE", "save the result (.npz), or the NMR picture (.png)")
     common.add_solver_options(parser)
 
 
@@ -52,7 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.size is not None:
             raise ValueError("--size belongs to the sparse demo")
         return run_demo(arguments)
-    outputs.check_output(arguments.output, is_result)
+    guard = outputs.Guard(arguments.overwrite)
+    guard.check(arguments.output)
     instance = _generate(DEFAULT_SIZE if arguments.size is None else arguments.size)
     settings = common.solver_settings(arguments)
     C = SubsampledDCT(instance.signal.shape, instance.rows)
@@ -62,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = interrupt.result
     checks = _verify(instance, result.x, settings.get("tol", Settings.tol))
     if arguments.output:
+        guard.check(arguments.output)
         save_result(result, arguments.output)
     if arguments.json:
         sizes = {"rows": C.shape[0], "columns": C.shape[1]}
@@ -77,7 +79,7 @@ def _generate(size: int) -> _Instance:
     if size < _UNKNOWNS_PER_SPIKE:
         raise ValueError(f"--size must be at least {_UNKNOWNS_PER_SPIKE}, not {size}")
     samples, spikes = size // _UNKNOWNS_PER_SAMPLE, size // _UNKNOWNS_PER_SPIKE
-    require_memory(solve_bytes(samples, size), f"a demo of {size:,} unknowns")
+    require_memory(vector_bytes(samples, size), f"a demo of {size:,} unknowns")
     rng = np.random.default_rng(0)
     signal = np.zeros(size)
     heights = rng.choice([-1, 1], spikes) * rng.uniform(1, 2, spikes)

@@ -12,7 +12,14 @@ from importlib import import_module
 
 import matfree_ipm
 from matfree_ipm.cli import signals
-from matfree_ipm.cli.common import BROKEN_PIPE, INTERRUPTED, TERMINATED, USAGE_ERROR, plain
+from matfree_ipm.cli.common import (
+    BROKEN_PIPE,
+    INTERRUPTED,
+    TERMINATED,
+    USAGE_ERROR,
+    describe,
+    plain,
+)
 from matfree_ipm.distributed import launched
 from matfree_ipm.model import log
 
@@ -56,7 +63,7 @@ def _run(words: list[str]) -> int:
         log.discard(sys.stdout)  # the reader left, as `head` does
         return BROKEN_PIPE
     except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
-        _tell(f"error: {_describe(error)}")
+        _tell(f"error: {describe(error)}")
         return USAGE_ERROR
 
 
@@ -76,14 +83,6 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.filename is not None:
-        return f"{error.filename}: {error.strerror}"
-    if isinstance(error, MemoryError):
-        return f"out of memory. {error}".strip()
-    return str(error) or type(error).__name__
 
 
 def _tell(message: str) -> None:

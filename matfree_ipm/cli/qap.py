@@ -6,7 +6,6 @@ import argparse
 import sys
 from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
-from pathlib import Path
 from typing import Any
 
 from matfree_ipm import qap
@@ -31,7 +30,9 @@ _COLUMNS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="QAPLIB files, plain or gzipped")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="QAPLIB files, plain or compressed"
+    )
     parser.add_argument(
         "--level",
         type=int,
@@ -72,7 +73,7 @@ def _read(arguments: argparse.Namespace, share: float) -> list[Instance]:
     """Every instance, so that a batch is refused at once and not after its first hour."""
     if arguments.checkpoint and len(arguments.files) > 1:
         raise ValueError("--checkpoint holds the state of one solve: give one file")
-    outputs.check_distinct(arguments.checkpoint, *arguments.files)
+    outputs.check_checkpoint(arguments.checkpoint, *arguments.files)
     instances = [Instance(*qap.read(file, linear=True)) for file in arguments.files]
     for file, instance in zip(arguments.files, instances, strict=True):
         try:
@@ -87,14 +88,15 @@ def _report(arguments: argparse.Namespace, instances: list[Instance], comm: Any)
     settings, batch = common.solver_settings(arguments), len(instances) > 1
     level = arguments.level
     settings |= {"seed": arguments.seed, "stop_when_proved": not arguments.no_early_stop}
-    names = [common.plain(Path(file).name) for file in arguments.files]
+    files = list(map(str, outputs.short_names(arguments.files)))
+    names = list(map(common.plain, files))
     width = max(map(len, ["instance", *names]))
     summaries, code, prints = [], 0, not arguments.json
     if batch and not arguments.verbose:
         settings["verbose"] = False
     if batch and prints:
         _print_line("instance".ljust(width), list(_COLUMNS))
-    for file, name, (flow, distance, linear) in zip(arguments.files, names, instances, strict=True):
+    for file, name, (flow, distance, linear) in zip(files, names, instances, strict=True):
         try:
             found = qap.bound(flow, distance, level, linear=linear, comm=comm, **settings)
         except Interrupted as interrupt:

@@ -11,7 +11,7 @@ import numpy as np
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.driver.solve import solve
 from matfree_ipm.io.mps.read import read_mps
-from matfree_ipm.io.results import is_result, save_result
+from matfree_ipm.io.results import save_result
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Certificate, Interrupted, Result, Status
 
@@ -27,8 +27,8 @@ _HEADINGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="an MPS, QPS or LP file, plain or in gzip or bzip2")
-    add("-o", "--output", metavar="NPZ", help="save the result, for matfree_ipm.load_result")
+    add("file", metavar="FILE", help="an MPS, QPS or LP file, plain or compressed")
+    common.add_output_options(parser, "NPZ", "save the result, for matfree_ipm.load_result")
     add("--relax", action="store_true", help="solve the continuous relaxation of an integer model")
     add("--basis", action="store_true", help="cross over to a vertex and its basis (LP only)")
     add("--polish", action="store_true", help="refine the answer on its active set")
@@ -37,8 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    outputs.check_output(arguments.output, is_result, arguments.file, arguments.checkpoint)
-    outputs.check_distinct(arguments.checkpoint, arguments.file)
+    guard = outputs.Guard(arguments.overwrite, arguments.file, arguments.checkpoint)
+    guard.check(arguments.output)
+    outputs.check_checkpoint(arguments.checkpoint, arguments.file)
     settings = common.solver_settings(arguments)
     problem = read_mps(arguments.file, relax=arguments.relax, verbose="verbose" in settings)
     try:
@@ -47,6 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = interrupt.result
     try:
         if arguments.output:
+            guard.check(arguments.output)
             names = {"column_names": problem.column_names, "row_names": problem.row_names}
             save_result(result, arguments.output, **names)
     finally:  # a full disk should not cost the summary, nor a closed pipe the file

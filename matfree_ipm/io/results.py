@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.io.files import PathLike, archive_kind, load_archive, save_archive
+from matfree_ipm.io.files import PathLike, load_archive, save_archive
 from matfree_ipm.model.result import Basis, Certificate, Record, Residuals, Result, Status
 
 __all__ = ["load_result", "save_result"]
@@ -72,10 +72,6 @@ def load_result(path: PathLike) -> Result:
         return _result({name: a.item() if a.ndim == 0 else a for name, a in arrays.items()})
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         raise ValueError(f"{path} is damaged, or not a {_KIND} file: {error}") from error
-
-
-def is_result(path: PathLike) -> bool:
-    return archive_kind(path) == _KIND
 
 
 def _result(entries: Mapping[str, Any]) -> Result:

@@ -73,6 +73,7 @@ def test_a_bad_file_does_not_lose_the_batch(command, tmp_path, monkeypatch):
         ("--kernels cpmg --figure pdf", "give -o"),
         ("--kernels cpmg --grids 8,8", "2 entries"),
         ("--kernels cpmg --region :2um2/ms", "is a diffusivity, where a time is needed"),
+        ("--kernels cpmg --units ms --region :30", "add the unit"),
         ("--kernels cpmg --mask m.npy", "of a --stack"),
         ("--stack --resamples 5", "--stack does not take --resamples"),
     ],
@@ -100,7 +101,6 @@ def test_the_demo_recovers_what_it_planted(command):
         (":30ms", 0.4, None),
         (":30000µs", 0.4, None),
         (":0.03", 0.4, "notes"),
-        (":30", 1, "warnings"),
     ],
 )
 def test_a_region_takes_units_and_says_when_it_has_none(command, tmp_path, region, share, kind):
@@ -118,9 +118,8 @@ def test_each_column_of_a_table_is_a_run(command, tmp_path):
     columns = np.transpose([t, np.exp(-t / 40), 2 * np.exp(-t / 10)])
     np.savetxt(tmp_path / "lab.csv", columns, delimiter=",", header="time (ms),../wet,dry")
     words = "nmr", tmp_path / "lab.csv", "--kernels=cpmg", "--exponentials=1", "--l2=1e-4"
-    for _ in range(2):  # its own files may be replaced
-        code, text, _ = command(*words, "-o", out, "--figure=html")
-        assert code == 0 and "lab.csv: dry" in text
+    code, text, _ = command(*words, "-o", out, "--figure=html")
+    assert code == 0 and "lab.csv: dry" in text
     assert {file.name for file in out.glob("*.npz")} == {
         "lab_wet.inversion.npz",
         "lab_dry.inversion.npz",
@@ -160,7 +159,7 @@ def test_a_well_log(command, tmp_path):
     np.savetxt(tmp_path / "well.csv", rows, "%.6g", ",", header=header, comments="")
     for _ in range(2):
         code, text, _ = command(
-            "nmr", tmp_path / "well.csv", "--stack", "--region=:60ms", "-o", out
+            "nmr", tmp_path / "well.csv", "--stack", "--region=:60ms", "-o", out, "--overwrite"
         )
         assert code == 0 and "1 of 5 decays hold values that are not finite" in text
     first, _, null, _, last = csv.DictReader((out / "well.stack.csv").read_text().splitlines())

@@ -5,11 +5,9 @@ import numpy as np
 import pytest
 
 from matfree_ipm import nmr
-from matfree_ipm.nmr import figure
 from matfree_ipm.nmr.digits import percent
 from matfree_ipm.nmr.figure.guides import contour_levels, guide_lines
 from matfree_ipm.nmr.measurement import Calibration
-from matfree_ipm.nmr.recognition import is_output
 
 matplotlib = pytest.importorskip("matplotlib")
 
@@ -123,14 +121,3 @@ def test_regions_must_come_from_the_inversion(curve, t1t2):
     for wrong in ((0, 0.033), curve.peaks[0], t1t2.total):
         with pytest.raises(ValueError, match=r"found\.region"):
             nmr.plot(curve, regions=[wrong])
-
-
-@pytest.mark.parametrize("kind", figure.FORMATS)
-def test_figures_of_every_release_are_known(kind, curve, tmp_path):
-    path = tmp_path / f"x.{kind}"
-    nmr.plot(curve, path, dpi=40)
-    assert is_output(path)
-    matplotlib.figure.Figure(figsize=(7.2, 3.5)).savefig(path, dpi=300)
-    assert not is_output(path)
-    nmr.save(curve, tmp_path / "x.inversion.npz")  # the first release named no creator
-    assert is_output(path)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import pytest
 
 from matfree_ipm import nmr
-from matfree_ipm.nmr.recognition import is_output
 
 pytest.importorskip("plotly")
 
@@ -17,13 +16,11 @@ def found():
     return nmr.invert(nmr.synthetic("cpmg", 50), grids=16, l2=0.01)
 
 
-def test_a_report_is_known_and_other_pages_are_not(found, tmp_path):
+def test_a_report_runs_only_its_own_scripts(found, tmp_path):
     path = tmp_path / "x.html"
     nmr.report(replace(found, name="<!--<script></script>\udcff"), path)
     text = path.read_text(encoding="utf-8")
-    assert is_output(path) and "default-src 'none'" in text and "<!--<script>" not in text
-    path.write_text("<!doctype html><p>" + "My notes. " * 50 + text, encoding="utf-8")
-    assert not is_output(path)
+    assert "default-src 'none'" in text and "<!--<script>" not in text
 
 
 @pytest.mark.parametrize("region", [(0, 0.033), [(2, 1)], [(0, float("nan"))], [None] * 3, "T2"])

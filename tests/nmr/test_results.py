@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose, assert_equal
 
 from matfree_ipm import nmr
 from matfree_ipm.nmr.peaks import Map
-from matfree_ipm.nmr.recognition import is_output
 from matfree_ipm.nmr.spectrum import decompose
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -103,7 +102,7 @@ def test_csv_tables(found, tmp_path):
     total, first, *_ = csv.DictReader(peaks.read_text().splitlines())
     assert total["part"] == "total" and float(first["fraction"]) == found.peaks[0].fraction
     assert float(total["calibrated amplitude"]) == pytest.approx(2.5 * found.distribution.sum())
-    assert total["unit"] == "'=ml" and all(map(is_output, [distribution, peaks, fit]))
+    assert total["unit"] == "'=ml"
 
 
 def test_a_peak_on_one_point_is_located_no_better_than_the_grid():

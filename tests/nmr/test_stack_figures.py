@@ -3,7 +3,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from matfree_ipm import nmr
-from matfree_ipm.nmr.recognition import is_output
 
 pytest.importorskip("matplotlib")
 GRID = np.geomspace(1e-3, 1, 40)
@@ -30,7 +29,7 @@ def test_a_log_runs_downwards_and_leaves_a_gap_blank(tmp_path):
     options = {"labels": depths, "label": "$Depth", "ranges": [(0, 0.033)]}
     drawn = nmr.plot_stack(found, tmp_path / "x.png", dpi=40, **options)
     ax, amplitude, share, _ = drawn.axes
-    assert is_output(tmp_path / "x.png") and ax.get_ylim() == (1520.5, 1499.5)
+    assert (tmp_path / "x.png").exists() and ax.get_ylim() == (1520.5, 1499.5)
     wanted = 1e3 * found.log_mean, found.amplitude, 100 * found.fraction(0, 0.033)
     for track, values in zip((ax, amplitude, share), wanted, strict=True):
         x, y = track.lines[-1].get_data()

@@ -13,7 +13,6 @@ from matfree_ipm.cli.nmr.outcome import Outcome
 from matfree_ipm.cli.nmr.printing import print_one, print_table
 from matfree_ipm.cli.nmr.runs import invert
 from matfree_ipm.nmr import figure
-from matfree_ipm.nmr.recognition import is_output
 
 _DEMO = {"inversion_factor": 1.8, "phase": 40.0}  # flaws for the defaults to find
 _DEMO_RESAMPLES = 10
@@ -22,14 +21,16 @@ _DEMO_DECADES, _DEMO_FRACTION = 0.1, 0.03  # how near a peak must come to the pl
 
 def run_demo(arguments: argparse.Namespace) -> int:
     """Invert a generated T1–T2 signal, and check the peaks."""
+    guard = outputs.Guard(arguments.overwrite)
     if arguments.output:
         figure.figure_format(arguments.output)
         figure.require_matplotlib()
-        outputs.check_output(arguments.output, is_output)
+        guard.check(arguments.output)
     measurement = nmr.synthetic(inversion_factor=_DEMO["inversion_factor"], phase=_DEMO["phase"])
     settings = common.solver_settings(arguments)
     found = invert(measurement, settings | {"resamples": _DEMO_RESAMPLES})
     if arguments.output:
+        guard.check(arguments.output)
         nmr.plot(found, arguments.output)
     recovered = len(found.peaks) >= len(measurement.components) and all(
         abs(peak.fraction - fraction) <= _DEMO_FRACTION

@@ -5,7 +5,8 @@ from __future__ import annotations
 import argparse
 import re
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 
 from matfree_ipm.nmr import figure
@@ -42,16 +43,15 @@ def prepare(arguments: argparse.Namespace) -> str | None:
 class Stems:
     """Names for outputs, of which no two are the same even where letter case does not count."""
 
-    def __init__(self, paths: Sequence[Path]) -> None:
+    def __init__(self, names: Mapping[Path, Path]) -> None:
+        """`names` has the short name of each input."""
         self._taken: set[str] = set()
-        stems = [path.resolve().name if path.is_dir() else path.stem for path in paths]
-        folded = [stem.lower() for stem in stems]
+        stems = {path: name.name if path.is_dir() else name.stem for path, name in names.items()}
+        counts = Counter(stem.lower() for stem in stems.values())
         self._of_path = {}
-        for path, stem in zip(paths, stems, strict=True):
-            shared = folded.count(stem.lower()) > 1
-            self._of_path[path] = self._claim(
-                f"{path.resolve().parent.name}_{stem}" if shared else stem
-            )
+        for path, stem in stems.items():
+            above = names[path].parent.name if counts[stem.lower()] > 1 else ""
+            self._of_path[path] = self._claim(f"{above}_{stem}" if above else stem)
 
     def of(self, path: Path, run: str = "") -> str:
         """A run's label comes from a file, so only its letters and digits reach the name."""

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a file, or a folder; several make a batch")
-    add("-o", "--output", metavar="FOLDER", help="write the figure, CSV tables and an .npz here")
+    common.add_output_options(parser, "FOLDER", "write the figure, CSV tables and an .npz here")
     add(
         "--figure",
         choices=(*figure.FORMATS, folder.HTML, "none"),

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from matfree_ipm.cli import common
+from matfree_ipm.cli import common, outputs
 from matfree_ipm.io.files import PathLike
 from matfree_ipm.nmr import Exponentials, Inversion, Peak, export
 
@@ -35,7 +35,6 @@ class Outcome(NamedTuple):
         run: str = "",
         fit: Exponentials | None = None,
         notes: Sequence[str] = (),
-        warnings: Sequence[str] = (),
     ) -> Outcome:
         summary = {"path": str(path)} | {name: getattr(found, name) for name in _SCALARS}
         summary |= {
@@ -54,15 +53,13 @@ class Outcome(NamedTuple):
             "warnings": (
                 *found.warnings,
                 *(f"Exponentials: {it}" for it in (fit.warnings if fit else ())),
-                *warnings,
             ),
-            "files": [str(file) for file in files],
+            "files": list(map(outputs.from_here, files)),
         }
         return cls(common.exit_code(found.status), summary)
 
     @classmethod
-    def failure(cls, path: Path, run: str, error: Exception) -> Outcome:
-        message = str(error) or type(error).__name__
+    def failure(cls, path: Path, run: str, message: str) -> Outcome:
         return cls(
             common.USAGE_ERROR,
             {"path": str(path), "status": FAILED, "message": message, "run": run},

@@ -58,7 +58,7 @@ def print_batch(outcomes: Sequence[Outcome], files: Sequence[Path], as_json: boo
     for s in summaries:
         name = f"{s['path']}: {s['run']}" if s["run"] else s["path"]
         rows.append([name, s["status"]])
-        message = s["message"].removeprefix(s["path"] + ": ")
+        message = s["message"].removeprefix(f"{Path(s['path']).name}: ")
         said = [] if s["status"] == "optimal" else [f"{s['status']}: {message}"]
         if s["status"] != FAILED:
             means = zip(s["quantities"], _values(s, s["total"], "log_mean"), _units(s), strict=True)

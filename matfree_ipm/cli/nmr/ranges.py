@@ -54,21 +54,22 @@ def limits(ranges: Sequence[Range]) -> list[tuple[float, float]]:
 
 def check_units(
     regions: Sequence[Sequence[Range]], names: Sequence[str], on: Sequence[Vector]
-) -> tuple[list[str], list[str]]:
-    """Notes and warnings on times without a unit. A unit of the wrong kind is an error."""
-    notes, warnings = list[str](), list[str]()
+) -> list[str]:
+    """Notes on times without a unit. It is an error if they cannot be meant as seconds."""
+    notes = []
     for ranges in regions:
         for given, name, grid in zip(ranges, names, on, strict=False):
             kind = "a time" if name in kernels.TIME_KERNELS else "a diffusivity"
             if name != kernels.CUSTOM and (wrong := given.kinds - {kind, ""}):
                 raise ValueError(f"--region {given.text} is {min(wrong)}, where {kind} is needed")
             if "" in given.kinds and name in kernels.TIME_KERNELS:
-                said = f"--region {given.text} was read in seconds where it has no unit"
                 if any(grid[-1] < limit < math.inf for limit in given[:2]):
-                    warnings.append(f"{said}, and so reaches beyond the grid: add one, such as ms.")
-                else:
-                    notes.append(f"{said}.")
-    return notes, warnings
+                    raise ValueError(
+                        f"--region {given.text} has no unit, and in seconds it reaches beyond the "
+                        "grid: add the unit, such as ms or s"
+                    )
+                notes.append(f"--region {given.text} was read in seconds where it has no unit.")
+    return notes
 
 
 def _range(text: str) -> Range:

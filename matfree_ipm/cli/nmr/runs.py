@@ -11,11 +11,10 @@ from typing import Any
 from matfree_ipm import nmr
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.cli.nmr import folder, options, printing, ranges, stack
-from matfree_ipm.cli.nmr.outcome import Outcome, write_summary
+from matfree_ipm.cli.nmr.outcome import FAILED, Outcome, write_summary
 from matfree_ipm.cli.nmr.progress import progress_bar
 from matfree_ipm.model.result import Interrupted
 from matfree_ipm.nmr import file_names
-from matfree_ipm.nmr.recognition import is_output
 
 _BAD_FILE = (ValueError, TypeError, OSError, MemoryError, ImportError)
 _MOST_CHANNELS = 3  # so many columns may be one decay: real, imaginary and magnitude
@@ -25,8 +24,13 @@ _OF_EXPONENTIALS = ("inversion_factor", "phase", "drop_echoes", "weights", "base
 def run(arguments: argparse.Namespace) -> int:
     if arguments.mask:
         raise ValueError("--mask chooses the decays of a --stack; to mask points, give --weights")
-    paths = [found for path in arguments.paths for found in nmr.find(path) or [Path(path)]]
-    job = _Job(list(dict.fromkeys(paths)), arguments)
+    depths = {  # the folders inside a given one belong to the input
+        found: len(found.relative_to(given).parts) or 1
+        for given in map(Path, arguments.paths)
+        for found in nmr.find(given) or [given]
+    }
+    names = outputs.short_names(list(depths), list(depths.values()))
+    job = _Job(dict(zip(depths, names, strict=True)), arguments)
     try:
         job.process()
     finally:  # Ctrl-C keeps what is done
@@ -45,13 +49,12 @@ def invert(measurement: nmr.Measurement, keywords: dict[str, Any]) -> nmr.Invers
 class _Job:
     """One run, or a batch, in which a bad file or run is listed and the others are still done."""
 
-    def __init__(self, paths: Sequence[Path], arguments: argparse.Namespace) -> None:
-        self._paths, self._arguments = paths, arguments
+    def __init__(self, names: dict[Path, Path], arguments: argparse.Namespace) -> None:
+        self._names, self._arguments, paths = names, arguments, list(names)
         self._keywords, self._kind = options.invert_options(arguments), folder.prepare(arguments)
-        self._stems = folder.Stems(paths)
-        self._inputs: dict[str, list[Path]] = {}  # by name, so as not to compare all pairs of files
-        for path in paths:
-            self._inputs.setdefault(path.name.lower(), []).append(path)
+        self._stems = folder.Stems(names)
+        self._other_inputs = arguments.weights, *(arguments.axes or ())
+        self._guard = outputs.Guard(arguments.overwrite, *paths, *self._other_inputs)
         self._lone_file = self._read(paths[0]) if len(paths) == 1 else []
         self._is_batch = len(self._lone_file) != 1
         self._summary, self._page = (
@@ -61,12 +64,12 @@ class _Job:
         self._for_page: list[nmr.Inversion] = []
         self.outcomes: list[Outcome] = []
         if self._is_batch and arguments.output:
-            self._check(self._summary, *[self._page] * (self._kind == folder.HTML))
+            self._guard.check(self._summary, *[self._page] * (self._kind == folder.HTML))
 
     def process(self) -> None:
-        total = len(self._lone_file or self._paths)
+        total = len(self._lone_file or self._names)
         with progress_bar(self._is_batch and self._keywords.pop("verbose", False)) as progress:
-            for path in self._paths:
+            for path in self._names:
                 runs = []
                 with self._listing_errors(path, ""):
                     runs = self._lone_file or self._read(path)
@@ -83,8 +86,11 @@ class _Job:
     def finish(self) -> None:
         arguments = self._arguments
         if self._is_batch:
-            files = [self._summary] * bool(arguments.output) + [self._page] * bool(self._for_page)
-            if arguments.output:
+            # A table of errors alone would stand in the way of the corrected command.
+            has_table = arguments.output and any(s["status"] != FAILED for _, s in self.outcomes)
+            files = [self._summary] * bool(has_table) + [self._page] * bool(self._for_page)
+            self._guard.check(*files)
+            if has_table:
                 write_summary(self._summary, self.outcomes)
             if self._for_page:
                 self._write_page(self._for_page, self._page)
@@ -99,15 +105,16 @@ class _Job:
         shares_page = self._is_batch and kind == folder.HTML
         files = [archive, *file_names.table_paths(prefix, measurement.signal.ndim)]
         files = (files + [picture] * bool(kind and not shares_page)) * bool(arguments.output)
-        self._check(*files, source=path)
+        self._guard.check(*files)
         fit = None
         if arguments.exponentials is not None:
             shared = {key: it for key, it in self._keywords.items() if key in _OF_EXPONENTIALS}
             fit = nmr.fit_exponentials(measurement, arguments.exponentials, **shared)
         found = invert(measurement, self._keywords)
-        notes, warnings = ranges.check_units(arguments.region, found.kernels, found.grids)
+        notes = ranges.check_units(arguments.region, found.kernels, found.grids)
         regions = [found.region(*ranges.limits(region)) for region in arguments.region]
         if files:
+            self._guard.check(*files)
             nmr.save(found, archive)
             nmr.save_csv(found, prefix, regions)
         if shares_page:
@@ -116,7 +123,7 @@ class _Job:
             self._write_page([found], picture)
         elif kind:
             nmr.plot(found, picture, regions=regions)
-        return Outcome.of(path, found, regions, files, label, fit, notes, warnings)
+        return Outcome.of(self._names[path], found, regions, files, label, fit, notes)
 
     def _read(self, path: Path) -> list[nmr.Measurement]:
         try:
@@ -130,10 +137,6 @@ class _Job:
     def _write_page(self, inversions: Sequence[nmr.Inversion], path: Path) -> None:
         nmr.report(inversions, path, regions=list(map(ranges.limits, self._arguments.region)))
 
-    def _check(self, *files: Path, source: Path | None = None) -> None:
-        for file in files:
-            outputs.check_output(file, is_output, source, *self._inputs.get(file.name.lower(), ()))
-
     @contextmanager
     def _listing_errors(self, path: Path, label: str) -> Iterator[None]:
         try:
@@ -141,4 +144,6 @@ class _Job:
         except _BAD_FILE as error:
             if not self._is_batch:
                 raise
-            self.outcomes.append(Outcome.failure(path, label, error))
+            named = path, self._arguments.output, *self._other_inputs
+            message = outputs.without_folders(common.describe(error), named)
+            self.outcomes.append(Outcome.failure(self._names[path], label, message))

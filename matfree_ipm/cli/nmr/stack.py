@@ -17,7 +17,6 @@ from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.nmr import export, file_names, kernels
 from matfree_ipm.nmr.digits import rounded
 from matfree_ipm.nmr.readers.read import read_array
-from matfree_ipm.nmr.recognition import is_output
 from matfree_ipm.nmr.stack_result import INVALID, MASKED
 
 _TAKEN = {
@@ -32,7 +31,7 @@ def run(arguments: argparse.Namespace) -> int:
     shown, kind = keywords.pop("verbose", False), folder.prepare(arguments)
     stack = read(path, arguments)
     grid = kernels.resolve_grids(arguments.grids, [stack.kernel], [stack.axis])
-    notes, warnings = ranges.check_units(arguments.region, [str(stack.kernel)], grid)
+    notes = ranges.check_units(arguments.region, [str(stack.kernel)], grid)
     limits = [limit for region in arguments.region for limit in ranges.limits(region)]
     for low, high in limits:  # refused now rather than after the work
         kernels.in_range(grid[0], low, high, kernels.QUANTITIES[str(stack.kernel)])
@@ -43,8 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
         *([f".{kind}"] if kind else []),
     ]
     files = [Path(f"{prefix}{ending}") for ending in endings if arguments.output]
-    for file in files:
-        outputs.check_output(file, is_output, path, arguments.mask, *arguments.axes or ())
+    guard = outputs.Guard(arguments.overwrite, path, arguments.mask, *arguments.axes or ())
+    guard.check(*files)
     mask = read_array(Path(arguments.mask)) if arguments.mask else None
     with progress_bar(shown) as progress:
         try:
@@ -55,13 +54,14 @@ def run(arguments: argparse.Namespace) -> int:
             found = interrupt.result
     found = replace(found, labels=stack.labels, label=stack.label)
     if files:
+        guard.check(*files)
         nmr.save(found, files[0])
         export.save_stack_csv(found, files[1], limits)
         if kind:
             nmr.plot_stack(found, files[2], ranges=limits)
     summary = _summary(path, found, limits)
-    summary["files"] = [str(file) for file in files]
-    summary |= {"notes": [*stack.notes, *notes], "warnings": [*found.warnings, *warnings]}
+    summary["files"] = list(map(outputs.from_here, files))
+    summary |= {"notes": [*stack.notes, *notes], "warnings": list(found.warnings)}
     common.print_json(summary) if arguments.json else _print(summary)
     solved = summary["statuses"].keys() - {MASKED, INVALID}
     if Status.INTERRUPTED in solved:
@@ -97,7 +97,7 @@ def _summary(path: Path, found: nmr.StackInversion, limits: Any) -> dict[str, An
     known = {name: values[np.isfinite(values)] for name, values in maps.items()}
     words, counts = np.unique(found.status, return_counts=True)
     return {
-        "path": str(path),
+        "path": path.name,
         "kernel": found.kernel,
         "quantity": found.quantity,
         "shape": (*found.status.shape, found.axis.size),
