@@ -76,6 +76,17 @@ class Entries:
         return matrix
 
 
+def refuse_other_case(undeclared: Collection[str], columns: Collection[str]) -> None:
+    """A bound on X that was meant for x would make a new column, and be lost."""
+    declared = {it.casefold(): it for it in columns if it not in undeclared} if undeclared else {}
+    for name in undeclared:
+        if other := declared.get(name.casefold()):
+            raise ValueError(
+                f"{name!r} has no cost and is in no row, and would be another column than "
+                f"{other!r}: correct or rename it"
+            )
+
+
 def filled(given: Mapping[int, float], size: int, default: float | Vector) -> Vector:
     vector = np.full(size, default)
     vector[list(given)] = list(given.values())

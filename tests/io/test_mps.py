@@ -26,6 +26,7 @@ WORKSHOP = {
     "row_names": ["sawing", "sanding", "assembly"],
 }
 BOUND = " UP limits    shelves   7.5"
+SEVEN = {"column_names": ["7", "shelves"]}
 INTEGER = MPS.replace("    shelves   profit", " m 'MARKER' 'INTORG'\n    shelves   profit")
 
 
@@ -128,11 +129,13 @@ def test_features(read, text, changes):
     ("text", "note", "changes"),
     [
         (edited("BOUNDS", " other sawing 99\nBOUNDS"), "RHS sets after 'hours'", {}),
-        (with_section(" UP other desks 1"), "BOUNDS sets after 'limits'", {}),
+        (with_section(" UP other shelves 1"), "BOUNDS sets after 'limits'", {}),
         (edited("ROWS", "OBJNAME profit\nROWS\n N  waste"), "other N rows", {}),
         (edited("7.5", "-7.5"), "no lower bound", {"lower": [0, -INF], "upper": [INF, -7.5]}),
         (edited(BOUND, "", INTEGER), "between 0 and 1", {"upper": [INF, 1]}),
         ("*SENSE:Maximize\n" + edited("OBJSENSE\n    MAX\n", ""), "SENSE", {}),
+        ("* a title\n\n* sense: max\n" + edited("OBJSENSE\n    MAX\n", ""), "SENSE", {}),
+        (edited("OBJSENSE\n    MAX\n", "*SENSE:Maximize\n"), "SENSE", {}),
     ],
 )
 def test_conventions_that_may_surprise_are_announced(read, text, note, changes):
@@ -160,7 +163,10 @@ def test_conventions_that_may_surprise_are_announced(read, text, note, changes):
         (edited(" UP", " XX"), "line 19: 'XX' is not a type of bound"),
         (with_section(" FX limits shelves 1"), "line 20: the upper bound of 'shelves' is given"),
         (with_section(" UP limits 1"), "line 20: the column 'limits' is not declared"),
-        (with_section(" MI desks 0"), "line 20: the column '0' is not declared"),
+        (with_section(" BV chairs 1"), "line 20: the column 'chairs' is not declared"),
+        (with_section(" UP limits Desks 1"), "'Desks' has no cost .* 'desks'"),
+        (with_section(" LO floors shelves 1"), "BOUNDS set 'floors' shares no entry with 'limits'"),
+        (edited("hours     assembly", "more      assembly"), "RHS set 'more' shares no entry"),
         (with_section(" LO limits shelves 9"), "the bounds of 'shelves' are crossed"),
         (with_section("RANGES\n r profit 1"), "line 21: .* cannot have a range"),
         (
@@ -191,6 +197,9 @@ def test_refusals_name_the_cause(read, text, cause):
     [
         (INTEGER, {}),
         (with_section(" BV limits desks"), {"upper": [1, 7.5]}),
+        (edited(BOUND, " BV desks 1.0"), {"upper": [1, INF]}),
+        (edited(BOUND, " MI desks 0\n UP shelves 7.5"), {"lower": [-INF, 0]}),
+        (edited("desks", "7    ", with_section(" BV limits 7")), {"upper": [1, 7.5]} | SEVEN),
         (
             with_section(" LI limits desks 1\n UI limits desks 3"),
             {"lower": [1, 0], "upper": [3, 7.5]},

@@ -12,14 +12,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from matfree_ipm.io.file_model import Entries, FileModel, filled
+from matfree_ipm.io.file_model import Entries, FileModel, filled, refuse_other_case
 from matfree_ipm.io.lp import tokens
 from matfree_ipm.io.lp.names import Columns
 from matfree_ipm.io.typography import with_ascii_symbols
 
 _START = re.compile(r"\s*+(\\|(min|max)(imi[sz]e|imum)?\b)", re.IGNORECASE)
 _COMMENT = re.compile(r"\\.*")
-_UNNAMED_ROW = "HiGHS_R{}"  # as release 0.1.0 named them
+_UNNAMED_ROW = "row {}"  # no label can hold a space
 
 
 def is_lp(text: str) -> bool:
@@ -45,6 +45,7 @@ class _Parser:
             kind: set() for kind in ("integer", "binary", "semicontinuous")
         }
         self._notes: dict[str, str] = {}
+        self._undeclared: dict[str, None] = {}  # columns that first appear outside an expression
 
     def parse(self, progress: Callable[[float], None]) -> FileModel:
         cursor = self._cursor
@@ -68,6 +69,7 @@ class _Parser:
             section = cursor.require(tokens.SECTION, "End").lastgroup
         cursor.require(tokens.FILE_END, "nothing after End")
         self._columns.refuse_lookalikes()
+        refuse_other_case(self._undeclared, self._columns)
         return self._model()
 
     def _is_at_section(self, current: str | None) -> bool:
@@ -85,7 +87,7 @@ class _Parser:
         if cursor.peek(tokens.SECTION_WITH_COLON):  # which would pass for the label of a row
             raise cursor.expected("a section's keyword without a colon")
         if section in self._kinds:
-            self._kinds[section].add(self._columns[cursor.require(tokens.NAME, "a name")[1]])
+            self._kinds[section].add(self._column(cursor.require(tokens.NAME, "a name")[1]))
             return
         if section == "rows":
             self._row()
@@ -97,7 +99,7 @@ class _Parser:
 
     def _row(self) -> None:
         i, label = len(self._row_names), self._cursor.take(tokens.LABEL)
-        self._row_names.append(label[1] if label else _UNNAMED_ROW.format(i))
+        self._row_names.append(label[1] if label else _UNNAMED_ROW.format(i + 1))
         left = self._left_side()
         entries, constant = self._expression(is_objective=False)
         for side, value in self._sides(left).items():
@@ -107,14 +109,22 @@ class _Parser:
     def _bound(self) -> None:
         left = self._left_side()
         name = self._cursor.require(tokens.NAME, "a bound such as 0 <= x <= 1")[1]
-        j = self._columns[name]
+        j = self._column(name)
         is_free = not left and self._cursor.take(tokens.FREE)
         sides = {"lower": -math.inf, "upper": math.inf} if is_free else self._sides(left)
         for side, value in sides.items():
             earlier = self._bounds[side].get(j, value)
-            if earlier != value and math.isfinite(earlier):
-                self._note("bound", f"the {side} bound of {name!r} replaces an earlier one")
+            # The format lets the later bound count, where a reader would expect both to hold.
+            if value < earlier if side == "lower" else value > earlier:
+                raise self._cursor.error(
+                    f"the {side} bound of {name!r} would undo an earlier one: delete one of them"
+                )
             self._bounds[side][j] = value
+
+    def _column(self, name: str) -> int:
+        if name not in self._columns:
+            self._undeclared[name] = None
+        return self._columns[name]
 
     def _left_side(self) -> dict[str, float]:
         if not (value := self._cursor.take(tokens.LEFT_SIDE)):
@@ -145,12 +155,14 @@ class _Parser:
                 name, end = None, term.end("number")
             if name:
                 cursor.position = end
+                self._undeclared.pop(name, None)
                 if (j := columns[name]) in entries and not is_objective:
                     self._note("repeat", f"the coefficients of {name!r} in one row are added up")
                 entries[j] = entries.get(j, 0.0) + _signed(term)
             elif term["number"]:
                 cursor.position = end
                 constant += _signed(term)
+                columns.note_constant(term["number"])
             elif opening := cursor.take(tokens.OPENING):
                 if not is_objective:
                     raise cursor.error("quadratic constraints are not supported")

@@ -76,6 +76,10 @@ def _cut(line: str) -> tuple[list[str], int]:
     return [*found, rest] if rest else found, len(found)
 
 
+def is_number(field: str) -> bool:
+    return bool(_NUMBER.fullmatch(with_ascii_symbols(field)))
+
+
 def number(field: str, *, finite: bool) -> float:
     """The value of a field that is a number from end to end. Fortran's exponent D is allowed."""
     if not _NUMBER.fullmatch(field := with_ascii_symbols(field)):

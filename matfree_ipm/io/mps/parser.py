@@ -11,7 +11,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from matfree_ipm.io.file_model import FileModel, LineError
+from matfree_ipm.io.file_model import FileModel, LineError, refuse_other_case
 from matfree_ipm.io.mps import bulk, lines
 from matfree_ipm.io.mps.lines import number
 from matfree_ipm.io.mps.statements import FREE_ROW, OBJECTIVE, Statements
@@ -21,6 +21,8 @@ MOST_AT_ONCE, LEAST_AT_ONCE = 2**18, 2**12
 
 _NOT_A_COMMENT = re.compile(r"^(?!\*)[^\S\n]*\S.*", re.MULTILINE)
 _SENSE = re.compile("(MIN|MAX)(IMI[SZ]E|IMUM)?")
+# How PuLP states it. The pattern starts with the star, which makes the search fast.
+_MAXIMIZE_COMMENT = re.compile(r"\*(?<!.\*)[ \t]*(?i:SENSE[ \t]*:[ \t]*MAX)")
 # For each type of bound, the sides that it sets. None stands for the value on its line.
 _BOUNDS: dict[str, dict[str, float | None]] = {
     "LO": {"lower": None},
@@ -55,9 +57,13 @@ class _Parser:
         self._objective: str | None = None
         self._first_set: dict[str | None, str] = {}
         self._in_first_set, self._in_markers = True, False
+        # What each further set would have given a value: a table, and a row or column in it.
+        self._left_out: dict[tuple[str | None, str], list[tuple[dict[int, float], int]]] = {}
+        self._set_name = ""
+        self._undeclared: dict[str, None] = {}
 
     def parse(self, text: str, progress: Callable[[float], None]) -> Statements:
-        if text.startswith("*SENSE:Max"):  # how PuLP states it
+        if _MAXIMIZE_COMMENT.search(text):
             self._found.maximize = True
             self._found.notes["sense"] = "the comment *SENSE:Maximize is taken as the sense"
         start = 0
@@ -185,14 +191,16 @@ class _Parser:
             value = number(field, finite=i == OBJECTIVE)
             if section == "RANGES" and i < 0:
                 raise ValueError(f"{row!r} is an N row, which cannot have a range")
-            if wanted and i != FREE_ROW:
+            if not wanted:
+                self._leave_out(table, i)
+            elif i != FREE_ROW:
                 _put(table, i, value, f"{section} value of row", row)
 
     def _add_bound(self, kind: str, fields: list[str]) -> None:
         if kind not in _BOUNDS:
             raise ValueError(f"{kind!r} is not a type of bound")
         found, value = self._found, math.nan
-        if None in _BOUNDS[kind].values() or len(fields) == 3:
+        if None in _BOUNDS[kind].values() or len(fields) == 3 or self._ends_in_value(fields):
             value = number(fields.pop(), finite=False)
         if not fields or (kind in ("SC", "SI") and value <= 0):
             raise ValueError(f"the {kind} bound lacks a column or a usable value")
@@ -200,17 +208,35 @@ class _Parser:
         # Where a field is missing, a set's name or a value would pass for a new column.
         if set_name in found.columns or (set_name is None and "BOUNDS" in self._first_set):
             _index(found.columns, fields[-1], "column")
+        tables = {"lower": found.lower, "upper": found.upper}
         if not self._is_wanted(set_name):
+            for side in _BOUNDS[kind]:
+                self._leave_out(tables[side], found.columns.get(fields[-1], -1))
             return
         j = self._column(fields[-1])
         for side, implied in _BOUNDS[kind].items():
             bound = value if implied is None else implied
-            if (found.lower if side == "lower" else found.upper).setdefault(j, bound) != bound:
+            if tables[side].setdefault(j, bound) != bound:
                 raise ValueError(f"the {side} bound of {fields[-1]!r} is given twice")
         if kind in ("LI", "UI", "BV", "SI"):
             found.integer.add(j)
         if kind in ("SC", "SI"):
             found.semicontinuous.add(j)
+
+    def _ends_in_value(self, fields: list[str]) -> bool:
+        """Whether a bound that needs no value, such as BV, has one and no set's name."""
+        if len(fields) != 2 or not lines.is_number(fields[1]):
+            return False
+        columns, first_set = self._found.columns, self._first_set.get("BOUNDS")
+        if fields[0] == first_set or (fields[1] in columns and fields[0] not in columns):
+            return False
+        if fields[1] in columns:
+            raise ValueError(
+                f"{fields[0]!r} and {fields[1]!r} are both columns: give the bound a set's name "
+                "that is not a column's"
+            )
+        _index(columns, fields[0], "column")
+        return True
 
     def _add_hessian(self, name: str, pairs: list[str]) -> None:
         j = self._column(name)
@@ -226,23 +252,34 @@ class _Parser:
         if name not in columns:
             note = f"a column that is not in COLUMNS, such as {name!r}, is added with no entries"
             self._found.notes.setdefault("undeclared", note)
+            self._undeclared[name] = None
         return columns.setdefault(name, len(columns))
 
     def _is_wanted(self, set_name: str | None) -> bool:
         """Sets are alternatives, and the first counts. A line without one continues the last."""
         if set_name is not None:
             first = self._first_set.setdefault(self._section, set_name)
-            self._in_first_set = set_name == first
+            self._in_first_set, self._set_name = set_name == first, set_name
             if set_name != first:
                 note = f"{self._section} sets after {first!r} are left out"
                 self._found.notes[self._section] = note
         return self._in_first_set
+
+    def _leave_out(self, table: dict[int, float], index: int) -> None:
+        self._left_out.setdefault((self._section, self._set_name), []).append((table, index))
 
     def _finish(self) -> Statements:
         if self._section != "ENDATA":
             raise ValueError("there is no ENDATA: the file is empty or cut short")
         if self._objective is not None and self._found.rows.get(self._objective) != OBJECTIVE:
             raise ValueError(f"the objective {self._objective!r} is not among the N rows")
+        for (section, name), places in self._left_out.items():
+            if not any(index in table for table, index in places):
+                raise ValueError(
+                    f"the {section} set {name!r} shares no entry with {self._first_set[section]!r}"
+                    ", so it may be an alternative or an addition: give both one name, or delete it"
+                )
+        refuse_other_case(self._undeclared, self._found.columns)
         return self._found
 
 

@@ -29,7 +29,7 @@ def read_mps(path: PathLike, *, relax: bool = False, verbose: bool = False) -> P
     Parameters
     ----------
     path : path
-        The file, plain or in gzip, bzip2 or xz, of at most 512 MiB when unpacked. Its format is
+        The file, plain or compressed, of at most 512 MiB when unpacked. Its format is
         told from its content.
     relax : bool, default False
         Give the continuous relaxation of a model with integer or semi-continuous columns, which
