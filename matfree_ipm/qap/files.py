@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import csv
 import math
 import re
-from itertools import accumulate, chain, dropwhile
+from itertools import chain
 from statistics import mode
 from typing import Literal, overload
 
@@ -23,8 +24,10 @@ MAX_FILE_BYTES = 32 << 20
 MAX_EXTRA_NUMBERS = 3
 
 _COMMENT = re.compile(r"(?<![^\s\d.])(?:#|//).*|^[^\S\n]*+%.*", re.MULTILINE)
-_LINE = re.compile(r"\S.*")
+_LINE = re.compile(r"^[^\S\n]*+\S.*", re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
+_POINTED = re.compile(r"(?<!\d)\d*+\.\d*+[eE]?")
+_GROUPED = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 Lines = list[list[float]]
 
@@ -42,7 +45,7 @@ def read(path: PathLike, *, linear: bool = False) -> tuple[Matrix, ...]:
     Parameters
     ----------
     path : path
-        The file, plain or in gzip, bzip2 or xz. It may unpack to 32 MiB, and n may be up to 1,000.
+        The file, plain or compressed. It may unpack to 32 MiB, and n may be up to 1,000.
     linear : bool, default False
         Also return the linear costs, which are zeros if the file has none.
 
@@ -61,7 +64,9 @@ def read(path: PathLike, *, linear: bool = False) -> tuple[Matrix, ...]:
     text = _COMMENT.sub("", with_ascii_symbols(as_displayed(read_text(path, MAX_FILE_BYTES))))
     separator = next((mark for mark in ";," if mark in text), None)
     try:
-        n, entries = _entries(_lines(text, separator), is_csv=bool(separator))
+        lines, cells = _lines(text, separator)
+        _refuse_grouping(text, separator)
+        n, entries = _entries(lines, cells, is_csv=bool(separator))
     except ValueError as fault:
         raise ValueError(f"{path}: {plain(fault)}") from None
     flow, distance, third = np.pad(entries, (0, 3 * n * n - len(entries))).reshape(3, n, n)
@@ -70,22 +75,54 @@ def read(path: PathLike, *, linear: bool = False) -> tuple[Matrix, ...]:
     return (flow, distance, third) if linear else (flow, distance)
 
 
-def _lines(text: str, separator: str | None) -> Lines:
-    """The numbers on each line that has any."""
+def _lines(text: str, separator: str | None) -> tuple[Lines, set[int]]:
+    """The numbers on each line that has any, and how many cells those lines have, empty or not."""
     most = 3 * MAX_SIZE**2 + 1 + MAX_EXTRA_NUMBERS
     if len(text.replace(separator or " ", " ").split(maxsplit=most)) > most:
         raise ValueError(f"it holds more numbers than the limit of n = {MAX_SIZE} allows")
-    lines = []
+    lines, cells = [], set()
     for line in _LINE.finditer(text):
-        if not (cells := line[0].rstrip(f'{separator or ""}" \t')):  # spreadsheets pad their rows
-            continue
-        words = cells.split(separator, most)
         try:
-            lines.append([_number(word.strip().strip('"')) for word in words])
-        except ValueError as fault:
-            number = text.count("\n", 0, line.start()) + 1
-            raise ValueError(f"line {number}: {fault}") from None
-    return lines
+            if words := _words(line[0], separator):
+                lines.append([_number(word) for word in words])
+                cells.add(line[0].count(separator or "\t") + 1)
+        except (ValueError, csv.Error) as fault:
+            raise ValueError(f"line {_line_at(text, line.start())}: {fault}") from None
+    return lines, cells
+
+
+def _words(line: str, separator: str | None) -> list[str]:
+    """Without the empty cells with which spreadsheets pad their rows."""
+    if separator is None:
+        return [word for quoted in line.split() if (word := quoted.strip('"'))]
+    cells = next(csv.reader([line.rstrip(f"{separator} \t")], delimiter=separator))
+    words = [cell.strip().strip('"') for cell in cells]
+    while words and not words[-1]:
+        words.pop()
+    return words
+
+
+def _line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def _refuse_grouping(text: str, separator: str | None) -> None:
+    """Where the comma is the decimal mark, 1.200 is 1200. A number such as 0.5 rules that out.
+
+    Such a spreadsheet writes semicolons or tabs. Elsewhere only a last digit of 0 is suspect.
+    """
+    is_local, suspect = separator == ";" or (not separator and "\t" in text), None
+    for found in _POINTED.finditer(text):
+        if not _GROUPED.fullmatch(found[0]):
+            return
+        if suspect is None and (is_local or found[0].endswith("0")):
+            suspect = found
+    if suspect:
+        word = suspect[0]
+        raise ValueError(
+            f"line {_line_at(text, suspect.start())}: the point in {word} may group thousands: "
+            f"write {word.replace('.', '')} and the like, or {word}0 if it is a decimal point"
+        )
 
 
 def _number(word: str) -> float:
@@ -99,23 +136,29 @@ def _number(word: str) -> float:
     raise ValueError(f"expected a number, not {repr(word[:40]) if word else 'an empty cell'}{hint}")
 
 
-def _entries(lines: Lines, is_csv: bool) -> tuple[int, list[float]]:
+def _entries(lines: Lines, cells: set[int], is_csv: bool) -> tuple[int, list[float]]:
     """n, and the entries of two or three matrices."""
     if not lines:
         raise ValueError("it is empty; expected n and then two n × n matrices")
     widths, numbers = list(map(len, lines)), list(chain.from_iterable(lines))
-    is_table = len(set(widths)) == 1 and len(lines) in (2 * widths[0], 3 * widths[0])
-    if is_csv:  # rows are counted, since a decimal comma would pass for two numbers
-        n = mode(widths[1:] or widths)
-        has_size = not is_table and numbers[0] == n and widths[0] <= 1 + MAX_EXTRA_NUMBERS
-        _require_rows(widths[has_size:], n)
-        return n, numbers[widths[0] * has_size :]
-    try:
+    n = widths[0]
+    if set(widths) == {n} and len(lines) in (2 * n, 3 * n) and (is_csv or n > 1):
+        if len(lines) == 3 * n and len(lines) / 2 in cells:
+            raise ValueError(
+                f"its {len(lines)} rows end in empty cells, so they may be two matrices that lack "
+                f"entries: fill the cells, or put n = {n} on a line of its own before them"
+            )
+        if not is_csv and numbers[0] == n <= 1 + MAX_EXTRA_NUMBERS:
+            raise _unclear("either its first line is a header and a row is missing", n)
+        if not is_csv and 1 + 2 * numbers[0] * numbers[0] == len(numbers):
+            raise _unclear(f"either its first number is n = {numbers[0]:g}", n)
+        return n, numbers
+    if not is_csv:
         return _after_size(numbers, widths)
-    except ValueError:
-        if is_table and widths[0] > 1:
-            return widths[0], numbers
-        raise
+    n = mode(widths[1:] or widths)  # rows are counted: a decimal comma would pass for two numbers
+    has_size = numbers[0] == n and widths[0] <= 1 + MAX_EXTRA_NUMBERS
+    _require_rows(widths[has_size:], n)
+    return n, numbers[widths[0] * has_size :]
 
 
 def _require_rows(widths: list[int], n: int) -> None:
@@ -135,9 +178,13 @@ def _after_size(numbers: list[float], widths: list[int]) -> tuple[int, list[floa
         )
     n = int(size)
     counts, count = (2 * n * n, 3 * n * n), len(numbers) - 1
-    if count - extra in counts and (extra <= MAX_EXTRA_NUMBERS or count not in counts):
+    may_be_header = 0 < extra <= MAX_EXTRA_NUMBERS
+    if may_be_header and count - extra in counts:
         return n, numbers[1 + extra :]
-    if extra <= MAX_EXTRA_NUMBERS and _has_header(n, widths):
+    # Numbers beside n are entries only if all lines are wrapped alike, and not as rows would be.
+    if may_be_header and (set(widths[:-1]) - {max(widths)} or (widths[1:] and widths[0] == n)):
+        if count in counts:
+            raise _unclear(f"either its first line is a header and the matrices lack {extra}", n)
         count -= extra
     if count not in counts:
         raise ValueError(
@@ -147,19 +194,10 @@ def _after_size(numbers: list[float], widths: list[int]) -> tuple[int, list[floa
     return n, numbers[1:]
 
 
-def _has_header(n: int, widths: list[int]) -> bool:
-    """Whether the first line stands apart from lines that end where rows do.
-
-    Then its further numbers are not entries, even if as many entries are missing further down.
-    """
-    extra, ends = widths[0] - 1, list(accumulate(widths[1:]))
-    if len(set(widths[:-1])) <= 1 or extra == n:
-        return ends == [n]  # as in a solution file
-    # From the place of the missing entries on, the rows end that much earlier.
-    has_whole_rows = all((end + extra) % n == 0 for end in dropwhile(lambda k: k % n == 0, ends))
-    row_ends = {*range(n, ends[-1], n)}
-    has_wrapped_rows = n > 2 * extra and row_ends <= {*ends, *(end + extra for end in ends)}
-    return has_whole_rows or has_wrapped_rows
+def _unclear(one_reading: str, n: int) -> ValueError:
+    return ValueError(
+        f"{one_reading}, or that line holds entries for n = {n}: put n on a line of its own"
+    )
 
 
 def _explain_count(n: int, count: int) -> str:

@@ -31,8 +31,6 @@ def file(tmp_path):
         "2 0 3 -1 2\n5 0.5 7 0",
         "2\n0 3\n-1 2\n5 0.5\n7 0\n".encode("utf-16"),
         "2 0 3\n-1 2 5\n.5 7 0\n",
-        "2 0\n3 -1 2\n5 .5 7\n0\n",
-        "2 0 3\n-1 2\n5 .5\n7 0\n",
         "2 0 3 -1 2\n5 .5 7 0\n0 0 0 0\n",
         "0 3\n-1 2\n\n5 .5\n7 0\n",
         "0,3\n-1, 2\n,\n5,.5\n7,0\n",
@@ -60,8 +58,20 @@ def test_files_as_they_are_found(content, file):
         ("3 24\n2 1 3\n", "solution file"),
         ("3\n" + "1 " * 32, "would fit n = 4"),
         ("2\n" + "1 " * 12, "third matrix"),
-        ("2 17\n0 3 1 2\n5 1 7\n", "holds 7: 1 too few"),
-        ("3 17\n" + "1 2 3\n" * 2 + "1 2\n" + "1 2 3\n" * 3, "1 too few"),
+        ("2 17\n0 3 1 2\n5 1 7\n", "header and the matrices lack 1"),
+        ("2 17\n0 3\n1 2\n5 1\n7\n", "header and the matrices lack 1"),
+        ("2 17\n0 3\n1 2\n5 1\n", "header and a row is missing"),
+        ("3 17 9\n" + "1 2 3\n" * 5, "header and a row is missing"),
+        ("3 17\n" + "1 2 3\n" * 2 + "1 2\n" + "1 2 3\n" * 3, "lack 1"),
+        ("3 17\n" + "1 2 3 4 5\n" * 3 + "1 2\n", "lack 1"),
+        ("11 " + "1 2 3 4 5 6 7 8\n" + "1 2 3 4 5 6 7 8 9\n" * 26, "n on a line of its own"),
+        ("2 0 3 1 2\n5 1 7 0 4\n4 4 4 4 4\n4 4\n", "too many"),
+        ("0,1,\n" * 6, "end in empty cells"),
+        ("0\t1\t\n" * 6, "end in empty cells"),
+        ("0;1.200\n950;0\n0;1\n1;0", r"line 1: the point in 1\.200 .* write 1200"),
+        ("0\t1\n1\t0\n0\t1.234\n950\t0", r"line 3: the point in 1\.234"),
+        ("2\n0 1.234\n12.500 0\n0 1\n1 0", r"line 3: the point in 12\.500"),
+        ('0,"1,200"\n"1,200",0\n' * 3, "line 1: .* thousands"),
         ("2\n0 3\n1 2\n5 0,5\n7 0", "line 2: .* decimal point"),
         ("0;3\n1;2\n5;0,5\n7;0", "line 3: .* decimal point"),
         ("2\n0\n3\n1\n2\n5\n0,5\n7", "row 7 .* has 2 cells"),
@@ -76,6 +86,29 @@ def test_files_as_they_are_found(content, file):
 def test_a_bad_file_is_explained(content, complaint, file):
     with pytest.raises(ValueError, match=complaint):
         read(file(content))
+
+
+@pytest.mark.parametrize(
+    "content", ["0,1.414\n2,0\n0,1\n1,0", "0;1.414\n2.0;0\n0;1\n1;0", "0;1.4140\n2;0\n0;1\n1;0"]
+)
+def test_a_point_that_cannot_group_thousands_is_decimal(content, file):
+    assert_array_equal(read(file(content))[0], [[0, 1.414], [2, 0]])
+
+
+@pytest.mark.parametrize("header", [[], [99], [99, 7, 1]])
+def test_any_wrapping_is_read_and_a_lost_number_is_noticed(header, file, rng):
+    both = rng.integers(1, 10, (2, 6, 6))
+
+    def wrapped(entries, width):
+        words = [*entries] if header else [6, *entries]
+        rows = [words[i : i + width] for i in range(0, len(words), width)]
+        return file("\n".join(" ".join(map(str, r)) for r in [[6, *header]] * bool(header) + rows))
+
+    for width in range(1, 20):
+        assert_array_equal(read(wrapped(both.ravel(), width)), both)
+        if width != (1 + len(header) if header else 6):  # which is a whole file of another layout
+            with pytest.raises(ValueError):
+                read(wrapped(both.ravel()[len(header) or 1 :], width))
 
 
 def test_a_string_is_not_a_switch(file):
