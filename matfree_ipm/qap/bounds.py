@@ -67,9 +67,9 @@ class Bound(Summarized):
 
     @property
     def gap(self) -> float:
-        """The distance between the bounds, relative to the larger. Zero proves the permutation."""
+        """The upper bound less the lower, relative to the larger. Zero proves the permutation."""
         lower = self.lower_bound if self.rounded_bound is None else self.rounded_bound
-        if lower >= self.upper_bound:
+        if lower == self.upper_bound:
             return 0.0
         return (self.upper_bound - lower) / max(abs(self.upper_bound), abs(lower))
 
@@ -182,7 +182,7 @@ class _BestPermutation:
         if state.bound is None or state.objective - state.bound > NEAR * abs(state.objective):
             return False
         self.search(state.x, 1 if self.cost < math.inf else self.rounds)
-        return math.ceil(state.bound) >= self.cost
+        return math.ceil(state.bound) == self.cost
 
     @property
     def rounds(self) -> int:
@@ -191,11 +191,12 @@ class _BestPermutation:
 
 
 def _conclude(problem: Relaxation, result: Result, best: _BestPermutation) -> Bound:
-    lower = result.bound
-    if lower is None:  # stopped before the first iterate
+    lower, is_integral = result.bound, problem.instance.is_integral
+    if lower is None or not is_integral or math.ceil(lower) != best.cost:
+        best.search(result.x, best.rounds)
+    if lower is None or lower > best.cost:  # there was no iterate, or a permutation refutes it
         lower = problem.dual_bound(np.zeros(problem.shape[0]), np.zeros(problem.shape[1]))
         assert lower is not None
-    rounded_bound = math.ceil(lower) if problem.instance.is_integral else None
-    if rounded_bound is None or rounded_bound < best.cost:
-        best.search(result.x, best.rounds)
+        result = replace(result, bound=lower)
+    rounded_bound = math.ceil(lower) if is_integral else None
     return Bound(result.status, lower, rounded_bound, best.cost, best.permutation, result)

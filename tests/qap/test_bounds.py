@@ -1,5 +1,6 @@
 import math
 import pickle
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -91,6 +92,32 @@ def test_ctrl_c_keeps_the_best_bound(rng):
     found = caught.value.result
     assert found.status == "interrupted"
     assert max(seen) == found.lower_bound <= lp_value(flow, distance)
+
+
+@pytest.mark.parametrize("level", [1, 2])
+@pytest.mark.parametrize("stop", [{}, {"max_iter": 0}, {"stop_when_proved": True}])
+def test_the_checkpoint_of_a_nearby_instance_lends_no_bound(level, stop, rng, tmp_path):
+    flow, distance, linear = rng.integers(10, size=(3, 4, 4)) * np.array([[[1e7]], [[1]], [[1]]])
+    linear.flat[rng.choice(16, 3, replace=False)] = 1e10  # beside which a change of 5 is rounding
+    given = {"level": level, "linear": linear, "tol": 1e-10}
+    last = mf.qap.bound(flow, distance, **given).result.iterations
+    given["checkpoint"] = tmp_path / "state.npz"
+    linear[0, mf.qap.bound(flow, distance, max_iter=last, **given).permutation[0]] -= 5
+    found = mf.qap.bound(flow, distance, **given, **stop)
+    assert found.rounded_bound <= optimum(flow, distance, linear)
+
+
+@pytest.mark.parametrize("shift", [0, 0.25])
+def test_a_bound_above_a_permutation_is_no_proof(shift, rng, monkeypatch):
+    def overstate(*arguments):
+        return replace(solve_with(*arguments), bound=1e6)
+
+    (flow, distance), solve_with = instance(6, rng), mf.qap.bounds.solve_with
+    monkeypatch.setattr(mf.qap.bounds, "solve_with", overstate)
+    found = mf.qap.bound(flow + shift, distance, stop_when_proved=True, max_iter=1)
+    assert found.result.bound == found.lower_bound <= optimum(flow + shift, distance)
+    assert (found.status, found.proved_optimal) == ("iteration_limit", False)
+    assert not replace(found, lower_bound=1e6, rounded_bound=None).proved_optimal
 
 
 def test_only_integer_data_are_rounded(rng):
