@@ -23,7 +23,10 @@ MAX_FILE_BYTES = 32 << 20
 # After n, a first line may state values such as the optimum.
 MAX_EXTRA_NUMBERS = 3
 
-_COMMENT = re.compile(r"(?<![^\s\d.])(?:#|//).*|^[^\S\n]*+%.*", re.MULTILINE)
+# A spreadsheet's error, such as #N/A or #REF!, is a cell. Excel's first line "sep=;" is not data.
+_COMMENT = re.compile(
+    r"(?<![^\s\d.])(?:#(?!N/A|[A-Z/0]+[!?])|//).*|^[^\S\n]*+%.*|\Asep=.$", re.MULTILINE
+)
 _LINE = re.compile(r"^[^\S\n]*+\S.*", re.MULTILINE)
 _NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
 _POINTED = re.compile(r"(?<!\d)\d*+\.\d*+[eE]?")

@@ -36,6 +36,7 @@ def file(tmp_path):
         "0,3\n-1, 2\n,\n5,.5\n7,0\n",
         '2;\n"0";"3"\n-1;2;\n5;.5\n7;0\n',
         "# flows, then distances; n first\n% too\n2 // n\n0\xa03\n\u22121 2\n5 .5\n7 0",
+        "sep=;\n0;3\n-1;2\n5;.5\n7;0\n",
         gzip.compress(b"2\n0 3\n-1 2\n5 0.5\n7 0\n", mtime=0),
     ],
 )
@@ -77,6 +78,7 @@ def test_files_as_they_are_found(content, file):
         ("2\n0\n3\n1\n2\n5\n0,5\n7", "row 7 .* has 2 cells"),
         ("0,3\n,2\n5,1\n7,0", "line 2: .* empty cell"),
         ("0,#DIV/0!\n1,2\n5,1\n7,0", "line 1: .*#DIV"),
+        ("0\t3\n#N/A\t2\n5\t1\n7\t0", "line 2: .*#N/A"),
         ("0,\n1,2\n5,1\n7,0", "row 1 .* has 1 cells"),
         ("0,3\n1,2\n5,1", "3 rows of 2 cells"),
         ("2\n0 3\n1 2\n5 1_0\n7 0", "line 4"),
