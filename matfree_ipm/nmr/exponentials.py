@@ -55,7 +55,7 @@ class Exponentials:
     calibration : Calibration or None
         The measurement's calibration. It is not applied to `amplitudes`.
     notes, warnings : tuple of str
-        What was guessed or corrected, and reasons to distrust the fit.
+        What was left out or corrected, and reasons to distrust the fit.
     """
 
     times: Vector

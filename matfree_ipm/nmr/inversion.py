@@ -89,7 +89,7 @@ class Inversion(Solution):
     calibration : Calibration or None
         The measurement's calibration.
     notes : tuple of str
-        What the reader guessed and what the inversion corrected.
+        What the reader left out and what the inversion corrected.
     result : Result or None
         The solver's result for the final distribution. None after `load`.
     """

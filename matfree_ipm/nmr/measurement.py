@@ -56,7 +56,7 @@ class Measurement:
     name
         A label for figures and reports.
     notes
-        Sentences on what the reader of a file guessed or left out.
+        Sentences on what the reader of a file reduced or left out.
     calibration
         What a unit of the signal stands for. The signal itself stays as it was measured.
     """

@@ -52,7 +52,7 @@ def test_a_bad_file_does_not_lose_the_batch(command, tmp_path, monkeypatch):
     write_decay(tmp_path / "a" / "run.csv")
     write_decay(tmp_path / "b" / "run.csv")
     (tmp_path / "=bad\x1b.csv").write_text("1,2\n3,#N/A\n4,1\n")
-    options = "--kernels cpmg --l2 0.01 -o out --figure none -v"
+    options = "--kernels cpmg --units ms --l2 0.01 -o out --figure none -v"
     code, text, _ = command("nmr", ".", *options.split())
     assert code == 2 and text.count("optimal") == 2 and "line 2" in text and "\x1b" not in text
     rows = list(csv.DictReader((tmp_path / "out/nmr.summary.csv").read_text().splitlines()))
@@ -71,8 +71,10 @@ def test_a_bad_file_does_not_lose_the_batch(command, tmp_path, monkeypatch):
         ("", "--kernels"),
         ("--kernels cpmg --l2 best", "l2 must be"),
         ("--kernels cpmg --figure pdf", "give -o"),
-        ("--kernels cpmg --grids 8,8", "2 entries"),
-        ("--kernels cpmg --region :2um2/ms", "is a diffusivity, where a time is needed"),
+        ("--kernels cpmg --units ms --grids 8,8", "2 entries"),
+        ("--kernels cpmg --units ms --region :2um2/ms", "is a diffusivity, where a time is needed"),
+        ("--kernels cpmg", "--units"),
+        ("--kernels cpmg --units ms --columns time,real,imag", "3 names for 2 columns"),
         ("--kernels cpmg --units ms --region :30", "add the unit"),
         ("--kernels cpmg --mask m.npy", "of a --stack"),
         ("--stack --resamples 5", "--stack does not take --resamples"),
@@ -85,7 +87,7 @@ def test_mistakes_get_one_line(command, tmp_path, options, complaint):
 
 def test_a_limit_sets_the_exit_code(command, tmp_path):
     code, text, _ = command(
-        "nmr", write_decay(tmp_path / "x.csv"), "--kernels=cpmg", "--max-iter=1"
+        "nmr", write_decay(tmp_path / "x.csv"), "--kernels=cpmg", "--units=ms", "--max-iter=1"
     )
     assert code == 1 and "iteration_limit" in text
 
@@ -140,7 +142,7 @@ def test_an_image(command, tmp_path, monkeypatch):
     times, t, signals = write_stack(2, 3, 4)
     for name, values in {"scan": signals, "t": t, "mask": times > 0.021}.items():
         np.save(name, values)
-    words = "nmr scan.npy --axes t.npy --kernels cpmg --grids 10ms:1s:40"
+    words = "nmr scan.npy --axes t.npy --units s --kernels cpmg --grids 10ms:1s:40"
     assert "give --stack" in command(*words.split())[2]
     code, text, progress = command(*f"{words} --stack --mask mask.npy -o out -v".split())
     assert code == 0 and "1 masked, 23 optimal" in text and "23 of 23" in progress
@@ -159,7 +161,14 @@ def test_a_well_log(command, tmp_path):
     np.savetxt(tmp_path / "well.csv", rows, "%.6g", ",", header=header, comments="")
     for _ in range(2):
         code, text, _ = command(
-            "nmr", tmp_path / "well.csv", "--stack", "--region=:60ms", "-o", out, "--overwrite"
+            "nmr",
+            tmp_path / "well.csv",
+            "--stack",
+            "--kernels=cpmg",
+            "--region=:60ms",
+            "-o",
+            out,
+            "--overwrite",
         )
         assert code == 0 and "1 of 5 decays hold values that are not finite" in text
     first, _, null, _, last = csv.DictReader((out / "well.stack.csv").read_text().splitlines())

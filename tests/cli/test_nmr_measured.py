@@ -72,7 +72,7 @@ def test_the_error_of_that_summit_covers_the_sharper_one(report):
 
 
 def test_plain_columns(report):
-    found = report("csv_1d/IR_sandstone.csv", "--kernels=ir")
+    found = report("csv_1d/IR_sandstone.csv", "--kernels=ir", "--units=s")
     assert found["inversion_factor"] == pytest.approx(1.7, abs=0.05) and not found["warnings"]
     assert found["total"]["log_mean"][0] < 0.02 < found["peaks"][0]["position"][0] < 0.03
     found = report("csv_1d/PFG_water.csv", "--kernels=diffusion", "--units=1e9s/m2")

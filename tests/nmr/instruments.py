@@ -47,10 +47,11 @@ def table(name, entries, used=True):
     return (strings(name) + struct.pack("<2i", 1, 0)) * used + strings(name, entries, "")
 
 
-def tnt(path, rows, window, *sequence):
+def tnt(path, rows, window, *sequence, fft_flag=(0, 0, 0, 0)):
     steps, points = rows.shape
     header = struct.pack("<9i", window, 99, 1, 1, points, steps, 1, 1, window).ljust(1024, b"\0")
-    sections = {b"TMAG": header, b"DATA": rows.astype("<c8").tobytes(), b"TMG2": bytes(64)}
+    processing = struct.pack("<828x4h", *fft_flag).ljust(2048, b"\0")
+    sections = {b"TMAG": header, b"DATA": rows.astype("<c8").tobytes(), b"TMG2": processing}
     data = b"".join(tag + struct.pack("<2i", 1, len(it)) + it for tag, it in sections.items())
     return put(path, b"TNT1.005" + data + b"PSEQ\1\0\0\0" + b"1.18 BIN" + b"".join(sequence))
 

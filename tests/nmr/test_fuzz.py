@@ -61,12 +61,12 @@ def row_for_each_echo(folder):
 
 
 def image_npz(folder):
-    np.savez_compressed(folder / "scan.npz", scan=MAP.reshape(2, 2, -1), t=ECHOES)
+    np.savez_compressed(folder / "scan.npz", scan=MAP.reshape(2, 2, -1), t_s=ECHOES)
     return folder / "scan.npz", {}
 
 
 def image_mat(folder):
-    scipy.io.savemat(folder / "scan.mat", {"scan": MAP.reshape(2, 2, -1), "t": ECHOES})
+    scipy.io.savemat(folder / "scan.mat", {"scan": MAP.reshape(2, 2, -1), "t_s": ECHOES})
     return folder / "scan.mat", {}
 
 
@@ -83,7 +83,7 @@ def read_runs(path, **options):
 
 
 def read_stack(path):
-    stack = nmr.read_stack(path)
+    stack = nmr.read_stack(path, kernel="cpmg")
     assert stack.signals.shape[-1] == stack.axis.size
 
 

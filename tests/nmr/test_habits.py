@@ -25,7 +25,7 @@ def results(tmp_path_factory):
     measurement.calibration = nmr.Calibration(2.0, MARKUP)
     found = nmr.invert(measurement, grids=24, l2=0.01, resamples=2)
     np.save(path := tmp_path_factory.mktemp("stack") / "scan.npy", MAP.real[1:])
-    stack = nmr.read_stack(path, axis=ECHOES)
+    stack = nmr.read_stack(path, axis=ECHOES, kernel="cpmg")
     maps = nmr.invert_stack(stack.signals, stack.axis, stack.kernel, grids=8, l2=0.1)
     fit = nmr.fit_exponentials(measurement, 2)
     return [measurement, found, fit, found.peaks[0], found.total.errors, stack, maps]
@@ -91,21 +91,9 @@ def test_a_masked_decay_of_a_stack_is_invalid():
     assert found.status.tolist() == ["invalid", "optimal"] and found.warnings
 
 
-@pytest.mark.parametrize(
-    ("write", "said"),
-    [
-        (writers.geospec, "taken as ms"),
-        (writers.npy, "the real and the imaginary part"),
-    ],
-)
-def test_a_formats_guess_is_a_note(write, said, tmp_path):
-    path, options = write(tmp_path)
-    assert said in " ".join(nmr.read(path, **options).notes)
-
-
-def test_guesses_about_an_axis_file_and_among_arrays_are_notes(tmp_path):
-    axis = put(tmp_path / "t.txt", lines(ECHOES[:, None]) + "end of data\n")
-    np.savez(path := tmp_path / "a.npz", decay=DECAY, other=[1, 2])
-    for found in (nmr.read(path, axes=axis, kernels="cpmg"), nmr.read_stack(path, axis=axis)):
-        said = " ".join(found.notes)
-        assert "Took 'decay' as the signal" in said and "t.txt: Took 1 line(s)" in said
+def test_lines_left_out_of_an_axis_file_are_noted(tmp_path):
+    axis = put(tmp_path / "t.txt", "time (s)\n" + lines(ECHOES[:, None]) + "end of data\n")
+    np.save(path := tmp_path / "a.npy", DECAY)
+    stack = nmr.read_stack(path, axis=axis, kernel="cpmg")
+    for found in (nmr.read(path, axes=axis, kernels="cpmg"), stack):
+        assert "t.txt: Took 1 line(s)" in " ".join(found.notes)

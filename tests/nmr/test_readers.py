@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from matfree_ipm import nmr
 from tests.nmr import writers
-from tests.nmr.writers import DECAY, DELAYS, ECHOES, SIGNALS, lines, put
+from tests.nmr.writers import DECAY, DELAYS, ECHOES, MAP, SIGNALS, lines, put
 
 
 @pytest.mark.parametrize("write", SIGNALS)
@@ -29,7 +29,7 @@ def test_an_instruments_folder_is_one_measurement(write, tmp_path):
     assert_allclose(nmr.read(tmp_path).signal, SIGNALS[write], rtol=1e-6)
 
 
-@pytest.mark.parametrize("write", [writers.geospec, writers.minispec, writers.npz, writers.mat])
+@pytest.mark.parametrize("write", [writers.geospec, writers.npy, writers.npz, writers.mat])
 def test_the_format_is_told_by_content(write, tmp_path):
     path, options = write(tmp_path)
     assert_allclose(nmr.read(path.rename(tmp_path / "x.csv"), **options).signal, SIGNALS[write])
@@ -54,16 +54,73 @@ def test_spreadsheet_forms_give_the_clean_result(change, tmp_path):
     assert_allclose(found.axes[0], ECHOES)
 
 
-def test_what_a_file_leaves_out_is_asked_for_or_noted(tmp_path):
+def test_what_a_file_leaves_out_is_asked_for(tmp_path):
     path = put(tmp_path / "bare.csv", lines(np.transpose([ECHOES, DECAY.real])))
+    with pytest.raises(ValueError, match=r"kernels='cpmg' \(--kernels cpmg\).*--units"):
+        nmr.read(path)
+    for kernel in ("cpmg", "diffusion"):
+        with pytest.raises(ValueError, match="--units"):
+            nmr.read(path, kernels=kernel)
+    told = nmr.read(path, kernels="diffusion", units="s/mm2")
+    assert_allclose(told.axes[0], 1e6 * ECHOES)
+    assert not told.notes
+
+
+def test_an_axis_in_a_file_needs_its_unit_and_an_array_is_in_si(tmp_path):
+    path = put(tmp_path / "a.txt", lines(DECAY.real[:, None]))
+    np.save(tmp_path / "t.npy", ECHOES)
+    for axis in (tmp_path / "t.npy", put(tmp_path / "t.txt", lines(ECHOES[:, None]))):
+        with pytest.raises(ValueError, match="--units"):
+            nmr.read(path, kernels="cpmg", axes=axis)
+    assert_allclose(nmr.read(path, kernels="cpmg", axes=ECHOES).axes[0], ECHOES)
+    with pytest.raises(ValueError, match="--units"):
+        nmr.read(path, kernels="diffusion", axes=ECHOES)
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.npy"])
+@pytest.mark.parametrize("signal", [DECAY, MAP])
+def test_parts_that_alternate_must_be_named(signal, name, tmp_path):
+    parts = signal.view(float).reshape(len(signal), -1)
+    (np.save if name == "a.npy" else np.savetxt)(tmp_path / name, parts)
+    options = {"axes": [DELAYS, ECHOES][-signal.ndim :], "kernels": ["ir", "cpmg"][-signal.ndim :]}
+    with pytest.raises(ValueError, match="--columns"):
+        nmr.read(tmp_path / name, **options)
+    assert_allclose(nmr.read(tmp_path / name, columns="real,imag", **options).signal, signal)
+
+
+def test_arrays_are_told_apart_by_their_names(tmp_path):
+    path, rising = tmp_path / "a.npz", 1 - abs(DECAY) / 9
+    np.savez(path, S=rising, delay_ms=1e3 * ECHOES, gains=[1, 2], kernels="sr")
+    found = nmr.read(path)
+    assert_allclose([found.signal, found.axes[0]], [rising, ECHOES])
+    assert found.kernels == ("sr",)
+    np.savez(path, p=DECAY.real, q=ECHOES)
+    with pytest.raises(ValueError, match="--variable"):
+        nmr.read(path, kernels="cpmg", units="s")
+    with pytest.raises(ValueError, match=r"'q' \(12,\).*--axes"):
+        nmr.read(path, kernels="cpmg", units="s", variable="p")
+    assert_allclose(nmr.read(path, kernels="cpmg", units="s", axes="q").signal, DECAY.real)
+
+
+def test_only_a_dps_file_that_decays_is_an_echo_train(tmp_path):
+    rows = np.transpose([np.arange(12), 1e3 * ECHOES, 1 - 1.8 * np.exp(-ECHOES / 0.002)])
+    path = put(tmp_path / "t1.dps", lines(rows, "\t"))
     with pytest.raises(ValueError, match="--kernels"):
         nmr.read(path)
+    assert_allclose(nmr.read(path, kernels="ir").axes[0], ECHOES)
+
+
+def test_a_prospa_file_alone_states_no_unit(tmp_path):
+    path, _ = writers.prospa(tmp_path)
+    (tmp_path / "acqu.par").unlink()
     with pytest.raises(ValueError, match="--units"):
-        nmr.read(path, kernels="diffusion")
-    assert "taken as s" in nmr.read(path, kernels="cpmg").notes[-1]
-    told = nmr.read(path, kernels="diffusion", units="s/mm2")
-    assert told.notes == ("Took column 1 as the axis, since no label names one.",)
-    assert_allclose(told.axes[0], 1e6 * ECHOES)
+        nmr.read(path, kernels="cpmg")
+
+
+def test_a_label_in_an_upen_axis_file_holds(tmp_path):
+    path, _ = writers.upen(tmp_path)
+    put(tmp_path / "y.dat", "delay (s)\n" + lines(DELAYS[:, None]))
+    assert_allclose(np.concatenate(nmr.read(path).axes), np.r_[DELAYS, ECHOES])
 
 
 def test_a_header_places_the_columns(tmp_path):
@@ -83,6 +140,9 @@ def test_gradients_become_b_values(tmp_path):
     found = nmr.read(path)
     assert found.kernels == ("diffusion", "cpmg")
     assert_allclose(found.axes[0][-1], (267.522e6 * 0.1 * 0.003) ** 2 * 0.02)
+    with (tmp_path / "acqu.par").open("a") as file:
+        file.write('nucleus = "19F-19F"')
+    assert_allclose(nmr.read(path).axes[0][-1], (251.815e6 * 0.1 * 0.003) ** 2 * 0.02)
 
 
 def test_a_single_fid_is_refused(tmp_path):

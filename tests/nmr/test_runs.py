@@ -70,8 +70,8 @@ def test_the_longest_delay_tells_the_unit_of_a_recovery(name, per_second, tmp_pa
 
 def test_another_programs_par_file_is_ignored(tmp_path):
     put(tmp_path / "a.par", "experiment = 7\nnrEchoes = 5\n")
-    found = nmr.read(put(tmp_path / "a.dat", "1 8\n2 4\n3 2\n"), kernels="cpmg")
-    assert_allclose(found.axes[0], [1, 2, 3])
+    found = nmr.read(put(tmp_path / "a.dat", "1 8\n3 4\n5 2\n"), kernels="cpmg", units="s")
+    assert_allclose(found.axes[0], [1, 3, 5])
 
 
 def test_helios_noise_records_are_skipped(tmp_path):
@@ -98,20 +98,21 @@ def test_helios_noise_records_are_skipped(tmp_path):
 )
 def test_geospec_calibration(line, factor, tmp_path):
     path, _ = writers.geospec(tmp_path)
-    settings = f"[Parameters]\nGradCalibration=3\nHydrogenIndex=0.9\n[Results]\n{line}"
+    settings = f"[Parameters]\nGradCalibration=3\nHydrogenIndex=1\n[Results]\n{line}"
     found = nmr.read(put(path, path.read_text().replace("[Results]", settings)))
     assert_allclose(found.signal, MAP)
     if factor is None:
         assert found.calibration is None
     else:
         assert (found.calibration.factor, found.calibration.unit) == (factor, "ml")
-        assert any("HydrogenIndex" in note for note in found.notes)
+        oil = nmr.read(put(path, path.read_text().replace("Index=1", "Index=0.9")))
+        assert oil.calibration is None and "HydrogenIndex" in oil.notes[0]
 
 
 def test_units_may_not_contradict_a_label_but_axes_may(tmp_path):
     path, options = writers.columns(tmp_path)
     assert_allclose(nmr.read(path, units="ms", **options).axes[0], ECHOES)
-    with pytest.raises(ValueError, match=r"in ms, and units .* says s.*--axes"):
+    with pytest.raises(ValueError, match=r"here ms, and units .* says s.*--axes"):
         nmr.read(path, units="s", **options)
     found = nmr.read(path, axes=[1e3 * ECHOES], units="s", **options)
     assert_allclose(found.signal, DECAY)
@@ -138,14 +139,27 @@ def test_an_unphased_train_is_one_run(tmp_path):
 
 
 def test_keywords_overrule_a_format_with_a_note(tmp_path):
-    path, _ = writers.helios(tmp_path)
+    path, _ = writers.geospec(tmp_path)
     found = nmr.read(path, units="s", kernels=("sr", "cpmg"))
     assert found.kernels == ("sr", "cpmg")
     assert_allclose(found.axes[0], 1e3 * DELAYS)
-    assert [note.split(": ")[1] for note in found.notes[1:]] == [
+    assert [note.split(": ")[1] for note in found.notes] == [
         "taken as sr, cpmg, as kernels says.",
         "taken as s, as units says.",
     ]
+
+
+def test_units_do_not_rescale_an_axis_that_parameters_give(tmp_path):
+    with pytest.raises(ValueError, match="fixes the unit"):
+        nmr.read(writers.spinsolve(tmp_path)[0], units="ms")
+
+
+def test_times_that_disagree_with_the_parameters_are_not_guessed(tmp_path):
+    path, _ = instruments.rwth(tmp_path)
+    with pytest.raises(ValueError, match="--units"):
+        nmr.read(put(path, lines(np.transpose([30 * ECHOES, DECAY.real]))))
+    with pytest.raises(ValueError, match=r"label says ms, and core.par says s.*--axes"):
+        nmr.read(put(path, "time (ms),y\n" + lines(np.transpose([ECHOES, DECAY.real]))))
 
 
 def test_measured_data_agree_with_their_published_values(data):

@@ -80,9 +80,11 @@ def test_topspin_gradients_become_b_values(program, nucleus, factor, tmp_path):
     holds(nmr.read(tmp_path), RECOVERY, factor * GRADIENTS**2, "diffusion")
 
 
-def test_a_difflist_of_b_values_is_used_as_it_is(tmp_path):
+def test_a_difflist_of_b_values_needs_its_unit(tmp_path):
     topspin(tmp_path, lists={"difflist": lines(1e10 * DELAYS[:, None])}, PULPROG="<diffSte>")
-    holds(nmr.read(tmp_path), RECOVERY, 1e10 * DELAYS, "diffusion")
+    with pytest.raises(ValueError, match="--units"):
+        nmr.read(tmp_path)
+    holds(nmr.read(tmp_path, units="s/m2"), RECOVERY, 1e10 * DELAYS, "diffusion")
 
 
 @pytest.mark.parametrize(
@@ -94,6 +96,8 @@ def test_a_difflist_of_b_values_is_used_as_it_is(tmp_path):
         ("t1ir", {"vdlist": "#N/A\n1\n2\n3\n4\n"}, "vdlist, line 1: '#N/A'"),
         ("t1ir", {"vdlist": "1m\n2m\n3m\n4,000m\n"}, "line 4: .* thousands"),
         ("mine", {"vclist": "1\n2\n3\n4\n"}, "length of one in 'mine'"),
+        ("cpmg_esgp2d", {"vclist": "1\n2\n3\n4\n"}, "length of one in 'cpmg_esgp2d'"),
+        ("cpmgvd", {"vdlist": "1\n2\n3\n4\n"}, "only in a recovery"),
         ("dstebpgp3s", {"difflist": "1\n2\n3\n4\n"}, "timing in 'dstebpgp3s'"),
     ],
 )
@@ -120,7 +124,7 @@ def test_processed_files_belong_to_their_experiment_and_tables_do_not(tmp_path):
     topspin(tmp_path)
     (tmp_path / "pdata/1").mkdir(parents=True)
     holds(nmr.read(put(tmp_path / "pdata/1/ct1t2.txt", "1 2\n3 4\n")), *RUNS[topspin])
-    mine = put(tmp_path / "mine.csv", "1,8\n2,4\n3,2\n")
+    mine = put(tmp_path / "mine.csv", "t/s,y\n1,8\n2,4\n3,2\n")
     holds(nmr.read(mine, kernels="cpmg"), [8, 4, 2], [1, 2, 3], "cpmg")
 
 
@@ -136,10 +140,32 @@ def test_a_tecmag_axis_is_never_guessed(tmp_path):
     path = tnt(tmp_path / "a.tnt", DECAY[None], 1, variable("tau", "500u"))
     with pytest.raises(ValueError, match=r"Echo_Time.*--axes"):
         nmr.read(path)
-    holds(nmr.read(path, axes=[ECHOES]), DECAY, ECHOES, "cpmg")
+    holds(nmr.read(path, axes=[ECHOES], kernels="cpmg"), DECAY, ECHOES, "cpmg")
     tnt(path, FIDS, 50, table("de0:2", "1m 2m 3m 4m"), table("de1:2", "5m 6m 7m 8m"))
     with pytest.raises(ValueError, match="'de0:2' or of 'de1:2'"):
         nmr.read(path, kernels="ir")
+
+
+def test_a_tecmag_delay_is_not_taken_as_an_echo_time(tmp_path):
+    with pytest.raises(ValueError, match=r"'de0:2' lists delays.*--axes"):
+        nmr.read(instruments.tecmag_fids(tmp_path)[0], kernels="cpmg")
+
+
+@pytest.mark.parametrize("flags", [(1, 0, 0, 0), (0, 1, 0, 0)])
+def test_a_tecmag_spectrum_is_refused(flags, tmp_path):
+    path = tnt(tmp_path / "a.tnt", FIDS, 50, table("de0:2", "1m 2m 3m 4m"), fft_flag=flags)
+    with pytest.raises(ValueError, match="holds a spectrum"):
+        nmr.read(path, kernels="ir", axes=[DELAYS])
+
+
+def test_other_instruments_spectra_are_refused(tmp_path):
+    path, _ = instruments.spinsolve_fids(tmp_path)
+    with pytest.raises(ValueError, match="saved spectrum"):
+        nmr.read(put(tmp_path / "spectrum.2d", path.read_bytes()))
+    topspin(tmp_path, PULPROG="<noesyph>")
+    instruments.jcamp(tmp_path / "acqu2s", TD=4, FnMODE=5)
+    with pytest.raises(ValueError, match="2-D spectrum"):
+        nmr.read(tmp_path, kernels="ir")
 
 
 def test_a_tecmag_file_cut_anywhere_gives_its_offset_or_the_same_run(tmp_path):
@@ -166,6 +192,12 @@ def test_spinsolve_steps(values, axis, kernel, tmp_path):
     holds(nmr.read(tmp_path), RECOVERY, axis, kernel)
 
 
+def test_listed_spinsolve_delays_have_the_unit_of_the_parameters(tmp_path):
+    instruments.spinsolve_fids(tmp_path)
+    put(tmp_path / "delayTimes.txt", lines(1e3 * DELAYS[:, None]))
+    holds(nmr.read(tmp_path), RECOVERY, DELAYS, "ir")
+
+
 def test_grouped_thousands_in_a_parameter_are_not_read_as_decimals(tmp_path):
     instruments.spinsolve_fids(tmp_path, maxDelay="5,000")
     with pytest.raises(ValueError, match=r"line 3: maxDelay .* thousands"):
@@ -179,14 +211,15 @@ def test_a_stopped_spinsolve_run_keeps_the_spacing_of_the_whole(tmp_path):
 
 def test_spinsolve_diffusion_from_each_of_its_files(tmp_path):
     timing = {"lDelta": 3, "bDelta": 21, "gradRamp": 0.1, "gradMax": 400}
+    timing["gradSpacing"] = '"yes"'
     instruments.spinsolve_fids(tmp_path, FIDS[:, :4], experiment='"PGSTE"', **timing)
     factor = (267.522e6 * 0.003) ** 2 * 0.02
     even = factor * 0.4**2 * np.array([0.2, 1.2, 2.2, 3.2]) / 3.2
     holds(nmr.read(tmp_path), RECOVERY, even, "diffusion")
     put(tmp_path / "gradients.par", lines(GRADIENTS[:, None]))
     holds(nmr.read(tmp_path), RECOVERY, factor * GRADIENTS**2, "diffusion")
-    put(tmp_path / "delayTimes.txt", "1,0E+07\n1,0E+08\n1,0E+09\n1,0E+10\n")
-    holds(nmr.read(tmp_path), RECOVERY, 1e10 * DELAYS, "diffusion")
+    put(tmp_path / "delayTimes.txt", "2,0E+06\n2,0E+07\n2,0E+08\n2,0E+09\n")
+    holds(nmr.read(tmp_path), RECOVERY, 2e9 * DELAYS, "diffusion")
     put(tmp_path / "pgste.dat", "0.5 8\n1.5 4\n2.5 2\n3.5 1\n")
     holds(nmr.read(tmp_path), [8, 4, 2, 1], [0.5e9, 1.5e9, 2.5e9, 3.5e9], "diffusion")
 

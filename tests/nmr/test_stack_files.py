@@ -68,10 +68,26 @@ def test_other_curves_are_noted_and_depths_are_optional(tmp_path):
     found = read(tmp_path, "~Well\nNULL. -999.25 :\n" + content, axis=MS, units="ms")
     assert_allclose(found.signals, DECAYS)
     assert "'GR'" in " ".join(found.notes)
-    assert_allclose(read(tmp_path, by_row([]), axis=MS).labels, DEPTHS)
+    with pytest.raises(ValueError, match="--columns depth"):
+        read(tmp_path, by_row([]), axis=MS)
+    assert_allclose(read(tmp_path, by_row([]), axis=MS, columns="depth").labels, DEPTHS)
     bare = read(tmp_path, text([], DECAYS), axis=MS)
     assert_allclose(bare.signals, DECAYS)
     assert bare.labels is None
+
+
+def test_the_null_that_a_log_declares_is_missing(tmp_path):
+    content = "~Well\nNULL.  -99999 : none\n" + by_row().replace("22.22", "-99999", 1)
+    assert np.argwhere(np.isnan(read(tmp_path, content).signals)).tolist() == [[1, 0]]
+
+
+def test_the_numbers_that_pandas_adds_are_neither_times_nor_depths(tmp_path):
+    content = text(["", *range(4)], ([k, *row] for k, row in enumerate(DECAYS)))
+    with pytest.raises(ValueError, match="no echo times"):
+        read(tmp_path, content, units="ms")
+    found = read(tmp_path, content, axis=MS)
+    assert_allclose(found.signals, DECAYS)
+    assert found.labels is None
 
 
 @settings(max_examples=80, deadline=None, derandomize=True)
@@ -96,11 +112,12 @@ def test_null_rows_keep_their_place(tmp_path_factory, nulls, mark, write):
         (by_row().replace("1502.5", "top"), "line 2: field 1, 'top'"),
         (by_row().replace("1501.5", ""), "line 4: field 1 is empty"),
         (by_row(["depth", *(f"ECHO{k}" for k in range(4))]), "no echo times"),
-        (by_row(["depth", 1, 2, 3, 4]), "echo number"),
+        (by_row(["depth", 1, 2, 3, 4]), "no echo times"),
+        (by_row(["depth", *MS]), "--units"),
         (long_form() + "1502,0.6,1\n", "line 22: this depth and time"),
         (long_form() + "1400,0.7,1\n", "do not share their times"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_fault_is_named(content, cause, tmp_path):
     with pytest.raises(ValueError, match=cause):
@@ -112,7 +129,7 @@ def test_a_sheet_by_depth(tmp_path):
     for row in [TIMED, *np.c_[DEPTHS, DECAYS].tolist()]:
         book.active.append(row)
     book.save(tmp_path / "log.xlsx")
-    assert_allclose(read_stack(tmp_path / "log.xlsx").signals, DECAYS)
+    assert_allclose(read_stack(tmp_path / "log.xlsx", kernel="cpmg").signals, DECAYS)
 
 
 def test_arrays_of_any_dimension(tmp_path):
@@ -122,10 +139,13 @@ def test_arrays_of_any_dimension(tmp_path):
     savemat(tmp_path / "a.mat", {"image": image, "te_ms": MS})
     (tmp_path / "te.txt").write_text("TE (ms)\n" + "\n".join(map(str, MS)))
     for name, axis in (("a.npy", tmp_path / "te.txt"), ("a.npz", None), ("a.mat", "te_ms")):
-        found = read_stack(tmp_path / name, axis=axis)
+        with pytest.raises(ValueError, match=r"kernel='cpmg' \(--kernels cpmg\)"):
+            read_stack(tmp_path / name, axis=axis)
+        found = read_stack(tmp_path / name, axis=axis, kernel="cpmg")
         assert_allclose(found.signals, image, strict=True)
         assert_allclose(found.axis, MS / 1e3)
-        assert "taken as cpmg" in found.notes[-1]
+    np.savez(tmp_path / "b.npz", image=image, mask=image[..., 0], te_ms=MS, kernel="sr")
+    assert read_stack(tmp_path / "b.npz").kernel == "sr"
     with pytest.raises(ValueError, match="echoes last"):
         read_stack(tmp_path / "a.npy", axis=MS[:3])
 

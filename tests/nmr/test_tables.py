@@ -1,5 +1,6 @@
 """The ways in which people save a decay: each gives its numbers, or an error with the cause."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from matfree_ipm import nmr
+from matfree_ipm.nmr.readers.record import Layout
 from matfree_ipm.nmr.readers.tables.columns import records_of
 from matfree_ipm.nmr.readers.tables.table import parse_table, read_vector
 from matfree_ipm.nmr.readers.units import TIME_UNITS, spell_unit, written_unit
@@ -75,7 +77,8 @@ def assert_runs(found, *signals):
         "0.1 ms": "Time (0.1 ms)|time / 0.1 ms",
         "?s": "Time (?s)|time_?s",
         "m/s": "t (m/s)",
-        None: "Time|times|Temps|echo_time|t1",
+        "×s": "time ×s",
+        None: "Time|times|Temps|echo_time|t1|S|core H|Time S1|time_h2",
     }.items(),
 )
 def test_units_in_labels(unit, labels):
@@ -124,6 +127,11 @@ QUIET = {
     "real time": ("Real time (ms),Echo", "{t:g},{a:g}"),
     "phased": ("time (ms),Phase corrected signal", "{t:g},{a:g}"),
     "seconds": ("t_s,M", "{s:g},{a:g}"),
+    "a title of as many words as columns": ("Time unit: ms\nt,y", "{t:g},{a:g}"),
+    "a unit in the title": ("# Time unit: ms\ntime,signal", "{t:g},{a:g}"),
+    "a remark above": ("# times in ms\n# Berea (dry), 2 MHz", "{t:g},{a:g}"),
+    "exponents and units in cells": ("time,signal", "{t:.3e} ms,{a:g}"),
+    "a letter in a sample's name": ("time (ms),core H", "{t:g},{a:g}"),
     "grouped with decimals": (HEAD, '{t:g},"{a:,.1f}"'),
 }
 NOTED = {
@@ -136,9 +144,8 @@ NOTED = {
     "a steady T": ("T,time (ms),y", "25.{n},{t:g},{a:g}", "'T'"),
     "an empty column": (HEAD + ",imag", "{t:g},{a:g},", "'imag'"),
     "a ramp": ("k,time (ms),y", "{n}0,{t:g},{a:g}", "'k'"),
-    "a clock": ("Time (s),Echo time (ms),y", "{n}.5,{t:g},{a:g}", "'Time (s)'"),
     "dy": ("time (ms),y,dy", "{t:g},{a:g},{b:g}", "errors was not used"),
-    "only a fit": ("time (ms),fit", "{t:g},{a:g}", "no other column"),
+    "a logarithm": (HEAD + ",ln(signal)", "{t:g},{a:g},{b:g}", "ln(signal)"),
     "a constant": ("time (ms),A,B", "{t:g},{a:g},7", "'B'"),
     "remarks": (HEAD + ",remark", '{t:g},{a:g},"ok; 1, 2"', "remark"),
     "remarks among spaces": ("time_ms signal remark", "{t:g} {a:g} all is well", "remark"),
@@ -150,12 +157,11 @@ NOTED = {
     "an echo spacing": ("TE (us),time (ms),signal", "2500,{t:g},{a:g}", "TE (us)"),
     "one sample": ("sample," + HEAD, "oil,{t:g},{a:g}", "sample"),
     "a unit column": ("time,unit,signal", "{t:g},ms,{a:g}", "unit"),
-    "a title of as many words as columns": ("Time unit: ms\nt,y", "{t:g},{a:g}", "Time unit"),
-    "a unit in the title": ("# Time unit: ms\ntime,signal", "{t:g},{a:g}", "Time unit"),
     "an empty first time": (HEAD + "\n,99.0", "{t:g},{a:g}", "line 2"),
     "a numbered sample": ("time (ms),7", "{t:g},{a:g}", "line 1"),
-    "a remark above": ("# times in ms\n# Berea (dry), 2 MHz", "{t:g},{a:g}", "times in ms"),
-    "minispec": ("", "{i}\t{t:g}\t{a:g}", "minispec"),
+    "seconds after an index": (",time (s),signal", "{i},{s:g},{a:g}", "column 1"),
+    "an index that was filtered": (",t/ms,A", "{n}0,{t:g},{a:g}", "column 1"),
+    "two indices from R": ('"","X","t/ms","A"', '"{n}",{n},{t:g},{a:g}', "'X'"),
 }
 
 
@@ -194,7 +200,7 @@ def test_a_footer_is_noted(footer, read):
         rows("{t:g}\t{a:_.1f}").replace("_", " "),
         rows("{t:g};{a:_.0f}").replace("_", "'"),
         rows("{t:E} {a:E}").replace("E", "D").replace("-", "−"),
-        rows("{a:g},{t:g}"),
+        ",0\n" + rows(),
         "Sample 12, run 3\n" + rows(),
         "Temperature,25\n" + rows(),
         "0,1\n" + rows(),
@@ -209,12 +215,13 @@ def test_tables_without_labels(text, read):
 
 def test_labelled_rows():
     text = "\n".join(",".join(map(str, row)) for row in (["signal", *A], ["time (ms)", *MS]))
-    (record,) = records_of(parse_table(text, Path("rows.csv")))
+    (record,) = records_of(parse_table(text, Path("rows.csv")), Layout())
     assert record.units == ("ms",)
     assert_allclose([record.signal, *record.axes], [A, MS])
 
 
 def test_an_ambiguous_number_is_decided_by_its_neighbours_or_refused(read):
+    read = partial(read, columns="time (s)")
     assert read('1,"1,204"\n2,"1,003"\n3,870\n')[0].signal[0] == 1204
     assert read("1000;1.204\n2000;1.003\n3000;870\n")[0].signal[0] == 1204
     assert read("1\t1,204\n2\t1,003\n3\t1\n")[0].signal[0] == 1.204
@@ -230,12 +237,8 @@ def test_an_ambiguous_number_is_decided_by_its_neighbours_or_refused(read):
         ("Imaginärteil;Realteil;Zeit/ms", "{im};{re};{t}"),
         ("time (ms),Signal (re),Signal (im),abs,phase", "{t},{re},{im},{m},{deg}"),
         ("time (ms),signal,imag", "{t},{re},{im}"),
-        ("time (ms),signal", "{t},{re},{im}"),
-        ("time (ms),X,Y", "{t},{re},{im}"),
-        ("time (ms),Ch1,Ch2", "{t},{re},{im}"),
-        ("# times in ms", "{t} {re} {im} {m:g}"),
+        ("time (ms),I,Q", "{t},{re},{im}"),
         ("time (ms),magnitude,phase", "{t},{m},{deg}"),
-        ("time (ms),magnitude,phase", "{t},{m},{rad}"),
         ("time (ms),amplitude,phase (°)", "{t},{m},{deg}"),
         ("time (ms),Betrag,Phase [rad]", "{t},{m},{rad}"),
         (HEAD, "{t},{re}{im:+}i"),
@@ -246,10 +249,85 @@ def test_complex_signals(head, row, read):
     assert_runs(read(f"{head}\n{rows(row)}"), Z)
 
 
-def test_small_degrees_are_told_from_radians_by_their_noise(read):
-    signal = 1000 * np.exp(-MS / 900) + NOISE[0] + 1j * NOISE[1]
-    text = "".join(f"{t},{abs(z)},{np.angle(z, True)}\n" for t, z in zip(MS, signal, strict=True))
-    assert_runs(read("time (ms),magnitude,phase\n" + text), signal)
+UNCLEAR = {  # the text, its columns, and its signals
+    "two parts": (rows("{t},{re},{im}"), "time,real,imag", [Z]),
+    "two samples": (rows("{t},{a},{b}"), "time,signal,signal", [A, B]),
+    "many": (rows("{t},{re},{im},{b},0"), "time,real,imag,...", [Z, B]),
+    "a modulus": (rows("{t} {re} {im} {m}"), "time,real,imag,skip", [Z]),
+    "a label too few": (f"{HEAD}\n" + rows("{t},{re},{im}"), "time,real,imag", [Z]),
+    "X and Y": ("time,X,Y\n" + rows("{t},{re},{im}"), "time,real,imag", [Z]),
+    "channels": ("time,Ch1,Ch2\n" + rows("{t},{a},{b}"), "time,signal,signal", [A, B]),
+    "time second": (rows("{a},{t}"), "signal,time", [A]),
+    "an index": (rows("{i},{t},{a}"), "skip,time,signal", [A]),
+    "pandas without names": (",0,1\n" + rows("{i},{t},{a}"), "skip,time,signal", [A]),
+    "R without names": ('"X","V1","V2"\n' + rows("{n},{t},{a}"), "skip,time,signal", [A]),
+    "two times": ("tau (ms),time (ms),y\n" + rows("{n}.5,{t},{a}"), "skip", [A]),
+    "a title of two words": ("Relaxation time\n" + rows(), "time,signal", [A]),
+    "a fit": ("time,fit\n" + rows(), "time,signal", [A]),
+    "a phase": ("time,abs,phase\n" + rows("{t},{m},{rad}"), "time,abs,phase (rad)", [Z]),
+    "samples below each other": (rows("7,{t},{a}") + rows("9,{t},{b}"), "sample,time", [A, B]),
+}
+
+
+@pytest.mark.parametrize("name", UNCLEAR)
+def test_columns_that_no_label_explains_are_asked_for(name, read):
+    text, columns, signals = UNCLEAR[name]
+    with pytest.raises(ValueError, match=r"columns=\[.*--columns"):
+        read(text, units="ms")
+    assert_runs(read(text, units="ms", columns=columns), *signals)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows("{i},{a}"),
+        ",signal\n" + rows("{n}0,{a}"),
+        '"","x"\n' + rows('"{n}",{a}'),
+        "Unnamed: 0,signal\n" + rows("{i},{a}"),
+        ",oil,tar\n" + rows("{n},{t},{a}"),
+        "T2 (ms),amplitude\n" + rows(),
+        "ppm,intensity\n" + rows(),
+        "time (ms),log(signal)\n" + rows(),
+    ],
+    ids=range(8),
+)
+def test_an_index_a_spectrum_and_a_logarithm_are_no_decay(text, read):
+    with pytest.raises(ValueError, match="--columns"):
+        read(text, units="ms")
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        *("", "time,signal", "Core H\ntime,signal", "time,signal\nSample S,x", "Time S1,signal"),
+        *("# repetition time in s\nt,y", "âðåìÿ ìñ,ñèãíàë"),
+    ],
+)
+def test_a_unit_that_is_not_stated_is_asked_for(head, read):
+    with pytest.raises(ValueError, match=r"units='ms' \(--units ms\)"):
+        read(f"{head}\n{rows()}")
+    assert_runs(read(f"{head}\n{rows()}", units="ms"), A)
+
+
+def test_named_columns_keep_the_files_units_and_names(read):
+    found = read("x (ms),oil,tar\n" + rows("{t},{a},{b}"), columns=["time", "signal", "..."])
+    assert_runs(found, A, B)
+    assert [run.name for run in found] == ["decay.csv: oil", "decay.csv: tar"]
+    with pytest.raises(ValueError, match="3 names for 2 columns"):
+        read(rows(), columns="time,real,imag")
+    with pytest.raises(TypeError, match="columns must be"):
+        read(rows(), columns=[0, 1])
+
+
+def test_a_rising_signal_named_s_is_not_seconds(read):
+    (found,) = read("t,S\n1,0.5\n2,0.75\n4,0.9\n", kernels="sr", units="ms")
+    assert_allclose([found.axes[0], found.signal], [[1e-3, 2e-3, 4e-3], [0.5, 0.75, 0.9]])
+
+
+def test_delays_may_come_in_any_order(read):
+    order = np.random.default_rng(1).permutation(40)
+    (found,) = read(f"{HEAD}\n" + "".join(np.array(rows().splitlines(True))[order]))
+    assert_allclose([found.axes[0], found.signal], [MS[order] / 1e3, A[order]])
 
 
 @pytest.mark.parametrize(
@@ -312,17 +390,18 @@ def test_no_row_is_dropped(line, row, read):
         (with_line(9, "20 25.0", "t y temp", "{t} {a} 25.0"), "line 9: 2 values"),
         (f"{HEAD}\n" + rows("{t:g},{a:,.0f}"), "line 2: 3 values.*quotation"),
         (f"{HEAD}\n" + rows("{t:g},{a:,.0f}", 5), "line 2: 3 values.*quotation"),
-        (f"{HEAD}\n" + rows("{t:g},"), "line 2.*no column holds a signal"),
+        (f"{HEAD}\n" + rows("{t:g},"), "line 2: field 2 is empty"),
         (f"{HEAD}\n" + rows("00:{i:02},{a}"), "line 2: field 1, '00:00'"),
         ("time (ms),re,im,im\n" + rows("{t},{a},{b},{b}"), "partner"),
         ("time (ticks),signal\n" + rows(), "ticks"),
-        ("Time,Signal\nticks,V\n" + rows(), "ticks"),
+        ("time (ms),signal\ns,V\n" + rows(), "the units ms and s"),
         ("echo,signal\n" + rows("{n},{a}"), "echo"),
-        ("G (T/m),S\n" + rows(), "no column holds times"),
+        ("G (T/m),S\n" + rows(), "no label says which column"),
+        (f"{HEAD}\n" + rows() + rows("{t},{b}"), "line 42: .* starts again"),
         (f"id,{HEAD}\noyl,1,9\n" + rows("oil,{t},{a}\ntar,{t},{b}"), "line 2.*'oyl'"),
         (HEAD, "no rows of numbers"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_fault_is_named(text, cause, read):
     with pytest.raises(ValueError, match=cause):

@@ -76,24 +76,24 @@ def columns(folder):
 
 def matrix(folder):
     axes = [put(folder / name, lines([axis])) for name, axis in (("a", DELAYS), ("b", ECHOES))]
-    options = {"kernels": ("ir", "cpmg"), "axes": axes}
+    options = {"kernels": ("ir", "cpmg"), "axes": axes, "units": "s"}
     return put(folder / "matrix.txt", lines(MAP.real, " ")), options
 
 
 def npy(folder):
     np.save(folder / "decay.npy", np.transpose([ECHOES, DECAY.real, DECAY.imag]))
-    return folder / "decay.npy", {"kernels": "cpmg"}
+    return folder / "decay.npy", {"kernels": "cpmg", "columns": "time (s),real,imag"}
 
 
 def npz(folder):
-    np.savez_compressed(folder / "map.npz", S=MAP, tau=DELAYS, t_ms=1e3 * ECHOES)
+    np.savez_compressed(folder / "map.npz", S=MAP, tau_s=DELAYS, t_ms=1e3 * ECHOES)
     return folder / "map.npz", {"kernels": ("ir", "cpmg")}
 
 
 def mat(folder, compress=False):
     arrays = {"S": MAP, "tau": DELAYS, "t": ECHOES, "comment": "a rock"}
     scipy.io.savemat(folder / "map.mat", arrays, do_compression=compress)
-    return folder / "map.mat", {"kernels": ("ir", "cpmg")}
+    return folder / "map.mat", {"kernels": ("ir", "cpmg"), "units": "s"}
 
 
 def compressed_mat(folder):

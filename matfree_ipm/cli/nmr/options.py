@@ -60,6 +60,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--units", type=_words, metavar="LIST", help=", ".join(UNITS))
     add("--axes", type=_words, metavar="LIST", help="axis files, or arrays of an .npz or .mat file")
     add("--variable", metavar="NAME", help="the signal's array in an .npz or .mat file")
+    add(
+        "--columns",
+        type=_words,
+        metavar="LIST",
+        help="labels for a table's columns from the left, such as skip,time,real,imag",
+    )
 
     add = parser.add_argument_group("model").add_argument
     add("--grids", type=ranges.grids, metavar="LIST", help="POINTS, or LOW:HIGH[:POINTS]")
@@ -77,7 +83,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("kernels", "units", "axes", "variable")}
+    names = ("kernels", "units", "axes", "variable", "columns")
+    return {name: getattr(arguments, name) for name in names}
 
 
 def invert_options(arguments: argparse.Namespace) -> dict[str, Any]:

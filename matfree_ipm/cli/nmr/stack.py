@@ -74,8 +74,8 @@ def read(path: Path, arguments: argparse.Namespace) -> nmr.Stack:
     for name in ("kernels", "units", "axes"):
         if given[name] and len(given[name]) != 1:
             raise ValueError(f"the decays of a stack have one axis, so --{name} takes one entry")
-    kernel, units, axis = (given[name] and given[name][0] for name in ("kernels", "units", "axes"))
-    return nmr.read_stack(path, kernel=kernel, units=units, axis=axis, variable=given["variable"])
+    kernel, units, axis = ((given.pop(name) or [None])[0] for name in ("kernels", "units", "axes"))
+    return nmr.read_stack(path, kernel=kernel, units=units, axis=axis, **given)
 
 
 def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:

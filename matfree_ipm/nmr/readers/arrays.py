@@ -7,12 +7,14 @@ from typing import Any
 
 from matfree_ipm.nmr.readers import matlab, numpy_files
 from matfree_ipm.nmr.readers.limits import MEASUREMENT, Limit
-from matfree_ipm.nmr.readers.record import Record
+from matfree_ipm.nmr.readers.record import Layout, Record, option
 from matfree_ipm.nmr.readers.tables import excel
-from matfree_ipm.nmr.readers.tables.columns import from_columns
+from matfree_ipm.nmr.readers.tables.columns import WIDEST_DECAY, bare_signal, records_of
+from matfree_ipm.nmr.readers.tables.table import table_of_array
+from matfree_ipm.nmr.readers.tables.vocabulary import AXES, Role, role_of
 from matfree_ipm.nmr.readers.units import unit_in_label
 
-_SIGNAL_NAMES = ("signal", "data", "y")
+_SIGNAL_NAMES = ("data", "y")
 
 
 def named_arrays(path: Path, limit: Limit = MEASUREMENT) -> dict[str, Any] | None:
@@ -29,72 +31,66 @@ def named_arrays(path: Path, limit: Limit = MEASUREMENT) -> dict[str, Any] | Non
     return numpy_files.read_npz(path, limit) if zipped and not excel.is_workbook(path) else None
 
 
-def from_arrays(arrays: dict[str, Any], path: Path, variable: str | None, axes: Any) -> Record:
-    """The signal among the arrays. Its axes are found too, unless `axes` gives them all."""
-    numeric = {name: array.squeeze() for name, array in numeric_arrays(arrays, path).items()}
-    listing = _listing(numeric)
-    named = [axis for axis in axes or () if isinstance(axis, str)]
-    chosen, notes = choose_signal(numeric, path, variable, named)
-    signal = numeric.pop(chosen)
-    record = Record(signal) if numeric or axes else from_columns(signal)
-    if numeric and not axes:
-        names = [axis_name(numeric, size) for size in signal.shape]
-        if None in names or len(set(names)) < len(names):
-            raise ValueError(f"{path}: name the axes with axes (--axes); it has {listing}")
-        record.axes = [numeric[str(name)] for name in names]
-        record.units = tuple(unit_in_label(str(name)) for name in names)
-        notes = [f"Took {chosen!r} as the signal and {names} as its axes."]
-    record.notes += notes
-    if "kernels" in arrays and arrays["kernels"].dtype.kind == "U":
-        record.kernels = tuple(arrays["kernels"].ravel().tolist())
-    return record
+def from_arrays(arrays: dict[str, Any], path: Path, layout: Layout) -> list[Record]:
+    """The signal among the arrays, with the axes that their names show."""
+    signal, axes = choose_signal(arrays, path, layout)
+    signal = signal.squeeze()
+    in_columns = signal.ndim == 2 and (min(signal.shape) <= WIDEST_DECAY or layout.columns)
+    if in_columns and not axes and not layout.axes:
+        records = records_of(table_of_array(signal, path), layout)
+    else:
+        records = [Record(bare_signal(signal, layout.columns, path))]
+        find_axes(records[0], records[0].signal.shape, axes, arrays)
+    for record in records:
+        record.kernels = stated_kernels(arrays)
+    return records
 
 
-def numeric_arrays(arrays: dict[str, Any], path: Path) -> dict[str, Any]:
-    numeric = {name: a for name, a in arrays.items() if a.dtype.kind in "iufc" and a.size > 1}
+def choose_signal(arrays: dict[str, Any], path: Path, layout: Layout) -> tuple[Any, dict[str, Any]]:
+    """The signal, and the arrays that are named as axes."""
+    numeric = _numeric(arrays)
     if not numeric:
         raise ValueError(f"{path} holds no plain numeric array")
-    return numeric
+    given = [axis for axis in layout.axes if isinstance(axis, str)]
+    axes = {
+        name: array.squeeze()
+        for name, array in numeric.items()
+        if array.size in array.shape and name != layout.variable and len(numeric) > 1
+        if name in given or role_of(name) in AXES
+    }
+    lengths = {axis.size for axis in axes.values()}
+    names = [name for name in numeric if name not in axes]
+    names = [name for name in names if lengths & set(numeric[name].shape)] or names
+    if len(names) > 1:
+        names = [n for n in names if role_of(n) is Role.SIGNAL or n.lower() in _SIGNAL_NAMES]
+    names = [layout.variable] if layout.variable else names
+    if len(names) != 1 or names[0] not in numeric:
+        example = option("variable", max(numeric, key=lambda name: numeric[name].size))
+        raise ValueError(f"{path}: name the signal, as in {example}; {_listing(arrays)}")
+    return numeric[names[0]], axes
 
 
-def choose_signal(
-    numeric: dict[str, Any], path: Path, variable: str | None, axes: list[str]
-) -> tuple[str, list[str]]:
-    """The signal's name, and a note if it had to be guessed. `axes` name arrays that are not it."""
-    candidates = {name: array for name, array in numeric.items() if name not in axes}
-    chosen = variable or _signal_name(candidates)
-    if chosen is None or chosen not in numeric:
-        raise ValueError(
-            f"{path}: name the signal with variable (--variable); it has {_listing(numeric)}"
-        )
-    guessed = not variable and len(candidates) > 1
-    return chosen, [f"Took {chosen!r} as the signal (option: variable)."] if guessed else []
+def find_axes(
+    record: Record, sizes: tuple[int, ...], axes: dict[str, Any], arrays: dict[str, Any]
+) -> None:
+    """Give a record the named axes of these lengths, if there is just one for each."""
+    names = [name for size in sizes for name, axis in axes.items() if axis.size == size]
+    if len(set(names)) == len(names) and tuple(axes[name].size for name in names) == sizes:
+        record.axes = [axes[name] for name in names]
+        record.units = tuple(map(unit_in_label, names))
+    elif len(_numeric(arrays)) > 1:
+        record.no_axes = f"no name such as t_ms shows the axis of each length in {sizes}; "
+        record.no_axes += _listing(arrays)
+
+
+def stated_kernels(arrays: dict[str, Any]) -> tuple[str, ...] | None:
+    texts = arrays.get("kernels", arrays.get("kernel"))
+    return tuple(texts.ravel().tolist()) if texts is not None and texts.dtype.kind == "U" else None
+
+
+def _numeric(arrays: dict[str, Any]) -> dict[str, Any]:
+    return {name: a for name, a in arrays.items() if a.dtype.kind in "iufc" and a.size > 1}
 
 
 def _listing(arrays: dict[str, Any]) -> str:
-    return ", ".join(f"{name!r} {array.shape}" for name, array in arrays.items())
-
-
-def _signal_name(arrays: dict[str, Any]) -> str | None:
-    """The array that is named like a signal, or else the only largest one that is no axis."""
-    for usual in _SIGNAL_NAMES:
-        for name in arrays:
-            if name.lower() == usual and arrays[name].size == max(a.size for a in arrays.values()):
-                return name
-    size = max((array.size for array in arrays.values()), default=0)
-    largest = [name for name, array in arrays.items() if array.size == size]
-    if len(largest) > 1:
-        largest = [name for name in largest if not _is_axis(arrays[name])]
-    return largest[0] if len(largest) == 1 else None
-
-
-def axis_name(arrays: dict[str, Any], size: int) -> str | None:
-    """The only array of this length that rises as times do."""
-    names = [name for name, array in arrays.items() if array.size == size and _is_axis(array)]
-    return names[0] if len(names) == 1 else None
-
-
-def _is_axis(array: Any) -> bool:
-    if array.ndim != 1 or array.dtype.kind == "c":
-        return False
-    return bool(array[0] >= 0 and (array[1:] > array[:-1]).all())
+    return "it has " + ", ".join(f"{name!r} {a.shape}" for name, a in _numeric(arrays).items())

@@ -12,6 +12,7 @@ from matfree_ipm.nmr.readers.instruments import (
     helios,
     magritek,
     magritek_files,
+    minispec,
     tecmag,
     topspin,
     upen,
@@ -19,73 +20,70 @@ from matfree_ipm.nmr.readers.instruments import (
 from matfree_ipm.nmr.readers.instruments.prospa import MAGIC as PROSPA_MAGIC
 from matfree_ipm.nmr.readers.instruments.prospa import read_prospa
 from matfree_ipm.nmr.readers.limits import load_text, require_size
-from matfree_ipm.nmr.readers.record import Record, find_file
+from matfree_ipm.nmr.readers.record import Layout, Record, find_file
 from matfree_ipm.nmr.readers.tables import columns, excel
-from matfree_ipm.nmr.readers.tables.table import Table, parse_table
-from matfree_ipm.nmr.readers.units import UNITS
-
-_AXIS_COLUMNS = 4  # a time stands at the latest after an index and two channels
+from matfree_ipm.nmr.readers.tables.table import parse_table
 
 Runs = tuple[list[Record], dict[str, Any]]
 
 
-def read_records(path: Path, variable: str | None, axes: Any) -> Runs:
+def read_records(path: Path, layout: Layout) -> Runs:
     """The runs of a file or folder, and its named arrays if it has any."""
     if experiment := folders.topspin_experiment(path):
         return [topspin.read_topspin(experiment)], {}
     if path.is_file() and magritek_files.is_companion(path):
-        return _magritek_runs(path.parent, variable, axes)
+        return _magritek_runs(path.parent, layout)
     if path.is_file() and path.suffix.lower() == ".par":
         files = magritek_files.described_by(path, folders.data_files(path.parent))
-        return _file_runs([(file.name, file) for file in files or [path]], variable, axes)
+        return _file_runs([(file.name, file) for file in files or [path]], layout)
     if not path.is_dir():
-        return _read_file(path, variable, axes)
+        return _read_file(path, layout)
     if series := folders.helios_series(path):
         return [_note_noise_records(helios.read_series(series), path)], {}
     if index := find_file(path, upen.INDEX_FILE):
         return [upen.read_upen(index)], {}
     if magritek_files.folder_parameters(path) or magritek_files.depths(path):
-        return _magritek_runs(path, variable, axes)
-    return read_records(folders.only_source(path), variable, axes)
+        return _magritek_runs(path, layout)
+    return read_records(folders.only_source(path), layout)
 
 
-def _magritek_runs(folder: Path, variable: str | None, axes: Any) -> Runs:
+def _magritek_runs(folder: Path, layout: Layout) -> Runs:
     if depths := magritek_files.depths(folder):
-        return _file_runs(depths, variable, axes)
+        return _file_runs(depths, layout)
     parameter_file = magritek_files.folder_parameters(folder)
     usual = magritek_files.usual_data(parameter_file) if parameter_file else None
     files = [usual] if usual else folders.data_files(folder)
     if not files:
         raise ValueError(f"{folder} holds no NMR data file")
-    return _file_runs([(file.name, file) for file in files], variable, axes)
+    return _file_runs([(file.name, file) for file in files], layout)
 
 
-def _file_runs(files: list[tuple[str, Path]], variable: str | None, axes: Any) -> Runs:
+def _file_runs(files: list[tuple[str, Path]], layout: Layout) -> Runs:
     """The runs of files that belong together, each under its file's label."""
     if len(files) == 1:
-        return _read_file(files[0][1], variable, axes)
+        return _read_file(files[0][1], layout)
     records, values = [], 0
     for label, path in files:
-        for record in _read_file(path, variable, axes)[0]:
+        for record in _read_file(path, layout)[0]:
             record.name = f"{label}, {record.name}" if record.name else label
             require_size(values := values + record.signal.size, path.parent)
             records.append(record)
     return records, {}
 
 
-def _read_file(path: Path, variable: str | None, axes: Any) -> Runs:
+def _read_file(path: Path, layout: Layout) -> Runs:
     if (named := arrays.named_arrays(path)) is not None:
-        return [arrays.from_arrays(named, path, variable, axes)], named
+        return arrays.from_arrays(named, path, layout), named
     if excel.is_workbook(path):
-        return excel.read_workbook(path), {}
+        return excel.read_workbook(path, layout), {}
     with path.open("rb") as file:
         start = file.read(len(PROSPA_MAGIC))
     if tecmag.MAGIC.match(start):
         return [tecmag.read_tecmag(path)], {}
-    return _instrument_records(path, start == PROSPA_MAGIC, axes), {}
+    return _instrument_records(path, start == PROSPA_MAGIC, layout), {}
 
 
-def _instrument_records(path: Path, binary: bool, axes: Any) -> list[Record]:
+def _instrument_records(path: Path, binary: bool, layout: Layout) -> list[Record]:
     index = find_file(path.parent, upen.INDEX_FILE)
     if index and upen.describes(index, path):
         return [upen.read_upen(index)]
@@ -102,26 +100,12 @@ def _instrument_records(path: Path, binary: bool, axes: Any) -> list[Record]:
         return [geospec.read_geospec(text, path)]
     table = parse_table(text, path)
     if helios.is_helios(table) or folders.suffix(path) == helios.SUFFIX:
-        records = [_note_noise_records(helios.read_train(table), path.parent)]
-    elif parameters:
-        records = magritek.from_text(table, parameters)
-    elif _is_bare(table, axes):
-        records = [Record(table.matrix().squeeze())]
-    else:
-        return columns.records_of(table)
-    for record in records:
-        record.notes[:0] = table.notes
-    return records
-
-
-def _is_bare(table: Table, axes: Any) -> bool:
-    """Whether all of a table is signal. `axes` replaces a column that is labelled with a unit."""
-    if axes is None:
-        return False
-    if len(axes) > 1 or table.widths[0] == 1 or len(table.lines) == 1:
-        return True
-    leading = range(min(table.widths[0], _AXIS_COLUMNS))
-    return not any(columns.stated_unit(table, column) in UNITS for column in leading)
+        return [_note_noise_records(helios.read_train(table), path.parent)]
+    if parameters:
+        return magritek.from_text(table, parameters, layout)
+    if folders.suffix(path) == minispec.SUFFIX:
+        return minispec.read_minispec(table, layout)
+    return columns.records_of(table, layout)
 
 
 def _note_noise_records(record: Record, folder: Path) -> Record:

@@ -15,7 +15,7 @@ from matfree_ipm.nmr.readers.detect import read_records
 from matfree_ipm.nmr.readers.folders import find
 from matfree_ipm.nmr.readers.limits import load_text
 from matfree_ipm.nmr.readers.numpy_files import read_npy
-from matfree_ipm.nmr.readers.record import Record
+from matfree_ipm.nmr.readers.record import Layout, Record
 from matfree_ipm.nmr.readers.tables.table import parse_table
 
 _RUNS_SHOWN = 3  # in a message
@@ -28,12 +28,13 @@ def read(
     units: Any = None,
     axes: Any = None,
     variable: str | None = None,
+    columns: Any = None,
 ) -> Measurement:
     """Read the one run of a file, or of an instrument's folder. The content tells the format.
 
     The keywords supply what the file does not say, and overrule what it does, except that `units`
-    may not contradict a label such as "time (ms)". A unit, an experiment, an axis or a signal that
-    had to be guessed is named in the measurement's `notes`. For several runs, use `read_all`.
+    may not contradict a label such as "time (ms)". A unit, an experiment or the meaning of a
+    column that neither states is an error. For several runs, use `read_all`.
 
     Parameters
     ----------
@@ -47,8 +48,12 @@ def read(
     axes
         For a signal stored without them, or with wrong ones, each axis as an array, the path of a
         text or .npy file, or the name of an array in the same .npz or .mat file. Rows come first.
+        An array is in SI units unless `units` says otherwise.
     variable
         The name of the signal in an .npz or .mat file.
+    columns
+        Labels for a table's columns from the left, such as ["time", "real", "imag"] or
+        ["skip", "time (ms)", "signal", "..."]. A last "..." repeats the signals' labels.
 
     Raises
     ------
@@ -57,12 +62,12 @@ def read(
         the file, and the line or offset of a fault.
     """
     path = Path(path)
-    records = _records(path, axes, variable)
+    records = _records(path, _layout(axes, variable, columns))
     if len(records) > 1:
         names = ", ".join(repr(record.name) for record in records[:_RUNS_SHOWN])
         raise ValueError(
             f"{path} holds {len(records)} runs ({names}{', …' * (len(records) > _RUNS_SHOWN)}): "
-            "read them with nmr.read_all"
+            "read them with nmr.read_all, or say with columns what a table's columns hold"
         )
     return _measurements(path, path.resolve().name, records, kernels, units)[0]
 
@@ -74,6 +79,7 @@ def read_all(
     units: Any = None,
     axes: Any = None,
     variable: str | None = None,
+    columns: Any = None,
 ) -> list[Measurement]:
     """Read every run: a table's columns, a workbook's sheets, or depths from the shallowest.
 
@@ -84,10 +90,10 @@ def read_all(
     ----------
     path
         A file or a folder. In a folder, everything that `find` lists is read.
-    kernels, units, axes, variable
+    kernels, units, axes, variable, columns
         As in `read`. They apply to every run.
     """
-    path = Path(path)
+    path, layout = Path(path), _layout(axes, variable, columns)
     sources = find(path) or [path]
     counts = Counter(source.resolve().name for source in sources)
     found = []
@@ -95,7 +101,7 @@ def read_all(
         name = source.resolve().name
         if counts[name] > 1:
             name = source.relative_to(path).as_posix()
-        found += _measurements(source, name, _records(source, axes, variable), kernels, units)
+        found += _measurements(source, name, _records(source, layout), kernels, units)
     return found
 
 
@@ -107,14 +113,25 @@ def read_array(path: Path) -> Any:
     return rows[:, 0] if rows.shape[1] == 1 else rows
 
 
-@np.errstate(all="ignore")  # Measurement refuses what a damaged file overflows to
-def _records(path: Path, axes: Any, variable: str | None) -> list[Record]:
+def column_names(columns: Any) -> list[str]:
+    names = columns.split(",") if isinstance(columns, str) else [] if columns is None else columns
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise TypeError(f"columns must be a list of labels, such as ['time'], not {columns!r}")
+    return [name.strip() for name in names]
+
+
+def _layout(axes: Any, variable: str | None, columns: Any) -> Layout:
     if axes is not None and (not isinstance(axes, list | tuple) or _is_numbers(axes)):
         axes = [axes]
-    records, named = read_records(path, variable, axes)
-    for record in records if axes is not None else ():
+    return Layout(axes or (), variable, column_names(columns))
+
+
+@np.errstate(all="ignore")  # Measurement refuses what a damaged file overflows to
+def _records(path: Path, layout: Layout) -> list[Record]:
+    records, named = read_records(path, layout)
+    for record in records if layout.axes else ():
         try:
-            replace_axes(record, axes, named)
+            replace_axes(record, layout.axes, named)
         except (ValueError, TypeError) as error:
             raise ValueError(f"{path}: {error}") from error
     return records

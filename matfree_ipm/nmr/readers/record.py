@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,28 +14,42 @@ import numpy as np
 from matfree_ipm.nmr.measurement import Calibration
 
 
+@dataclass(frozen=True)
+class Layout:
+    """What the caller says of where a file has its signal: the keywords of these names."""
+
+    axes: Sequence[Any] = ()
+    variable: str | None = None
+    columns: Sequence[str] = ()
+
+
 @dataclass
 class Record:
     """A signal and what its file says of each axis. None stands for "not stated".
 
-    `convention` is the time unit that the format is taken to use where it states none, and
-    `usual_kernel` likewise its experiment. `name` tells it from the other runs of its file.
-    `units` come from labels, unless `units_by_format` says that they are the format's own.
-    `no_axes` is the reason why a file that usually gives its axes did not.
+    `name` tells it from the other runs of its file. `customary` marks units that a format uses but
+    does not write down, which the caller may overrule. `delay_list` names the source of a first
+    axis that is the time only in a recovery. `no_axes` is the reason why a file that usually gives
+    its axes did not.
     """
 
     signal: Any
     axes: list[Any] | None = None
     kernels: tuple[str, ...] | None = None
     units: tuple[str | None, ...] | None = None
-    units_by_format: bool = False
-    convention: str = "s"
-    usual_kernel: str | None = None
+    customary: bool = False
+    delay_list: str = ""
     notes: list[str] = field(default_factory=list)
     name: str = ""
     calibration: Calibration | None = None
     no_axes: str = ""
     axis_notes: list[str] = field(default_factory=list)  # those of `notes` that `axes` voids
+
+
+def option(name: str, *values: str, keyword: str = "") -> str:
+    """An example of an option for a message, as Python and as the command take it."""
+    value = values[0] if len(values) == 1 else list(values)
+    return f"{keyword or name}={value!r} (--{name} {shlex.quote(','.join(values))})"
 
 
 @contextmanager

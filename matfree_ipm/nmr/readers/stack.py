@@ -13,11 +13,12 @@ from matfree_ipm.nmr.kernels import Kernel, kernel_name
 from matfree_ipm.nmr.readers import arrays
 from matfree_ipm.nmr.readers.completion import complete, replace_axes
 from matfree_ipm.nmr.readers.limits import IMAGE, load_text
-from matfree_ipm.nmr.readers.record import Record
+from matfree_ipm.nmr.readers.read import column_names
+from matfree_ipm.nmr.readers.record import Layout, Record, option
 from matfree_ipm.nmr.readers.tables import excel
+from matfree_ipm.nmr.readers.tables.columns import bare_signal
 from matfree_ipm.nmr.readers.tables.depth_table import read_depths
 from matfree_ipm.nmr.readers.tables.table import Table, parse_table
-from matfree_ipm.nmr.readers.units import unit_in_label
 from matfree_operators.base import Vector
 
 
@@ -39,7 +40,7 @@ class Stack:
     label : str
         The heading of the depths.
     notes : tuple of str
-        What the reader guessed or left out.
+        What the reader left out.
     """
 
     signals: Any
@@ -61,6 +62,7 @@ def read_stack(
     units: str | None = None,
     axis: Any = None,
     variable: str | None = None,
+    columns: Any = None,
 ) -> Stack:
     """Read a .npy, .npz or .mat array of any dimension, or a table by depth in text or a workbook.
 
@@ -69,7 +71,7 @@ def read_stack(
     path
         The file.
     kernel
-        As in `Measurement`. Without it the decays are taken as "cpmg", with a note.
+        As in `Measurement`. It is needed unless an .npz file has it as the text `kernel`.
     units
         The unit of the axis, where the file states none.
     axis
@@ -77,6 +79,8 @@ def read_stack(
         name of an array in the same file.
     variable
         The name of the signals in an .npz or .mat file, or of the sheet in a workbook.
+    columns
+        Labels for a table's columns from the left, as in `read`, such as ["depth"].
 
     Raises
     ------
@@ -84,47 +88,47 @@ def read_stack(
         If the file is damaged, ambiguous or too large. The message names the place.
     """
     path = Path(path)
+    layout = Layout([] if axis is None else [axis], variable, column_names(columns))
     given = Record(np.empty(0))
     named = arrays.named_arrays(path, IMAGE)
     try:
-        if axis is not None:
-            replace_axes(given, [axis], named or {})
+        replace_axes(given, layout.axes, named or {})
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from error
-    echoes = np.size(given.axes[0]) if given.axes else None
     if named is None:
-        record, labels, label = read_depths(_table(path, variable), echoes)
+        record, labels, label = read_depths(
+            _table(path, variable), layout.columns, bool(given.axes)
+        )
     else:
-        record, labels, label = _from_arrays(named, path, variable, axis), None, ""
+        record, labels, label = _from_arrays(named, path, layout), None, ""
     signals = record.signal
     if given.axes:
         record.axes, record.units = given.axes, given.units
         record.notes += given.notes
     if not record.axes:
-        raise ValueError(f"{path}: the decays come with no echo times: give their axis (--axes)")
+        cause = record.no_axes or "the decays come with no echo times"
+        raise ValueError(f"{path}: {cause}: give their axis (--axes)")
     if (count := np.size(record.axes[0])) != signals.shape[-1]:
         raise ValueError(
             f"{path}: the signals have shape {signals.shape}, with the echoes last, "
             f"and the axis has {count} values"
+            + f"; if a column holds depths, give {option('columns', 'depth')}"
+            * (named is None)
         )
-    record.signal, record.usual_kernel = np.zeros(count), "cpmg"
+    record.signal = np.zeros(count)
     try:  # the axis follows the rules of a single decay
-        one = complete(record, kernel, units, path.name)
+        one = complete(record, kernel, units, path.name, "kernel")
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from error
     return Stack(signals, one.axes[0], one.kernels[0], labels, label, one.notes)
 
 
-def _from_arrays(named: dict[str, Any], path: Path, variable: str | None, axis: Any) -> Record:
-    numeric = arrays.numeric_arrays(named, path)
-    chosen, notes = arrays.choose_signal(
-        numeric, path, variable, [axis] if isinstance(axis, str) else []
-    )
-    record = Record(numeric.pop(chosen), notes=notes)
-    vectors = {name: array.squeeze() for name, array in numeric.items()}
-    if axis is None and (name := arrays.axis_name(vectors, record.signal.shape[-1])):
-        record.axes, record.units = [vectors[name]], (unit_in_label(name),)
-        record.notes = [f"Took {chosen!r} as the signals and {name!r} as their axis."]
+def _from_arrays(named: dict[str, Any], path: Path, layout: Layout) -> Record:
+    signals, axes = arrays.choose_signal(named, path, layout)
+    if layout.columns:
+        signals = bare_signal(signals, layout.columns, path)
+    record = Record(signals, kernels=arrays.stated_kernels(named))
+    arrays.find_axes(record, signals.shape[-1:], axes, named)
     return record
 
 

@@ -33,7 +33,8 @@ _WORD = re.compile(
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=time|zeit)(?=[munµμ]s|sec))")
 _MOST_WORDS = 5  # of a unit, as in "10 9 s m 2"
 _AFTER_NAME = re.compile(r"(?:[/,]| in )\s*(\S+)$|[ _.](ps|fs|days?|ticks)\b")
-_LOST_PREFIX = re.compile(r"([?\ufffd]|\.\.\.)s\b")  # what becomes of µ in a wrong encoding
+_LOST_PREFIX = re.compile(r"([?]|\.\.\.|[^\0-\x7f\w（【])s\b")  # µ in a wrong encoding
+_LETTER_AS_NAME = re.compile(r"(?<![^\W\d_])([SH](?![^\W\d_])|[sh](?=\d))")  # "core H", "time s1"
 _MULTIPLE = re.compile(r"(?<![^\W_x])\d[\d.,^e+-]* ?[^\W\d]+\W*$")  # "0.1 ms", "x1000 s"
 _LONGEST_LABEL = 200  # characters; more is prose
 
@@ -63,6 +64,11 @@ def spell_unit(text: str) -> str:
     return text.strip()
 
 
+def is_unit(label: str) -> bool:
+    """Whether the label is a unit and nothing else."""
+    return spell_unit(label) in UNITS and not _LETTER_AS_NAME.fullmatch(label)
+
+
 def unit_in_label(label: str) -> str | None:
     """The known unit in a label, such as "time (ms)", "t/us", "TimeMs" or "b [s/mm^2]"."""
     unit = written_unit(label)
@@ -72,12 +78,12 @@ def unit_in_label(label: str) -> str | None:
 def written_unit(label: str) -> str | None:
     """Like `unit_in_label`, but a unit that is not understood comes back as its text."""
     label = unicodedata.normalize("NFKC", label[:_LONGEST_LABEL]).strip()
-    if (whole := spell_unit(label)) in UNITS:
-        return whole
+    if is_unit(label):
+        return spell_unit(label)
     bracketed = [spell_unit(text) for text in _BRACKETS.findall(label) if text.strip()]
     if known := [unit for unit in bracketed if unit in UNITS]:
         return known[0]
-    name = _BRACKETS.sub(" ", label).strip()
+    name = _LETTER_AS_NAME.sub(" ", _BRACKETS.sub(" ", label)).strip()
     if unit := _unit_among(words(name)):
         altered = _LOST_PREFIX.search(name) or (unit in TIME_UNITS and _MULTIPLE.search(name))
         return spell_unit(altered[0]) if altered else unit

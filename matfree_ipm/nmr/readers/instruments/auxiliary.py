@@ -9,6 +9,7 @@ from matfree_ipm.nmr.readers.instruments.magritek_files import DEPTH_FILE
 
 _DISTRIBUTION = re.compile(r"(.+)_(t[12])spec\.dat(\.gz|\.bz2)?")
 _NOISE_RECORD = re.compile(r"(.+)_ref(\.hrd(?:\.gz|\.bz2)?)")
+_SPECTRUM = re.compile(r"spectr(um|a)\w*\.\w+")
 _AXIS_COPIES = ("t1axis.dat", "t2axis.dat")
 _SIGNAL_COPIES = ("data2d.dat", "2ddata.dat")
 
@@ -17,6 +18,8 @@ def purpose(name: str, neighbours: Collection[str]) -> str | None:
     """What a file is, if it is no run. Its name and all those in its folder are in lower case."""
     if match := _DISTRIBUTION.fullmatch(name):
         return f"a saved {match[2].upper()} distribution"
+    if _SPECTRUM.fullmatch(name) and (name.endswith((".1d", ".2d")) or "acqu.par" in neighbours):
+        return "a saved spectrum or distribution"
     if is_noise_record(name, neighbours):
         return "a Helios noise record"
     if name in _AXIS_COPIES + _SIGNAL_COPIES and any(map(DEPTH_FILE.fullmatch, neighbours)):

@@ -58,7 +58,8 @@ def read_geospec(text: str, path: Path) -> Record:
         raise ValueError(f"{path}, line {table.lines[row]}: X and Y do not form a grid")
     axes = [y[:, 0], x[0]][-len(kernels) :]
     signal = complex_from(real, imaginary).squeeze()
-    record = Record(signal, axes, kernels, convention="ms")
+    units = tuple(None if kernel == "diffusion" else "ms" for kernel in kernels)
+    record = Record(signal, axes, kernels, units, customary=True)
     record.notes += table.notes
     _calibrate(record, parameters, head)
     return record
@@ -73,10 +74,13 @@ def _calibrate(record: Record, parameters: Parameters, head: str) -> None:
     if factor is None or not 0 < factor < np.inf:
         record.notes.append(f"The calibration {stated[:40]!r} is not a positive number: not used.")
         return
-    record.calibration = Calibration(factor, "ml")
-    record.notes.append(f"Took the calibration, {factor:.5g}, as ml for each unit of the signal.")
     section = _SETTINGS.search(head)  # the fluids' sections have a HydrogenIndex too
     settings = Parameters(section[1] if section else "", parameters.path)
     for key in ("HydrogenIndex", "RelativeCalibration"):
         if parse_number(value := settings.text(key, "1")) not in (0, 1):
-            record.notes.append(f"The volume is not corrected for {key} = {value[:40]!r}.")
+            record.notes.append(
+                f"No volume is given: the file does not say whether its calibration, {factor:.5g} "
+                f"ml, allows for {key} = {value[:40]!r}."
+            )
+            return
+    record.calibration = Calibration(factor, "ml")

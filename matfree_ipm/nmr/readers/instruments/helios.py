@@ -38,7 +38,7 @@ def read_train(table: Table) -> Record:
             )
     real, imaginary = table.values[table.widths[0] :].reshape(2, -1)
     times = table.values[_SPACING] * np.arange(1, real.size + 1)
-    return Record(complex_from(real, imaginary), [times], ("cpmg",), ("s",), units_by_format=True)
+    return Record(complex_from(real, imaginary), [times], ("cpmg",), ("s",), notes=[*table.notes])
 
 
 def read_series(tables: Sequence[Table]) -> Record:
@@ -55,6 +55,4 @@ def read_series(tables: Sequence[Table]) -> Record:
     delays = np.array([recovery_time(table) for table in tables])
     signal = np.array([train.signal for train in trains])
     notes = [note for table in tables for note in table.named_notes()]
-    notes.append("Helios files do not name the preparation: taken as inversion recovery.")
-    axes = [delays, *first]
-    return Record(signal, axes, ("ir", "cpmg"), ("ms", "s"), units_by_format=True, notes=notes)
+    return Record(signal, [delays, *first], ("ir", "cpmg"), ("ms", "s"), notes=notes)

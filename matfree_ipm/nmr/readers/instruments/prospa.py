@@ -46,4 +46,4 @@ def read_prospa(path: Path) -> Record:
         )
     signal = np.frombuffer(data, dtype, count, start).reshape(sizes[1], sizes[0]).squeeze()
     axes = [np.frombuffer(data, _AXIS, count, _HEADER.size)] if has_axis else None
-    return Record(signal, axes, convention="ms")
+    return Record(signal, axes)

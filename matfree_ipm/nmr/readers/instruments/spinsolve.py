@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,16 @@ from matfree_ipm.nmr.readers.instruments.fids import from_fids, set_steps
 from matfree_ipm.nmr.readers.instruments.gradients import b_values
 from matfree_ipm.nmr.readers.instruments.parameters import Parameters
 from matfree_ipm.nmr.readers.record import Record, find_file, optional_axes
+from matfree_ipm.nmr.readers.tables.columns import stated_unit
 from matfree_ipm.nmr.readers.tables.table import read_vector
+from matfree_ipm.nmr.readers.units import UNITS
 from matfree_operators.base import Vector
 
 STEP_FILE = "delayTimes.txt"  # of the standard software. For diffusion it lists b-values
 _GRADIENT_FILE = "gradients.par"  # of the Expert software, in T/m
 _FIRST_STEP = 0.2  # the Expert software sets g² in proportion to the step's index plus this
+_TIME_UNITS, _B_UNITS = ("s", "ms", "us"), ("s/m2", "s/mm2", "1e9s/m2")  # that Prospa's macros save
+_UNIT_TOLERANCE = 3.0  # a factor between a saved axis and the parameters; other units are 1000 off
 
 
 def read_series(rows: Any, path: Path, parameters: Parameters, kernel: str | None) -> Record:
@@ -26,10 +31,9 @@ def read_series(rows: Any, path: Path, parameters: Parameters, kernel: str | Non
         if listed := find_file(path.parent, STEP_FILE):
             values, table = read_vector(listed)
             set_steps(record, values, listed.name)
-            record.notes += [
-                f"Took {listed.name} as the axis (option: axes).",
-                *table.named_notes(),
-            ]
+            record.notes += table.named_notes()
+            record.units = (stated_unit(table),)
+            find_unit(record, parameters, kernel)
             return record
         if kernel is None:
             raise ValueError("its FIDs are of no T1, T2 or diffusion experiment that is known")
@@ -45,6 +49,38 @@ def read_series(rows: Any, path: Path, parameters: Parameters, kernel: str | Non
         set_steps(record, axis, parameters.path.name)
         record.units = ("s/m2" if kernel == "diffusion" else "s",)
     return record
+
+
+def find_unit(record: Record, parameters: Parameters, kernel: str | None) -> None:
+    """Set the unit in which a saved axis ends where the parameters say, if there is one."""
+    if record.axes is None or (last := _last_step(parameters, kernel)) is None:
+        return
+    saved, label = float(record.axes[0].max()), record.units[0] if record.units else None
+    for unit in _B_UNITS if kernel == "diffusion" else _TIME_UNITS:
+        if last / _UNIT_TOLERANCE < saved * UNITS[unit] < last * _UNIT_TOLERANCE:
+            if label in UNITS and UNITS[label] != UNITS[unit]:
+                raise ValueError(f"its label says {label}, and {parameters.path.name} says {unit}")
+            record.units = (unit,)
+
+
+def _last_step(parameters: Parameters, kernel: str | None) -> float | None:
+    """The largest time or b-value in SI units, if the parameters give it."""
+
+    def product(*keys: str) -> float | None:
+        known = all(key in parameters for key in keys)
+        return math.prod(map(parameters.number, keys)) if known else None
+
+    if kernel == "diffusion" and product("gradMax", "lDelta", "bDelta"):
+        return float(_attenuation(1e-3 * np.array([parameters.number("gradMax")]), parameters)[0])
+    if kernel in ("ir", "sr") and (ms := product("tMax") or product("maxDelay")):
+        return 1e-3 * ms
+    us = product("echoTime", "nrEchoes") or product("techo", "echoesPerStep", "nrSteps")
+    return 1e-6 * us if kernel == "cpmg" and us else None
+
+
+def nucleus(parameters: Parameters) -> str:
+    """Of a 2-D experiment's "1H-1H", the first."""
+    return parameters.text("nucleus", "1H").partition("-")[0]
 
 
 def spaced_delays(parameters: Parameters, keys: tuple[str, str], steps: int, log: bool) -> Vector:
@@ -76,17 +112,19 @@ def _echo_times(record: Record, parameters: Parameters, steps: int) -> Vector:
 
 def _b_values(record: Record, parameters: Parameters, steps: int) -> Vector:
     if listed := find_file(parameters.path.parent, _GRADIENT_FILE):
-        (gradients, table), source = read_vector(listed), f"{listed.name} as T/m"
+        gradients, table = read_vector(listed)
         record.notes += table.named_notes()
         if gradients.size != steps:
             raise ValueError(f"{listed.name} has {gradients.size} values where nrSteps is {steps}")
-    else:
+    elif parameters.text("gradSpacing").lower() == "yes":
         squares = np.arange(steps) + _FIRST_STEP
         gradients = 1e-3 * parameters.number("gradMax") * np.sqrt(squares / squares[-1])
-        source = "equal steps in g² up to gradMax"
-    record.notes.append(
-        f"The b-values take {source}, and δ as lDelta without the ramp, as the instrument's "
-        "own plot does (option: axes)."
-    )
+    else:
+        raise parameters.error("gradSpacing", f"gives unknown steps without {_GRADIENT_FILE}")
+    return _attenuation(gradients, parameters)
+
+
+def _attenuation(gradients: Vector, parameters: Parameters) -> Vector:
+    """The b-values, with δ as lDelta without the ramp, as the instrument's own files have them."""
     duration, delay = (1e-3 * parameters.number(key) for key in ("lDelta", "bDelta"))
-    return b_values(gradients, duration, delay, parameters.text("nucleus", "1H"))
+    return b_values(gradients, duration, delay, nucleus(parameters))

@@ -27,6 +27,7 @@ MAX_SEQUENCE_BYTES = 1 << 22  # real sequences have some 40,000
 _FIRST_SECTION = 8
 _SECTION = struct.Struct("<4sii")  # tag, flag, length
 _SIZES = struct.Struct("<16x5i")  # after the dimensions as requested: as acquired, and the window
+_TRANSFORMED = struct.Struct("<828x4h")  # fft_flag in TMG2, for each dimension
 _POINT = np.dtype("<c8")
 _INT = 4
 _STRING = re.compile(rb"(?<=\0\0)[ -~\t\r\n]+")  # the high bytes of its length come before it
@@ -49,6 +50,7 @@ def read_tecmag(path: Path) -> Record:
             f"{where}: dimensions {sizes} need {count * _POINT.itemsize:,} bytes, "
             f"and the DATA section has {end - start:,}"
         )
+    _require_time_domain(data, end, path)
     if window < 1 or (window < sizes[0] and sizes[0] % window):
         raise ValueError(f"{where}: {sizes[0]} points are no whole number of windows of {window}")
     rows = np.frombuffer(data, _POINT, count, start).reshape(-1, sizes[0])
@@ -57,15 +59,12 @@ def read_tecmag(path: Path) -> Record:
         sequence = _Sequence(data, end)
         if len(rows) > 1:
             name, delays = sequence.delays(sizes.index(len(rows), 1) + 1, len(record.signal))
-            set_steps(record, delays, f"the table {name!r}")
-            record.notes.append(f"Took the table {name!r} as the delays (option: axes).")
+            record.delay_list = f"the table {name!r}"
+            set_steps(record, delays, record.delay_list)
         if window < sizes[0]:
-            spacing, name = sequence.echo_time()
-            echoes = spacing * np.arange(1, record.signal.shape[-1] + 1)
+            echoes = sequence.echo_time() * np.arange(1, record.signal.shape[-1] + 1)
             record.axes = [*(record.axes or []), echoes]
-            record.notes.append(
-                f"Took {name!r}, {1e3 * spacing:g} ms, as the echo spacing (option: axes)."
-            )
+            record.kernels = ("cpmg",) if len(rows) == 1 else None
         if record.axes is None:
             raise ValueError(f"it is a single FID of {count} points, not relaxation data")
         record.units = ("s",) * len(record.axes)
@@ -88,13 +87,22 @@ def _section(data: bytes, offset: int, tag: bytes, path: Path) -> tuple[int, int
     return start, start + length
 
 
+def _require_time_domain(data: bytes, offset: int, path: Path) -> None:
+    start, end = _section(data, offset, b"TMG2", path)
+    if end - start >= _TRANSFORMED.size and any(_TRANSFORMED.unpack_from(data, start)):
+        raise ValueError(
+            f"{path} holds a spectrum (its fft_flag is set), not echoes or FIDs: "
+            "give the file as it was before the Fourier transform"
+        )
+
+
 def _reduce(rows: Any, window: int, where: str) -> Record:
     steps, points = rows.shape
     if window >= points:
         return from_fids(rows, where) if steps > 1 else Record(rows[0])
     record = from_windows(rows.reshape(steps, -1, window))
     if steps == 1:
-        record.signal, record.usual_kernel = record.signal[0], "cpmg"
+        record.signal = record.signal[0]
     drop_empty_rows(record, where)
     return record
 
@@ -113,20 +121,20 @@ class _Sequence:
             if 0 < (length := self._integer(match.start() - _INT)) <= len(match[0])
         }
 
-    def echo_time(self) -> tuple[float, str]:
+    def echo_time(self) -> float:
         """A variable is its name, a zero and its value. A value without the zero was not used."""
-        found = {}
+        found = set()
         for offset, name in self._strings.items():
             end = offset + len(name)
             named = _ECHO_TIME.fullmatch(name) and self._integer(end) == 0
             if named and (seconds := parse_delay(self._strings.get(end + 2 * _INT, ""))):
-                found[seconds] = name
+                found.add(seconds)
         if len(found) != 1:
             raise ValueError(
                 f"its sequence, {self._extent}, has {len(found)} times with a name such as "
                 "Echo_Time or TE, where the echo spacing needs one"
             )
-        return found.popitem()
+        return found.pop()
 
     def delays(self, dimension: int, steps: int) -> tuple[str, Vector]:
         """The one table of times that is long enough. An event repeats the name of one in use."""

@@ -10,13 +10,14 @@ import numpy as np
 
 from matfree_ipm.nmr.readers.instruments.fids import from_fids
 from matfree_ipm.nmr.readers.instruments.parameters import JcampParameters
-from matfree_ipm.nmr.readers.instruments.topspin_lists import add_axis, name_experiment
+from matfree_ipm.nmr.readers.instruments.topspin_lists import add_axis, kernels_of
 from matfree_ipm.nmr.readers.limits import read_bytes, require_size
 from matfree_ipm.nmr.readers.record import Record, complex_from, find_file, optional_axes
 
 _BLOCK = 1024  # each FID starts at a multiple of this many bytes
 _TYPES = {"0": "i4", "2": "f8"}  # by DTYPA
 _BYTE_ORDERS = {"0": "<", "1": ">"}  # by BYTORDA
+_NO_QUADRATURE = ("0", "1")  # FnMODE undefined, or QF
 _LARGEST_EXPONENT = 64  # NC shifts 32-bit integers
 
 
@@ -37,7 +38,8 @@ def read_topspin(folder: Path) -> Record:
         return Record(points, no_axes=why)
     if find_file(folder, "acqu3s") and _parameters(folder, "acqu3s").count("TD") > 1:
         raise ValueError(f"{folder} is a 3-D experiment (acqu3s), and only 2-D ones are read")
-    steps = _parameters(folder, "acqu2s").count("TD")
+    indirect = _parameters(folder, "acqu2s")
+    steps = indirect.count("TD")
     rows = _rows(path, acqus, steps)
     skipped = _filter_delay(acqus, rows.shape[1])
     record = from_fids(rows[:steps, skipped:], path)
@@ -48,8 +50,10 @@ def read_topspin(folder: Path) -> Record:
         )
     if skipped:
         record.notes.append(f"Left out the digital filter's delay, {skipped} points of each FID.")
-    name_experiment(record, acqus)
+    record.kernels = kernels_of(acqus)
     with optional_axes(record):
+        if not record.kernels and indirect.text("FnMODE", "0") not in _NO_QUADRATURE:
+            raise indirect.error("FnMODE", "marks a 2-D spectrum, not a series of steps")
         add_axis(record, acqus)
     return record
 

@@ -25,15 +25,9 @@ _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}\D*")
 _SINGLE_ECHO = re.compile(r"(?:ste|led)(bp)?gp")  # Bruker's own, with P30 and D20 for δ and Δ
 
 
-def name_experiment(record: Record, acqus: Parameters) -> None:
-    program = _program(acqus)
-    for kernel, pattern in _PROGRAMS.items():
-        if re.search(pattern, program):
-            record.kernels = (kernel,)
-            record.notes.append(
-                f"The pulse program's name, {program[:40]!r}, suggests {kernel} (option: kernels)."
-            )
-            return
+def kernels_of(acqus: Parameters) -> tuple[str] | None:
+    named = (kernel for kernel, pattern in _PROGRAMS.items() if re.search(pattern, _program(acqus)))
+    return next(((kernel,) for kernel in named), None)
 
 
 def add_axis(record: Record, acqus: Parameters) -> None:
@@ -44,14 +38,11 @@ def add_axis(record: Record, acqus: Parameters) -> None:
         _add_b_values(record, gradients, acqus)
     elif record.kernels == ("diffusion",):
         raise ValueError("the folder has no difflist")
-    elif counts and (program == "cpmg" or (program.startswith("cpmg") and not delays)):
+    elif counts and program == "cpmg":
         _add_echo_times(record, counts, acqus)
     elif delays:
-        values, record.units_by_format = _read_list(delays, times=True)
-        set_steps(record, values, delays.name)
-        record.units = ("s",)
-        if record.kernels not in (("ir",), ("sr",)):
-            record.notes.append("Took each delay of vdlist as the whole time (option: axes).")
+        set_steps(record, _read_list(delays, times=True), delays.name)
+        record.units, record.delay_list = ("s",), delays.name
     elif counts:
         raise ValueError(
             f"vclist counts loops, and the length of one in {program[:40]!r} is unknown"
@@ -68,39 +59,27 @@ def _add_echo_times(record: Record, path: Path, acqus: Parameters) -> None:
     if acqus.number("D20") == 0:
         raise acqus.error("D20", "is not half an echo time, as in Bruker's cpmg")
     loop = 2 * acqus.number("D20") + 1e-6 * acqus.number("P2")
-    set_steps(record, loop * _read_list(path)[0], path.name)
+    set_steps(record, loop * _read_list(path), path.name)
     record.units = ("s",)
-    record.notes.append(
-        f"Took each loop of vclist as 2 D20 + P2 = {1e3 * loop:g} ms, as in Bruker's cpmg "
-        "(option: axes)."
-    )
 
 
 def _add_b_values(record: Record, path: Path, acqus: Parameters) -> None:
-    values, _ = _read_list(path)
-    record.kernels = ("diffusion",)
-    if values.max() > SMALLEST_USEFUL_B:  # no probe reaches as many G/cm
-        note = "Took difflist as b-values in s/m², as TopSpin's diff writes it (option: units)."
-        record.units_by_format = True
-    elif program := _SINGLE_ECHO.match(_program(acqus)):
+    values = _read_list(path)
+    if values.max() < SMALLEST_USEFUL_B:  # G/cm. No probe reaches more, so those are b-values
+        program = _SINGLE_ECHO.match(_program(acqus))
+        if program is None:
+            raise ValueError(f"the gradients' timing in {_program(acqus)[:40]!r} is unknown")
         duration, delay = 1e-6 * acqus.number("P30"), acqus.number("D20")
         if program[1]:  # each gradient is a bipolar pair, with D16 between its halves
             duration, delay = 2 * duration, delay - acqus.number("D16") / 2
         values = b_values(1e-2 * values, duration, delay, acqus.text("NUC1"))
-        note = (
-            f"The b-values take difflist as G/cm with the shape factor included, δ as "
-            f"{1e3 * duration:g} ms from P30, and Δ as {1e3 * delay:g} ms from D20 (option: axes)."
-        )
-    else:
-        raise ValueError(f"the gradients' timing in {_program(acqus)[:40]!r} is unknown")
+        record.units = ("s/m2",)
     set_steps(record, values, path.name)
-    record.units = ("s/m2",)
-    record.notes.append(note)
 
 
-def _read_list(path: Path, times: bool = False) -> tuple[Vector, bool]:
-    """One value a line, and whether all are bare numbers. Only times may have a unit."""
-    values, bare = [], True
+def _read_list(path: Path, times: bool = False) -> Vector:
+    """One value a line. Only times may have a unit."""
+    values = []
     for number, line in enumerate(read_text(path, MAX_PARAMETER_BYTES).split("\n"), start=1):
         entry = re.split(";|# ", line)[0].strip().rstrip(",").strip('"')
         if not entry:
@@ -115,7 +94,6 @@ def _read_list(path: Path, times: bool = False) -> tuple[Vector, bool]:
             what = "a delay such as 0.5 or 20m" if times else "a number of 0 or more"
             raise ValueError(f"{path.name}, line {number}: {entry[:40]!r} is not {what}")
         values.append(value)
-        bare &= not has_unit(entry)
     if not values:
         raise ValueError(f"{path.name} is empty")
-    return np.array(values), bare
+    return np.array(values)

@@ -7,6 +7,7 @@ from pathlib import Path, PureWindowsPath
 from matfree_ipm.nmr.readers.instruments.parameters import Parameters
 from matfree_ipm.nmr.readers.limits import load_text
 from matfree_ipm.nmr.readers.record import Record, find_file
+from matfree_ipm.nmr.readers.tables.columns import stated_unit
 from matfree_ipm.nmr.readers.tables.table import parse_table, read_vector
 
 INDEX_FILE = "FileSetInput.par"
@@ -23,12 +24,15 @@ def read_upen(index: Path) -> Record:
         table.require_width(columns.size, f"{names.text('filenameTimeX')} has")
         table.require_rows(rows.size, f"{names.text('filenameTimeY')} has")
     notes = table.notes + y.named_notes() + x.named_notes()
-    record = Record(table.matrix(), [rows, columns], convention="ms", notes=notes)
+    record = Record(table.matrix(), [rows, columns], notes=notes)
     if flag_file := find_file(index.parent, FLAG_FILE):
         flags = Parameters.read(flag_file)
         if (code := flags.count("FL_typeKernel")) not in _KERNELS:
             raise flags.error("FL_typeKernel", "is not 1, 2, 3 or 4")
         record.kernels = (_KERNELS[code], "cpmg")
+    times = None if record.kernels == ("diffusion", "cpmg") else "ms"
+    stated = stated_unit(y), stated_unit(x)
+    record.units, record.customary = (stated[0] or times, stated[1] or "ms"), not any(stated)
     return record
 
 

@@ -31,6 +31,7 @@ class Cells:
     path: Path
     sheet: str | None = None
     separator: str | None = None
+    row_word: str = "line"
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
     texts: list[str] = field(default_factory=list)
@@ -41,7 +42,7 @@ class Cells:
         return str(self.path) if self.sheet is None else f"{self.path}, sheet {self.sheet!r}"
 
     def name(self, line: int) -> str:
-        return f"line {line}" if self.sheet is None else f"row {line}"
+        return f"{self.row_word} {line}"
 
 
 def split_text(text: str, path: Path, first_line: int = 1) -> Cells:

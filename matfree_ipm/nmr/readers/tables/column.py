@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, cycle, dropwhile, islice
 from typing import Any
 
 import numpy as np
 
+from matfree_ipm.nmr.readers.record import option
 from matfree_ipm.nmr.readers.tables.labels import Label, labels_of
 from matfree_ipm.nmr.readers.tables.notation import is_missing, is_number, read_numbers, split_unit
 from matfree_ipm.nmr.readers.tables.table import Table, quoted
-from matfree_ipm.nmr.readers.tables.vocabulary import Role, role_of
+from matfree_ipm.nmr.readers.tables.vocabulary import SIGNALS, Role, role_of
 from matfree_ipm.nmr.readers.units import TIME_UNITS, UNITS
 
-FEWEST_STEPS = 4  # fewer may be even, or in order, by chance
-_STEP_TOLERANCE = 0.05  # of even steps, for times that were rounded
 _LISTED_COLUMNS = 8  # in a note
 
 
@@ -66,6 +67,11 @@ class Column:
         return self.finite.size >= max(words, 1)
 
     @property
+    def units(self) -> set[str]:
+        """The known units that its cells and its labels state."""
+        return self.label.units() | ({self.unit} if self.unit else set())
+
+    @property
     def varies(self) -> bool:
         return self.numeric and bool((self.finite != self.finite[0]).any())
 
@@ -74,19 +80,17 @@ class Column:
         """Whether it rises from zero or above, as times do."""
         if not self.varies or np.iscomplexobj(self.finite):
             return False
-        return bool(self.finite[0] >= 0 and (self.finite[1:] > self.finite[:-1]).all())
+        return bool(self.finite[0] >= 0 and (self.finite[1:] >= self.finite[:-1]).all())
+
+    @property
+    def whole(self) -> bool:
+        """Whether its cells are digits alone, as an index is written."""
+        return self.varies and all(text.isdigit() for text in self.texts if text)
 
     @property
     def counts(self) -> bool:
         """Whether it numbers the rows, perhaps with gaps."""
-        if not self.varies or np.iscomplexobj(self.finite) or self.finite[0] not in (0, 1):
-            return False
-        return bool(np.median(np.diff(self.finite)) == 1 and (self.finite % 1 == 0).all())
-
-    @property
-    def even(self) -> bool:
-        """Whether it takes even steps, as times do and signals do not."""
-        return has_even_steps(self.finite.real)
+        return self.whole and bool(np.median(np.diff(self.finite)) == 1)
 
     def numbers(self, rows: Any) -> Any:
         """The values in these rows, which must all be there."""
@@ -96,8 +100,8 @@ class Column:
         return values
 
 
-def columns_of(table: Table) -> list[Column]:
-    """The columns that have a label or any content."""
+def columns_of(table: Table, names: Sequence[str] = ()) -> list[Column]:
+    """The columns that have a label or any content. The first ones take `names` as their labels."""
     columns = [Column(table, i, _real(values), Label()) for i, values in enumerate(table.grid.T)]
     for column in columns:
         if column.finite.size < column.values.size:
@@ -110,13 +114,24 @@ def columns_of(table: Table) -> list[Column]:
         column.label, column.role = label, role_of(label.text)
         if column.role is Role.INDEX and column.varies and not (column.counts or column.rises):
             column.role = Role.UNKNOWN  # "echo" may also head the amplitudes
+    kept = [column for column in columns if column.label.text or column.filled.any()]
+    if kept and not kept[0].label.text and kept[0].whole and any(c.label.text for c in kept):
+        kept[0].role = Role.INDEX  # pandas and R give theirs no label
+    for column, name in zip(kept, _spelled_out(names, len(kept), table), strict=False):
+        old = column.label  # it stays below, for its unit and as the run's name
+        column.label = replace(old, text=name, below=tuple(filter(None, (*old.below, old.text))))
+        column.role = role_of(name)
     _require_aligned(table, columns)
-    return [column for column in columns if column.label.text or column.filled.any()]
+    return kept
 
 
-def has_even_steps(values: Any) -> bool:
-    steps = np.diff(values)
-    return steps.size >= FEWEST_STEPS and bool(np.ptp(steps) < _STEP_TOLERANCE * abs(steps.mean()))
+def unclear(table: Table, cause: str, *example: str) -> ValueError:
+    """The error for columns whose meaning the file does not state."""
+    return ValueError(
+        f"{table.cells.source}: {cause}. Label the columns in the file, or name them from the "
+        f"left, as in {option('columns', *example)}; the names are time, b-value, signal, real, "
+        "imag, magnitude, phase (deg), phase (rad), sample, depth and skip"
+    )
 
 
 def quantities(cells: list[str], table: Table) -> tuple[Any, str | None]:
@@ -136,11 +151,23 @@ def quantities(cells: list[str], table: Table) -> tuple[Any, str | None]:
 
 def unused_notes(columns: list[Column]) -> list[str]:
     errors = [column for column in columns if column.role is Role.ERROR]
-    others = [str(column) for column in columns if column.role is not Role.ERROR]
+    others = [str(column) for column in columns if column.role not in (Role.ERROR, Role.SKIPPED)]
     if len(others) > _LISTED_COLUMNS:
         others[_LISTED_COLUMNS:] = [f"{len(others) - _LISTED_COLUMNS} more"]
     notes = ["The column of errors was not used (option: weights)."] * bool(errors)
     return notes + [f"Did not use {', '.join(others)}."] * bool(others)
+
+
+def _spelled_out(names: Sequence[str], width: int, table: Table) -> Sequence[str]:
+    """A last name "..." repeats the names from the first signal on."""
+    if names and names[-1] == "...":
+        repeated = dropwhile(lambda name: role_of(name) not in SIGNALS, names[:-1])
+        names = list(islice(chain(names[:-1], cycle(repeated)), max(width, len(names) - 1)))
+    if len(names) > width:
+        raise ValueError(
+            f"{table.cells.source}: columns has {len(names)} names for {width} columns"
+        )
+    return names
 
 
 def _real(values: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,13 @@ import numpy as np
 from matfree_ipm.nmr.readers.limits import require_size
 from matfree_ipm.nmr.readers.record import Record
 from matfree_ipm.nmr.readers.tables.channels import Signal, signals_in
-from matfree_ipm.nmr.readers.tables.column import Column, columns_of, quantities, unused_notes
+from matfree_ipm.nmr.readers.tables.column import (
+    Column,
+    columns_of,
+    quantities,
+    unclear,
+    unused_notes,
+)
 from matfree_ipm.nmr.readers.tables.labels import unit_in_title
 from matfree_ipm.nmr.readers.tables.long_form import find_runs
 from matfree_ipm.nmr.readers.tables.notation import is_missing, is_number, split_unit
@@ -20,8 +27,10 @@ from matfree_ipm.nmr.readers.tables.table import Table
 from matfree_ipm.nmr.readers.tables.vocabulary import Role, role_of
 from matfree_ipm.nmr.readers.units import unit_in_label, words
 
+_NO_DECAYS = (Role.DEPTH, Role.INDEX, Role.SKIPPED)
 _NULLS = (-999.25, -9999.25)  # as well logs mark a missing value
 _WHOLE_NULLS = (-999, -9999)  # these could be an echo, so they count only in a row of them
+_DECLARED_NULL = re.compile(r"^\s*NULL\s*\.\s+(-?\d+(?:\.\d*)?)\s*:", re.MULTILINE)  # in a LAS file
 _NUMBER_IN_LABEL = re.compile(r"(.*?)((?<!\w)-)?(\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)?)(\D*)")
 
 
@@ -33,20 +42,21 @@ class Depths(NamedTuple):
     label: str = ""
 
 
-def read_depths(table: Table, echoes: int | None) -> Depths:
-    """`echoes` is the length of an axis that the caller has."""
-    columns = columns_of(table)
+def read_depths(table: Table, names: Sequence[str], has_axis: bool) -> Depths:
+    """`names` label the first columns, and `has_axis` says that the caller gives the times."""
+    for null in _DECLARED_NULL.findall("\n".join(table.header_texts)):
+        table.grid[table.grid == float(null)] = _NULLS[0]
+    columns = columns_of(table, names)
     depths = [c for c in columns if Role.DEPTH in map(role_of, words(c.label.text))]
     depths = [c for c in depths if not _NUMBER_IN_LABEL.fullmatch(c.label.text)]
     series = _series(columns)
     axes = labelled_axes([c for c in columns if c not in depths and c not in series])
     timed = any(unit_in_label(_parts(column)[2]) for column in series)
-    notes: list[str] = []
     if axes and not timed and not (depths and len(series) > 1):
-        found, used = _by_echo(axes[0], depths, columns, notes)
+        found, used = _by_echo(axes[0], depths, columns)
     else:
-        found, used = _by_row(table, series, depths, columns, echoes)
-    notes += unused_notes([column for column in columns if column not in used])
+        found, used = _by_row(table, series, depths, columns, has_axis)
+    notes = unused_notes([column for column in columns if column not in used])
     found.record.notes[:0] = table.notes + notes
     _mark_nulls(found)
     return found
@@ -77,69 +87,56 @@ def _series(columns: list[Column]) -> list[Column]:
 
 
 def _by_row(
-    table: Table, series: list[Column], depths: list[Column], columns: list[Column], echoes: Any
+    table: Table, series: list[Column], depths: list[Column], columns: list[Column], has_axis: bool
 ) -> tuple[Depths, list[Column]]:
     record = Record(None)
-    others = [column for column in columns if column not in series]
-    if not series:
-        series = [c for c in columns if c.numeric and c not in depths]
-        others = [series.pop(0)] if len(series) - 1 == echoes and not depths else []
+    if series and not depths:  # a labelled column before the echoes heads the decays by its name
+        before = [c for c in columns if c.numeric and c.index < series[0].index and c.label.text]
+        depths = [c for c in before if c.role not in _NO_DECAYS]
+    series = series or [c for c in columns if c.numeric and c.role not in _NO_DECAYS]
     if len(series) < 2:
         raise ValueError(f"{table.where(0)}: a table by depth needs a column for each echo")
-    if not depths and (depths := [c for c in others if c.numeric and c.index < series[0].index]):
-        depths = [c for c in depths if not c.counts] or depths
-        record.notes.append(f"Took {depths[0]} as the depths.")
-    before, number, _ = _parts(series[0])
+    prefix, number, _ = _parts(series[0])
     cells = ["{1} {2}".format(*_parts(column)).strip() for column in series]
-    if (
-        number
-        and echoes is None
-        and all(map(is_number, cells))
-        and (not before or split_unit(cells[-1])[1])
-    ):
+    timed = number and all(map(is_number, cells)) and (not prefix or split_unit(cells[-1])[1])
+    if timed and not has_axis:
         times, unit = quantities(cells, table)
         for column in [c for c, t in zip(series, times, strict=True) if np.isnan(t)][:1]:
             raise ValueError(f"{table.cells.source}: {column} lacks the unit that the others have")
         series, times = [series[i] for i in times.argsort(kind="stable")], np.sort(times)
-        unit = unit or _unit_of_series(series, depths, times, record.notes)
-        record.axes, record.units = [times], (unit,)
-    record.signal = np.transpose([_with_nulls(Signal(column), []) for column in series])
+        unit = unit or _unit_of_series(series, depths)
+        if unit or not (all(map(str.isdigit, cells)) and (np.diff(times) == 1).all()):
+            record.axes, record.units = [times], (unit,)  # and not just the columns' numbers
+    record.signal = np.transpose([_with_nulls(Signal(column)) for column in series])
     if not depths:
         return Depths(record), series
     labels = depths[0].numbers(np.arange(len(table.rows)))
     return Depths(record, labels, _heading(depths[0])), [depths[0], *series]
 
 
-def _unit_of_series(
-    series: list[Column], depths: list[Column], times: Any, notes: list[str]
-) -> str | None:
+def _unit_of_series(series: list[Column], depths: list[Column]) -> str | None:
     """The unit of bare numbers above the columns, from the labels around them."""
     label = series[0].label
-    around = [*label.below, label.above, *(depth.label.text for depth in depths[:1])]
-    if unit := next(filter(None, map(unit_in_label, around)), None):
-        notes.append(f"Took {unit}, from the labels around them, as the unit of the times.")
-        return unit
-    if unit := unit_in_title(series[0].table, notes):
-        return unit
-    counted = times[0] in (0, 1) and (np.diff(times) == 1).all()
-    return "echo number" if counted else None  # a count is no time, unless the caller says so
+    around = [label.above, *(depth.label.text for depth in depths[:1])]
+    timed = [text for text in around if Role.TIME in map(role_of, words(text))]
+    units = [*label.units(), *map(unit_in_label, timed), unit_in_title(series[0].table)]
+    return next(filter(None, units), None)
 
 
 def _by_echo(
-    axis: Column, depths: list[Column], columns: list[Column], notes: list[str]
+    axis: Column, depths: list[Column], columns: list[Column]
 ) -> tuple[Depths, list[Column]]:
     table, rest = axis.table, [column for column in columns if column is not axis]
     keys = depths[:1] or [key for key in find_runs(axis, rest)[0][:1] if key.numeric]
-    if keys and not depths:
-        notes.append(f"Took {keys[0]} as the depths.")
     series = [] if keys else _series(rest)
-    signals = [Signal(column) for column in series if column.role is not Role.REAL]
-    signals = signals or signals_in([c for c in rest if c not in keys], notes)
+    signals = [Signal(c) for c in series if c.role not in (Role.REAL, Role.IMAGINARY)]
+    signals = signals or signals_in([c for c in rest if c not in keys])
     if not signals or (keys and len(signals) > 1):
-        raise ValueError(f"{table.where(0)}: {len(signals)} signals for each time and depth")
+        cause = f"there are {len(signals)} signals for each time and depth"
+        raise unclear(table, cause, "depth", "time", "signal")
     used = [axis, *keys, *(column for signal in signals for column in signal.columns)]
-    record = Record(None, units=(unit_of(axis, columns, notes),))
-    values = np.array([_with_nulls(signal, notes) for signal in signals])
+    record = Record(None, units=(unit_of(axis, columns),))
+    values = np.array(list(map(_with_nulls, signals)))
     rows = np.arange(len(table.rows))
     if keys:
         return _from_long_form(record, axis, keys[0], values[0]), used
@@ -179,14 +176,14 @@ def _heading(depth: Column) -> str:
     return f"{text} ({below[0].strip('()[]')})" if below else text
 
 
-def _with_nulls(signal: Signal, notes: list[str]) -> Any:
+def _with_nulls(signal: Signal) -> Any:
     """The signal with NaN for a cell that is marked as missing. Other text is an error."""
     present = np.ones(signal.first.values.size, bool)
     for column in signal.columns:
         present &= ~np.isin(column.values, _NULLS)
         for row in np.flatnonzero(~np.isfinite(column.values)).tolist():
             present[row] &= not is_missing(column.table.cell(row, column.index))
-    values = signal.numbers(np.flatnonzero(present), notes)
+    values = signal.numbers(np.flatnonzero(present))
     filled = np.full(present.size, np.nan, values.dtype)
     filled[present] = values
     return filled

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
+from collections.abc import Set
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from matfree_ipm.nmr.extras import require
 from matfree_ipm.nmr.readers.limits import MEASUREMENT, read_bytes, require_size
-from matfree_ipm.nmr.readers.record import Record
+from matfree_ipm.nmr.readers.record import Layout, Record
 from matfree_ipm.nmr.readers.tables.cells import Cells
 from matfree_ipm.nmr.readers.tables.column import columns_of
 from matfree_ipm.nmr.readers.tables.columns import records_of
 from matfree_ipm.nmr.readers.tables.notation import Stored
 from matfree_ipm.nmr.readers.tables.table import Table, table_of
 from matfree_ipm.nmr.readers.tables.vocabulary import Role, role_of
+from matfree_ipm.nmr.readers.units import UNITS, spell_unit
 
 _ZIP_MAGIC = b"PK\x03\x04"
 _OLE_MAGIC = b"\xd0\xcf\x11\xe0"
@@ -27,6 +33,10 @@ _MEMBERS = {  # a file in the archive that shows its kind
     "content.xml": "an OpenDocument (.ods) file",
 }
 _LAST_ROW = 1 << 20  # of an Excel sheet
+# Digits and then text, as in 0.0 "ms". A comma after the digits would scale what is shown.
+_FORMAT_WITH_TEXT = re.compile(r'(?:General|[#0,.?]*[#0?](?:[eE][-+]0+)?)((?:"[^"]*"|\\.| )+)')
+
+Places = Set[tuple[int, int]]
 
 
 def is_workbook(path: Path) -> bool:
@@ -34,11 +44,11 @@ def is_workbook(path: Path) -> bool:
     return _kind(path) is not None
 
 
-def read_workbook(path: Path) -> list[Record]:
+def read_workbook(path: Path, layout: Layout) -> list[Record]:
     """The runs of all sheets, named by their sheets if several have any."""
     tables, records = read_sheets(path), []
     for table in tables:
-        for record in records_of(table):
+        for record in records_of(table, layout):
             if len(tables) > 1:
                 record.name = f"{table.cells.sheet} {record.name}".strip()
             records.append(record)
@@ -84,33 +94,63 @@ def _load(path: Path) -> list[Cells]:
             if sum(member.file_size for member in archive.infolist()) > MEASUREMENT.bytes:
                 raise ValueError(f"it expands past the limit of {MEASUREMENT.bytes:,} bytes")
         with warnings.catch_warnings(action="ignore"):  # of styles and drawings
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            return [_cells(sheet, path) for sheet in book.worksheets]
+            load = partial(openpyxl.load_workbook, file, read_only=True, keep_links=False)
+            sheets = [_cells(sheet, path) for sheet in load().worksheets]
+            if any(formulas for _, formulas in sheets):  # openpyxl gives formulas or their results
+                pairs = zip(load(data_only=True).worksheets, sheets, strict=True)
+                sheets = [_cells(sheet, path, formulas) for sheet, (_, formulas) in pairs]
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise ValueError(f"{path} is not a readable workbook: {error}") from error
+    return [cells for cells, _ in sheets]
 
 
-def _cells(sheet: Any, path: Path) -> Cells:
-    cells, count = Cells(path, sheet.title, "\t"), 0
+def _cells(sheet: Any, path: Path, formulas: Places = frozenset()) -> tuple[Cells, Places]:
+    """The cells, and the places of those that are formulas. Known `formulas` must have values."""
+    cells, count = Cells(path, sheet.title, "\t", "row"), 0
+    found, results = set[tuple[int, int]](), []
     sheet.reset_dimensions()  # some programs state a wrong size
-    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        require_size(count := count + len(values), f"sheet {sheet.title!r}")
+    for number, stored in enumerate(sheet.iter_rows(), start=1):
+        require_size(count := count + len(stored), f"sheet {sheet.title!r}")
         if number > _LAST_ROW:
             raise ValueError(f"sheet {sheet.title!r} has more than {_LAST_ROW:,} rows")
-        row = list(map(_text, values))
+        found.update((number, k) for k, cell in enumerate(stored) if cell.data_type == "f")
+        results += [cell for k, cell in enumerate(stored) if (number, k) in formulas]
+        row = list(map(_text, stored))
         while row and not row[-1]:
             row.pop()
         if row:
             cells.rows.append(row)
             cells.lines.append(number)
             cells.texts.append("\t".join(row))
-    return cells
+    _require_calculated(results, sheet.title)
+    return cells, found
 
 
-def _text(value: Any) -> str:
-    if type(value) in (int, float):
-        return Stored(value)
-    return "" if value is None else " ".join(str(value).split())
+def _require_calculated(results: list[Any], sheet: str) -> None:
+    """A library that writes formulas leaves their results out, or stores 0 for all of them."""
+    zeros = len(results) > 1 and all(cell.value == 0 for cell in results)
+    for cell in results:
+        if zeros or (cell.value is None and cell.data_type == "n"):
+            raise ValueError(
+                f"sheet {sheet!r}, cell {cell.coordinate} is a formula that was never calculated: "
+                "open the file in a spreadsheet program and save it, or store values"
+            )
+
+
+def _text(cell: Any) -> str:
+    if type(value := cell.value) not in (int, float):
+        return "" if value is None else " ".join(str(value).split())
+    if unit := _shown_unit(cell.number_format):  # with an exponent, no point groups thousands
+        return f"{np.format_float_scientific(value, trim='0')} {unit}"
+    return Stored(value)
+
+
+@lru_cache(maxsize=64)
+def _shown_unit(number_format: str) -> str | None:
+    """The unit of an axis that a format shows after a positive number."""
+    match = _FORMAT_WITH_TEXT.fullmatch(number_format.partition(";")[0])
+    unit = spell_unit(match[1].replace('"', "")) if match else None
+    return unit if unit in UNITS else None
 
 
 def _holds_data(table: Table) -> bool:

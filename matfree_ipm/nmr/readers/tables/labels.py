@@ -10,13 +10,20 @@ import numpy as np
 
 from matfree_ipm.nmr.readers.tables.cells import split_line
 from matfree_ipm.nmr.readers.tables.notation import is_number
-from matfree_ipm.nmr.readers.tables.table import Table, quoted
-from matfree_ipm.nmr.readers.tables.vocabulary import AXES, SIGNALS, Role, is_unit, role_of
-from matfree_ipm.nmr.readers.units import UNITS, unit_in_label, words, written_unit
+from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.tables.vocabulary import AXES, SIGNALS, Role, role_of
+from matfree_ipm.nmr.readers.units import (
+    UNITS,
+    is_unit,
+    spell_unit,
+    unit_in_label,
+    words,
+    written_unit,
+)
 
 _HEADER_ROWS = 6  # labels, and below them units, sample names and a few comments
 _CLOCK = re.compile(r"\d+:\d\d.*")
-_UNIT_WORD = re.compile(r"\b(x? ?units?|einheit|unite|unidad)\b")
+_FILLERS = re.compile(r"x?units?|\w*einheit|unite|unidad|all|the|of|is|are|in|en|axis|values|[xt]")
 # Where spaces separate the labels, a space before a unit does not, nor one within a usual name.
 _BEFORE_UNIT = r"\s+(?=[(\[/]|in\s|[mµμun]?s\b)|(?<=/)\s+|(?<=\sin)\s+|\s+(?=[^(\[]*[)\]])"
 _IN_NAME = r"\s+(?=(?:time|part|value|number|amplitude|intensity)\b)|(?<=sample)\s+"
@@ -30,10 +37,10 @@ class Label:
     above: str = ""
     below: tuple[str, ...] = ()
 
-    def unit(self) -> str | None:
-        """The unit that is stated, as a key of the tables of units or else as it was written."""
-        written = [written_unit(text) for text in (self.text, *self.below)]
-        return next((u for u in written if u in UNITS), None) or next(filter(None, written), None)
+    def units(self) -> set[str]:
+        """The known units in the label and below it."""
+        below = [text for text in self.below if is_unit(text) or role_of(text) in AXES]
+        return set(filter(None, map(unit_in_label, (self.text, *below))))
 
 
 def labels_of(table: Table, filled: list[int]) -> list[Label]:
@@ -55,17 +62,12 @@ def labels_of(table: Table, filled: list[int]) -> list[Label]:
     ]
 
 
-def unit_in_title(table: Table, notes: list[str]) -> str | None:
-    """The unit that a line such as "times in ms" or "Time unit: ms" states."""
+def unit_in_title(table: Table) -> str | None:
+    """The unit of a line that says no more than "times in ms" or "Time unit: ms"."""
     for text in reversed(table.header_texts):
-        names = words(text)
-        about_axis = any(role_of(name) in (Role.TIME, Role.DELAY) for name in names)
-        if not (about_axis or _UNIT_WORD.search(" ".join(names)) or text is table.header_texts[-1]):
-            continue
-        unit = unit_in_label(text)
-        # A line with a number states a parameter, such as the echo time, in a unit of its own.
-        if unit and not re.search(r"(?<![\w^-])\d", text):
-            notes.append(f"Took the unit {unit} from the line {quoted(text)}.")
+        names = [name for name in words(text) if not _FILLERS.fullmatch(name)]
+        rest = " ".join(name for name in names if role_of(name) not in (Role.TIME, Role.DELAY))
+        if (unit := spell_unit(rest)) in UNITS and unit == unit_in_label(text):
             return unit
     return None
 
@@ -104,7 +106,8 @@ def _is_title(row: list[str], separator: str | None, remark: bool) -> bool:
     """Whether a line that names no axis has as many cells as the data only by chance."""
     if sum(map(is_number, row)) > 1 or any(role_of(cell) in SIGNALS for cell in row):
         return False
-    parameter = len(row) == 2 and (is_number(row[1]) or role_of(row[0]) is not Role.UNKNOWN)
+    known = role_of(row[0]) is not Role.UNKNOWN and not written_unit(row[0])
+    parameter = len(row) == 2 and (is_number(row[1]) or known)
     prose = remark or (separator is None and not any(map(written_unit, row)))
     return (parameter or prose) and role_of(row[0]) is not Role.INDEX
 

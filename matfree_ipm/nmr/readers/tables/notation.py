@@ -18,7 +18,7 @@ _PLAIN = rf"(?:\d+(?:[.,]\d+|\.)?|[.,]\d+){_EXPONENT}"
 _GROUPS = rf"[1-9]\d{{0,2}}(?P<gap>[.,]|{_GAP})\d{{3}}(?:(?P=gap)\d{{3}})*(?:(?!(?P=gap))[.,]\d+)?"
 _REAL = re.compile(rf"{_SIGN}(?:{_GROUPS}|{_PLAIN})")
 _COMPLEX = re.compile(rf"\(?({_SIGN}{_PLAIN}) ?\+?([-+−]) ?({_PLAIN})\*?[ijIJ]\)?")
-_QUANTITY = re.compile(rf"({_REAL.pattern})\s*([^\W\d].{{0,15}})")
+_QUANTITY = re.compile(rf"({_REAL.pattern})\s*(?![eEdD][-+−]?\d)([^\W\d].{{0,15}})")
 _GROUPED = re.compile(rf"^{_SIGN}{_GROUPS}$", re.MULTILINE)
 _MISSING = re.compile(r"\W*|#.*|[-+]?(nan|inf\w*|1\.#\w+)|<?n[./]?[ad]\.?>?|null|none", re.I)
 _SPELLING = str.maketrans({"−": "-", "d": "e", "D": "e", ",": ".", '"': None, "'": None})

@@ -1,84 +1,74 @@
-"""Choose the columns that hold the axis, by their labels and by their numbers."""
+"""Find the columns that hold an axis, and the unit that the file states for it."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.tables.column import FEWEST_STEPS, Column, has_even_steps
+from matfree_ipm.nmr.readers.tables.column import Column, unclear
 from matfree_ipm.nmr.readers.tables.labels import unit_in_title
-from matfree_ipm.nmr.readers.tables.vocabulary import AXES, Role, is_unit
-from matfree_ipm.nmr.readers.units import UNITS, spell_unit, words
-
-_UNNAMED = (Role.UNKNOWN, Role.INDEX, Role.SAMPLE, Role.SYMBOL)
+from matfree_ipm.nmr.readers.tables.table import quoted
+from matfree_ipm.nmr.readers.tables.vocabulary import SIGNALS, Role
+from matfree_ipm.nmr.readers.units import UNITS, is_unit, spell_unit, words, written_unit
 
 
 def labelled_axes(columns: list[Column]) -> list[Column]:
     """The columns whose labels name a time or a b-value, and whose numbers vary."""
     varying = [c for c in columns if c.varies and not np.iscomplexobj(c.values)]
-    named = [c for c in varying if c.role in (Role.DELAY, Role.TIME) and _may_be_axis(c)]
-    symbols = [c for c in varying if (c.role is Role.SYMBOL or c.unit) and c not in named]
-    with_unit = [c for c in symbols if (c.unit or c.label.unit()) in UNITS and _may_be_axis(c)]
-    if named or (with_unit := [c for c in with_unit if not is_unit(c.label.text) or c.rises]):
-        first = (named or with_unit)[0]
-        with_unit = [c for c in with_unit if not is_unit(c.label.text) or _is_like(c, first)]
-        return sorted(named + with_unit, key=lambda column: column.index)
-    # A bare letter may also name a sample or a temperature, so the numbers must agree.
-    leading = [c for c in symbols if c is varying[0] and not is_unit(c.label.text)]
-    letters = [c for c in symbols if c.rises] or leading
-    return [c for c in letters if _is_like(c, letters[0])]
+    symbols = [c for c in varying if c.role is Role.SYMBOL or (c.unit and c.role is Role.UNKNOWN)]
+    named = [c for c in varying if c.role in (Role.DELAY, Role.TIME)]
+    named += [c for c in symbols if c.units and not is_unit(c.label.text)]
+    if named := list(filter(_may_be_axis, named)):
+        _require_no_title(named[0], columns)
+        return sorted(named, key=lambda column: column.index)
+    # T, x and b may also be a temperature, R's index or a sample, so they must come first.
+    leading = next((c for c in varying if c.role is not Role.INDEX), None)
+    letters = [c for c in symbols if c.label.text[0] in "tT" and c.label.text != "T"]
+    letters += [c for c in symbols if is_unit(c.label.text)]
+    letters += [c for c in symbols if c is leading and not (c.counts and c.label.text in "xX")]
+    return [c for c in symbols if letters and _letter(c) == _letter(letters[0])]
 
 
-def axis_by_contents(columns: list[Column], notes: list[str]) -> Column:
-    """The first column, unless it counts the rows or another is more like an axis."""
+def unlabelled_axis(columns: list[Column]) -> Column:
+    """The only column beside labelled signals, or the first of two. It must rise as times do."""
     for column in columns:
         if column.role in (Role.DELAY, Role.TIME) and not column.numeric:
             column.numbers(np.arange(column.values.size))
-    numeric = [c for c in columns if c.numeric]
-    free = [column for column in numeric if column.varies and _is_free(column)] or numeric
-    first, *others = free
-    rising = [c for c in others if c.rises]
-    numbered = first.counts and len(free) > 2 and free[1].rises
-    if numbered and (first.role is not Role.UNKNOWN or not first.label.text or _is_even(free[1])):
-        first.role = Role.INDEX
-        return free[1]
-    if not _is_even(first):
-        even = [c for c in rising if _is_even(c) and not (c.counts and first.rises)]
-        steps = np.diff(first.finite.real)
-        unordered = first.finite.real.min() < 0 or (steps.size and steps.min() < 0 < steps.max())
-        telling = unordered and first.values.size > FEWEST_STEPS
-        if axis := next(iter(even or (rising if telling else [])), None):
-            notes.append(f"Took {axis} as the axis, since its numbers rise as times do.")
-            return axis
-    skipped = any(c.role is Role.OTHER and c.varies and c.index < first.index for c in columns)
-    if not _is_free(first) or (skipped and not first.rises):
-        raise ValueError(
-            f"{first.table.where(0)}: no column holds times or b-values; the first is {numeric[0]}"
-        )
-    notes.append(f"Took {first} as the axis, since no label names one.")
-    return first
+    table, numeric = columns[0].table, [column for column in columns if column.numeric]
+    free = [column for column in numeric if column.role in (Role.UNKNOWN, Role.SYMBOL)]
+    labelled = any(column.role in SIGNALS for column in numeric)
+    # The times may be the index, so with one the other columns are no pair of axis and signal.
+    index = next((c for c in numeric[:1] if c.counts or c.role is Role.INDEX), None)
+    clear = len(free) == 2 - labelled and (labelled or index is None or index.label.text)
+    if clear and free[0].rises and not free[0].counts:
+        return free[0]
+    cause = "no label says which column holds the times or b-values"
+    if index is not None:
+        cause += f", and {index} may just number the rows"
+    if any(column.role is Role.DEPTH for column in numeric):
+        cause += "; decays by depth are for nmr.read_stack (--stack)"
+    signal = ("real", "imag") if len(numeric) - bool(index) == 3 else ("signal",)
+    raise unclear(table, cause, *["skip"] * bool(index and len(numeric) > 2), "time", *signal)
 
 
-def unit_of(axis: Column, columns: list[Column], notes: list[str]) -> str | None:
-    """The unit in the axis's cells, in its label, in the column after it, or in a title."""
-    if unit := axis.unit or axis.label.unit():
-        return unit
+def unit_of(axis: Column, columns: list[Column]) -> str | None:
+    """The unit in the axis's cells or labels, in the column after it, or in a title."""
+    stated = axis.units
     for column in columns:
         if column.index == axis.index + 1 and not column.numeric:
             units = {spell_unit(text) for text in set(column.texts) if text}
-            if units & set(UNITS):
-                return " and ".join(sorted(units))
-    if unit := unit_in_title(axis.table, notes):
-        return unit
-    if axis.role is Role.INDEX and axis.counts:
-        return axis.label.text or None  # a count is no time, unless the caller says so
-    # A row of units shows itself by a unit under the signal, or by a short word under the time.
-    below = axis.label.below[0] if axis.label.below else ""
-    return below if below.isalpha() and below.islower() else None
+            stated |= units if units & set(UNITS) else set()
+    if len(stated) > 1:
+        source = axis.table.cells.source
+        raise ValueError(f"{source}: {axis} has the units {' and '.join(sorted(stated))}: keep one")
+    return stated.pop() if stated else written_unit(axis.label.text) or unit_in_title(axis.table)
 
 
-def _is_free(column: Column) -> bool:
-    """Whether its label leaves room for it to be the axis."""
-    return column.role in (*_UNNAMED, *AXES) or column.label.unit() in UNITS
+def _require_no_title(axis: Column, columns: list[Column]) -> None:
+    """A title such as "Recovery time" also falls into as many words as there are columns."""
+    for before in (c for c in columns if c.index == axis.index - 1 and c.role is Role.UNKNOWN):
+        phrase = f"{before.label.text} {axis.label.text}"
+        if before.rises and any(phrase in text.lstrip() for text in axis.table.header_texts):
+            raise unclear(axis.table, f"{quoted(phrase)} may be one name or two", "time", "signal")
 
 
 def _may_be_axis(column: Column) -> bool:
@@ -86,11 +76,5 @@ def _may_be_axis(column: Column) -> bool:
     return column.rises or not any(map(str.isdigit, words(column.label.text)[1:-1]))
 
 
-def _is_like(column: Column, other: Column) -> bool:
-    return words(column.label.text)[:1] == words(other.label.text)[:1]
-
-
-def _is_even(column: Column) -> bool:
-    """Whether the steps are even, on a linear or a logarithmic scale."""
-    positive = column.rises and column.finite[0] > 0
-    return column.even or (positive and has_even_steps(np.log(column.finite)))
+def _letter(column: Column) -> tuple[str, list[str]]:
+    return column.label.text[:1], words(column.label.text)[:1]

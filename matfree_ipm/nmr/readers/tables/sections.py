@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import dropwhile
+from typing import Any
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.tables.column import Column
+from matfree_ipm.nmr.readers.tables.column import Column, unclear
 from matfree_ipm.nmr.readers.tables.vocabulary import Role
-from matfree_ipm.nmr.readers.units import UNITS, words
+from matfree_ipm.nmr.readers.units import UNITS
 
-_BESIDE_SIGNALS = (Role.INDEX, Role.OTHER, Role.ERROR)
+_BESIDE_SIGNALS = (Role.INDEX, Role.OTHER, Role.ERROR, Role.SKIPPED)
+_ROUNDING = 0.01  # of times that were printed with few digits
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,6 @@ class Section:
 
 def sections_of(axes: list[Column], columns: list[Column]) -> list[Section]:
     """A section for each axis that has a signal after it, or before it if the table ends in one."""
-    first = axes[0]
-    axes = axes + [c for c in columns if not c.label.text and _repeats(c, first)]
 
     def is_signal(column: Column) -> bool:
         return column not in axes and column.varies and column.role not in _BESIDE_SIGNALS
@@ -42,17 +42,21 @@ def sections_of(axes: list[Column], columns: list[Column]) -> list[Section]:
         parts = [part[::-1] for part in parts[::-1]]
     sections = []
     for part in parts:
-        axis = max((column for column in part if column in axes), key=_preference)
+        axis = _axis_among([column for column in part if column in axes])
         sections.append(Section(axis, [column for column in part if column is not axis]))
     return sections
 
 
-def _repeats(column: Column, axis: Column) -> bool:
-    return column is not axis and np.array_equal(column.values, axis.values, equal_nan=True)
+def _axis_among(axes: list[Column]) -> Column:
+    """The time that changes from row to row. Several must be the same, perhaps in other units."""
+    changing = [c for c in axes if np.count_nonzero(np.diff(c.finite)) > c.finite.size / 2] or axes
+    axis = max(changing, key=lambda column: bool(column.units))
+    for other in changing:
+        if not np.allclose(_in_si(other), _in_si(axis), _ROUNDING, 0, equal_nan=True):
+            cause = f"both {axis} and {other} may be the axis"
+            raise unclear(axis.table, cause, "skip", "time", "signal")
+    return axis
 
 
-def _preference(axis: Column) -> tuple[bool, ...]:
-    """Of two times for one signal, the axis changes from row to row and is the better named."""
-    changes = np.count_nonzero(np.diff(axis.finite)) > axis.finite.size / 2
-    echoes = "echo" in words(axis.label.text)
-    return changes, echoes, axis.role is Role.DELAY, (axis.unit or axis.label.unit()) in UNITS
+def _in_si(axis: Column) -> Any:
+    return axis.values * UNITS[min(axis.units, default="s")]

@@ -104,8 +104,6 @@ class Table:
         cause = f", {quoted(text)}, is not a finite number" if text else " is empty"
         if text and not is_missing(text) and np.isnan(self.grid[row]).all():
             cause += "; if another table begins here, give it a file or a sheet of its own"
-        if not text and self.cells.sheet is not None:
-            cause += ", or is a formula that was never calculated"
         return ValueError(f"{self.where(row)}: field {column + 1}{cause}")
 
 
@@ -136,6 +134,13 @@ def table_of(cells: Cells) -> Table | None:
     header = [[cell.strip() for cell in row] for _, _, row in above]
     notes += _left_out(cells, block)
     return Table(cells, rows, lines, numbers, header, [text for _, text, _ in above], notes)
+
+
+def table_of_array(values: Matrix, path: Path) -> Table:
+    """An array's columns as a table without labels."""
+    rows, lines = values.astype(str).tolist(), list(range(1, len(values) + 1))
+    numbers = values.astype(np.result_type(values, float)).ravel()
+    return Table(Cells(path, row_word="row"), rows, lines, numbers, [], [], [])
 
 
 def read_vector(path: Path) -> tuple[Vector, Table]:

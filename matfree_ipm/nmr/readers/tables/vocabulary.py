@@ -6,7 +6,7 @@ import re
 from enum import Enum, auto
 from functools import lru_cache
 
-from matfree_ipm.nmr.readers.units import UNITS, spell_unit, unit_in_label, words
+from matfree_ipm.nmr.readers.units import unit_in_label, words
 
 
 class Role(Enum):
@@ -23,6 +23,7 @@ class Role(Enum):
     SAMPLE = auto()
     DEPTH = auto()
     OTHER = auto()  # a date, a condition, a remark or a fit
+    SKIPPED = auto()  # by the caller
     UNKNOWN = auto()
 
 
@@ -31,6 +32,7 @@ SIGNALS = (Role.SIGNAL, Role.REAL, Role.IMAGINARY, Role.MAGNITUDE)
 
 # Whole words, folded. The first match holds, so "signal error" is an error and "echo time" a time.
 _WORDS = {
+    Role.SKIPPED: r"^skip$",
     Role.ERROR: r"errors?|erreur|errore?|sigma|σ|std|stde?v|stderr|sd|sem|uncert\w*|\w*fehler"
     r"|incert\w+|unsicherheit|deviation|variance|погрешность|ошибка|误差|誤差|^d ?[yms]$|\w*err",
     Role.OTHER: r"temperat\w+|температура|温度|pressure|druck|pression|presion|humidity|date|datum"
@@ -56,11 +58,19 @@ _WORDS = {
     Role.SYMBOL: r"^(t|x|b|te|ti|tr|tw)( \d+)?$|^(t|b|te|ti|tw)(?= )",
 }
 _PATTERNS = {role: re.compile(rf"(?<!\S)({pattern})(?!\S)") for role, pattern in _WORDS.items()}
-_CHANNELS = re.compile(r"x y|i q|u v|r i|([ms]) ?x \1 ?y|(ch|chan|channel) ([01a]) \2 [12b]")
+# The axis of a spectrum or of a distribution, or a quantity on a logarithmic scale.
+_TRANSFORMED = re.compile(
+    r"^(T_?[12]\*?|D) ?[(\[/]|(?i:^(ppm|k?hz|freq\w*)\b|chemical.shift|^(ln|lg|log(10)?)[ _(]"
+    r"|[(\[/]db\b)"
+)
+_CHANNELS = re.compile(r"i q|r i|([ms]) ?x \1 ?y")
+_CHANNELS_OR_SAMPLES = re.compile(r"x y|u v|(ch|chan|channel) ([01a]) \1 [12b]")
 
 
 @lru_cache(maxsize=1024)
 def role_of(label: str) -> Role:
+    if _TRANSFORMED.search(label):
+        return Role.OTHER
     text = " ".join(words(label))
     role = next((role for role, known in _PATTERNS.items() if known.search(text)), Role.UNKNOWN)
     if role is Role.UNKNOWN and re.match(r"±|\+/?-", label):
@@ -72,15 +82,10 @@ def role_of(label: str) -> Role:
     return Role.SYMBOL if role in (Role.UNKNOWN, Role.INDEX) else role
 
 
-def is_unit(label: str) -> bool:
-    """Whether the label is a unit and nothing else."""
-    return spell_unit(label) in UNITS
-
-
-def are_channels(first: str, second: str) -> bool:
-    """Whether two labels name a receiver's two channels, as X and Y or I and Q do."""
-    names = (re.split(r"[(\[]", label)[0] for label in (first, second))
-    return _CHANNELS.fullmatch(" ".join(words(" ".join(names)))) is not None
+def are_channels(first: str, second: str) -> bool | None:
+    """Whether two labels name a signal's parts, as I and Q do. X and Y may: that is None."""
+    names = " ".join(words(" ".join(re.split(r"[(\[]", label)[0] for label in (first, second))))
+    return None if _CHANNELS_OR_SAMPLES.fullmatch(names) else bool(_CHANNELS.fullmatch(names))
 
 
 def without_channel(label: str) -> str:
