@@ -145,6 +145,13 @@ def test_gradients_become_b_values(tmp_path):
     assert_allclose(nmr.read(path).axes[0][-1], (251.815e6 * 0.1 * 0.003) ** 2 * 0.02)
 
 
+def test_the_spacing_of_a_maps_delays_must_be_stated(tmp_path):
+    path, _ = writers.spinsolve(tmp_path)
+    put(tmp_path / "acqu.par", (tmp_path / "acqu.par").read_text().replace('"yes"', ""))
+    with pytest.raises(ValueError, match="logspace = '' is neither"):
+        nmr.read(path)
+
+
 def test_a_single_fid_is_refused(tmp_path):
     writers.parameters(tmp_path, experiment='"Proton"', nrPnts=12)
     put(tmp_path / "data.1d", writers.prospa_bytes(501, (12, 1), DECAY.astype("<c8")))

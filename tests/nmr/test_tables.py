@@ -161,6 +161,7 @@ NOTED = {
     "a numbered sample": ("time (ms),7", "{t:g},{a:g}", "line 1"),
     "seconds after an index": (",time (s),signal", "{i},{s:g},{a:g}", "column 1"),
     "an index that was filtered": (",t/ms,A", "{n}0,{t:g},{a:g}", "column 1"),
+    "an index at the right": (HEAD + ",", "{t:g},{a:g},{i}", "column 3"),
     "two indices from R": ('"","X","t/ms","A"', '"{n}",{n},{t:g},{a:g}', "'X'"),
 }
 

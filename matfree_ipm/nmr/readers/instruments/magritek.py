@@ -112,8 +112,7 @@ def _describe_map(record: Record, path: Path, parameters: Parameters) -> None:
             f"{path} has shape {record.signal.shape} where {parameters.path.name} gives {stated}"
         )
     if record.kernels[0] == "ir":
-        log = parameters.text("logspace").lower() == "yes"
-        indirect, unit = spinsolve.spaced_delays(parameters, ("minTau", "maxTau"), steps, log), "s"
+        indirect, unit = spinsolve.spaced_delays(parameters, ("minTau", "maxTau"), steps), "s"
     else:
         gradients = 1e-3 * np.linspace(_FIRST_GRADIENT, parameters.number("gradMax"), steps)
         duration = 1e-3 * (parameters.number("lDelta") + parameters.number("gradRamp"))

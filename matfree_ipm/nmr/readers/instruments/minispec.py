@@ -10,6 +10,7 @@ from matfree_ipm.nmr.readers.record import Layout, Record
 from matfree_ipm.nmr.readers.tables.column import columns_of
 from matfree_ipm.nmr.readers.tables.columns import records_of
 from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.tables.vocabulary import AXES
 
 SUFFIX = ".dps"
 _COLUMNS = {3: ("skip", "time", "signal"), 4: ("skip", "time", "real", "imag")}
@@ -17,7 +18,8 @@ _COLUMNS = {3: ("skip", "time", "signal"), 4: ("skip", "time", "real", "imag")}
 
 def read_minispec(table: Table, layout: Layout) -> list[Record]:
     columns = columns_of(table, layout.columns)
-    if layout.columns or len(columns) not in _COLUMNS or not columns[0].counts:
+    indexed = len(columns) in _COLUMNS and not (columns[0].finite.real % 1).any()
+    if layout.columns or not indexed or any(column.role in AXES for column in columns[:1]):
         return records_of(table, layout)
     records = records_of(table, replace(layout, columns=_COLUMNS[len(columns)]))
     for record in records:

@@ -45,7 +45,7 @@ def read_series(rows: Any, path: Path, parameters: Parameters, kernel: str | Non
         elif kernel == "cpmg":
             axis = _echo_times(record, parameters, steps)
         else:
-            axis = _delays(parameters, steps)
+            axis = spaced_delays(parameters, ("minDelay", "maxDelay"), steps)
         set_steps(record, axis, parameters.path.name)
         record.units = ("s/m2" if kernel == "diffusion" else "s",)
     return record
@@ -83,22 +83,18 @@ def nucleus(parameters: Parameters) -> str:
     return parameters.text("nucleus", "1H").partition("-")[0]
 
 
-def spaced_delays(parameters: Parameters, keys: tuple[str, str], steps: int, log: bool) -> Vector:
+def spaced_delays(parameters: Parameters, keys: tuple[str, str], steps: int) -> Vector:
     """In seconds, between two parameters in ms."""
+    key = "logspace" if "logspace" in parameters or "minTau" in keys else "delaySpacing"
+    spacing = parameters.text(key).lower()[:3]
     first, last = (1e-3 * parameters.number(key) for key in keys)
-    if not log:
+    if spacing in ("lin", "no"):
         return np.linspace(first, last, steps)
+    if spacing not in ("log", "yes"):
+        raise parameters.error(key, "is neither linear nor logarithmic")
     if min(first, last) == 0:
         raise parameters.error(keys[last == 0], "must be above 0 for logarithmic steps")
     return np.geomspace(first, last, steps)
-
-
-def _delays(parameters: Parameters, steps: int) -> Vector:
-    key = "logspace" if "logspace" in parameters else "delaySpacing"
-    spacing = parameters.text(key).lower()[:3]
-    if spacing not in ("lin", "log", "no", "yes"):
-        raise parameters.error(key, "is neither linear nor logarithmic")
-    return spaced_delays(parameters, ("minDelay", "maxDelay"), steps, spacing in ("log", "yes"))
 
 
 def _echo_times(record: Record, parameters: Parameters, steps: int) -> Vector:

@@ -197,7 +197,9 @@ def _require_aligned(table: Table, columns: list[Column]) -> None:
         column = columns[extra]
         split = all(text.replace(".", "", 1).isdigit() for text in column.texts if text)
         grouped = all(len(text.partition(".")[0]) == 3 or text.isdigit() for text in column.texts)
-        if column.numeric and (not column.filled.all() or (split and grouped)):
+        if column.numeric and (
+            not column.filled.all() or (split and grouped and not column.counts)
+        ):
             row = int(column.filled.argmax())
             source = "the labels have" if extra == labelled else "others have"
             raise ValueError(
