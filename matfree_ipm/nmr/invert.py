@@ -57,8 +57,7 @@ def invert(
     grids
         For each axis an array in SI units, a number of points, or None for the default.
     l1, l2
-        Weights against the raw signal. l2 may be a rule: "auto", "plateau", "gcv", "discrepancy"
-        or "lcurve".
+        Weights against the raw signal. l2 may be a rule: "auto", "gcv", "discrepancy" or "lcurve".
     smoothing
         What l2 weighs: F itself ("identity"), or its "slope" or "curvature" from point to point.
     inversion_factor

@@ -155,12 +155,6 @@ def _expected_misfit(path: Path) -> float:
     return path.crossing(path[level].misfit + absorbed(level), level)
 
 
-def _plateau(path: Path) -> float:
-    """The same with the most that a fit can absorb, which smooths more."""
-    level = path.level()
-    return path.crossing(path[level].misfit + path.absorbable(level), level)
-
-
 def _discrepancy(path: Path) -> float:
     """The fit whose misfit is that of the noise, plus one standard deviation."""
     target = (path.points + math.sqrt(2 * path.points)) * path.noise(path[0].residuals) ** 2
@@ -170,7 +164,8 @@ def _discrepancy(path: Path) -> float:
     path.notes.append(
         "The misfit never falls to the noise, so l2 was chosen where the misfit levels off."
     )
-    return _plateau(path)
+    level = path.level()
+    return path.crossing(path[level].misfit + path.absorbable(level), level)
 
 
 def _gcv(path: Path) -> float:
@@ -213,7 +208,6 @@ def _l_curve(path: Path) -> float:
 
 RULES: dict[str, Callable[[Path], float]] = {
     "auto": _expected_misfit,
-    "plateau": _plateau,
     "gcv": _gcv,
     "discrepancy": _discrepancy,
     "lcurve": _l_curve,

@@ -205,7 +205,8 @@ def test_ctrl_c_while_resampling_keeps_the_samples(monkeypatch):
 @pytest.mark.parametrize(
     "options, complaint",
     [
-        ({"l2": "best"}, "l2 must be 'auto' or 'plateau'"),
+        ({"l2": "best"}, "l2 must be 'auto' or 'gcv'"),
+        ({"l2": "plateau"}, "rule is gone: use 'auto'"),
         ({"smoothing": "tv"}, "smoothing must be 'identity' or 'slope' or 'curvature', not"),
         ({"l1": -1}, "l1 must be"),
         ({"l2": np.nan}, "l2 must be"),

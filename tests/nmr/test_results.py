@@ -1,5 +1,5 @@
 import csv
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -61,6 +61,13 @@ def test_an_archive_keeps_everything(found, tmp_path):
         if field.name != "result":
             assert_equal(getattr(loaded, field.name), getattr(found, field.name))
     assert loaded.peaks == found.peaks
+
+
+def test_an_inversion_by_a_rule_that_is_gone_still_opens(found, tmp_path):
+    nmr.save(replace(found, rule="plateau"), tmp_path / "a.npz")
+    loaded = nmr.load(tmp_path / "a.npz")
+    assert loaded.rule == "plateau" and loaded.warnings == found.warnings
+    assert_equal(loaded.distribution, found.distribution)
 
 
 def test_version_1_stays_readable():
