@@ -69,7 +69,8 @@ def vertices(
     """Optimal vertices to ever tighter tolerances, with their ranges for the user's costs `sign` c.
 
     Crossover starts from the point. As that is optimal only to a tolerance, simplex pivots from
-    crossover's basis remove what error is left. Raises RuntimeError on failure.
+    crossover's basis remove what error is left. A nearly singular basis defeats them, so last comes
+    the point itself, if it is at such a basis already. Raises RuntimeError on failure.
     """
     import highspy
 
@@ -90,14 +91,27 @@ def vertices(
         highs.setOptionValue("dual_feasibility_tolerance", tolerance)
         highs.run()
         if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            _check_time(budget)
-            ending = highs.modelStatusToString(status)
-            raise RuntimeError(f"crossover failed: HiGHS ended with {ending!r}")
+            break
         vertex = highs.getSolution()
         pivots += max(highs.getInfo().simplex_iteration_count, 0)
         x = np.clip(columns * vertex.col_value, model.lower, model.upper)
-        basis = _describe_basis(highs, lp, sign * cost / columns, 1 / rows)
-        yield Vertex(x, cost * rows * vertex.row_dual, basis, pivots)
+        described = _describe_basis(highs, lp, sign * cost / columns, 1 / rows)
+        yield Vertex(x, cost * rows * vertex.row_dual, described, pivots)
+    for tried in filter(None, (highs.getBasis(), basis)):
+        if tried.valid and _is_at(start[0], described := Basis(*_statuses(tried)), lp):
+            yield Vertex(point.x, point.y, described, pivots)
+    if status != highspy.HighsModelStatus.kOptimal:
+        _check_time(budget)
+        ending = highs.modelStatusToString(status)
+        raise RuntimeError(f"crossover failed: HiGHS ended with {ending!r}")
+
+
+def _is_at(x: Vector, basis: Basis, lp: _Lp) -> bool:
+    """Whether each column and row that is not basic has the value that the basis gives it."""
+    statuses, values = np.r_[basis.columns, basis.rows], np.r_[x, lp.A @ x]
+    lower, upper = np.c_[lp.bounds, lp.sides]
+    held = np.select([statuses == it for it in ("lower", "upper", "basic")], [lower, upper, values])
+    return np.allclose(values, held, rtol=TOLERANCES[0], atol=TOLERANCES[0])
 
 
 def _scales(
@@ -194,11 +208,7 @@ def _describe_basis(highs: Any, lp: _Lp, cost_units: Vector, row_units: Vector) 
     import highspy
 
     m, n = lp.A.shape
-    basis = highs.getBasis()
-    columns, rows = (
-        np.array([status.name.removeprefix("k").lower() for status in statuses], dtype=str)
-        for statuses in (basis.col_status, basis.row_status)
-    )
+    columns, rows = _statuses(highs.getBasis())
     status, ranging = highs.getRanging()
     if status != highspy.HighsStatus.kOk:
         return Basis(columns, rows)
@@ -208,6 +218,13 @@ def _describe_basis(highs: Any, lp: _Lp, cost_units: Vector, row_units: Vector) 
     row_ranges[slack] = _slack_ranges(np.array(highs.getSolution().row_value), *lp.sides)[slack]
     cost_ranges = np.sort(cost_ranges * cost_units[:, None]) + 0.0  # maximizing turns them round
     return Basis(columns, rows, cost_ranges, row_ranges * row_units[:, None])
+
+
+def _statuses(basis: Any) -> list[Any]:
+    return [
+        np.array([status.name.removeprefix("k").lower() for status in statuses], dtype=str)
+        for statuses in (basis.col_status, basis.row_status)
+    ]
 
 
 def _slack_ranges(activity: Vector, lower: Vector, upper: Vector) -> Matrix:

@@ -44,6 +44,11 @@ _SETTINGS = {
 }
 # Options that ask for what is done anyway, and those that SciPy too ignores for an LP.
 _ALWAYS_ON, _FOR_INTEGERS = ("presolve", "autoscale"), ("mip_rel_gap", "mip_max_nodes")
+# To ignore one of these as an option would be to solve another problem. Each has its way out.
+_NO_OPTIONS = {
+    **dict.fromkeys(("maximize", "sense"), "negate c to maximize"),
+    **dict.fromkeys(("bounds", "integrality"), "pass it as an argument"),
+}
 
 
 def linprog(
@@ -74,9 +79,9 @@ def linprog(
     bounds : pair or sequence of pairs, default (0, None)
         (lower, upper) for all variables or for each. None means no bound.
     method : str, default "highs"
-        Every one of SciPy's names runs this solver. "highs-ds", "simplex" and "revised simplex"
-        then move to a vertex, and so does "highs-ipm" if the matrices are stored. With "highs" and
-        "interior-point", a solution that is not unique lies inside the optimal face.
+        Every one of SciPy's names runs this solver. "highs" and "highs-ipm" then move to a vertex
+        if the matrices are stored. "highs-ds", "simplex" and "revised simplex" always do, and
+        refuse an operator. "interior-point" never does, and saves the time of crossover.
     callback : callable, optional
         Called once an iteration with `x`, `fun`, `slack`, `con`, `nit`, `phase`, `status`,
         `success`, `message` and `complete`, and again with the final point if there is one.
@@ -87,8 +92,7 @@ def linprog(
     x0 : array, optional
         A warm start.
     integrality : array or int, optional
-        Nonzero entries are refused with the method "highs". As in SciPy, the other methods warn
-        and solve the relaxation.
+        Nonzero entries are refused, with every method.
     **settings
         Settings of `solve`, such as `basis=True`. They take precedence over `method` and `options`.
 
@@ -96,7 +100,8 @@ def linprog(
     -------
     scipy.optimize.OptimizeResult
         `status` is 0 if solved, 1 at a limit, 2 if infeasible, 3 if unbounded and 4 if stalled, and
-        comes with `success` and `message`. `x`, `fun`, `slack`, `con`, and the `residual` and
+        comes with `success` and `message`. If a vertex is due and is not reached, it is 1 or 4, and
+        `x` is the interior solution. `x`, `fun`, `slack`, `con`, and the `residual` and
         `marginals` of `ineqlin`, `eqlin`, `lower` and `upper`, are None with status 2 or 3. `nit`
         counts iterations, and `crossover_nit` the simplex pivots that followed crossover.
         `mip_node_count`, `mip_dual_bound` and `mip_gap` are 0. `result` is the `Result` of `solve`,
@@ -106,10 +111,10 @@ def linprog(
         raise ValueError(f"method must be one of {_METHODS}, not {method!r}")
     method = method.lower()
     if np.any(integrality):
-        if method == "highs":
-            raise ValueError("integrality is not supported: leave it out to solve the relaxation")
-        message = f"method {method!r} ignores integrality, so this solves the relaxation"
-        warnings.warn(message, OptimizeWarning, stacklevel=2)
+        raise ValueError(
+            "integer variables are not supported: leave integrality out to solve the relaxation, "
+            "or use scipy.optimize.milp"
+        )
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function, not {type(callback).__name__}")
     cost = np.atleast_1d(vectors.finite(c, "c").squeeze())
@@ -120,7 +125,7 @@ def linprog(
     if x0 is not None:
         x0 = vectors.flat(vectors.finite(x0, "x0"), "x0", cost.shape, "c")
     is_stored = all(rows.A.stored() is not None for rows in (ub, eq))
-    basis = method in _SIMPLEX_METHODS or (method == "highs-ipm" and is_stored)
+    basis = method in _SIMPLEX_METHODS or (method != "interior-point" and is_stored)
     settings = {"basis": basis, "warm_start": x0} | _settings(options or {}) | settings
     if "tol" not in settings:
         settings = {"tol": _TOLERANCE, "primal_tol": _PRIMAL_TOLERANCE} | settings
@@ -143,6 +148,8 @@ def linprog(
     )
     result = solve(problem, callback=None if callback is None else report, **settings)
     answer = _answer(result, problem, ub, eq)
+    if answer.success and settings["basis"] and result.basis is None:
+        answer.update(_without_vertex(result, settings.get("time_limit")))
     if callback is not None and answer.x is not None:
         callback(OptimizeResult(answer, phase=2, complete=True))
     return answer
@@ -178,6 +185,8 @@ def _bounds(bounds: Any, size: int) -> tuple[Vector, Vector]:
     if np.ma.is_masked(bounds):
         raise ValueError("bounds has masked entries: write None where there is no bound")
     try:
+        if np.iscomplexobj(bounds):
+            raise TypeError("they are complex")
         pairs = np.array(() if bounds is None else bounds, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"bounds must be pairs (lower, upper) of numbers: {error}") from error
@@ -196,6 +205,8 @@ def _settings(options: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in options.items():
         if value is None or key in _FOR_INTEGERS or (key in _ALWAYS_ON and value == 1):
             continue
+        if key in _NO_OPTIONS:
+            raise ValueError(f"{key} is not an option: {_NO_OPTIONS[key]}")
         if key in _SETTINGS:
             settings[_SETTINGS[key]] = _checked(key, value)
         else:
@@ -235,6 +246,13 @@ def _answer(result: Result, problem: Problem, ub: _Rows, eq: _Rows) -> OptimizeR
     products = max(result.products, ub.A.products + eq.A.products)
     answer.update(nit=result.iterations, result=replace(result, products=products))
     return answer
+
+
+def _without_vertex(result: Result, time_limit: float | None) -> dict[str, Any]:
+    """No success, since the caller may count on a vertex, as for a whole assignment."""
+    is_late = time_limit is not None and result.seconds >= time_limit
+    message = f'{result.message} x need not be a vertex; method="interior-point" accepts that.'
+    return {"status": _LIMIT if is_late else _DIFFICULTIES, "success": False, "message": message}
 
 
 def _without_point(code: int, message: str) -> OptimizeResult:

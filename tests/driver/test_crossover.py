@@ -84,3 +84,17 @@ def test_the_time_limit_covers_crossover():
     result = mf.solve(problem, warm_start=mf.solve(problem), basis=True, time_limit=0)
     assert (result.status, result.basis) == ("optimal", None)
     assert "time_limit" in result.message
+
+
+def test_a_nearly_singular_basis_still_gives_the_vertex(rng):
+    A = np.exp(-(np.subtract.outer(np.linspace(0, 10, 30), np.linspace(0, 10, 50)) ** 2))
+    for spikes in rng.random((8, 50)) * (rng.random((8, 50)) < 0.1):
+        problem = mf.Problem(c=np.ones(50), A=A, b=A @ spikes, lower=0)
+        result = mf.solve(problem, tol=1e-8, primal_tol=1e-7, basis=True)
+        assert result.x[result.basis.columns != "basic"] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_point_between_vertices_is_given_no_basis(monkeypatch):
+    monkeypatch.setattr("highspy.Highs.run", lambda _: None)
+    result = mf.solve(mf.Problem(c=[1, 1], A=[[1, 1]], b=1, lower=0), basis=True)
+    assert result.basis is None and "crossover failed" in result.message

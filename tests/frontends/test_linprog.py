@@ -75,16 +75,44 @@ def test_options_that_ask_for_nothing_new_do_not_warn(recwarn):
 
 
 def test_marginals_at_a_vertex_are_zero_off_the_bounds():
-    answer = linprog(*random_lp(0), method="highs-ds")
+    answer = linprog(*random_lp(0))
     assert answer.lower.marginals.any()
     for side in (answer.lower, answer.upper):
         assert not side.marginals[side.residual > 1e-9].any()
 
 
-@pytest.mark.parametrize("method", ["highs-ds", "highs-ipm"])
+@pytest.mark.parametrize("method", ["highs", "highs-ds", "highs-ipm"])
 def test_a_method_with_a_basis_gives_a_vertex_of_the_optimal_face(method):
     tie = {"c": [1, 1], "A_eq": [[1, 1]], "b_eq": [1]}
     assert sorted(linprog(**tie, method=method).x) == [0, 1]
+
+
+def test_a_tied_assignment_is_whole_by_default():
+    sums = sp.csr_array(np.r_[np.kron(np.eye(4), np.ones(4)), np.kron(np.ones(4), np.eye(4))])
+    model = {"c": np.ones(16), "A_eq": sums, "b_eq": np.ones(8)}
+    assert sorted(linprog(**model).x) == pytest.approx([0] * 12 + [1] * 4, abs=1e-12)
+    assert linprog(**model, method="interior-point").x == pytest.approx(0.25)
+
+
+def test_a_vertex_that_is_not_reached_is_no_success(monkeypatch):
+    tie = {"c": [1, 1], "A_eq": [[1, 1]], "b_eq": [1]}
+    inside = linprog(**tie, basis=False).result
+    late = linprog(**tie, warm_start=inside, options={"time_limit": 0})
+
+    def fail(*_):
+        raise RuntimeError("crossover failed")
+
+    monkeypatch.setattr("matfree_ipm.driver.crossover.vertices", fail)
+    for answer, status, cause in ((late, 1, "time_limit"), (linprog(**tie), 4, "crossover failed")):
+        assert (answer.status, answer.success) == (status, False)
+        assert cause in answer.message and 'method="interior-point"' in answer.message
+        assert answer.x == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("method", ["highs", "highs-ds", "highs-ipm", "interior-point", "simplex"])
+def test_every_method_refuses_integers(method):
+    with pytest.raises(ValueError, match="leave integrality out"):
+        linprog(**PLAN, integrality=[0, 1], method=method)
 
 
 def test_highs_ipm_takes_an_operator():
@@ -99,8 +127,8 @@ def test_options_and_the_callback():
         answer = linprog(*random_lp(0), callback=seen.append, options=options)
     assert (answer.status, answer.success, answer.nit) == (1, False, 2)
     assert (seen[-1].nit, seen[-1].slack.shape, seen[-1].con.shape) == (2, (9,), (4,))
-    loose = linprog(*random_lp(0), options={"ipm_optimality_tolerance": 0.1})
-    assert loose.nit < linprog(*random_lp(0)).nit
+    loose = linprog(*random_lp(0), "interior-point", options={"ipm_optimality_tolerance": 0.1})
+    assert loose.nit < linprog(*random_lp(0), "interior-point").nit
 
 
 def test_every_product_is_counted():
@@ -134,7 +162,9 @@ def test_every_product_is_counted():
         ({"bounds": [(0, 1)] * 3}, "one pair or 2 pairs"),
         ({"bounds": [(0, 1), (2,)]}, "bounds must be pairs"),
         ({"method": "newton"}, "method must be one of"),
-        ({"integrality": [0, 1]}, "integrality"),
+        ({"bounds": np.array([0, 1 + 1j])}, "bounds .* complex"),
+        ({"options": {"maximize": True}}, "negate c"),
+        ({"options": {"integrality": 1}}, "integrality is not an option"),
     ],
 )
 def test_mistakes_are_named_as_the_user_knows_them(change, cause):
@@ -145,6 +175,7 @@ def test_mistakes_are_named_as_the_user_knows_them(change, cause):
 def test_each_tolerance_governs_its_own_test(rng):
     A = rng.standard_normal((10, 25))
     model = {"c": rng.random(25), "A_eq": A, "b_eq": A @ (10 * rng.random(25) ** 4)}
+    model["method"] = "interior-point"
     strict = linprog(**model)
     loose = linprog(**model, options={"ipm_optimality_tolerance": 1e-2})
     assert loose.nit < strict.nit and np.abs(loose.con).max() <= 1e-5

@@ -1,5 +1,8 @@
 """SciPy's own tests of `linprog`, from the installed package, with ours in its place."""
 
+from functools import partial
+from types import MappingProxyType
+
 import pytest
 import scipy
 
@@ -15,6 +18,7 @@ KNOWN_RELEASE = scipy.__version__.startswith("1.17.")
 CANNOT_APPLY = {
     "test_callback": "expects a callback to be refused; we call it",
     "test_invalid_option_values": "expects a warning for a bad value; we raise an error",
+    "test_integrality_without_highs": "expects the relaxation; we refuse integers",
     "test_bug_20336": "calls scipy.optimize.linprog by its full name",
 }
 # After checking the status, these expect nit == 0 unless the options turn presolve off. We iterate
@@ -30,7 +34,7 @@ NO_ITERATIONS = {
 
 
 class Suite(suite.LinprogHiGHSTests):
-    cannot_apply = CANNOT_APPLY
+    cannot_apply, settings = CANNOT_APPLY, MappingProxyType({})
 
     @pytest.fixture(autouse=True)
     def ours(self, request, monkeypatch):
@@ -39,7 +43,7 @@ class Suite(suite.LinprogHiGHSTests):
             pytest.skip(self.cannot_apply[name])
         if not KNOWN_RELEASE:
             request.applymarker(pytest.mark.xfail(reason="another release of SciPy"))
-        monkeypatch.setattr(suite, "linprog", mf.linprog)
+        monkeypatch.setattr(suite, "linprog", partial(mf.linprog, **self.settings))
         self.options = {"presolve": False} if name in NO_ITERATIONS else {}
 
     def test_the_callback_of_the_older_methods(self):
@@ -47,16 +51,16 @@ class Suite(suite.LinprogHiGHSTests):
 
 
 @pytest.mark.filterwarnings("ignore:these options have no effect")
-class TestAtAVertex(Suite):
-    method = "highs-ds"
+class TestDefaultMethod(Suite):
+    method = "highs"
     cannot_apply = CANNOT_APPLY | {"test_marginals": "applies, but takes some 300 solves"}
 
 
 @pytest.mark.filterwarnings("ignore:these options have no effect")
-class TestDefaultMethod(Suite):
+class TestWithoutCrossover(Suite):
     method = "highs"
+    settings = MappingProxyType({"basis": False})
     cannot_apply = CANNOT_APPLY | {
-        "test_integrality_without_highs": "is about the other methods",
         "test_bug_10349": "expects a vertex, to 1e-8 in x",
         "test_cyclic_recovery": "expects a vertex, to 5e-6 in x",
         "test_marginals": "expects the exact zeros of a vertex's multipliers",
