@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.driver.solve import solve
+from matfree_ipm.frontends.renaming import renaming
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, Status
 from matfree_ipm.runtime import vectors
@@ -23,6 +24,8 @@ except ImportError as error:
 
 __all__ = ["CvxpySolver"]
 
+# That of CVXPY's usual solver. At 1e-6, one large cost can leave a small variable far off.
+_TOLERANCE = 1e-8
 _STATUSES = {
     Status.OPTIMAL: keys.OPTIMAL,
     Status.INFEASIBLE: keys.INFEASIBLE,
@@ -45,10 +48,13 @@ class CvxpySolver(QpSolver):
     ----------
     **settings
         Settings of `solve`. They may also go to CVXPY's `solve`, where they take precedence.
+        Without `tol`, the solver tries for 1e-8, and solves to 1e-6 if that is out of reach.
     """
 
     MIP_CAPABLE = False
     BOUNDED_VARIABLES = True
+    # CVXPY's other back end reads one triangle of a wrapped matrix, and so states another problem.
+    REQUIRES_PARAM_TENSORS = True
 
     def __init__(self, **settings: Any) -> None:
         super().__init__()
@@ -99,7 +105,10 @@ class CvxpySolver(QpSolver):
             start = None
         settings = {"verbose": verbose, "warm_start": start} | self._settings | solver_opts
         settings.pop("use_quad_obj", None)  # CVXPY's own option
-        result = solve(problem, **settings)
+        with renaming({"Q ": "the matrix of the quadratic objective "}):
+            result = solve(problem, **{"tol": _TOLERANCE} | settings)
+        if "tol" not in settings and result.status in (Status.STALLED, Status.ITERATION_LIMIT):
+            result = solve(problem, **settings)
         if result.status not in _STATUSES:
             raise SolverError(f"{self.name()} failed. {result.message}")
         if result.status == Status.OPTIMAL:

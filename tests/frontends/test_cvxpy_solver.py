@@ -111,3 +111,35 @@ def test_a_parabola_by_year(rng):
     model = cp.Problem(cp.Minimize(cp.sum_squares(np.vander(years, 3) @ x - d)))
     least = np.linalg.lstsq(np.vander(years - 2005, 3), d)[1][0]
     assert model.solve(solver=mf.CvxpySolver()) == pytest.approx(least, rel=1e-5)
+
+
+@pytest.mark.parametrize("triangle", [np.triu, np.tril])
+def test_a_wrapped_matrix_that_is_not_symmetric_counts_whole(triangle):
+    x, P = cp.Variable(2), triangle([[2.0, 1], [1, 2]])
+    cp.Problem(cp.Minimize(cp.quad_form(x, P, assume_PSD=True) - x[0])).solve(mf.CvxpySolver())
+    assert x.value == pytest.approx(np.linalg.solve(P + P.T, [1, 0]))
+
+
+def test_a_wrapped_matrix_that_is_not_convex_is_refused():
+    x, P = cp.Variable(2), cp.psd_wrap(np.array([[1, 1.00001], [1.00001, 1]]))
+    with pytest.raises(ValueError, match="quadratic objective is not convex"):
+        cp.Problem(cp.Minimize(cp.quad_form(x, P)), [cp.abs(x) <= 1000]).solve(mf.CvxpySolver())
+
+
+def test_a_small_variable_beside_a_large_cost_also_from_a_stale_start():
+    x, target, solver = cp.Variable(2), cp.Parameter(2), mf.CvxpySolver()
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [x >= 0])
+    for target.value in ([-1e4, 1], [-1e4, 2]):
+        problem.solve(solver=solver)
+        assert x.value == pytest.approx([0, target.value[1]], abs=0.05)
+
+
+def test_where_eight_digits_are_out_of_reach_six_will_do():
+    x, solver = cp.Variable(2), mf.CvxpySolver()
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - np.array([-1e4, 1]))), [x >= 0])
+    counts = []
+    for settings in ({}, {"tol": 1e-6}):
+        problem.solve(solver=solver, warm_start=False, **settings)
+        counts.append(problem.solver_stats.num_iters)
+    problem.solve(solver=solver, warm_start=False, max_iter=counts[1])
+    assert counts[0] > counts[1] and problem.status == cp.OPTIMAL

@@ -50,8 +50,7 @@ MODELS = [
 
 @pytest.mark.parametrize("test", STANDARD)
 def test_standard_problem(test):
-    # They want four decimals of objectives near 100, which the default tol does not promise.
-    test(solver=mf.CvxpySolver(tol=1e-8))
+    test(solver=mf.CvxpySolver())
 
 
 @pytest.mark.parametrize("test", MODELS)
