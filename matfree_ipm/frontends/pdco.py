@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.linalg import norm
 
 from matfree_ipm.driver.solve import solve
 from matfree_ipm.frontends import sqp
+from matfree_ipm.frontends.gradient import check_gradient
+from matfree_ipm.frontends.renaming import renaming
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, Status
 from matfree_ipm.runtime import vectors
-from matfree_ipm.terms.separable import Separable
-from matfree_ipm.terms.term import Derivatives
+from matfree_ipm.separable import Derivatives, Separable
 from matfree_operators.algebra.compose import diagonal, hstack
 from matfree_operators.base import Operator, Vector
 from matfree_operators.foreign.adapters import adapt
@@ -29,6 +32,11 @@ __all__ = ["PdcoResult", "pdco"]
 _SOLVED, _LIMIT, _NO_DESCENT, _SHORT_STEPS = range(4)
 _SHORT_STEP = 1e-3  # a thousand such steps would be needed to remove the infeasibility
 _MARGIN = 0.1  # the share of xsize by which a start on a bound is moved inside
+_REGULARIZATION = 1e-4  # d1 and d2, if they are left out
+_DISTORTION = 1e-2  # the share of the objective, or of b, that those defaults may account for
+_LOPSIDED = 1e-6  # the share of its largest entry by which a Hessian from differences may be off
+# To ignore one of these as an option would be to solve another problem.
+_NO_OPTIONS = ("d1", "d2", "gamma", "delta", "bl", "bu", "maximize")
 _OPTIONS = ("maxiter", "featol", "opttol", "print", "method")
 _TOLERANCES = {"primal_tol": "featol", "dual_tol": "featol", "gap_tol": "opttol"}
 _METHODS = {
@@ -88,8 +96,8 @@ def pdco(
     b: Any,
     bl: Any,
     bu: Any,
-    d1: Any = 1e-4,
-    d2: Any = 1e-4,
+    d1: Any = None,
+    d2: Any = None,
     options: Any = None,
     x0: Any = None,
     y0: Any = None,
@@ -108,6 +116,7 @@ def pdco(
         A cost vector, a term such as `Entropy()`, or a function of a flat x that returns the
         value, the gradient and the Hessian of a convex φ. The Hessian is its diagonal, or a dense
         or sparse matrix. If it is not diagonal, each Newton step solves a quadratic program.
+        A gradient that contradicts the values is refused.
     A : matrix, operator or callable
         A function (mode, m, n, v) returns A v for mode 1 and A'v for mode 2.
     b : array
@@ -115,6 +124,7 @@ def pdco(
         The bounds. A magnitude of 1e20 or more means none.
     d1, d2 : array or float, default 1e-4
         The diagonals of D1 and D2. They are part of the problem: A x + D2² y = b at the solution.
+        If a default would move the objective or A x by more than 1%, an error asks for a value.
     options : dict or object with attributes, optional
         MaxIter, FeaTol, OptTol, Print and Method. A warning lists any others, which have no effect.
     x0, y0 : array, optional
@@ -140,23 +150,36 @@ def pdco(
     A = adapt(A, "A")
     if A.complex_range:
         raise TypeError("A must be real, not complex")
-    n, d2 = A.shape[1], _along(A, 0, vectors.finite(d2, "d2"), "d2")
-    problem = _problem(objective, A, b, bl, bu, d1, d2)
-    x0, y0 = _hint(_guess, A, 1, x0, "x0"), _hint(_guess, A, 0, y0, "y0")
-    _hint(_guess, A, 1, z0, "z0")
-    xsize, zsize = _hint(_size, xsize, "xsize") or 1.0, _hint(_size, zsize, "zsize") or 1.0
+    n, D1, D2 = A.shape[1], _regularization(A, 1, d1, "d1"), _regularization(A, 0, d2, "d2")
+    problem = _problem(objective, A, b, bl, bu, D1, D2)
+    x0, y0, _ = _guess(A, 1, x0, "x0"), _guess(A, 0, y0, "y0"), _guess(A, 1, z0, "z0")
+    xsize, zsize = _size(xsize, "xsize") or 1.0, _size(zsize, "zsize") or 1.0
     if (start := settings.pop("warm_start", None)) is not None:
         x0 = _guess(A, 1, start, "warm_start")
     settings = _settings(options, A) | settings
-    x = np.r_[np.zeros(n) if x0 is None else x0, d2 * (0 if y0 is None else y0)]
+    x = np.r_[np.zeros(n) if x0 is None else x0, D2 * (0 if y0 is None else y0)]
     start = None if x0 is None and y0 is None else sqp.Point(x, y0)
-    try:
-        result = solve(problem, warm_start=start, **settings)
-    except _FullHessian:
-        start = sqp.Point(_inside(x, problem, _MARGIN * xsize), y0)
-        function, rest = _Objective(objective, A).expansion, problem.replace(separable=None)
-        result = sqp.minimize(function, rest, start, zsize / xsize, settings)
-    if result.certificate is not None:  # which takes a zero in d1 or d2
+    function = _Objective(objective, A).expansion
+
+    def minimum(problem: Problem, settings: dict[str, Any]) -> Result:
+        with renaming({"Q ": "the Hessian ", "separable": "the objective"}):
+            try:
+                return solve(problem, warm_start=start, **settings)
+            except _FullHessian:
+                inside = sqp.Point(_inside(x, problem, _MARGIN * xsize), y0)
+                rest = problem.replace(separable=None)
+                return sqp.minimize(function, rest, inside, zsize / xsize, settings)
+
+    result = minimum(problem, settings)
+    with np.errstate(all="ignore"):
+        if callable(objective) and not isinstance(objective, Separable):
+            check_gradient(function, result.x, problem.lower, problem.upper)
+        if result.status == Status.OPTIMAL and d2 is None:
+            _check_default_d2(A, problem, result)
+        if result.status == Status.OPTIMAL and d1 is None:
+            quiet = settings | {"callback": None, "verbose": False, "checkpoint": None}
+            _check_default_d1(function, problem, result, lambda it: minimum(it, quiet))
+    if result.status in (Status.INFEASIBLE, Status.UNBOUNDED):  # which takes a zero in d1 or d2
         warnings.warn(result.message, stacklevel=2)
     cost = result.iterations, result.krylov_iterations, time.perf_counter() - began
     return PdcoResult(result.x[:n], result.y, result.z[:n], _inform(result), *cost)
@@ -188,7 +211,7 @@ class _Objective:
         if not math.isfinite(value):  # the line search will not stop here
             return value, np.full(size, np.nan), sp.csr_array((size, size))
         if self._is_matrix(hessian):
-            hessian = self._matrix(hessian)
+            hessian = _without_rounding(self._matrix(hessian), getattr(hessian, "dtype", float))
             hessian.resize(size, size)
         else:
             hessian = sp.diags_array(self._diagonal(hessian))
@@ -198,7 +221,9 @@ class _Objective:
         answer = self.function(x_and_r[: self.A.shape[1]].copy())
         if not isinstance(answer, tuple | list) or len(answer) != 3:
             raise TypeError("objective must return (value, gradient, hessian)")
-        return np.sum(answer[0]), answer[1], answer[2]
+        if np.iscomplexobj(answer[0]):
+            raise TypeError("the objective's value must be real, not complex")
+        return float(np.sum(answer[0])), answer[1], answer[2]
 
     def _is_matrix(self, hessian: Any) -> bool:
         return sum(length > 1 for length in np.shape(hessian)) > 1
@@ -229,6 +254,53 @@ class _ModeFunction:
         return self.function(2, *self.shape, v)
 
 
+def _without_rounding(hessian: Any, dtype: Any) -> Any:
+    """The Hessian only guides the steps, so errors that would get a Q refused can be taken out."""
+    if abs(hessian - hessian.T).max() <= _LOPSIDED * abs(hessian).max():
+        hessian = (hessian + hessian.T) / 2
+    if dtype == np.float32:
+        share = vectors.DATA_ROUNDING * hessian.shape[0]
+        hessian = hessian + sp.diags_array(share * hessian.diagonal())
+    return sp.csr_array(hessian)
+
+
+def _check_default_d1(
+    function: Callable[[Vector], sqp.Expansion],
+    problem: Problem,
+    result: Result,
+    minimum: Callable[[Problem], Result],
+) -> None:
+    """A caller who left d1 out wants the minimum of φ. If d1 pulls hard, that is found as well."""
+    n, x = result.x.size - result.y.size, sqp.strictly_inside(result.x, problem)
+    gradient, size = problem.c, np.abs(problem.c)
+    if problem.separable is not None:
+        _, gradient, hessian = function(x)
+        size = np.abs(gradient) + np.abs(hessian.diagonal() * x)
+    if not 0 < _DISTORTION * norm(size) < _REGULARIZATION**2 * norm(x[:n]):
+        return
+    exact = minimum(problem.replace(l2=np.r_[np.zeros(n), problem.l2[n:]]))
+    if exact.status != Status.OPTIMAL or gradient @ (x - exact.x) > _DISTORTION * size @ np.abs(x):
+        raise ValueError(
+            f"x reaches {np.abs(x[:n]).max():.3g}, where the default d1={_REGULARIZATION:g} "
+            "decides the answer: pass d1=0 to minimize the objective alone, or the d1 that you want"
+        )
+
+
+def _check_default_d2(A: Operator, problem: Problem, result: Result) -> None:
+    """A caller who left d2 out wants A x = b."""
+    n, b = A.shape[1], problem.row_lower
+    forced = np.abs(np.clip(0.0, problem.lower[:n], problem.upper[:n]))
+    if not (b.any() or forced.any()):  # x = 0 meets the rows, which then have no size
+        return
+    summands = A.matvec(result.x[:n] * np.random.default_rng(0).standard_normal(n))
+    if (miss := _REGULARIZATION**2 * norm(result.y)) > _DISTORTION * (norm(b) + norm(summands)):
+        raise ValueError(
+            f"A x misses b by {miss:.3g}, since the rows conflict or the default "
+            f"d2={_REGULARIZATION:g} is large in their units: pass d2=0 for exact rows, or the d2 "
+            "that you want"
+        )
+
+
 def _count_unknowns(*arguments: Any) -> int:
     sizes = [math.prod(shape) for shape in map(np.shape, arguments) if shape and all(shape)]
     if not sizes:
@@ -246,33 +318,40 @@ def _padded(A: Operator, part: Any, name: str) -> Vector:
     return np.r_[_along(A, 1, vectors.numbers(part, name), name), np.zeros(A.shape[0])]
 
 
-def _hint(read: Callable[..., Any], *arguments: Any) -> Any:
-    """A start or a size does not change the answer, so a faulty one is no reason to stop."""
-    try:
-        return read(*arguments)
-    except (TypeError, ValueError) as error:
-        warnings.warn(f"{error}, so it is not used", stacklevel=3)
-        return None
+def _regularization(A: Operator, axis: int, given: Any, name: str) -> Vector:
+    return _along(A, axis, vectors.finite(_REGULARIZATION if given is None else given, name), name)
 
 
 def _guess(A: Operator, axis: int, given: Any, name: str) -> Vector | None:
     """MATLAB writes [] for an argument that is left out."""
-    array = vectors.finite([] if given is None else given, name)
-    return _along(A, axis, array, name) if array.size else None
+    with _optional(name):
+        if isinstance(given, bool):
+            raise TypeError(f"{name} must be a vector, not {given}")
+        array = vectors.finite([] if given is None else given, name)
+        return _along(A, axis, array, name) if array.size else None
 
 
 def _size(given: Any, name: str) -> float:
-    array = vectors.finite([] if given is None else given, name)
-    if array.size > 1 or (array < 0).any():
-        raise ValueError(f"{name} must be one number, 0 or more, not {given!r}")
-    return float(array.sum())
+    with _optional(name):
+        array = vectors.finite([] if given is None else given, name)
+        if array.size > 1 or (array < 0).any():
+            raise ValueError(f"{name} must be one number, 0 or more, not {given!r}")
+        return float(array.sum())
+
+
+@contextmanager
+def _optional(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error}. Correct {name}, or leave it out") from None
 
 
 def _inside(x: Vector, problem: Problem, margin: float) -> Vector:
     lower, upper = problem.lower, problem.upper
     margins = np.minimum(margin, (upper - lower) / 2)
     x = np.where((lower < x) & (x < upper), x, np.clip(x, lower + margins, upper - margins))
-    return np.clip(x, np.nextafter(lower, upper), np.nextafter(upper, lower))
+    return sqp.strictly_inside(x, problem)
 
 
 def _problem(objective: Any, A: Operator, b: Any, bl: Any, bu: Any, d1: Any, d2: Any) -> Problem:
@@ -284,7 +363,6 @@ def _problem(objective: Any, A: Operator, b: Any, bl: Any, bu: Any, d1: Any, d2:
         lower = np.maximum(lower, objective.domain_lower((n,)))
         upper = np.minimum(upper, objective.domain_upper((n,)))
     vectors.refuse(vectors.crossed(lower, upper), "the bounds are crossed: bl exceeds bu")
-    d1 = _along(A, 1, vectors.finite(d1, "d1"), "d1")
     return Problem(
         c=None if callable(objective) else _padded(A, objective, "objective"),
         separable=_Objective(objective, A) if callable(objective) else None,
@@ -300,7 +378,9 @@ def _settings(options: Any, A: Operator) -> dict[str, Any]:
     """The settings for a mapping, or an object with attributes. Case does not matter."""
     if not (options is None or isinstance(options, Mapping) or hasattr(options, "__dict__")):
         raise TypeError(f"options must be a dict, not {type(options).__name__}")
-    fields = options if isinstance(options, Mapping) else getattr(options, "__dict__", {})
+    fields = options if isinstance(options, Mapping) else _attributes(options)
+    if wrong := [key for key in fields if key.lower() in _NO_OPTIONS]:
+        raise ValueError(f"{wrong[0]} is not an option: state the problem by pdco's arguments")
     if unused := [key for key in fields if key.lower() not in _OPTIONS]:
         warnings.warn(f"these PDCO options have no effect: {', '.join(unused)}", stacklevel=3)
     given = {
@@ -317,6 +397,12 @@ def _settings(options: Any, A: Operator) -> dict[str, Any]:
     if "maxiter" in given:
         settings["max_iter"] = int(given["maxiter"])  # MATLAB's numbers are all floats
     return settings | {name: given[key] for name, key in _TOLERANCES.items() if key in given}
+
+
+def _attributes(options: Any) -> dict[str, Any]:
+    """Also those of its class."""
+    found = {name: getattr(options, name) for name in dir(options) if not name.startswith("_")}
+    return {name: value for name, value in found.items() if not callable(value)}
 
 
 def _number(value: Any, name: str) -> Any:

@@ -14,7 +14,8 @@ from matfree_ipm.driver.solve import solve
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, State, Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.terms.term import Derivatives
+from matfree_ipm.runtime.vectors import INFINITE_BOUND
+from matfree_ipm.separable import Derivatives
 from matfree_operators.base import Vector
 
 # The value, the gradient, and the Hessian as a sparse matrix.
@@ -41,6 +42,12 @@ class Point(NamedTuple):
     y: Vector | None
 
 
+def strictly_inside(x: Vector, problem: Problem) -> Vector:
+    """Off the bounds, where the function may have a pole."""
+    lower, upper = problem.lower, problem.upper
+    return np.clip(x, np.nextafter(lower, upper), np.nextafter(upper, lower))
+
+
 def minimize(
     function: Callable[[Vector], Expansion],
     problem: Problem,
@@ -53,6 +60,7 @@ def minimize(
     `start.x` is strictly inside the bounds. `curvature` is a guess at that of the function, for
     where its Hessian gives no usable step. `max_iter` and the result's `iterations` count Newton
     steps. `optimal` is decided by the tests of `solve`, with the function's own gradient.
+    Raises ValueError for a Hessian that is not convex, at any iterate or at the answer.
     """
     chosen = Settings.from_keywords(settings)
     if chosen.checkpoint is not None:
@@ -72,6 +80,11 @@ def minimize(
         stalls = 0 if target is not None and program.status == Status.OPTIMAL else stalls + 1
         if stalls == MOST_STALLS and result.status != Status.OPTIMAL:
             result = replace(result, status=Status.STALLED)
+        elif np.abs(method.x).max() >= INFINITE_BOUND:
+            message = f"The objective still falls where x passes {INFINITE_BOUND:g}."
+            result = replace(result, status=Status.UNBOUNDED, message=message)
+    if result.status == Status.OPTIMAL:
+        method.require_convex(result.x)
     return replace(result, iterations=steps, krylov_iterations=method.krylov_iterations)
 
 
@@ -87,8 +100,6 @@ class _Newton:
     ) -> None:
         self._function, self._problem, self._settings = function, problem, settings
         self._began = time.perf_counter()
-        lower, upper = problem.lower, problem.upper
-        self._inner = np.nextafter(lower, upper), np.nextafter(upper, lower)
         self.x, self._expansion = x, function(x)
         if not np.isfinite(self._expansion[0]):
             raise ValueError("the objective is not finite at the start: give x0, or tighter bounds")
@@ -99,7 +110,7 @@ class _Newton:
 
         That solve may look at other points, so it is given the function's tangent.
         """
-        x, problem = np.clip(point.x, *self._inner), self._problem
+        x, problem = strictly_inside(point.x, self._problem), self._problem
         with np.errstate(all="ignore"):  # the Hessian may overflow beside a bound
             value, gradient, hessian = self._function(x)
         # Where the gradient vanishes, the tests take a column's size from its curvature.
@@ -117,6 +128,14 @@ class _Newton:
         y = np.zeros(problem.shape[0]) if point.y is None else point.y
         z = gradient + problem.l2 * x - problem.A.rmatvec(y)
         return replace(result, status=Status.ITERATION_LIMIT, x=x, y=y, z=z, certificate=None)
+
+    def require_convex(self, x: Vector) -> None:
+        """A saddle passes the tests too. `solve` refuses such a Q before its first iteration."""
+        with np.errstate(all="ignore"):
+            hessian = sp.csr_array(self._function(x)[2])
+        is_tame = np.isfinite(hessian.diagonal()) & (self._problem.lower < self._problem.upper)
+        Q = (hessian + sp.diags_array(self._problem.l2))[is_tame][:, is_tame]
+        solve(Problem(Q=Q), warm_start=np.zeros(Q.shape[0]), max_iter=0)
 
     def solve_program(self) -> Result:
         """Minimize the quadratic model. The unknown is the step, so errors shrink with it."""
@@ -159,7 +178,7 @@ class _Newton:
         descent += abs(program.z @ step)
         for halvings in range(HALVINGS):
             length = longest / 2**halvings
-            trial = np.clip(x + length * step, *self._inner)
+            trial = strictly_inside(x + length * step, problem)
             with np.errstate(all="ignore"):  # a step that overflows is just too long
                 expansion = self._function(trial)
             above_tangent = expansion[0] - value - gradient @ (trial - x) + length**2 * squares / 2
@@ -182,11 +201,6 @@ class _Newton:
             settings["time_limit"] = max(limit - (time.perf_counter() - self._began), 0.0)
         if settings["linear_solver"] == "lsmr":  # which needs a diagonal Hessian
             settings["linear_solver"] = "minres"
-        try:
-            result = solve(problem, **settings)
-        except ValueError as error:
-            if not str(error).startswith("Q "):
-                raise
-            raise ValueError("the Hessian" + str(error).removeprefix("Q")) from None
+        result = solve(problem, **settings)
         self.krylov_iterations += result.krylov_iterations
         return result

@@ -4,11 +4,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.optimize import lsq_linear
+from scipy.optimize import linprog, lsq_linear
 from scipy.sparse.linalg import aslinearoperator
 from scipy.special import logsumexp, softmax
 
 from matfree_ipm import Entropy, pdco
+from matfree_ipm.frontends.gradient import check_gradient
 
 M, N = 8, 20
 _rng = np.random.default_rng(1)
@@ -80,7 +81,7 @@ def test_a_diagonal_hessian_may_be_a_matrix_or_a_column(form):
         value, gradient, curvature = entropy(x)
         return np.array([[value]]), gradient[:, None], form(curvature)
 
-    assert np.array_equal(pdco(objective, A, B, 0, 0.6).x, pdco(entropy, A, B, 0, 0.6).x)
+    assert np.array_equal(pdco(objective, A, B, 0, 0.8).x, pdco(entropy, A, B, 0, 0.8).x)
 
 
 @pytest.mark.parametrize(
@@ -173,8 +174,8 @@ def test_a_full_matlab_call_with_column_vectors(capsys):
 
 
 def test_a_warm_start_is_an_x():
-    x = pdco(entropy, A, B, 0, 0.6).x
-    assert pdco(entropy, A, B, 0, 0.6, warm_start=x).x == pytest.approx(x, abs=1e-3)
+    x = pdco(entropy, A, B, 0, 0.8).x
+    assert pdco(entropy, A, B, 0, 0.8, warm_start=x).x == pytest.approx(x, abs=1e-3)
 
 
 def test_inform_tells_how_it_ended():
@@ -203,6 +204,8 @@ def test_inform_tells_how_it_ended():
         ({"objective": lambda x: (0, x, 3 - np.arange(N))}, "negative curvature at index 4"),
         ({"options": {"Method": 5}}, "Method must be"),
         ({"options": 5}, "options must be"),
+        ({"options": {"d2": 1}}, "d2 is not an option"),
+        ({"objective": lambda x: (1j, x, H)}, "value must be real"),
     ],
 )
 def test_mistakes_are_named_as_the_user_knows_them(change, cause):
@@ -225,12 +228,95 @@ def test_a_loose_feasibility_tolerance_leaves_the_gap_as_it_was(rng):
         ({"z0": np.full(N, np.nan)}, "z0 has a NaN"),
         ({"xsize": -1}, "xsize must be"),
         ({"zsize": [1, 2]}, "zsize must be"),
+        ({"warm_start": True}, "warm_start must be a vector"),
     ],
 )
-def test_a_faulty_start_is_left_out_with_a_warning(hint, cause):
-    with pytest.warns(UserWarning, match=f"{cause}.* not used"):
-        found = pdco(np.ones(N), A, B, 0, np.inf, **hint)
-    assert np.array_equal(found.x, pdco(np.ones(N), A, B, 0, np.inf).x)
+def test_a_faulty_start_or_size_is_refused(hint, cause):
+    with pytest.raises((ValueError, TypeError), match=f"{cause}.* or leave it out"):
+        pdco(np.ones(N), A, B, 0, np.inf, **hint)
+
+
+@pytest.mark.parametrize("objective", [entropy, quadratic, coupled_entropy])
+@pytest.mark.parametrize("fault", [lambda g: g - 1, lambda g: 1.005 * g])
+def test_a_gradient_that_is_not_that_of_the_value_is_refused(objective, fault):
+    def faulty(x):
+        value, gradient, hessian = objective(x)
+        return value, fault(gradient), hessian
+
+    with pytest.raises(ValueError, match="objective's gradient is not that of its value"):
+        pdco(faulty, A, B, 0, np.inf)
+
+
+@pytest.mark.parametrize("size", [1, 10, 1000])
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: (1e9 + x @ np.log(x), np.log(x) + 1),
+        lambda x: (float(np.float32(100 + x.sum())), np.ones(x.size)),
+        lambda x: (abs(x - 0.5).sum(), np.sign(x - 0.5)),
+    ],
+)
+def test_rounding_and_kinks_are_not_taken_for_a_wrong_gradient(function, size, rng):
+    for x in rng.random((20, size)).round(1):
+        assert check_gradient(function, x, np.zeros(size), np.ones(size)) is None
+
+
+def test_a_saddle_at_the_start_is_refused():
+    saddle = np.array([[1, 1.00001], [1.00001, 1]])
+    with pytest.raises(ValueError, match="Hessian is not convex"):
+        pdco(lambda x: (x @ saddle @ x / 2, saddle @ x, saddle), [[1, 1]], 0, -1000, 1000)
+
+
+def test_a_hessian_may_come_from_differences_or_be_in_single_precision():
+    def differenced(x):
+        value, gradient, _ = quadratic(x)
+        return value, gradient, [(quadratic(x + 1e-7 * e)[1] - gradient) / 1e-7 for e in np.eye(N)]
+
+    def single(x):
+        gram = G[:5].T @ G[:5]
+        return x @ gram @ x / 2 + COST @ x, gram @ x + COST, gram.astype(np.float32)
+
+    for objective in (differenced, single):
+        answer = pdco(objective, A, B, 0, 0.8)
+        assert_solves(answer, lambda x, f=objective: f(x)[1], 0.8, 1e-4, 1e-4)
+
+
+def test_an_objective_with_a_full_hessian_that_falls_for_ever():
+    def objective(x):
+        hessian = np.pad(np.ones((2, 2)), (0, 1))
+        return x @ hessian @ x / 2 - x[2], hessian @ x - [0, 0, 1], hessian
+
+    with pytest.warns(UserWarning, match="still falls"):
+        assert pdco(objective, [[1, 0, 0]], 1, 0, np.inf, 0).inform in (2, 3)
+
+
+@pytest.mark.parametrize(
+    ("cost", "rows", "sides", "name"),
+    [
+        (COST, A, -B, "d2"),
+        (COST, A, 1e-9 * B, "d2"),
+        (COST, A, 1e9 * B, "d1"),
+        (-COST, A - A.mean(axis=1, keepdims=True), B, "d1"),
+    ],
+    ids=["infeasible", "small units", "large units", "unbounded"],
+)
+def test_a_default_regularization_may_not_decide_the_answer(cost, rows, sides, name):
+    with pytest.raises(ValueError, match=f"pass {name}=0"):
+        pdco(cost, rows, sides, 0, np.inf)
+    assert pdco(cost, rows, sides, 0, np.inf, 1e-4, 1e-4).inform == 0
+
+
+def test_a_default_regularization_that_changes_nothing_is_welcome():
+    least = linprog(COST, A_eq=A, b_eq=B).fun
+    assert COST @ pdco(COST, A, 2e6 * B, 0, np.inf).x == pytest.approx(2e6 * least, rel=1e-2)
+    assert pdco(COST, A, 0, 0, np.inf).x == pytest.approx(0, abs=1e-6)
+
+
+def test_options_may_be_attributes_of_a_class():
+    class Options:
+        MaxIter = 1
+
+    assert pdco(COST, A, B, 0, 1, options=Options()).iterations == 1
 
 
 def test_a_linop_is_no_mode_function():
