@@ -12,8 +12,8 @@ from matfree_ipm.cli.main import main
 from tests.qap.reference import cost, optimum, write_instance
 
 COMMAND = [sys.executable, "-m", "matfree_ipm", "qap"]
-# Each Newton step with a plain diagonal takes many products, so these runs can be cut short.
-LONG = ["long.dat", "--verbose", "--json", "--memory-limit", "0", "--tol", "1e-9"]
+# The last Newton steps to this tolerance take many products, so these runs can be cut short.
+LONG = ["long.dat", "--verbose", "--json", "--tol", "1e-13"]
 
 
 @pytest.fixture
