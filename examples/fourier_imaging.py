@@ -24,7 +24,7 @@ noise = 0.003
 d = scan.matvec(truth.ravel()) + noise * rng.standard_normal(2 * kept.size).view(complex)
 
 wavelets = pylops.signalprocessing.DWT2D(truth.shape, wavelet="haar", level=3)
-result = mf.least_squares(scan @ wavelets.H, d, l1=noise)
+result = mf.least_squares(scan @ wavelets.H, d, l1=noise, domain="real")
 image = wavelets.rmatvec(result.x.ravel()).reshape(truth.shape)
 
 figure = images(

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
         Status,
     )
     from matfree_ipm.model.settings import Settings
-    from matfree_ipm.terms.separable import Entropy, NegativeLog, RelativeEntropy, Separable
+    from matfree_ipm.separable import Entropy, NegativeLog, RelativeEntropy, Separable
     from matfree_operators import OperatorError
 
 __version__ = "0.2.0"
@@ -76,17 +76,17 @@ _HOMES = {
     "Basis": ".model.result",
     "Certificate": ".model.result",
     "CvxpySolver": ".frontends.cvxpy_solver",
-    "Entropy": ".terms.separable",
+    "Entropy": ".separable",
     "Interrupted": ".model.result",
-    "NegativeLog": ".terms.separable",
+    "NegativeLog": ".separable",
     "OperatorError": "matfree_operators",
     "Problem": ".model.problem",
     "Record": ".model.result",
     "RegularizationPath": ".frontends.path",
-    "RelativeEntropy": ".terms.separable",
+    "RelativeEntropy": ".separable",
     "Residuals": ".model.result",
     "Result": ".model.result",
-    "Separable": ".terms.separable",
+    "Separable": ".separable",
     "Settings": ".model.settings",
     "StackedResult": ".model.result",
     "State": ".model.result",

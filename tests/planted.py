@@ -170,11 +170,19 @@ def directions(keywords, prefix):
     return np.where(lower > -INF, 0, -INF), np.where(upper < INF, 0, INF)
 
 
-def solve(keywords, access="stored", **settings):
+def problem_of(keywords, access="stored"):
     if access == "products":
         hidden = {key: products_only(keywords[key]) for key in "ACQ" if key in keywords}
         keywords = keywords | hidden
-    return mf.solve(mf.Problem(**keywords), **settings)
+    return mf.Problem(**keywords)
+
+
+def solve(keywords, access="stored", **settings):
+    return mf.solve(problem_of(keywords, access), **settings)
+
+
+def least_memory(keywords, access="stored"):
+    return mf.memory.estimate(problem_of(keywords, access))
 
 
 def objective(keywords, x):

@@ -89,10 +89,10 @@ def _on_each_rank(options: Options) -> None:
     channel = Channel.of_world()
     comm = channel.comm if channel.ranks > 1 else None
     settings = solve_settings(options, options["accuracy"])
-    # Without room for a factor, the small case takes the same kernels as the large one.
+    # Without a factor, the small case takes the same kernels as the large one.
     practice = qap.share(options | {"case": options["warm_up"]})
-    no_room: dict[str, Any] = settings | {"memory_limit": 0}
-    mf.qap.bound(*practice, comm=comm, **no_room)
+    no_factor: dict[str, Any] = settings | {"rank": 0}
+    mf.qap.bound(*practice, comm=comm, **no_factor)
     channel.traffic = Traffic()
     found = mf.qap.bound(*qap.share(options), comm=comm, **settings)
 

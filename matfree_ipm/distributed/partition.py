@@ -26,9 +26,10 @@ from matfree_ipm.distributed.source import Source, rows_of
 from matfree_ipm.distributed.space import DistributedSpace
 from matfree_ipm.distributed.terms import as_stated, grid_of_term, outline_of_term, share_of_term
 from matfree_ipm.runtime.space import Space
+from matfree_ipm.terms import TV
 from matfree_ipm.terms.term import DistributedTerm
 from matfree_operators.foreign.guard import OperatorError
-from matfree_operators.foreign.layout import is_distributed
+from matfree_operators.foreign.layout import checked_dims, is_distributed, require_same_dims
 
 _COLUMN_VECTORS = ("c", "l1", "l2", "lower", "upper")
 _ROW_VECTORS = {"A": ("b", "row_lower", "row_upper"), "C": ("d", "weights"), "Q": ()}
@@ -91,6 +92,7 @@ class Partition:
         of_x = [term for term, grid in zip(terms, of_terms, strict=True) if not grid]
         vectors = [*own.values(), *(value for it in of_x for value in it.arguments.values())]
         self.columns = self._columns([it for it in named if it[1]], vectors)
+        self._check_dims(dict(named), dict(zip(names, terms, strict=True)))
         local = {key: self.columns.share_of(value, key) for key, value in own.items()}
         for key, grid in grids.items():
             sides = {name: given[name] for name in _ROW_VECTORS[key] if name in given}
@@ -118,6 +120,17 @@ class Partition:
         shapes = [it[0].dims for it in by_side] or [it.global_shape for it in arrays[0]]
         stated = [[stated_layouts(op)[1] for op in it] for it in by_side] or [[] for _ in shapes]
         return stack_of(self.channel, shapes, stated, vectors)
+
+    def _check_dims(self, grids: dict[str, Grid], terms: dict[str, DistributedTerm]) -> None:
+        """Unless x is a stack of arrays."""
+        if len(self.columns.sides) == 1:
+            pictures = {
+                name: checked_dims(term.arguments["dims"], "dims")
+                for name, term in terms.items()
+                if term.kind is TV
+            }
+            dims = {name: column_blocks(grid)[0][0].dims for name, grid in grids.items() if grid}
+            require_same_dims(dims | pictures, pictures)
 
     def _square(self, grid: Grid) -> Stack:
         heights = [line[0].shape[0] for line in row_blocks(grid)]

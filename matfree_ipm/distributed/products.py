@@ -16,10 +16,12 @@ from matfree_ipm.distributed.space import DistributedSpace
 from matfree_operators.base import Operator, Vector
 from matfree_operators.foreign.adapters import Adapter
 from matfree_operators.foreign.guard import COMPLEX, REAL, Guarded
-from matfree_operators.foreign.probes import DOUBLE, DOUBLE_NOISE, PROBE_SEED, SINGLE
-
-# Single precision misses the adjoint test by less than this, and a wrong adjoint by about 1.
-WRONG_ADJOINT = 1e-4
+from matfree_operators.foreign.probes import (
+    PROBE_SEED,
+    Sample,
+    check_products,
+    has_imaginary_part,
+)
 
 
 class Call:
@@ -69,6 +71,8 @@ class Products(Operator):
             takes = forward.gives if stated[0] == UNKNOWN else stated[0]
             adjoint = Call(op.rmatvec, f"{name}.rmatvec", rows, columns, takes)
             self._adjoint = Guarded(adjoint, f"{name}.rmatvec", columns.count, data, domain, True)
+        self.domain = self._domain() if is_complex else None
+        self.setup_products = (1 if symmetric else 2) + 2 * is_complex
         for side, found in ((columns, forward.takes), (rows, forward.gives)):
             side.layout = found if side.layout == UNKNOWN else side.layout
 
@@ -77,6 +81,14 @@ class Products(Operator):
 
     def rmatvec(self, y: Vector) -> Vector:
         return self._product(self._adjoint, y)
+
+    def _domain(self) -> str | None:
+        """As in `Adapter`."""
+        gives_complex = [
+            self.space.any(has_imaginary_part(guard.raw(self.space.random.standard_normal(size))))
+            for guard, size in ((self._forward, self.shape[1]), (self._adjoint, self.shape[0]))
+        ]
+        return ("complex" if gives_complex[1] else "real") if gives_complex[0] else None
 
     def _product(self, guard: Guarded, share: Vector) -> Vector:
         """A NaN is the operator's fault only if no rank put one in."""
@@ -91,22 +103,14 @@ def from_products(
     """The operator, once it has passed an adjoint test on the whole vectors."""
     whole = Products(op, name, rows, columns, complex_domain, symmetric)
     adapter = Adapter(whole, whole.complex_output)
-    adapter.products = 1 if symmetric else 2  # those that showed the layouts
+    adapter.products, adapter.domain = whole.setup_products, whole.domain
     adapter.epsilon = adjoint_test(adapter, name, symmetric, whole.space)
     return adapter
 
 
 def adjoint_test(op: Operator, name: str, symmetric: bool, space: DistributedSpace) -> float:
-    """Refuse products with <Ax, y> ≠ <x, A'y>. Return the machine epsilon that they show."""
+    """`check_products` on the whole vectors."""
     y, x = (space.random.standard_normal(size) for size in op.shape)
-    left, right = op.matvec(x) * y, x * (op.matvec(y) if symmetric else op.rmatvec(y))
-    forward, backward = space.sums(left.sum(), right.sum())
-    miss, scale = abs(forward - backward), space.norm(left, right)
-    if miss > WRONG_ADJOINT * scale:
-        fault = "is not symmetric" if symmetric else "fails the adjoint test"
-        adjoint = name if symmetric else f"{name}'"
-        raise ValueError(
-            f"{name} {fault}: for random x and y, <{name}x, y> = {forward:.8g} "
-            f"but <x, {adjoint}y> = {backward:.8g}"
-        )
-    return DOUBLE if miss <= DOUBLE_NOISE * scale else SINGLE
+    mirror = op.matvec if symmetric else op.rmatvec
+    forward, adjoint = Sample(op.matvec, x, op.matvec(x)), Sample(mirror, y, mirror(y))
+    return check_products(forward, adjoint, name, symmetric, space)

@@ -87,4 +87,6 @@ class Source(SelfAdapting):
         calls = 2 if complex_domain and not all(are_complex) else 1
         adapter = Adapter(whole, complex_range, max(it.epsilon for it in parts.values()), calls)
         adapter.products = max(part.products for part in parts.values())
+        domains = {part.domain for part in parts.values()}
+        adapter.domain = next((it for it in ("real", "complex") if it in domains), None)
         return adapter

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model, Quadratic
@@ -96,5 +97,6 @@ class BlackBoxes:
             model = replace(model, A=from_matrix(A))
         if (Q := self._matrices.get("Q")) is not None:
             Q = (Q + Q.T) / 2
+            self._conversion.convexity.is_proved(Q + sp.diags_array(MISREAD * abs(Q).sum(axis=1)))
             model = replace(model, Q=Quadratic(from_matrix(Q), np.maximum(Q.diagonal(), 0), False))
         return model

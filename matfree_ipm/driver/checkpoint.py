@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -66,20 +65,22 @@ class Checkpoint:
         self.has_state = not space.any("scaled" not in self._saved)
 
     def best_point(self) -> Start | None:
-        """Take up the saved point and bound, if there is a file."""
+        """Take up the saved point, if there is a file. Its bound is proved again on this data."""
         if not (saved := self._saved):
             return None
         space, incumbent = self._context.budget.space, self._context.incumbent
         self._context.history.resume(int(space.min(saved["iterations"])))
-        incumbent.bound = bound if math.isfinite(bound := space.min(saved["bound"])) else None
         u = None if space.any("best_u" not in saved) else saved["best_u"]
         model = self._context.model
         shapes = {"best_x": model.c.shape, "best_y": model.row_lower.shape}
         if u is not None:
             shapes["best_u"] = (sum(it.target.size for it in model.terms),)
-        self._require(_has_shapes(saved, shapes))
-        incumbent.assess(saved["best_x"], saved["best_y"], u)
-        return Start(saved["best_x"], saved["best_y"], u)
+        bounding = ["bound_y"] * (not space.any("bound_y" not in saved))
+        self._require(_has_shapes(saved, shapes | dict.fromkeys(bounding, model.row_lower.shape)))
+        x = np.clip(saved["best_x"], model.lower, model.upper)
+        for key in (*bounding, "best_y"):
+            incumbent.assess(x, saved[key], u)
+        return Start(x, saved["best_y"], u)
 
     def state(self, form: Form, parameters: Parameters) -> Iterate | None:
         """The saved iterate, if it fits this form and every process saved the same one."""
@@ -132,6 +133,7 @@ class Checkpoint:
             "bound": -np.inf if incumbent.bound is None else incumbent.bound,
             "best_x": best.x,
             "best_y": best.y,
+            **({} if incumbent.bounding is None else {"bound_y": incumbent.bounding}),
             **({} if best.u is None else {"best_u": best.u}),
         }
         try:

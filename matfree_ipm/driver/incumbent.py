@@ -16,8 +16,8 @@ from matfree_operators.base import Vector
 class Incumbent:
     """Every phase brings its points here, so that a result can be had at any moment.
 
-    `bound` is the best rigorous bound that the problem has given. Once a point is `verified`, the
-    solve is `optimal` however it ends.
+    `bound` is the best rigorous bound that the problem has given, for the multipliers `bounding`.
+    Once a point is `verified`, the solve is `optimal` however it ends.
     """
 
     def __init__(
@@ -29,6 +29,7 @@ class Incumbent:
         )
         self.best = Assessment.unknown(model)
         self.bound: float | None = None
+        self.bounding: Vector | None = None
         self.verified = self.polished = False
 
     def assess(
@@ -39,7 +40,7 @@ class Incumbent:
         bound = self._dual_bound(point.y, point.adjoint)
         point = point._replace(adjoint=np.empty(0))  # it has served, and the point may be kept
         if bound is not None and (self.bound is None or bound > self.bound):
-            self.bound = bound
+            self.bound, self.bounding = bound, point.y
         if point.passes and self.bound is not None:
             point = self.verifier.against_bound(point, self.bound)
         if point.is_better_than(self.best) and not self.verified:

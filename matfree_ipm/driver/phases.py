@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -76,8 +75,8 @@ def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None
     del best  # its vectors would stay in memory for the whole solve
     if not (context.model.has_rows or start) and _origin_is_exact(context):
         return
-    if context.budget.room.warning:
-        warnings.warn(context.budget.room.warning, stacklevel=2)
+    if context.budget.room.shortage:
+        raise Termination(Status.STALLED)
     prepared = None
     while True:
         if prepared is None:

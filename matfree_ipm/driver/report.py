@@ -24,6 +24,8 @@ def result(
     else:
         where = _place(best.verdict, conversion, context.budget.space.ranks)
         message = _explain(status, best.verdict, where, context.settings, conversion.epsilon)
+    if status is Status.STALLED and (shortage := context.budget.room.shortage):
+        message = f"The first-order phase did not finish, and {shortage}"
     return Result(
         status=status,
         message=" ".join([f"{message}{remark}.", *context.allowances]),
@@ -41,7 +43,7 @@ def result(
         certificate=certificate and conversion.users_certificate(certificate),
         bound=incumbent.bound,
         polished=incumbent.polished,
-        subgradients=best.u,
+        subgradients=best.subgradients,
     )
 
 

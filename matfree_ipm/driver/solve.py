@@ -12,9 +12,9 @@ import numpy as np
 from matfree_ipm.driver import crossover
 from matfree_ipm.driver.context import Context
 from matfree_ipm.driver.history import Termination
-from matfree_ipm.driver.memory import room_for
 from matfree_ipm.driver.phases import optimize, optimize_by_first_order
 from matfree_ipm.driver.report import result
+from matfree_ipm.driver.room import room_for
 from matfree_ipm.driver.stack import solve_stack
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
@@ -113,6 +113,7 @@ def _outcome(context: Context, phases: Phases) -> Result:
     except OperatorError as error:
         error.result = replace(result(context, Status.INTERRUPTED), message=f"{error}.")
         raise
+    context.conversion.check_placeholders(context.incumbent.best.x)
     return _vertex(context) if context.settings.basis else result(context, Status.OPTIMAL)
 
 

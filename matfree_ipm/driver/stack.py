@@ -14,8 +14,8 @@ from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Residuals, Result, StackedResult, Status
 from matfree_ipm.model.settings import Settings
 
-# A ray does not depend on d, so the first one holds for every column.
-ENDS_THE_STACK = (Status.TIME_LIMIT, Status.STOPPED, Status.INFEASIBLE, Status.UNBOUNDED)
+# The constraints do not depend on d, so a proof that they conflict holds for every column.
+ENDS_THE_STACK = (Status.TIME_LIMIT, Status.STOPPED, Status.INFEASIBLE)
 
 
 def solve_stack(
@@ -89,5 +89,8 @@ def _stacked(results: list[Result], count: int, seconds: float) -> StackedResult
         linear_solver=telling.linear_solver,
         certificate=telling.certificate,
         polished=all(it.polished for it in results),
+        subgradients=None
+        if any(it.subgradients is None for it in results)
+        else stack("subgradients"),
         results=tuple(results),
     )

@@ -30,6 +30,7 @@ from matfree_ipm.verify.rays import farkas_cone, farkas_ray
 from matfree_ipm.verify.sizes import term_sizes
 from matfree_operators.algebra.compose import scaled
 from matfree_operators.base import Vector
+from matfree_operators.foreign.adapters import adapt
 
 MOST_SOLVES = 40  # the secant needs about six, and bisection under thirty
 LOOSEST_TOL = 1e-3  # enough for a lasso solve that only has to point the way
@@ -79,22 +80,26 @@ def basis_pursuit(
     series.refuse_checkpoint("basis_pursuit with sigma > 0")
     ball.name, problem, start = "A", exact.replace(A=None, terms=[ball]), series.settings.warm_start
     if tries_first_order(problem, series.settings):
-        with translating_stops(partial(_with_bound, ball)):
+        with translating_stops(with_bound := partial(_with_bound, exact, float(level))):
             start = series.solve(problem, solve_by_first_order)
         if start.status not in (Status.STALLED, Status.ITERATION_LIMIT):
-            return _with_bound(ball, start)
-        problem = problem.replace(domain=problem.domain)  # one warning about it is enough
+            return with_bound(start)
     search = _Search(exact, problem, float(level), series)
     with translating_stops(search.stopped):
         return search.run(start)
 
 
-def _with_bound(ball: EuclideanBall, result: Result) -> Result:
-    """The first-order phase's multipliers are the misfit, scaled to be dual feasible."""
-    b, u = np.asarray(ball.target), result.subgradients
-    y = np.zeros_like(b) if u is None else -(u if u.size == b.size else u.view(complex))
-    bound = max(float(np.vdot(y, b).real - ball.radius * norm(y)), 0.0)
-    return replace(result, y=y, bound=bound, subgradients=None)
+def _with_bound(exact: Problem, sigma: float, result: Result) -> Result:
+    """The first-order phase's multipliers, scaled to be dual feasible whatever their source."""
+    b, paired = exact.row_lower, exact.domain == "complex"
+    A = adapt(exact.A, "A", complex_domain=paired, complex_range=np.iscomplexobj(b))
+    u = np.zeros(A.shape[0]) if result.subgradients is None else result.subgradients
+    descent = A.rmatvec(u)
+    weight = (np.abs(descent.view(complex) if paired else descent) / exact.l1).max() or math.inf
+    y = -(u.view(complex) if A.complex_range else u) / weight
+    bound = max(float(np.vdot(y, b).real - sigma * norm(y)), 0.0)
+    products = result.products + A.products
+    return replace(result, y=y, bound=bound, products=products, subgradients=None)
 
 
 class _Search:

@@ -22,7 +22,7 @@ from matfree_ipm.runtime import vectors
 from matfree_ipm.terms import Term
 from matfree_operators.foreign.adapters import adapt
 
-ENDS_THE_PATH = (Status.TIME_LIMIT, Status.STOPPED, Status.INFEASIBLE)
+ENDS_THE_PATH = (Status.TIME_LIMIT, Status.STOPPED)
 SETTINGS = {setting.name for setting in fields(Settings)}
 
 
@@ -123,8 +123,8 @@ def regularization_path(
         with translating_stops(path_with):
             start = _solve(C, d, keywords | changes)
         path = path_with(start)
-        keywords["domain"] = keywords.get("domain") or "real"  # one warning about it is enough
-        if start.status in ENDS_THE_PATH:
+        # Only a term can make the constraints depend on the weight.
+        if start.status in ENDS_THE_PATH or (start.status == Status.INFEASIBLE and term is None):
             break
     return path
 

@@ -23,7 +23,7 @@ def cg(matrix: Product, b: Vector, task: Task) -> Solution:
         q = matrix(p)
         curvature = budget.space.dot(p, q)
         if not 0 < curvature < math.inf:
-            break
+            return Solution(x, math.sqrt(squares), steps, p if curvature <= 0 else None)
         share = descend(gamma / curvature, p, q, x, r)
         z = task.precondition(r)
         previous = gamma

@@ -26,7 +26,7 @@ def minres(matrix: Product, b: Vector, task: Task) -> Solution:
         return Solution(x, math.sqrt(squares), 0)
     beta = beta_old = phi_bar = math.sqrt(beta_squared)
     cos, sin, delta_bar, epsilon = -1.0, 0.0, 0.0, 0.0
-    share, steps = dot(r, r), 0
+    share, steps, downhill = dot(r, r), 0, None
     while squares > task.tolerance**2 and steps < task.max_steps and beta > 0:
         u_new = matrix(v)
         alpha = budget.space.dot(v, u_new) / beta**2
@@ -38,6 +38,8 @@ def minres(matrix: Product, b: Vector, task: Task) -> Solution:
         beta_new = math.sqrt(beta_squared)
 
         delta, gamma_bar = cos * delta_bar + sin * alpha, sin * delta_bar - cos * alpha
+        if cos * gamma_bar >= 0 and downhill is None:  # Liu and Roosta 2022
+            downhill = task.precondition(r)
         gamma = math.hypot(gamma_bar, beta_new)
         if gamma == 0:
             break
@@ -53,7 +55,7 @@ def minres(matrix: Product, b: Vector, task: Task) -> Solution:
         beta_old, beta = beta, beta_new
         steps += 1
         budget.krylov_steps += 1
-    return Solution(x, math.sqrt(squares), steps)
+    return Solution(x, math.sqrt(squares), steps, downhill)
 
 
 @kernel

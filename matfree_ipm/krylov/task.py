@@ -24,8 +24,12 @@ class Task:
 
 
 class Solution(NamedTuple):
-    """The last iterate. A breakdown or a NaN ends a method early, with the residual before it."""
+    """The last iterate. A breakdown or a NaN ends a method early, with the residual before it.
+
+    `downhill` is the first direction that the method met in which M does not curve upwards.
+    """
 
     x: Vector
     residual: float
     steps: int
+    downhill: Vector | None = None

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matfree_ipm.runtime import vectors
+from matfree_ipm.separable import Separable
 from matfree_ipm.terms import L1, L2, TV, Term
-from matfree_ipm.terms.separable import Separable
 from matfree_ipm.terms.term import DistributedTerm
 from matfree_operators.arguments import switch
 from matfree_operators.base import Vector
 from matfree_operators.foreign.adapters import describe
-from matfree_operators.foreign.layout import is_distributed
+from matfree_operators.foreign.layout import is_distributed, require_same_dims
 
 if TYPE_CHECKING:
     from matfree_ipm.distributed.partition import Partition
@@ -50,13 +50,14 @@ class Problem:
     terms
         A list of further terms, from `matfree_ipm.terms`.
     A, b, row_lower, row_upper
-        The rows, with either b or their sides. A side is infinite from a magnitude of 1e20.
+        The rows, with either b or their sides. A side of ±1e20 or ±1e30 stands for infinity.
     lower, upper
         The bounds on x.
     maximize
         Maximize instead. Q must then be concave, and the only terms allowed are constraints.
     domain : {"real", "complex"}, optional
-        Of x, which is real by default.
+        Of x. A problem with complex operators or data must state it, unless a bound, a term for
+        real values or an adjoint that gives real vectors makes x real.
     name, column_names, row_names
         For messages and reports.
     """
@@ -114,8 +115,11 @@ class Problem:
         offset = vectors.finite(given["offset"], "offset")
         self.offset = float(vectors.flat(offset, "offset", (1,), "it")[0])
 
+        c = vectors.finite(0 if c is None else c, "c", allow_complex=True)
+        if np.iscomplexobj(c) and domain != "complex":
+            raise TypeError('c must be real, unless x is complex: then pass domain="complex"')
         columns = {
-            "c": vectors.finite(0 if c is None else c, "c", allow_complex=domain == "complex"),
+            "c": c,
             "l1": vectors.weights(0 if l1 is None else l1, "l1"),
             "l2": vectors.weights(0 if l2 is None else l2, "l2"),
             "lower": vectors.side(lower, "lower", -math.inf),
@@ -130,6 +134,8 @@ class Problem:
         self.d, self.weights = self._data(given["d"], given["weights"])
         sides = self._row_sides(given["b"], given["row_lower"], given["row_upper"])
         self.row_lower, self.row_upper = sides
+        stated = lower, upper, given["row_lower"], given["row_upper"]
+        self.placeholder = vectors.least_placeholder(*stated)
         self.shape = self.row_lower.size, self.c.size
         self.row_names = _names(given["row_names"], "row_names", self.shape[0])
         self.column_names = _names(given["column_names"], "column_names", self.shape[1])
@@ -174,6 +180,7 @@ class Problem:
             sides = {"row_lower": self.row_lower, "row_upper": self.row_upper}
             kept |= {"b": self.row_lower} if np.iscomplexobj(self.row_lower) else sides
         other = Problem(**kept | changes)
+        other.placeholder = min(other.placeholder, self.placeholder)
         if not changes.keys() & {"lower", "upper", "b", "row_lower", "row_upper"}:
             other.allowances = self.allowances
         return other
@@ -213,16 +220,19 @@ class Problem:
         """The shape of x, and which argument decides it."""
         operators = {"C": self.C, "A": self.A, "Q": self.Q}
         layouts = {key: describe(op, key) for key, op in operators.items() if op is not None}
+        pictures = set()
         for k, term in enumerate(self.terms):
             if layout := term.layout(term.name or f"terms[{k}].op"):
-                layouts[term.name or f"terms[{k}] ({type(term).__name__})"] = layout
+                layouts[name := term.name or f"terms[{k}] ({type(term).__name__})"] = layout
+                pictures |= {name} if isinstance(term, TV) else set()
         if "Q" in layouts and len(set(layouts["Q"].shape)) != 1:
             raise ValueError(f"Q must be square, but has shape {layouts['Q'].shape}")
         if len({layout.shape[1] for layout in layouts.values()}) > 1:
             shapes = " and ".join(f"{key} has shape {it.shape}" for key, it in layouts.items())
-            if any(isinstance(term, TV) for term in self.terms):
+            if pictures:
                 shapes += ". TV has a column for each point of its dims"
             raise ValueError(f"the operators must have equally many columns, but {shapes}")
+        require_same_dims({key: it.model_shape for key, it in layouts.items()}, pictures)
         shapes_of = {f"{key} of shape {it.shape}": it.model_shape for key, it in layouts.items()}
         shapes_of = shapes_of or {key: array.shape for key, array in given.items() if array.ndim}
         shapes_of = shapes_of or {

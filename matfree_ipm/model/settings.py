@@ -6,7 +6,6 @@ import difflib
 import inspect
 import math
 import os
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
@@ -46,6 +45,7 @@ class Settings:
         The number of pivots of the partial Cholesky factor.
     memory_limit : float, optional
         Bytes for all that the solve allocates. By default, what the machine or container has left.
+        A limit that cannot be kept is refused.
     warm_start : Result or array, optional
         An earlier result, or an x.
     first_order : bool, default True
@@ -96,10 +96,6 @@ class Settings:
             guess = difflib.get_close_matches(unknown, names, n=1)
             hint = f"did you mean {guess[0]}?" if guess else f"choose from {', '.join(names)}"
             raise TypeError(f"there is no setting {unknown}: {hint}")
-        if isinstance(start := keywords.get("warm_start"), bool):  # a switch in other solvers
-            if start:
-                warnings.warn("warm_start=True has no effect: pass a Result or an x", stacklevel=3)
-            keywords = keywords | {"warm_start": None}
         return cls(**keywords)
 
     @property
@@ -129,6 +125,8 @@ class Settings:
         self._require("rank", self.rank == "auto" or _count(self.rank), '"auto" or a whole number')
         sized = self.memory_limit is None or _real(self.memory_limit)
         self._require("memory_limit", sized, "None or a number of bytes, 0 or more")
+        is_point = not isinstance(self.warm_start, bool)
+        self._require("warm_start", is_point, "an earlier Result or an x, or else left out")
         named = self.checkpoint is None or isinstance(self.checkpoint, str | os.PathLike)
         self._require("checkpoint", named, "None or a path")
         self._require("callback", self.callback is None or callable(self.callback), "a function")

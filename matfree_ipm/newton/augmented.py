@@ -85,6 +85,7 @@ class AugmentedSystem(IterativeSystem):
             if not (stronger or (solution.residual > target and self._factor_exactly())):
                 break
         step = guess + units * solution.x
+        self._test_curvature(step[:n])
         return Step(step[:n], step[n:], solution.residual, solution.steps)
 
     def _product(self, v: Vector) -> Vector:

@@ -11,7 +11,7 @@ from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import Operator, Product
+from matfree_operators.base import Operator, Product, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Past this, a fresh Newton matrix is a better use of products than more steps on the old one.
@@ -82,6 +82,11 @@ class IterativeSystem(NewtonSystem):
         if not self.factored:
             limit = math.ceil(min(limit, left / (self.spent.step + self._preconditioner.work)))
         return Task(precondition, tolerance, limit, self._budget)
+
+    def _test_curvature(self, dx: Vector | None) -> None:
+        """A Q that is not proved convex tests each vector that it multiplies."""
+        if dx is not None and self._blocks.Q is not None:
+            self._blocks.Q.matvec(dx)
 
     def _should_retry(self, solution: Solution, tolerance: float) -> bool:
         """Charge a solve. True if it fell short and the preconditioner is now stronger."""

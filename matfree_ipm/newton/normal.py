@@ -111,6 +111,7 @@ class NormalSystem(IterativeSystem):
                 solution = self._least_squares(a, b, task)
             else:
                 solution = (cg if self.name == "cg" else minres)(self._matrix.matvec, rhs, task)
+            self._test_curvature(solution.downhill)
             if not self._should_retry(solution, target):
                 return solution
 

@@ -35,7 +35,7 @@ class SingleSolver:
         """`size` is the norm of b. The residual is that of a recurrence, and must be checked."""
         unit = size / self._rows.max()
         b, limits = _single(b / self._rows / unit), (task.tolerance / size, task.max_steps)
-        x, residual, steps = conjugate_residuals(self._system, b, *limits, task.budget)
+        x, residual, steps, _ = conjugate_residuals(self._system, b, *limits, task.budget)
         return Solution(unit / self._rows * x, residual * size, steps)
 
 

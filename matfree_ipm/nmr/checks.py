@@ -10,7 +10,7 @@ from typing import Any
 from matfree_ipm.nmr.measurement import LARGEST_VALUE
 from matfree_ipm.nmr.rules import RULES
 from matfree_ipm.nmr.smoothing import ORDERS
-from matfree_ipm.runtime.memory import require_memory, solve_bytes
+from matfree_ipm.runtime.memory import require_memory, vector_bytes
 from matfree_operators.base import Vector
 
 # Far beyond any measurement, so a larger size is a slip that would fill the memory.
@@ -35,6 +35,7 @@ _OPTIONS = {  # the words that each may be, the test of a number, and that test 
         f"0, or a whole number from 2 to {MAX_RESAMPLES:,}",
     ),
 }
+_UPGRADES = {("l2", "plateau"): ". That rule is gone: use 'auto', or the l2 of an earlier result"}
 
 
 def check_options(**options: Any) -> None:
@@ -44,7 +45,8 @@ def check_options(**options: Any) -> None:
             continue
         if not (isinstance(value, str | None) and value in words):
             choices = " or ".join(filter(None, [*map(repr, words), expected]))
-            raise ValueError(f"{name} must be {choices}, not {value!r}")
+            step = _UPGRADES.get((name, str(value)), "")
+            raise ValueError(f"{name} must be {choices}, not {value!r}{step}")
 
 
 def _is_count(value: Any) -> bool:
@@ -61,7 +63,7 @@ def check_size(axes: Sequence[Vector], grids: Sequence[Vector], resamples: int) 
         if count > limit:
             raise ValueError(f"the grids give {count:,} {what}, more than the limit of {limit:,}")
     held = 8 * (_KERNEL_COPIES * entries + _SAMPLE_COPIES * resamples * unknowns)
-    if (needed := held + solve_bytes(0, unknowns)) > _TRIVIAL_BYTES:
+    if (needed := held + vector_bytes(0, unknowns)) > _TRIVIAL_BYTES:
         require_memory(needed, f"an inversion with {unknowns:,} unknowns")
 
 

@@ -14,13 +14,14 @@ from matfree_ipm.model.penalty import Penalty
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Certificate, Status
 from matfree_ipm.model.standard import Model, Quadratic
-from matfree_ipm.prepare.domain import warn_if_complex
+from matfree_ipm.prepare.convexity import Convexity
+from matfree_ipm.prepare.domain import require_real_unknown
 from matfree_ipm.prepare.quadratic import inspect_quadratic
 from matfree_ipm.runtime import vectors
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.vectors import interleaved
+from matfree_ipm.separable import Separable
 from matfree_ipm.terms import L1, L2, Term
-from matfree_ipm.terms.separable import Separable
 from matfree_ipm.terms.separable_term import SeparableTerm
 from matfree_ipm.verify.sizes import term_sizes
 from matfree_operators.algebra.compose import scaled, zero
@@ -53,6 +54,7 @@ class Conversion:
         self.sign = -1.0 if problem.maximize else 1.0
         self._paired = problem.domain == "complex"
         self._adapters: list[Adapter] = []
+        self._domains: dict[str, str | None] = {}
         self.model = self.stated = self._standard_form().classified()
         self.keeps_terms = problem.as_stated() is problem
         if not self.keeps_terms:
@@ -60,8 +62,9 @@ class Conversion:
             self.stated, self._adapters = other.stated, self._adapters + other._adapters
         elif any(adapter.as_given() is not adapter for adapter in self._adapters):
             self.stated = self._as_given()
+        self._check_magnitudes()
         if not problem.domain_given:
-            warn_if_complex(self.model, self._complex_rows)
+            require_real_unknown(self.model, self._domains)
 
     @property
     def products(self) -> int:
@@ -118,6 +121,30 @@ class Conversion:
         claimed = getattr(start, "status", None) == Status.OPTIMAL
         return Start(x, y, u, claimed, getattr(start, "polished", False))
 
+    def check_placeholders(self, x: Vector) -> None:
+        """Refuse a solution so large that a side which was taken for infinite may be a real one."""
+        space = self._budget.space
+        least = space.min(self.problem.placeholder)
+        if least < np.inf and (size := space.largest(x, self.model.A.matvec(x))) > least:
+            raise ValueError(
+                f"a side of {least:g} stands for infinity, but the solution reaches {size:.3g}: "
+                "state the problem in larger units, or pass inf where there is no side"
+            )
+
+    def _check_magnitudes(self) -> None:
+        model = self.model
+        sides = (it[np.isfinite(it)] for it in (model.row_lower, model.row_upper))
+        data = {"c": [model.c], "the sides of A": [*sides]}
+        for it in model.terms:
+            data[f"the data of {it.name}"] = [it.unweighted[1] if it.is_quadratic else it.target]
+        for name, parts in data.items():
+            size = model.space.largest(*parts)
+            if size and not 1 / vectors.LARGEST_DATA < size < vectors.LARGEST_DATA:
+                raise ValueError(
+                    f"the largest magnitude in {name} is {size:.3g}, whose square is out of range: "
+                    "state the problem in other units"
+                )
+
     def _standard_form(self) -> Model:
         problem, space = self.problem, self._budget.space
         c, lower, upper = problem.c, problem.lower, problem.upper
@@ -162,9 +189,11 @@ class Conversion:
         if self.problem.Q is None:
             return None
         self._Q = self._adapt(self.problem.Q, "Q", symmetric=True)
-        op, maximize = self._minimized(self._Q), self.problem.maximize
-        diagonal, is_diagonal = inspect_quadratic(op, self.epsilon, maximize, self._budget)
-        return Quadratic(op, diagonal, is_diagonal and not self._paired)
+        epsilon = max(self._Q.epsilon, self._Q.entry_epsilon)
+        self.convexity = Convexity(self.problem.maximize, epsilon, self._budget)
+        op = self._minimized(self._Q)
+        found = inspect_quadratic(op, self._Q.epsilon, self.convexity, self._budget)
+        return found._replace(is_diagonal=found.is_diagonal and not self._paired)
 
     def _penalty(self, terms: list[Any], lower: Vector, upper: Vector) -> Penalty:
         def total(kind: type[L1] | type[L2]) -> Vector | None:
@@ -206,8 +235,11 @@ class Conversion:
         return scaled(Q, np.full(Q.shape[0], -1.0) if self.problem.maximize else None, None)
 
     def _adapt(self, source: Any, name: str, **kind: bool) -> Adapter:
-        self._adapters.append(adapt(source, name, complex_domain=self._paired, **kind))
-        return self._adapters[-1]
+        adapter = adapt(source, name, complex_domain=self._paired, **kind)
+        has_complex_data = self._budget.space.any(kind.get("complex_range"))
+        self._domains[name] = adapter.domain or ("complex" if has_complex_data else None)
+        self._adapters.append(adapter)
+        return adapter
 
 
 def is_penalty(term: Term) -> bool:

@@ -18,13 +18,12 @@ class Room(NamedTuple):
     """The bytes that a solve may take beside its vectors.
 
     `usual` limits what the solver chooses to build, and `most` a factor that the user asked for.
-    `warning` is issued when the interior-point method starts. It says that its vectors alone
-    exceed the limit, and is otherwise empty.
+    Where only a first-order phase fits, `shortage` says what the interior-point method lacks.
     """
 
     usual: float = math.inf
     most: float = math.inf
-    warning: str = ""
+    shortage: str = ""
 
     @property
     def factor(self) -> float:
@@ -45,9 +44,9 @@ class Room(NamedTuple):
         return 8 * entries <= self.usual / 6
 
 
-def solve_bytes(rows: int, columns: int, rank: int = 0) -> int:
-    """The peak memory for a matrix-free LP with x ≥ 0, beside the problem and its operators."""
-    return 8 * (COLUMN_VECTORS * columns + (ROW_VECTORS + FACTOR_COPIES * rank) * rows)
+def vector_bytes(rows: int, columns: int) -> int:
+    """The peak memory for a matrix-free LP with x ≥ 0, beside the problem and any factor."""
+    return 8 * (COLUMN_VECTORS * columns + ROW_VECTORS * rows)
 
 
 def require_memory(needed: float, what: str, advice: str = "") -> None:
@@ -64,4 +63,5 @@ def shortage(what: str, needed: float, available: float, advice: str = "") -> st
 
 
 def in_units(size: float) -> str:
-    return f"{size / 2**30:,.1f} GiB" if size >= 2**30 else f"{size / 2**20:,.1f} MiB"
+    power = 1 + (size >= 2**20) + (size >= 2**30)
+    return f"{size / 1024**power:,.1f} {'KMG'[power - 1]}iB"

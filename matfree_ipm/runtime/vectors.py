@@ -13,10 +13,13 @@ from matfree_operators.foreign.layout import is_distributed
 from matfree_operators.stored.arrays import in_double
 from matfree_operators.stored.masks import refuse_mask
 
-# A bound of this magnitude or more stands for infinity.
-INFINITE_BOUND = 1e20
+# A side stands for infinity from the second magnitude, and from the first if it is a power of ten.
+INFINITE_BOUND, SURELY_INFINITE = 1e20, 1e30
+# Beyond this magnitude and its inverse, squares overflow or vanish.
+LARGEST_DATA = 1e150
 # Numbers that once were in single precision may differ by this share and still mean the same.
 DATA_ROUNDING = float(np.finfo(np.float32).eps)
+ASK_FOR_DOMAIN = 'pass domain="complex" for a complex x, or domain="real" for a real one'
 
 
 def numbers(value: Any, name: str, *, allow_complex: bool = False) -> NDArray[Any]:
@@ -51,14 +54,29 @@ def weights(value: Any, name: str) -> NDArray[Any]:
 
 def side(value: Any, name: str, infinity: float) -> NDArray[Any]:
     """Lower sides (`infinity` = −inf) or upper sides (+inf). None means no side."""
-    if value is None:
-        return np.array(infinity)
-    if isinstance(value, list | tuple):
-        value = [infinity if entry is None else entry for entry in value]
-    array = numbers(value, name)
-    array = np.where(np.abs(array) >= INFINITE_BOUND, np.copysign(np.inf, array), array)
+    array = _given_side(value, name, infinity)
+    array = np.where(_stands_for_infinity(array), np.copysign(np.inf, array), array)
     refuse(array == -infinity, f"{name} cannot be met: it is {-infinity:+}")
     return array
+
+
+def least_placeholder(*sides: Any) -> float:
+    """The least magnitude that stands for infinity in these sides."""
+    arrays = (np.abs(_given_side(it, "a side", np.inf)) for it in sides)
+    return min(float(it[_stands_for_infinity(it)].min(initial=np.inf)) for it in arrays)
+
+
+def _given_side(value: Any, name: str, infinity: float) -> NDArray[Any]:
+    if isinstance(value, list | tuple):
+        value = [infinity if entry is None else entry for entry in value]
+    return numbers(infinity if value is None else value, name)
+
+
+def _stands_for_infinity(array: NDArray[Any]) -> NDArray[np.bool_]:
+    huge = np.array(np.abs(array) >= INFINITE_BOUND)
+    decades = np.log10(np.minimum(np.abs(array[huge]), SURELY_INFINITE))
+    huge[huge] = np.abs(decades - decades.round()) <= DATA_ROUNDING
+    return huge
 
 
 def crossed(lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[np.bool_]:

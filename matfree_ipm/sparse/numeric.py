@@ -30,7 +30,8 @@ BLOCK = 16
 
 
 class Scratch(NamedTuple):
-    """For one job. `where` gives each row's number in the panel that is being made."""
+    """For one job. `where` gives each row's number in the panel that is being made, and `raised`
+    counts the pivots that were raised."""
 
     where: Any
     numbers: Any
@@ -38,6 +39,7 @@ class Scratch(NamedTuple):
     product: Any
     terms: Any
     sizes: Any
+    raised: Any
 
 
 def scratch_for(jobs: int, size: int, height: int, width: int) -> Scratch:
@@ -45,7 +47,7 @@ def scratch_for(jobs: int, size: int, height: int, width: int) -> Scratch:
     where, numbers = (np.empty((jobs, length), np.uint32) for length in (size, height))
     lengths = width * width, min(height, SLICE) * width, MOST_WIDTH
     scaled, product, terms = (np.empty((jobs, length)) for length in lengths)
-    return Scratch(where, numbers, scaled, product, terms, new_sizes(jobs))
+    return Scratch(where, numbers, scaled, product, terms, new_sizes(jobs), np.zeros((jobs, 1)))
 
 
 @threaded_kernel
@@ -59,8 +61,10 @@ def factorize(
     It has a flag for each supernode, and then the number of tasks that have been taken.
     """
     scratch = Scratch(
-        room[0][job], room[1][job], room[2][job], room[3][job], room[4][job], room[5][job]
-    )
+        room[0][job], room[1][job], room[2][job], room[3][job], room[4][job], room[5][job],
+        room[6][job],
+    )  # fmt: skip
+    scratch.raised[0] = 0
     for task in range(len(tasks)):
         if jobs > 1 and not replace(done, done.size - 1, task, task + 1):
             continue
@@ -105,7 +109,7 @@ def _update(
 ) -> None:
     """Subtract L D L' over the columns of each earlier supernode that has rows in this one's."""
     firsts, row_starts, rows, offsets, update_starts, sources, depths = nodes
-    where, numbers, scaled, product, terms, sizes = scratch
+    where, numbers, scaled, product, terms, sizes, _ = scratch
     panel, height = offsets[s], row_starts[s + 1] - row_starts[s]
     for u in range(update_starts[s], update_starts[s + 1]):
         d = np.int64(sources[u])
@@ -160,6 +164,7 @@ def _eliminate(nodes: Supernodes, s: int, L: Vector, pivots: Vector, scratch: Sc
             size = sign * L[column + j]
             if size <= LOST_PIVOT * terms[j]:
                 size = max(-size, RAISED_PIVOT * terms[j])
+                scratch.raised[0] += 1
             pivots[first + j] = sign * size
             for k in range(j + 1, high):
                 factor, target = L[column + k] / (sign * size), panel + k * height

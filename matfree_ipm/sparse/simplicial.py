@@ -36,6 +36,9 @@ class SimplicialFactor:
         self._solver.update(self._upper, upper=True)
         return bool(np.isfinite(diagonal).all())
 
+    def is_definite(self) -> bool:
+        return bool((self._solver.factors()[1] > 0).all())
+
     def solve(self, rhs: Vector) -> Vector:
         whole = np.zeros(self._diagonal.size)
         whole[: rhs.size] = rhs

@@ -43,6 +43,10 @@ class SupernodalFactor:
             factorize(self._jobs, lower, nodes, tasks, self._L, pivots, done, self._scratch)
         return bool(np.isfinite(pivots).all() and pivots[lower.leaves :].all())
 
+    def is_definite(self) -> bool:
+        """Whether the matrix that was last factored is positive definite."""
+        return bool((self._pivots > 0).all() and not self._scratch.raised.any())
+
     def solve(self, rhs: Vector) -> Vector:
         """The first entries of the solution, for a right-hand side that is 0 beyond them."""
         order, lower, _, nodes, _ = self._layout

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from matfree_ipm.runtime import vectors
-from matfree_ipm.terms.reformulation import Derivatives as Derivatives
 from matfree_ipm.terms.reformulation import Reformulation, Variables
 from matfree_operators.base import Indices
 from matfree_operators.foreign.layout import Layout, describe, is_distributed

@@ -24,7 +24,8 @@ BOUND_TOLERANCES = 5
 
 
 class Assessment(NamedTuple):
-    """A point with its best bound multipliers z, and `adjoint` = A'y. u is as it was given.
+    """A point with its best bound multipliers z, and `adjoint` = A'y. u is as it was given,
+    and `subgradients` is u or else the terms' own.
 
     `verdict` is that of the test that it fails by most. Only a point whose `residuals` pass is
     `examined` in its own units, and has an absolute `gap` and the `scale` that this is held to.
@@ -45,6 +46,7 @@ class Assessment(NamedTuple):
     gap: float = math.inf
     scale: float = math.inf
     improvable: bool = False
+    subgradients: Vector | None = None
 
     @classmethod
     def unknown(cls, model: Model) -> Assessment:
@@ -188,6 +190,8 @@ class Verifier:
             verdict = verdict.at(self._space, columns=np.abs(split.residual))
         else:
             verdict = verdict.at(self._space, rows.gap_by_row(), point.gap_by_column())
-        return Assessment(
-            point.x, rows.y, split.z, rows.adjoint, u, point.objective, errors, verdict
-        )
+        own = u
+        if u is None and point.terms and self._same_terms:
+            own = np.concatenate([it.u for it in point.terms])
+        vectors = point.x, rows.y, split.z, rows.adjoint, u
+        return Assessment(*vectors, point.objective, errors, verdict, subgradients=own)

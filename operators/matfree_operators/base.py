@@ -44,8 +44,9 @@ class Operator(ABC):
     """The base class of a real linear map A between flat float64 vectors.
 
     A subclass sets `shape` and defines `matvec` and `rmatvec`. The other methods are optional: each
-    falls back on those two products, or returns None for "not known". No method may write into its
-    arguments, and every result must be a new array. The solver does not check this.
+    falls back on those two products, or returns None for "not known". No method should write into
+    its arguments, and every result should be a new array. If the two products do otherwise, the
+    solver copies the vectors around them, and leaves most of the other methods unused.
 
     In the methods, A' is the transpose and Θ is the diagonal matrix of the vector `theta`. Work is
     estimated in multiply-adds that stream from memory, which take about a nanosecond each.
@@ -141,6 +142,11 @@ class SelfAdapting(ABC):
     @abstractmethod
     def adapter(self, name: str, complex_domain: bool, complex_range: bool, symmetric: bool) -> Any:
         """The `Adapter` for these arguments of `adapt`."""
+
+
+def is_built_in(op: object) -> bool:
+    """Whether its class is one of this project's, and not a user's subclass."""
+    return type(op).__module__.startswith(("matfree_operators.", "matfree_ipm."))
 
 
 def _by_columns(product: Product, block: Matrix, rows: int) -> Matrix:

@@ -115,7 +115,7 @@ def test_it_is_solved_as_if_stored_once_krylov_steps_have_cost_as_much(network, 
 
 
 @pytest.mark.parametrize(
-    "settings", [{"read_sparse": False}, {"linear_solver": "minres"}, {"memory_limit": 2e6}]
+    "settings", [{"read_sparse": False}, {"linear_solver": "minres"}, {"memory_limit": 2.1e6}]
 )
 def test_it_can_be_turned_off(network, settings, capsys):
     result = planted.solve(network, "products", verbose=True, max_iter=12, **settings)

@@ -197,7 +197,8 @@ def test_memory_follows_the_formula(rng, m, n, rank):
     assert mf.solve(problem, rank=rank, tol=0.01).status == "optimal"
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert memory.solve_bytes(m, n, rank) / 2 < peak <= memory.solve_bytes(m, n, rank)
+    expected = memory.vector_bytes(m, n) + 8 * memory.FACTOR_COPIES * rank * m
+    assert expected / 2 < peak <= expected
 
 
 def test_a_plain_solve_imports_nothing_it_does_not_need():

@@ -118,13 +118,14 @@ def test_a_ball_that_cannot_be_met_is_still_found_infeasible(rng):
     assert mf.solve(problem).status == "infeasible"
 
 
-def test_a_limit_that_only_the_first_phase_can_keep_gives_no_warning(rng, monkeypatch, recwarn):
+def test_a_limit_that_only_the_first_phase_can_keep_ends_the_solve_after_it(rng, monkeypatch):
     d = np.kron(rng.random((4, 4)), np.ones((40, 40))) + 0.1 * rng.standard_normal((160, 160))
     problem = mf.Problem(terms=[L2(1, None, d.ravel()), TV(0.1, d.shape)])
-    assert mf.solve(problem, tol=1e-3, memory_limit=2e7).status == "optimal" and not recwarn
+    assert mf.solve(problem, tol=1e-3, memory_limit=2e7).status == "optimal"
     monkeypatch.setattr(splitting_phase, "solve", lambda context, start: False)
-    with pytest.warns(UserWarning, match="cannot be kept"):
-        mf.solve(problem, max_iter=0, memory_limit=2e7)
+    result = mf.solve(problem, memory_limit=2e7)
+    assert result.status == "stalled" and not result.iterations
+    assert f"raise it to {mf.memory.estimate(problem)} bytes" in result.message
 
 
 def test_a_lifted_point_must_still_fit_a_faint_column():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.linalg import norm
@@ -54,7 +56,7 @@ def test_weights_in_any_units(rng, a, c):
 def test_complex_data_with_a_real_unknown(rng):
     A, truth, noise = planted(rng, complex)
     b, sigma = A @ truth.real + noise, norm(noise)
-    result = mf.basis_pursuit(A, b, sigma=sigma)
+    result = mf.basis_pursuit(A, b, sigma=sigma, domain="real")
     assert result.x.dtype == float
     assert_certified(result, A, b, sigma)
 
@@ -138,3 +140,13 @@ def test_a_limit_ends_the_search(rng, limit, status):
 def test_bad_input_is_named(keywords, words):
     with pytest.raises(ValueError, match=words):
         mf.basis_pursuit(np.eye(2), [3, 4], **keywords)
+
+
+@pytest.mark.parametrize("limit", [{"time_limit": 0}, {"callback": lambda state: True}])
+def test_the_bound_is_not_taken_from_a_warm_start(rng, limit):
+    A, truth = rng.standard_normal((100, 2000)), 1.0 * (np.arange(2000) < 8)
+    b = A @ truth + (noise := 0.1 * rng.standard_normal(100))
+    start = mf.least_squares(A, b, l1=5.0)
+    start = replace(start, subgradients=1e3 * start.subgradients)
+    early = mf.basis_pursuit(A, b, sigma=norm(noise), warm_start=start, **limit)
+    assert 0 <= early.bound <= truth.sum() and np.abs(A.T @ early.y).max() <= 1 + 1e-12

@@ -88,7 +88,7 @@ def test_a_sparse_penalty_is_factored_to_save_products(rng):
     assert factored.products < plain.products / 2
 
 
-@pytest.mark.parametrize("settings", [{}, {"polish": True}, {"memory_limit": 0}])
+@pytest.mark.parametrize("settings", [{}, {"polish": True}, {"memory_limit": 2e4}])
 def test_trend_filtering_with_fixed_unknowns_and_a_row(fit, settings):
     (C, d), D, x = fit, pylops.SecondDerivative(N), cp.Variable(N)
     lower, upper = np.r_[1, np.full(N - 1, -9)], np.r_[1, np.full(N - 1, 9)]
@@ -101,7 +101,8 @@ def test_trend_filtering_with_fixed_unknowns_and_a_row(fit, settings):
 def test_complex_data_with_a_real_unknown(rng):
     C, d, x = complex_normal(rng, M, N), complex_normal(rng, M), cp.Variable(N)
     A, weights = complex_normal(rng, 1, N), rng.uniform(0.5, 2, M)
-    result = mf.least_squares(black_box(C), d, weights=weights, D=DIFFERENCE, l1_D=1, A=A, b=1j)
+    parts = {"weights": weights, "D": DIFFERENCE, "l1_D": 1, "A": A, "b": 1j}
+    result = mf.least_squares(black_box(C), d, **parts, domain="real")
     assert (result.x.dtype, result.y.dtype, result.y.shape) == (float, complex, (1,))
     objective = weights @ cp.abs(C @ x - d) ** 2 / 2 + cp.norm1(DIFFERENCE @ x)
     assert_minimizes(result, x, objective, [A @ x == 1j])
@@ -195,3 +196,10 @@ def test_a_certificate_is_in_the_users_rows(fit):
 def test_bad_input_is_named(fit, terms, words):
     with pytest.raises(ValueError, match=words):
         mf.least_squares(*fit, **terms)
+
+
+@pytest.mark.parametrize("first_order", [True, False])
+def test_a_lasso_has_the_subgradient_of_its_misfit(fit, first_order):
+    C, d = fit
+    result = mf.least_squares(C, d, l1=1, first_order=first_order, tol=1e-9)
+    assert result.subgradients == pytest.approx(C @ result.x - d, abs=1e-4)

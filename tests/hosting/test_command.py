@@ -13,7 +13,6 @@ import pytest
 
 import matfree_ipm as mf
 from matfree_ipm.cli.main import main
-from matfree_ipm.nmr import figure
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="POSIX files and signals")
 
@@ -68,7 +67,7 @@ def test_a_checkpoint_that_cannot_be_written_is_one_warning(folder):
 def test_another_model_is_not_replaced(folder):
     (folder / "other.lp").write_text(MODEL)
     done = command("solve", "model.lp", "-o", "other.lp")
-    assert done.returncode == 2 and "not an earlier output" in done.stderr
+    assert done.returncode == 2 and "--overwrite" in done.stderr
     assert (folder / "other.lp").read_text() == MODEL
 
 
@@ -102,21 +101,11 @@ def test_an_input_is_kept_under_any_name(folder):
     assert (folder / "decay.fit.csv").stat().st_ino == changed
 
 
-@pytest.mark.parametrize("kind", figure.FORMATS)
-def test_earlier_outputs_are_replaced(kind, folder):
-    (folder / "second.csv").write_bytes((folder / "decay.csv").read_bytes())
-    words = [*NMR, "decay.csv", "second.csv", "--figure", kind, "--resamples", "2"]
-    assert main(words) == 0
-    assert main(words) == 0
-    (folder / "decay.inversion.npz").unlink()
-    assert main(words) == 0
-
-
 def test_a_link_is_followed_and_permissions_are_kept(folder):
     assert main(["solve", "model.lp", "-o", "target.npz", "--max-iter", "0"]) == 1
     (folder / "target.npz").chmod(0o640)
     (folder / "link.npz").symlink_to("target.npz")
-    assert command("solve", "model.lp", "-o", "link.npz").returncode == 0
+    assert command("solve", "model.lp", "-o", "link.npz", "--overwrite").returncode == 0
     assert (folder / "link.npz").is_symlink() and mf.load_result("target.npz").status == "optimal"
     assert stat.S_IMODE((folder / "target.npz").stat().st_mode) == 0o640
 

@@ -55,10 +55,11 @@ def test_a_direct_factor_beyond_the_limit_is_refused_with_its_size():
         mf.solve(problem, linear_solver="direct", memory_limit=limit)
 
 
-def test_a_limit_below_the_vectors_warns_and_still_solves():
+def test_a_limit_below_the_vectors_is_refused():
     problem = mf.Problem(c=np.linspace(-1, 1, 100_000), lower=0, upper=1)
-    with pytest.warns(UserWarning, match="about 33.6 MiB, so memory_limit=1.0 MiB cannot be kept"):
-        assert mf.solve(problem, memory_limit=2**20).status == "optimal"
+    with pytest.raises(ValueError, match=r"about 33.6 MiB, and memory_limit is 1.0 MiB"):
+        mf.solve(problem, memory_limit=2**20)
+    assert mf.solve(problem, memory_limit=mf.memory.estimate(problem)).status == "optimal"
 
 
 @on_linux

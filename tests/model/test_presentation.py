@@ -81,6 +81,5 @@ def test_maximize_is_a_switch():
 
 
 def test_warm_start_is_no_switch():
-    with pytest.warns(UserWarning, match="pass a Result or an x"):
-        assert mf.Settings.from_keywords({"warm_start": True}).warm_start is None
-    assert mf.Settings.from_keywords({"warm_start": False}).warm_start is None
+    with pytest.raises(ValueError, match="warm_start must be an earlier Result or an x"):
+        mf.Settings(warm_start=True)

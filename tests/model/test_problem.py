@@ -157,9 +157,9 @@ def test_vectors_and_the_answer_take_the_operators_shape(rng):
         mf.Problem(C=pylops.Identity((4, 5)), d=d.T)
 
 
-def test_complex_data_leaves_the_unknown_real_unless_asked():
+def test_the_domain_decides_the_answer():
     keywords = {"C": np.array([[1 + 1j]]), "d": [2j]}
-    assert mf.solve(mf.Problem(**keywords), tol=1e-9).x == pytest.approx([1.0])
+    assert mf.solve(mf.Problem(**keywords, domain="real"), tol=1e-9).x == pytest.approx([1.0])
     assert mf.solve(mf.Problem(**keywords, domain="complex"), tol=1e-9).x == pytest.approx([1 + 1j])
 
 

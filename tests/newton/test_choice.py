@@ -17,7 +17,7 @@ def test_only_stored_matrices_are_factored_unasked(rng):
 
 def test_a_factor_beyond_the_memory_limit_is_not_made(rng):
     keywords = planted.plant(rng).keywords
-    result = planted.solve(keywords, memory_limit=100)
+    result = planted.solve(keywords, memory_limit=planted.least_memory(keywords))
     planted.assert_optimal(keywords, result)
     assert result.linear_solver != "direct"
 
@@ -25,8 +25,9 @@ def test_a_factor_beyond_the_memory_limit_is_not_made(rng):
 def test_an_operator_is_factored_on_request_if_it_fits(rng):
     keywords = planted.plant(rng, ["Q", "C"]).keywords
     planted.assert_optimal(keywords, planted.solve(keywords, "products", linear_solver="direct"))
-    with pytest.raises(ValueError, match="memory_limit"):
-        planted.solve(keywords, "products", linear_solver="direct", memory_limit=100)
+    limit = planted.least_memory(keywords, "products")
+    with pytest.raises(ValueError, match=r'"direct" needs .* raise memory_limit'):
+        planted.solve(keywords, "products", linear_solver="direct", memory_limit=limit)
 
 
 def test_lsmr_refuses_a_general_Q(rng):

@@ -1,7 +1,5 @@
 """What users see of terms: answers that are known, claims, and messages."""
 
-import warnings
-
 import numpy as np
 import pylops
 import pytest
@@ -141,35 +139,6 @@ def test_a_smooth_term_is_evaluated_once_at_each_point(rng):
 
     result = mf.solve(mf.Problem(separable=logarithm, c=1, A=A, b=A @ rng.random(10), lower=0))
     assert result.status == "optimal" and len(seen) == len(set(seen))
-
-
-def spectrum(rng, signal):
-    kept = np.sort(rng.choice(128, 48, replace=False))
-    C = pylops.Restriction(128, kept, dtype=complex) @ pylops.signalprocessing.FFT(128)
-    return C, C @ signal + 0.003 * rng.standard_normal(48)
-
-
-@pytest.mark.parametrize(
-    "call",
-    [
-        lambda C, d, **given: mf.least_squares(C, d, l1=0.1, **given),
-        lambda C, d, **given: mf.least_squares(C, d, l1=0.1, loss="l1", **given),
-        lambda C, d, **given: mf.basis_pursuit(C, d, sigma=0.9 * norm(d), **given),
-        lambda C, d, **given: mf.basis_pursuit(C, d, max_iter=1, **given),
-        lambda C, d, **given: mf.regularization_path(C, d, count=3, ratio=0.5, **given),
-    ],
-)
-def test_one_warning_if_the_unknown_was_meant_to_be_complex(rng, call):
-    def count(signal, **given):
-        with warnings.catch_warnings(record=True) as seen:
-            warnings.simplefilter("always")
-            call(*spectrum(rng, signal), **given)
-        return sum("domain=" in str(warning.message) for warning in seen)
-
-    real = rng.standard_normal(128) * (rng.random(128) < 0.1)
-    assert count(real) == 0
-    assert count(1j * real) == 1
-    assert count(1j * real, domain="real") == count(1j * real, domain="complex") == 0
 
 
 @pytest.mark.parametrize(

@@ -6,19 +6,21 @@ import sys
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from matfree_operators.algebra.compose import zero
 from matfree_operators.algebra.interleaved import matrix_in_real_form, real_form
 from matfree_operators.arguments import switch
-from matfree_operators.base import Operator, SelfAdapting
+from matfree_operators.base import Operator, SelfAdapting, is_built_in
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.counted import Adapter
 from matfree_operators.foreign.guard import OperatorError
 from matfree_operators.foreign.layout import describe, has_products, is_linop
-from matfree_operators.foreign.matrices import as_matrix, require_finite
+from matfree_operators.foreign.matrices import as_matrix, precision, require_finite, symmetrized
 from matfree_operators.foreign.offered import OWN_METHODS, Offered, offers_abilities
-from matfree_operators.foreign.probes import PROBE_SEED, Sample, check_adjoint
+from matfree_operators.foreign.probes import PROBE_SEED, has_imaginary_part
 from matfree_operators.foreign.sigpy import LinopProducts
+from matfree_operators.foreign.subclass import checked_products
 
 __all__ = ["Adapter", "adapt", "describe"]
 
@@ -33,8 +35,7 @@ def adapt(
 ) -> Adapter:
     """Check a matrix or an operator, and wrap it as a real `Operator` that counts its products.
 
-    `solve` does this to every operator of a problem. An instance of `Operator` is not checked,
-    unless it also has optional methods such as `squared_matvec`.
+    `solve` does this to every operator of a problem.
 
     Parameters
     ----------
@@ -56,7 +57,8 @@ def adapt(
     Raises
     ------
     TypeError, ValueError
-        If `source` is not an operator, has entries that are not finite, or fails the adjoint test.
+        If `source` is not an operator, has entries that are not finite, is not linear, or fails the
+        test of its adjoint or of its symmetry.
     """
     complex_domain = switch("complex_domain", complex_domain)
     complex_range = switch("complex_range", complex_range)
@@ -71,9 +73,14 @@ def adapt(
         complex_range = complex_domain
     if not (rows and columns) and not (isinstance(source, Operator) and source.collective):
         return _widened(zero(rows, columns), complex_domain, complex_range, calls=0)
-    if isinstance(source, Operator) and not any(hasattr(source, it) for it in OWN_METHODS):
+    if isinstance(source, Operator) and is_built_in(source) and not symmetric:
         return _widened(source, complex_domain, complex_range)
-    if not has_products(source):
+    if isinstance(source, Operator) and not any(hasattr(source, it) for it in OWN_METHODS):
+        if spent := checked_products(source, name, symmetric):
+            adapter = _widened(source, complex_domain, complex_range)
+            adapter.products = spent
+            return adapter
+    elif not has_products(source):
         return _adapt_matrix(source, name, complex_domain, complex_range, symmetric)
     try:
         return _adapt_products(source, name, complex_domain, complex_range, symmetric)
@@ -95,13 +102,15 @@ def _adapt_matrix(
 ) -> Adapter:
     matrix = as_matrix(source, name)
     require_finite(matrix, name)
+    rounding = precision(matrix)
+    matrix = symmetrized(matrix, name) if symmetric else matrix
     complex_range = complex_range or complex_domain or (np.iscomplexobj(matrix) and not symmetric)
     op = matrix_in_real_form(matrix, complex_domain=complex_domain, complex_range=complex_range)
     adapter = Adapter(op, complex_range)
-    if symmetric:
-        x, y = np.random.default_rng(PROBE_SEED).standard_normal((2, adapter.shape[1]))
-        first, second = (Sample(adapter.matvec, v, adapter.matvec(v)) for v in (x, y))
-        check_adjoint(first, second, name, symmetric)
+    adapter.entry_epsilon = rounding
+    if np.iscomplexobj(matrix):
+        entries = matrix.tocoo().data if sp.issparse(matrix) else matrix
+        adapter.domain = "complex" if has_imaginary_part(entries) else None
     return adapter
 
 
@@ -123,7 +132,7 @@ def _adapt_products(
     adapter = adapted(op)
     if not isinstance(op, BlackBox | Offered) and (squared := op.squared()) is not None:
         adapter._given = adapted(box.with_squared(squared))._op
-    adapter.runs_users_code = adapter._given is None
+    adapter.runs_users_code, adapter.domain = adapter._given is None, box.domain
     adapter.products, adapter.epsilon = box.setup_products + dtype_probes, box.epsilon
     return adapter
 

@@ -10,7 +10,7 @@ import numpy as np
 from matfree_operators.algebra.elementary import Products
 from matfree_operators.base import Operator, Product, Vector
 from matfree_operators.foreign.guard import COMPLEX, REAL, Guarded, OperatorError
-from matfree_operators.foreign.probes import DOUBLE, Sample, check_adjoint
+from matfree_operators.foreign.probes import DOUBLE, Sample, check_products, has_imaginary_part
 from matfree_operators.foreign.timing import TIMED_CALLS, measured_work
 
 
@@ -19,7 +19,8 @@ class BlackBox(Operator):
 
     `complex_input` and `complex_output` tell which sides are interleaved. A real operator stays
     real even when the unknown is complex, since it may drop or refuse an imaginary part.
-    `setup_products` counts the calls made by the constructor and through `counted`.
+    `domain` is as in `Adapter`. `setup_products` counts the calls made by the constructor and
+    through `counted`.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class BlackBox(Operator):
         if complex_domain and saw_complex and not self.complex_input:
             forward, adjoint, _ = self._probe(complex_input=True)
         self.shape = (len(forward.output), len(forward.input))
-        self.epsilon = max(self.epsilon, check_adjoint(forward, adjoint, name, symmetric))
+        self.epsilon = max(self.epsilon, check_products(forward, adjoint, name, symmetric))
         self.sample = forward
 
     def matvec(self, x: Vector) -> Vector:
@@ -91,7 +92,7 @@ class BlackBox(Operator):
         domain = COMPLEX if complex_input else REAL
         self._forward = Guarded(source.matvec, f"{name}.matvec", rows, domain, domain)
         x, out = self._first_call(self._forward, columns)
-        saw_complex = out.dtype.kind == "c"
+        saw_complex, is_complex = out.dtype.kind == "c", has_imaginary_part(out)
         if self._symmetric:  # x'Qx sees only the real part of Qx when x is real
             self._forward.real_part = True
             self._adjoint = self._forward
@@ -100,6 +101,7 @@ class BlackBox(Operator):
             self._adjoint = Guarded(source.rmatvec, f"{name}.rmatvec", columns, data, domain, True)
         forward = self._sample(self._forward, x, out)
         y, out = self._first_call(self._adjoint, rows)
+        self.domain = ("complex" if has_imaginary_part(out) else "real") if is_complex else None
         self.complex_input, self.complex_output = complex_input, self._forward.gives is COMPLEX
         return forward, self._sample(self._adjoint, y, out), saw_complex or out.dtype.kind == "c"
 

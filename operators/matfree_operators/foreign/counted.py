@@ -43,6 +43,11 @@ class Adapter(Operator):
 
     Attributes
     ----------
+    domain : {"real", "complex"} or None
+        For an operator with complex values, the kind of vector that its adjoint gives. None if the
+        operator is real.
+    entry_epsilon : float
+        The machine epsilon of a stored matrix as it was given, before its conversion to float64.
     runs_users_code : bool
         False if the products are computed by this package, as they are for a stored matrix.
     """
@@ -53,7 +58,8 @@ class Adapter(Operator):
         self._op, self._calls, self._tally, self.shape = op, calls, _Tally(), op.shape
         self.complex_range, self.epsilon, self.collective = complex_range, epsilon, op.collective
         self._given: Operator | None = None
-        self.runs_users_code = False
+        self.domain: str | None = None
+        self.entry_epsilon, self.runs_users_code = DOUBLE, False
 
     def as_given(self) -> Adapter:
         """The user's own products, even if this adapter uses a faster equivalent of them."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import operator
+from collections.abc import Container, Mapping
+from itertools import accumulate, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,6 +90,21 @@ def checked_dims(dims: Any, name: str) -> tuple[int, ...]:
     if not shape or min(shape) < 1:
         raise ValueError(f"{name} must be a positive whole number or a tuple of them, not {dims!r}")
     return shape
+
+
+def require_same_dims(dims: Mapping[str, tuple[int, ...]], whole: Container[str] = ()) -> None:
+    """Refuse shapes of one array that contradict each other.
+
+    An operator may join neighbouring axes, as a flat one does, unless its name is in `whole`.
+    """
+    strides = {name: {1, *accumulate(shape, operator.mul)} for name, shape in dims.items()}
+    for one, other in permutations(dims, 2):
+        may_join = one not in whole and strides[one] <= strides[other]
+        if not (strides[other] <= strides[one] or may_join):
+            raise ValueError(
+                f"{one} has dims {dims[one]}, but {other} has dims {dims[other]}: "
+                "both must be the shape of x, with the axes in the same order"
+            )
 
 
 def _sizes(value: Any) -> tuple[int, ...] | None:

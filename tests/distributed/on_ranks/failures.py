@@ -66,6 +66,25 @@ def check_a_wrong_adjoint_on_one_rank(rng):
             mf.solve(lp(operator))
 
 
+def check_misstatements_are_refused(rng):
+    def diagonal_blocks(block):
+        return pm.MPIBlockDiag([pylops.MatrixMult(block, dtype=block.dtype)])
+
+    saddle = diagonal_blocks(np.array([[1, 1], [1, 1 - 1e-6 * (RANK == LAST)]]))
+    with pytest.raises(ValueError, match="Q is not convex"):
+        mf.solve(mf.Problem(Q=saddle, lower=-1, upper=1))
+    lopsided = diagonal_blocks(np.array([[1e8, 0, 0], [0, 2, 0.5 * (RANK == LAST)], [0, 0, 2]]))
+    with pytest.raises(ValueError, match="Q is not symmetric"):
+        mf.solve(mf.Problem(c=1, Q=lopsided))
+    with pytest.raises(ValueError, match='domain="complex"'):
+        mf.least_squares(diagonal_blocks(np.array([[1 + 1j * (RANK == LAST)]])), 1)
+    shifted = pm.MPIBlockDiag([pylops.FunctionOperator(lambda x: x + 1e-6, lambda y: y, 4, 4)])
+    with pytest.raises(ValueError, match="A is not linear"):
+        mf.solve(lp(2 * shifted))
+    with pytest.raises(ValueError, match="has dims"):
+        mf.Problem(C=pm.MPIFirstDerivative((12, 6)), terms=[mf.terms.TV(1, (6, 12))])
+
+
 def check_an_operator_that_fails_in_mid_solve(rng):
     with pytest.raises(mf.OperatorError, match="the disk is on fire") as caught:
         mf.solve(lp(faulty(rng.random((3, 9)), OSError("the disk is on fire"), after=40)))

@@ -116,7 +116,7 @@ def test_compiled_code_gets_the_dtype_it_declares():
 @pytest.mark.parametrize("factor", [2, -1, 1.001])
 def test_the_adjoint_test_is_free_of_scale(matrix, scale, factor):
     matrix = scale * matrix
-    assert adapt(duck(matrix), "C").products == 2
+    assert adapt(duck(matrix), "C").products == 3
     with pytest.raises(ValueError, match="C fails the adjoint test"):
         adapt(duck(matrix, rmatvec=lambda y: factor * matrix.T @ y), "C")
 

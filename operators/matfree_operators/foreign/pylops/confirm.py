@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from matfree_operators.algebra.compose import selected
-from matfree_operators.base import Operator
+from matfree_operators.base import Operator, is_built_in
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.probes import DOUBLE, distance, squares_agree
 from matfree_operators.foreign.pylops.export import own_operator
 from matfree_operators.foreign.pylops.leaves import Unrecognized
 from matfree_operators.foreign.pylops.tree import rebuild
+from matfree_operators.foreign.subclass import plain_samples
 
 ROUNDINGS = 1e3  # two ways to compute one product may differ by this many epsilons
 
@@ -20,7 +21,7 @@ ROUNDINGS = 1e3  # two ways to compute one product may differ by this many epsil
 def with_abilities(source: Any, box: BlackBox, rng: np.random.Generator) -> Operator:
     """An equal of `box` with the abilities of its PyLops `source`, or else `box` as it is."""
     if (own := own_operator(source)) is not None and not box.complex_input:
-        return own
+        return own if is_built_in(own) or plain_samples(own, rng) else box
     paired = box.complex_input or box.complex_output
     try:
         op = rebuild(source, paired)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pylops
 
-from matfree_operators.base import Operator
+from matfree_operators.base import Operator, is_built_in
 from matfree_operators.stored.masks import refuse_mask
 
 
@@ -43,9 +43,8 @@ class PylopsOperator(pylops.LinearOperator):
 
 
 def own_operator(source: Any) -> Operator | None:
-    """What one of our PyLops operators wraps. A user's subclass may compute anything."""
-    ours = type(source).__module__.startswith("matfree_operators.")
-    return source.operator if ours and isinstance(source, PylopsOperator) else None
+    """What one of our PyLops operators wraps."""
+    return source.operator if is_built_in(source) and isinstance(source, PylopsOperator) else None
 
 
 def _by_parts(product: Any, x: Any) -> Any:
