@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.driver.context import Context
-from matfree_ipm.driver.fingerprint import agree, fingerprint, is_lifted
 from matfree_ipm.io.files import PathLike, load_archive, save_archive
+from matfree_ipm.io.fingerprint import OtherProblem, agree, fingerprint
+from matfree_ipm.io.migrations import checkpoint_from_1
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate, Units
 from matfree_ipm.ipm.parameters import Parameters
@@ -24,10 +25,6 @@ from matfree_operators.base import Matrix
 KIND, VERSION = "matfree-ipm checkpoint", 2
 # Saving waits for this many times its own duration, so it takes at most a tenth of a solve.
 SAVE_INTERVAL = 10
-
-
-class OtherProblem(ValueError):
-    """The file holds the state of another problem."""
 
 
 class Checkpoint:
@@ -56,7 +53,7 @@ class Checkpoint:
         else:
             self._require(_is_well_formed(self._saved))
             if self._saved["format_version"] == 1:
-                self._saved = self._from_version_1(self._saved)
+                self._saved = checkpoint_from_1(self._saved, context.model, self._epsilon)
             if space.any(not agree(self._saved.get("problem"), self._problem, self._epsilon)):
                 raise OtherProblem(
                     f"the checkpoint {self._path} belongs to another problem: "
@@ -155,22 +152,6 @@ class Checkpoint:
         if self._scaled is None or self._scaled[0] is not form:
             self._scaled = form, fingerprint(form.model)
         return self._scaled[1]
-
-    def _from_version_1(self, old: dict[str, Any]) -> dict[str, Any]:
-        """It had other names, and a matrix for the cones. Of a problem with unknowns of its own for
-        D or a loss, only the best point carries over."""
-        model = self._context.model
-        if "problem" in old and is_lifted(old["problem"], model, self._epsilon):
-            point = {"best_x": old["best_x"][: model.c.size], "problem": self._problem}
-            point["best_y"] = old["best_y"][: model.row_lower.size]
-            return point | {key: old[key] for key in ("iterations", "bound")}
-        new = {key.replace("steering_", "parameters."): value for key, value in old.items()}
-        if "parameters.gear_name" in new:
-            new["parameters.strategy_name"] = new["parameters.gear_name"]
-        for key in ("t0", "z0"):
-            if np.ndim(new.get(key, 0)) == 2:
-                new[key] = np.concatenate((new[key][0], new[key][1:].T.ravel()))
-        return new
 
 
 def _is_well_formed(saved: dict[str, Any]) -> bool:

@@ -113,7 +113,7 @@ def _outcome(context: Context, phases: Phases) -> Result:
     except OperatorError as error:
         error.result = replace(result(context, Status.INTERRUPTED), message=f"{error}.")
         raise
-    context.conversion.check_placeholders(context.incumbent.best.x)
+    context.conversion.check_solution(context.incumbent.best.x)
     return _vertex(context) if context.settings.basis else result(context, Status.OPTIMAL)
 
 

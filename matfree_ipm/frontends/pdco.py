@@ -16,10 +16,10 @@ from numpy.linalg import norm
 
 from matfree_ipm.driver.solve import solve
 from matfree_ipm.frontends import sqp
-from matfree_ipm.frontends.gradient import check_gradient
 from matfree_ipm.frontends.renaming import renaming
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, Status
+from matfree_ipm.prepare.gradient import check_gradient
 from matfree_ipm.runtime import vectors
 from matfree_ipm.separable import Derivatives, Separable
 from matfree_operators.algebra.compose import diagonal, hstack

@@ -103,7 +103,7 @@ class Parameters:
     def sigma(self, iterate: Iterate, residuals: KktResiduals, predicted: float) -> float:
         """Mehrotra's rule, except that μ must not run ahead of the infeasibility."""
         lag = min(self.strategy.lag, SMOOTH_LAG if iterate.form.is_smooth else math.inf)
-        behind = max(residuals.primal, residuals.dual) / (lag * residuals.complementarity)
+        behind = max(residuals.primal, residuals.dual) / (lag * residuals.complementarity or TINY)
         return max(min(predicted, 1.0) ** 3, self.strategy.least_sigma, min(behind, MOST_SIGMA))
 
     def note_length(self, iterate: Iterate, length: float) -> None:

@@ -270,10 +270,16 @@ def update_schur(columns: Matrix, rows: Matrix, Z: Matrix, schur: Vector) -> Non
                 for i in range(tile.size):
                     tile[i] = max(tile[i] - part[i] * part[i], 0.0)
             continue
-        change = np.ascontiguousarray(columns[:, start : start + TILE]).T @ rows
+        change = np.zeros((Z.shape[1], tile.size))
+        for c, column in enumerate(columns):
+            part = column[start : start + TILE]
+            for k in range(Z.shape[1]):
+                line, factor = change[k], rows[c, k]
+                for i in range(tile.size):
+                    line[i] += factor * part[i]
         for i in range(tile.size):
             total = 0.0
             for k in range(Z.shape[1]):
-                Z[start + i, k] -= change[i, k]
+                Z[start + i, k] -= change[k, i]
                 total += Z[start + i, k] * Z[start + i, k]
             tile[i] = total

@@ -16,6 +16,7 @@ from matfree_ipm.model.result import Certificate, Status
 from matfree_ipm.model.standard import Model, Quadratic
 from matfree_ipm.prepare.convexity import Convexity
 from matfree_ipm.prepare.domain import require_real_unknown
+from matfree_ipm.prepare.gradient import check_gradient
 from matfree_ipm.prepare.quadratic import inspect_quadratic
 from matfree_ipm.runtime import vectors
 from matfree_ipm.runtime.budget import Budget
@@ -121,9 +122,13 @@ class Conversion:
         claimed = getattr(start, "status", None) == Status.OPTIMAL
         return Start(x, y, u, claimed, getattr(start, "polished", False))
 
-    def check_placeholders(self, x: Vector) -> None:
-        """Refuse a solution so large that a side which was taken for infinite may be a real one."""
-        space = self._budget.space
+    def check_solution(self, x: Vector) -> None:
+        """Refuse what only a solution shows: a wrong gradient of the user's function, or an x so
+        large that a side which was taken for infinite may be a real one."""
+        space, smooth = self._budget.space, self.model.penalty.smooth
+        if smooth and smooth.source is None:
+            with space.failing_together():
+                check_gradient(smooth.derivatives, x, self.model.lower, self.model.upper)
         least = space.min(self.problem.placeholder)
         if least < np.inf and (size := space.largest(x, self.model.A.matvec(x))) > least:
             raise ValueError(

@@ -13,6 +13,7 @@ from matfree_ipm.krylov.cg import cg
 from matfree_ipm.krylov.task import Task
 from matfree_ipm.precondition.ldl import CHEAP_WORK, Analysis
 from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.threads import blas_limit
 from matfree_operators.base import BLAS3_WORK, CALL_WORK, DOUBLE, Matrix, Operator, Vector
 
 # With a unit diagonal, rounding in the entries explains a negative eigenvalue of this many units of
@@ -25,6 +26,7 @@ CONCLUSIVE = 1e-8
 STEPS, SEARCH_WORK = 100, 4e7
 # A sparse factorization that needs more work than this, a few seconds, is not made for a test.
 MOST_WORK = 3e9
+THREADED_ORDER = 500  # a smaller dense factor is done before the threads have woken
 
 
 class Convexity:
@@ -56,7 +58,9 @@ class Convexity:
             unit = matrix * scales
             unit *= scales[:, None]
             unit.flat[:: len(unit) + 1] = self._raised_diagonal(np.einsum("ij,ij->i", unit, unit))
-            is_definite = dpotrf(unit.T if unit.flags.c_contiguous else unit, 0, 0, 1)[1] == 0
+            with blas_limit(None if len(unit) > THREADED_ORDER else 1):
+                by_columns = unit.T if unit.flags.c_contiguous else unit
+                is_definite = dpotrf(by_columns, clean=False, overwrite_a=True)[1] == 0
         elif (abs(matrix).sum(axis=1) <= (2 + self._rounding) * diagonal).all():
             return True  # by Gershgorin's circles
         else:
@@ -114,12 +118,14 @@ class Watched(Operator):
         self._watch(x, image := self._Q.matvec(x))
         return image
 
-    rmatvec = matvec
+    def rmatvec(self, y: Vector) -> Vector:
+        return self.matvec(y)
 
     def matmat(self, X: Matrix) -> Matrix:
         return self._Q.matmat(X)
 
-    rmatmat = matmat
+    def rmatmat(self, Y: Matrix) -> Matrix:
+        return self._Q.matmat(Y)
 
     def squared(self) -> Operator | None:
         return self._Q.squared()

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from matfree_ipm.driver.checkpoint import OtherProblem
 from matfree_ipm.driver.solve import solve_with
+from matfree_ipm.io.migrations import in_either_division
 from matfree_ipm.model.presentation import Summarized
 from matfree_ipm.model.result import Interrupted, Result, State, Status
 from matfree_ipm.model.settings import Settings
@@ -139,9 +138,7 @@ def bound(
             share = split_relaxation(checked(flow, distance, linear), channel, in_blocks)
             return _bound(share, agreed, DistributedSpace(channel, agreed.seed), stop_when_proved)
 
-        with suppress(OtherProblem):  # an older checkpoint has its pairs divided in bands
-            return divided(in_blocks=True)
-        return divided(in_blocks=False)
+        return in_either_division(divided)
 
 
 def _bound(problem: Relaxation, settings: Settings, space: Space, stop_when_proved: bool) -> Bound:

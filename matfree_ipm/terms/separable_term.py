@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,6 @@ from matfree_ipm.separable import Derivatives, Separable
 from matfree_ipm.terms.smooth import SmoothTerm
 from matfree_ipm.terms.term import Array
 from matfree_operators.base import Indices, Vector
-
-# The gradient is tested over the first share of x, and may miss by the second of its terms.
-NEARBY, SLACK = 1e-3, 1e-5
-# Where a value is nearly 0, it may still be a difference of numbers as large as its curvature.
-CANCELLATION = 1e-13
 
 
 class SeparableTerm(SmoothTerm):
@@ -45,20 +39,15 @@ class SeparableTerm(SmoothTerm):
         # Rounding can put a point on a bound that the method keeps a positive distance from.
         inner = np.nextafter(lower, upper), np.nextafter(upper, lower)
         last: list[Any] = []
-        calls = count(1)
-
-        def call(x: Vector) -> Derivatives:
-            if isinstance(given, Separable):
-                return given(x)
-            return _checked(given(x.reshape(shape).copy()), shape)
 
         def function(x: Vector) -> Derivatives:
             x = np.clip(x, *inner)
             if not (last and np.array_equal(last[0], x)):
-                found = call(x)
-                if last and next(calls).bit_count() == 1 and not isinstance(given, Separable):
-                    _check_gradient(call, x, found, np.clip(_towards(x, last[0]), *inner))
-                last[:] = x, found
+                built_in = isinstance(given, Separable)
+                last[:] = (
+                    x,
+                    given(x) if built_in else _checked(given(x.reshape(shape).copy()), shape),
+                )
             return last[1]
 
         if isinstance(given, Separable):
@@ -85,27 +74,6 @@ class SeparableTerm(SmoothTerm):
             np.broadcast_to(v, fixed.shape)[keep] for v in (self.stops_rays, self.logarithms)
         )
         return SeparableTerm(function, self.source, stops, logarithms)
-
-
-def _towards(x: Vector, other: Vector) -> Vector:
-    """A point near x, which is in the function's domain if both are."""
-    reach = NEARBY * np.abs(x).max(initial=0) / np.abs(other - x).max(initial=0)
-    return x + min(reach, 1.0) * (other - x)
-
-
-def _check_gradient(
-    call: Callable[[Vector], Derivatives], x: Vector, found: Derivatives, near: Vector
-) -> None:
-    """A convex function changes by no less than its first slope says, and no more than its last."""
-    (value, gradient, curvature), (near_value, near_gradient, _) = found, call(near)
-    change, least, most = near_value - value, gradient @ (near - x), near_gradient @ (near - x)
-    terms = abs(value) + np.abs(x) @ (np.abs(gradient) + np.abs(x) * curvature)
-    slack = SLACK * terms + CANCELLATION * (x.size + curvature.sum())
-    if change < least - slack or change > most + slack:
-        raise ValueError(
-            "separable's gradient is not that of its value, or it is not convex: over a short step "
-            f"the value changes by {change:.6g}, where the gradient gives {least:.6g}"
-        )
 
 
 def _checked(answer: Any, shape: tuple[int, ...]) -> Derivatives:

@@ -165,8 +165,8 @@ class Verifier:
             verdict = entries.columns()
         if verdict.excess > 1:
             return outcome._replace(verdict=verdict, improvable=False)
-        # Complementarity is a goal only where a huge cost could hide it, which a fit does not have.
-        if not (point.model.is_fit or outcome.is_zero or outcome.verdict.error == 0):
+        # One huge cost or misfit can hide that the other variables have not settled.
+        if not (outcome.is_zero or outcome.verdict.error == 0):
             goals.append(entries.complementarity())
         verdict = next((it for it in goals if it.excess > 1), outcome.verdict)
         return outcome._replace(verdict=verdict, improvable=verdict.excess > 1)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator
 from scipy.special import logsumexp, softmax
 
 from matfree_ipm import Entropy, pdco
-from matfree_ipm.frontends.gradient import check_gradient
+from matfree_ipm.prepare.gradient import check_gradient
 
 M, N = 8, 20
 _rng = np.random.default_rng(1)

@@ -46,6 +46,7 @@ def test_data_whose_squares_are_out_of_range_are_refused(size):
     ("function", "lower"),
     [
         (lambda x: (x @ np.log(x), np.log(x), 1 / x), 0),
+        (lambda x: (1e4 + x @ np.log(x), np.log(x), 1 / x), 0),
         (lambda x: (x @ x, x, np.ones(2)), -np.inf),
     ],
 )
@@ -79,3 +80,9 @@ def test_one_infeasible_weight_leaves_the_rest_of_a_path_solved():
 
     path = mf.regularization_path(np.eye(2), [3, 3], [10, 0.1], term=ball, lower=1)
     assert [it.status for it in path.results] == ["infeasible", "optimal"]
+
+
+@pytest.mark.parametrize("huge", [1e4, 1e6])
+def test_one_huge_misfit_leaves_the_other_unknowns_accurate(huge):
+    x = mf.least_squares(np.eye(3), [-huge, 1, 0.5], lower=0).x
+    assert x == pytest.approx([0, 1, 0.5], abs=1e-3)

@@ -1,5 +1,5 @@
 """One interactive HTML page for any number of inversions."""
 
-from matfree_ipm.nmr.page.document import GENERATOR, report, require_plotly
+from matfree_ipm.nmr.page.document import report, require_plotly
 
-__all__ = ["GENERATOR", "report", "require_plotly"]
+__all__ = ["report", "require_plotly"]

@@ -27,7 +27,7 @@ def check_gradient(
     Over any step, the slope of a convex function lies between its slopes at the two ends. That
     holds however sharply it bends, so only rounding has to be allowed for.
     """
-    typical = np.abs(x).mean() or 1.0
+    typical = np.abs(x).mean() if x.any() else 1.0
     margin = INSIDE * np.minimum(typical, upper - lower)
     x = np.clip(x, lower + margin, upper - margin)
     reach = np.minimum(np.maximum(np.abs(x), INSIDE * typical), np.minimum(x - lower, upper - x))

@@ -8,11 +8,11 @@ import numpy as np
 
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
-from matfree_ipm.terms import Linf
 from matfree_operators.base import Matrix, Vector
 
-# The lines that hold c, the lower row sides and l1.
-_COSTS, _ROW_SIDES, _L1 = 0, 3, 6
+
+class OtherProblem(ValueError):
+    """A file holds the state of another problem."""
 
 
 def fingerprint(model: Model) -> Matrix:
@@ -30,7 +30,7 @@ def fingerprint(model: Model) -> Matrix:
     for it in model.terms:
         if not fits or it is not fits[0]:
             parts += [it.target, it.op.matvec(probe), it.scales, *_behaviour(it)]
-    return np.array([_line(part) for part in parts])
+    return np.array([line(part) for part in parts])
 
 
 def agree(saved: Matrix | None, found: Matrix, epsilon: float) -> bool:
@@ -40,23 +40,6 @@ def agree(saved: Matrix | None, found: Matrix, epsilon: float) -> bool:
     return bool((np.abs(saved - found)[:, 1:] <= max(1e-10, 100 * epsilon) * found[:, 1:2]).all())
 
 
-def is_lifted(saved: Matrix, model: Model, epsilon: float) -> bool:
-    """Whether format 1 saved this model, with an unknown for each magnitude in D x or in a loss.
-
-    A largest magnitude was one unknown with two rows for each datum.
-    """
-    terms = [it for it in model.terms if not it.is_quadratic]
-    l1, sides = [np.broadcast_to(model.penalty.slope, model.c.shape)], [model.row_lower]
-    for it in terms:
-        weights, peak = it.by_row(it.term.slope), isinstance(it.term, Linf)
-        l1.append(np.zeros(1) if peak else weights)
-        sides += [np.full(weights.size, -np.inf), weights * it.target] if peak else [it.target]
-    weights = np.concatenate(l1)
-    found = np.array([_line(np.concatenate(sides)), _line(weights if weights.any() else None)])
-    same_size = bool(terms) and saved[_COSTS, 0] == weights.size
-    return same_size and agree(saved[[_ROW_SIDES, _L1]], found, epsilon)
-
-
 def _behaviour(it: Composite) -> list[Vector]:
     """The term's own numbers show in its subgradients and in its conjugate."""
     term, probe = it.term, it.for_term(_mixer(it.target.size))
@@ -64,7 +47,7 @@ def _behaviour(it: Composite) -> list[Vector]:
     return [*slopes, np.array([term.conjugate(term.into_dual_domain(probe))])]
 
 
-def _line(part: Vector | None) -> tuple[float, Any, Any]:
+def line(part: Vector | None) -> tuple[float, Any, Any]:
     part = np.empty(0) if part is None else part
     finite, mixer = np.isfinite(part), _mixer(part.size)
     entries = np.arcsinh(np.where(finite, part, 0.0))  # so that a bound of 1e12 hides no other
