@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from matfree_ipm.io.fingerprint import OtherProblem, agree, line
+from matfree_ipm.io.fingerprint import OtherProblem, agree, fingerprint, line
 from matfree_ipm.model.standard import Model
 from matfree_ipm.terms import Linf
 from matfree_operators.base import Matrix
@@ -26,7 +26,7 @@ def checkpoint_from_1(old: dict[str, Any], model: Model, epsilon: float) -> dict
     """It had other names, and a matrix for the cones. Of a problem with unknowns of its own for
     D or a loss, only the best point carries over."""
     if "problem" in old and _is_lifted(old["problem"], model, epsilon):
-        point = {"best_x": old["best_x"][: model.c.size], "problem": self._problem}
+        point = {"best_x": old["best_x"][: model.c.size], "problem": fingerprint(model)}
         point["best_y"] = old["best_y"][: model.row_lower.size]
         return point | {key: old[key] for key in ("iterations", "bound")}
     new = {key.replace("steering_", "parameters."): value for key, value in old.items()}

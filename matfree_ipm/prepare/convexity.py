@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dpotrf
 
 from matfree_ipm.krylov.cg import cg
 from matfree_ipm.krylov.task import Task
-from matfree_ipm.precondition.ldl import CHEAP_WORK, Analysis
+from matfree_ipm.precondition.ldl import ANALYSIS_SHARE, CHEAP_WORK, Analysis
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.threads import blas_limit
 from matfree_operators.base import BLAS3_WORK, CALL_WORK, DOUBLE, Matrix, Operator, Vector
@@ -66,7 +66,7 @@ class Convexity:
         else:
             unit = sp.csr_array(matrix * scales * scales[:, None])
             analysis = Analysis(sp.csr_array((0, len(scales))), unit, self._budget.room.factor)
-            if not analysis.work(allowance) <= allowance or analysis.plan is None:
+            if not analysis.work(ANALYSIS_SHARE * allowance) <= allowance or analysis.plan is None:
                 return False
             factor = analysis.plan.make_factor()
             factor.load(analysis.matrix.data)
