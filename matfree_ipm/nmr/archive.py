@@ -73,9 +73,10 @@ def load(path: PathLike) -> Any:
 
 def _stack(arrays: dict[str, Any]) -> StackInversion:
     check_stack(arrays)
-    values = {it.name: arrays[it.name] for it in fields(StackInversion) if it.name != "labels"}
-    values |= {name: str(values[name]) for name in ("kernel", "rule", "smoothing", "label")}
-    return StackInversion(**values, labels=arrays.get("labels"))
+    held = (it.name for it in fields(StackInversion) if it.name in arrays or it.default is MISSING)
+    values = {name: arrays[name] for name in held}
+    values |= {name: str(arrays[name]) for name in ("kernel", "rule", "smoothing", "label")}
+    return StackInversion(**values | {"notes": tuple(map(str, values.get("notes", ())))})
 
 
 def _inversion(arrays: dict[str, Any]) -> Inversion:

@@ -10,7 +10,7 @@ Shape = tuple[int | None, ...]  # None stands for any length
 
 def check_inversion(arrays: dict[str, Any]) -> None:
     signal, grid = arrays["signal"].shape, arrays["distribution"].shape
-    if len(signal) not in (1, 2) or len(grid) != len(signal) or 0 in signal + grid:
+    if not signal or len(grid) != len(signal) or 0 in signal + grid:
         raise ValueError(f"its signal has shape {signal}, and its distribution {grid}")
     _check(arrays, _TEXT, (), "status message rule name smoothing calibration_unit")
     _check(arrays, _TEXT, (len(signal),), "kernels")

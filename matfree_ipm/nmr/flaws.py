@@ -64,7 +64,7 @@ def warnings(found: Solution, parts: Sequence[Peak]) -> tuple[str, ...]:
     if total == 0:
         return tuple(said)
     for i, kernel in enumerate(found.kernels):
-        shares = np.abs(found.distribution).sum(axis=(1 - i,) * (len(found.axes) - 1)) / total
+        shares = np.einsum(np.abs(found.distribution), range(len(found.axes)), [i]) / total
         side = _Side(found.quantities[i], found.axes[i], found.grids[i], shares)
         if kernel in RECOVERIES:
             said += _recovery(found, i, side)
@@ -115,7 +115,7 @@ def _poor_fit(found: Solution) -> Iterator[str]:
 def _first_echoes(found: Solution, side: _Side) -> Iterator[str]:
     """A first echo that the fit misses, or one that it can only meet with a very fast part."""
     weights = np.broadcast_to(found.weights, found.signal.shape)
-    used = np.flatnonzero(np.atleast_2d(weights).any(axis=0))
+    used = np.flatnonzero(weights.reshape(-1, side.axis.size).any(axis=0))
     first = used[side.axis[used].argmin()]
     fitted, residual = ((weights * it)[..., first] for it in (found.fitted, found.residuals))
     if size := np.linalg.norm(fitted):

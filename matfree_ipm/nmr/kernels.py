@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -93,9 +94,12 @@ def kernel_name(kernel: Kernel) -> str:
 
 
 def quantity_names(kernels: Sequence[str]) -> tuple[str, ...]:
-    """What each grid measures: T1, T2, D, or x for a user's kernel. Twins get a and b."""
+    """What each grid measures: T1, T2, D, or x for a user's kernel. Twins get a, b and on."""
     names = [QUANTITIES.get(kernel, "x") for kernel in kernels]
-    return (names[0] + "a", names[1] + "b") if names[1:] == names[:1] else tuple(names)
+    return tuple(
+        name + ascii_lowercase[names[:i].count(name)] * (names.count(name) > 1)
+        for i, name in enumerate(names)
+    )
 
 
 def grid_unit(kernel: str) -> tuple[str, float]:

@@ -46,8 +46,8 @@ class Measurement:
     Parameters
     ----------
     signal
-        Real or complex; 1-D, or 2-D as (indirect steps, echoes). Masked entries are an error: to
-        leave points out, give `invert` weights of 0.
+        Real or complex, with any number of dimensions, of which the echoes are the last. Masked
+        entries are an error: to leave points out, give `invert` weights of 0.
     axes
         For each dimension, the times in s or the b-values in s/m².
     kernels
@@ -73,10 +73,8 @@ class Measurement:
     ) -> None:
         self.signal = _numbers(signal, "signal", "iufc")
         shape = self.signal.shape
-        if len(shape) not in (1, 2) or min(shape) < 2:
-            raise ValueError(
-                f"signal has shape {shape}; it needs 1 or 2 dimensions of at least 2 points"
-            )
+        if min(shape, default=0) < 2:
+            raise ValueError(f"signal has shape {shape}; each dimension needs at least 2 points")
         if not hasattr(axes, "__len__"):
             raise TypeError(f"axes must hold an array for each dimension, not {axes!r}")
         if len(shape) == 1 and len(axes) > 1 and np.ndim(axes[0]) == 0:

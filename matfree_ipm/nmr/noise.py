@@ -37,7 +37,7 @@ def noise_level(residuals: Matrix, weights: Any = 1.0) -> float:
     when the model does not fit.
     """
     values = residuals[np.broadcast_to(weights, residuals.shape) > 0]
-    return float(noise_levels(values[None], residuals.shape[1])[0])
+    return float(noise_levels(values[None], residuals.shape[-1])[0])
 
 
 def noise_levels(rows: Matrix, train: int | None = None) -> Vector:

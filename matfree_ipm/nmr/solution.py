@@ -61,14 +61,14 @@ class Solution:
 
     @property
     def marginals(self) -> tuple[Vector, ...]:
-        """The distribution along each grid, summed over the other."""
+        """The distribution along each grid, summed over the others."""
         F = self.distribution
-        return (F,) if F.ndim == 1 else (F.sum(axis=1), F.sum(axis=0))
+        return tuple(np.einsum(F, range(F.ndim), [axis]) for axis in range(F.ndim))
 
     @cached_property
     def noise(self) -> float:
         """The standard deviation of a weighted point."""
-        weighted = np.atleast_2d(self.weights * self.residuals)
+        weighted = self.weights * self.residuals
         return self.given_noise or noise_level(weighted, self.weights)
 
     @cached_property

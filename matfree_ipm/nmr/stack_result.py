@@ -65,6 +65,9 @@ class StackInversion:
     smoothing: str
     labels: Vector | None = None
     label: str = ""
+    refocusing: Any = None
+    inversion_factor: Any = None
+    notes: tuple[str, ...] = ()
 
     @property
     def quantity(self) -> str:
