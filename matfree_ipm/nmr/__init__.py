@@ -3,6 +3,7 @@
 from matfree_ipm.nmr.archive import load, save
 from matfree_ipm.nmr.exponentials import Exponentials, fit_exponentials
 from matfree_ipm.nmr.export import save_csv
+from matfree_ipm.nmr.export_nifti import save_nifti
 from matfree_ipm.nmr.figure import plot, plot_stack
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.invert import invert
@@ -10,6 +11,7 @@ from matfree_ipm.nmr.measurement import Calibration, Measurement
 from matfree_ipm.nmr.page import report
 from matfree_ipm.nmr.peaks import Errors, Peak
 from matfree_ipm.nmr.readers.folders import find
+from matfree_ipm.nmr.readers.mask import read_mask
 from matfree_ipm.nmr.readers.read import read, read_all
 from matfree_ipm.nmr.readers.stack import Stack, read_stack
 from matfree_ipm.nmr.stack.invert import invert_stack
@@ -35,9 +37,11 @@ __all__ = [
     "plot_stack",
     "read",
     "read_all",
+    "read_mask",
     "read_stack",
     "report",
     "save",
     "save_csv",
+    "save_nifti",
     "synthetic",
 ]

@@ -18,6 +18,7 @@ from matfree_ipm.nmr.kernels import CUSTOM, quantity_names
 from matfree_ipm.nmr.peaks import Peak
 from matfree_ipm.nmr.stack_result import StackInversion
 
+MAP_HEADINGS = {"refocusing": "refocusing (degrees)", "inversion_factor": "inversion factor"}
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -29,7 +30,8 @@ def save_csv(found: Inversion, prefix: PathLike, regions: Sequence[Peak] = ()) -
     found
         What `invert` returned.
     prefix
-        The tables are PREFIX.distribution.csv, .peaks.csv, .fit.csv and, in 2-D, .marginals.csv.
+        The tables are PREFIX.distribution.csv, .peaks.csv, .fit.csv and, for several axes,
+        .marginals.csv.
     regions
         Parts from `found.region`, which are listed after the peaks.
     """
@@ -39,8 +41,8 @@ def save_csv(found: Inversion, prefix: PathLike, regions: Sequence[Peak] = ()) -
         {"diffusion": "b (s/m2)", CUSTOM: "axis"}.get(kernel, "time (s)")
         for kernel in found.kernels
     ]
-    if len(axis_labels) == 2:
-        axis_labels[0] = f"step {axis_labels[0]}"
+    for i, label in enumerate(steps := axis_labels[:-1]):
+        axis_labels[i] = f"step {i + 1} {label}" if len(steps) > 1 else f"step {label}"
     amplitudes = {"amplitude": found.distribution}
     if len(found.samples):
         amplitudes["amplitude error"] = found.deviation(found.samples, found.distribution)
@@ -53,7 +55,7 @@ def save_csv(found: Inversion, prefix: PathLike, regions: Sequence[Peak] = ()) -
         "peaks": (parts[0], [row.values() for row in parts]),
         "fit": ([*axis_labels, *fit], _long_form(found.axes, fit.values())),
     }
-    if len(labels) == 2:
+    if len(labels) > 1:
         curves = zip(labels, found.grids, found.marginals, strict=True)
         rows = [
             (label, *point) for label, *curve in curves for point in np.transpose(curve).tolist()
@@ -65,24 +67,46 @@ def save_csv(found: Inversion, prefix: PathLike, regions: Sequence[Peak] = ()) -
     return paths
 
 
+def map_names(regions: int) -> list[str]:
+    """The maps of a stack that every kind of output shows, unless they are None."""
+    fractions = [f"region {i + 1} fraction" for i in range(regions)]
+    return ["amplitude", "log_mean", *fractions, "misfit", "refocusing", "inversion_factor"]
+
+
+def stack_maps(found: StackInversion, ranges: Sequence[tuple[float, float]]) -> dict[str, Any]:
+    fractions = [found.fraction(*limits) for limits in ranges]
+    maps = [found.amplitude, found.log_mean, *fractions, found.misfit]
+    named = zip(
+        map_names(len(ranges)), [*maps, found.refocusing, found.inversion_factor], strict=True
+    )
+    return {name: values for name, values in named if values is not None}
+
+
 def save_stack_csv(
     found: StackInversion, path: PathLike, ranges: Sequence[tuple[float, float]] = ()
 ) -> None:
-    """Write a row for each decay. Those of a log also hold its distribution."""
+    """Write a row for each decay. Those of a log also hold its distribution.
+
+    The notes concern the whole stack, and stand in the first row alone.
+    """
     (label,), indices = grid_labels([found.kernel]), np.indices(found.status.shape)
     columns: list[tuple[str, Any]] = [(f"index {i + 1}", it) for i, it in enumerate(indices)]
     if found.labels is not None:
         columns = [(_as_plain_text(found.label or "depth"), found.labels)]
-    columns += [("status", found.status), ("amplitude", found.amplitude)]
-    columns += [(f"log mean {label}", found.log_mean)]
-    columns += [(f"region {i} fraction", found.fraction(*it)) for i, it in enumerate(ranges, 1)]
-    columns += [(name, getattr(found, name)) for name in ("misfit", "noise", "l2", "gap")]
+    maps = {"status": found.status} | stack_maps(found, ranges)
+    maps |= {name: getattr(found, name) for name in ("noise", "l2", "gap")}
+    maps |= {name: maps.pop(name) for name in MAP_HEADINGS if name in maps}  # the rarer ones last
+    if found.notes:
+        maps["notes"] = np.full(found.status.size, None)
+        maps["notes"][:1] = " ".join(found.notes)
+    headings = MAP_HEADINGS | {"log_mean": f"log mean {label}"}
+    columns += [(headings.get(name, name), it) for name, it in maps.items()]
     if found.status.ndim == 1:
         curves = zip(found.grid, found.distribution.T, strict=True)
         columns += [(f"at {label} {value:.6g}", amplitudes) for value, amplitudes in curves]
-    header, maps = zip(*columns, strict=True)
-    rows = zip(*(np.ravel(values) for values in maps), strict=True)
-    write_table(path, header, ([None if it != it else it.item() for it in row] for row in rows))
+    header, arrays = zip(*columns, strict=True)
+    rows = zip(*(map(np.ravel(it).item, range(found.status.size)) for it in arrays), strict=True)
+    write_table(path, header, ([None if it != it else it for it in row] for row in rows))
 
 
 def _part_row(found: Inversion, name: str, part: Peak) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -11,10 +12,12 @@ import numpy as np
 from matfree_ipm.nmr.kernels import QUANTITIES, kernel_matrix
 from matfree_ipm.nmr.masks import unmasked
 from matfree_ipm.nmr.measurement import Measurement
+from matfree_ipm.runtime.memory import require_memory
 from matfree_operators.base import Vector
 
 _FINE_POINTS = 401  # of the grid on which the signal is made, unrelated to any inversion's
 _STEPS, _ECHOES = 32, 1000
+_SIGNAL_COPIES = 3  # while the noise is added
 _FRACTIONS = (0.6, 0.4)
 _CENTRES = {"T1": (0.3, 0.02), "T2": (0.1, 0.008), "D": (2e-9, 2e-10)}
 
@@ -35,7 +38,9 @@ class Synthetic(Measurement):
 
     def truth(self, grids: Sequence[Vector]) -> Any:
         """The true distribution, with a sum of 1, on logarithmic `grids` that cover it."""
-        return _distribution(self.components, self.width, grids)
+        fractions, *centres = np.transpose(self.components)
+        profiles = [_profiles(at, self.width, it) for at, it in zip(centres, grids, strict=True)]
+        return _sum_of_products(fractions, profiles)
 
 
 def synthetic(
@@ -69,10 +74,10 @@ def synthetic(
         The seed of the noise.
     """
     kernels = (kernels,) if isinstance(kernels, str) else tuple(kernels)
-    if not 1 <= len(kernels) <= 2 or not all(kernel in QUANTITIES for kernel in kernels):
-        raise ValueError(f"kernels must be one or two of {', '.join(QUANTITIES)}, not {kernels}")
+    if not kernels or not all(kernel in QUANTITIES for kernel in kernels):
+        raise ValueError(f"kernels must be one or more of {', '.join(QUANTITIES)}, not {kernels}")
     if shape is None:
-        shape = (_STEPS, _ECHOES if kernels[-1] == "cpmg" else _STEPS)[-len(kernels) :]
+        shape = (*[_STEPS] * (len(kernels) - 1), _ECHOES if kernels[-1] == "cpmg" else _STEPS)
     if components is None:
         components = list(zip(_FRACTIONS, *(_CENTRES[QUANTITIES[k]] for k in kernels), strict=True))
     table, sizes = (
@@ -83,17 +88,19 @@ def synthetic(
         raise ValueError("shape and each component's centre need one entry for each kernel")
     if not ((table > 0).all() and width > 0 and noise >= 0):
         raise ValueError("components and width must be positive, and noise 0 or more")
+    require_memory(_SIGNAL_COPIES * 16 * math.prod(sizes.tolist()), f"a signal of shape {shape}")
     table[:, 0] /= table[:, 0].sum()
     rows, centres = tuple(map(tuple, table.tolist())), table.T[1:]
 
     reach = 10 ** (5 * width)
     grids = [np.geomspace(c.min() / reach, c.max() * reach, _FINE_POINTS) for c in centres]
-    axes = [_axis(*each) for each in zip(kernels, sizes, centres, strict=True)]
-    if len(kernels) == 2 and kernels[0] == "cpmg":  # the indirect steps are few
-        axes[0] = _axis("ir", sizes[0], centres[0])
-    signal = _distribution(rows, width, grids)
-    for kernel, axis, grid in zip(kernels, axes, grids, strict=True):
-        signal = np.tensordot(signal, kernel_matrix(kernel, axis, grid, inversion_factor), (0, 1))
+    axes = [_axis(k, sizes[i], centres[i], i == len(kernels) - 1) for i, k in enumerate(kernels)]
+    # Each peak is a product of one curve for each axis, and so is its signal.
+    curves = [
+        _profiles(at, width, grid) @ kernel_matrix(kernel, axis, grid, inversion_factor).T
+        for kernel, axis, grid, at in zip(kernels, axes, grids, centres, strict=True)
+    ]
+    signal = _sum_of_products(table[:, 0], curves)
     rng = np.random.default_rng(seed)
     signal = signal + rng.normal(0, noise, signal.shape)
     if phase is not None:
@@ -103,20 +110,21 @@ def synthetic(
     return measurement
 
 
-def _axis(kernel: str, size: int, centres: Vector) -> Vector:
+def _axis(kernel: str, size: int, centres: Vector, is_last: bool) -> Vector:
     """Samples from well before the fastest component until the slowest has gone."""
     scales = 1 / centres if kernel == "diffusion" else centres
-    if kernel == "cpmg":
+    if kernel == "cpmg" and is_last:  # the steps of any other axis are few
         return 5 * scales.max() * np.arange(1, size + 1) / size
     return np.geomspace(scales.min() / 20, 10 * scales.max(), size)
 
 
-def _distribution(
-    components: Sequence[Sequence[float]], width: float, grids: Sequence[Vector]
-) -> Any:
-    total: Any = 0.0
-    for fraction, *centre in components:
-        offsets = [np.log10(grid / c) / width for grid, c in zip(grids, centre, strict=True)]
-        peak = np.exp(-reduce(np.add.outer, [offset**2 for offset in offsets]) / 2)
-        total = total + fraction * peak / peak.sum()
-    return total
+def _profiles(centres: Vector, width: float, grid: Vector) -> Any:
+    """A row for each centre: a log-normal peak with a sum of 1."""
+    peaks = np.exp(-((np.log10(grid / centres[:, None]) / width) ** 2) / 2)
+    return peaks / peaks.sum(axis=1, keepdims=True)
+
+
+def _sum_of_products(fractions: Vector, curves: Sequence[Any]) -> Any:
+    """`curves` has for each axis a row for each component."""
+    components = zip(fractions, *curves, strict=True)
+    return sum(reduce(np.multiply.outer, factors) for factors in components)

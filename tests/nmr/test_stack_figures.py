@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -46,13 +48,36 @@ def test_a_log_of_named_samples(names):
     assert [text.get_text() for text in drawn.axes[0].get_yticklabels()] == names
 
 
-def test_a_volume_shows_its_middle_slice():
-    found = stack(5, 4, 3)
+@pytest.mark.parametrize(
+    ("shape", "title", "index"),
+    [((3, 3, 3), "1, :, :", np.s_[1]), ((5, 4, 3), ":, :, 1", np.s_[..., 1])],
+)
+def test_a_volume_shows_the_middle_slice_of_its_longest_dimensions(shape, title, index):
+    found = stack(*shape)
     drawn = nmr.plot_stack(found, ranges=[(0.01, 0.1)])
-    assert "middle slice, [2, :, :]" in drawn.get_suptitle()
+    assert f"middle slice, [{title}]" in drawn.get_suptitle()
     assert drawn.axes[2].get_title() == "10 ≤ T₂ < 100 ms (%)"
-    assert_allclose(drawn.axes[0].images[0].get_array(), 1e3 * found.log_mean[2])
+    assert_allclose(drawn.axes[0].images[0].get_array(), 1e3 * found.log_mean[index])
     assert all(ax.images[0].colorbar for ax in drawn.axes)
+
+
+def test_the_slice_is_one_that_was_inverted():
+    found = stack(6, 6, 5)
+    found.l2[..., :4] = np.nan
+    assert "[:, :, 4]" in nmr.plot_stack(found).get_suptitle()
+
+
+@pytest.mark.parametrize("shape", [(5,), (3, 4)])
+def test_what_else_was_fitted_is_shown(shape):
+    angles = np.linspace(130, 170, np.prod(shape)).reshape(shape)
+    fitted = {"refocusing": angles, "inversion_factor": angles / 90, "notes": ("A $\\note$.",)}
+    drawn = nmr.plot_stack(replace(stack(*shape), **fitted))
+    drawn.draw_without_rendering()
+    frames = {" ".join(ax.get_title().split()): ax for ax in drawn.axes}
+    for title, values in (("Refocusing (degrees)", angles), ("Inversion factor", angles / 90)):
+        ax = frames[title]
+        assert_allclose(ax.images[0].get_array() if ax.images else ax.lines[0].get_xdata(), values)
+    assert "Note: A $\\note$." in [text.get_text() for text in drawn.texts]
 
 
 @pytest.mark.parametrize(("shape", "labels"), [((3,), [1, 2]), ((2, 2), [1, 2]), ((1,), [np.nan])])

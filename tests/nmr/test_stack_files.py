@@ -157,3 +157,16 @@ def test_the_size_is_checked_from_the_header(rows, cause, tmp_path):
         npy.write_array_header_1_0(file, header)
     with pytest.raises(ValueError, match=cause):
         read_stack(tmp_path / "a.npy", axis=MS)
+
+
+def test_an_echo_spacing_stands_for_the_axis(tmp_path):
+    numbered = by_row(["depth (m)", *(f"ECHO{k}" for k in range(4))])
+    for options in ({"echo_spacing": 6e-4}, {"echo_spacing": 0.6, "units": "ms"}):
+        assert_allclose(read(tmp_path, numbered, **options).axis, MS / 1e3)
+    for options, cause in [
+        ({"echo_spacing": 0}, "positive number"),
+        ({"echo_spacing": 1, "axis": MS}, "not both"),
+        ({"echo_spacing": 1, "kernel": "ir"}, "no echo spacing"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            read_stack(tmp_path / "log.csv", **options)

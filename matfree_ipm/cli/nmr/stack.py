@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import glob
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,11 @@ from matfree_ipm.cli.nmr.progress import progress_bar
 from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.nmr import export, file_names, kernels
 from matfree_ipm.nmr.digits import rounded
-from matfree_ipm.nmr.readers.read import read_array
 from matfree_ipm.nmr.stack_result import INVALID, MASKED
 
 _TAKEN = {
     *("grids", "l2", "smoothing", "inversion_factor", "phase", "drop_echoes", "noise"),
-    *("tol", "time_limit", "threads"),
+    *("corrections", "refocusing", "assumed_t1", "tol", "time_limit", "threads"),
 }
 _PERCENTILES = (5, 50, 95)
 
@@ -35,16 +35,19 @@ def run(arguments: argparse.Namespace) -> int:
     limits = [limit for region in arguments.region for limit in ranges.limits(region)]
     for low, high in limits:  # refused now rather than after the work
         kernels.in_range(grid[0], low, high, kernels.QUANTITIES[str(stack.kernel)])
-    prefix = Path(arguments.output or "", path.stem)
+    prefix = Path(arguments.output or "", file_names.stem(path))
     endings = [
         file_names.STACK_SUFFIX,
         file_names.STACK_TABLE_SUFFIX,
         *([f".{kind}"] if kind else []),
     ]
     files = [Path(f"{prefix}{ending}") for ending in endings if arguments.output]
+    has_images = bool(files) and stack.geometry is not None
+    # Only the inversion tells which of these maps there are.
+    images = file_names.image_paths(prefix, export.map_names(len(limits))) * has_images
     guard = outputs.Guard(arguments.overwrite, path, arguments.mask, *arguments.axes or ())
-    guard.check(*files)
-    mask = read_array(Path(arguments.mask)) if arguments.mask else None
+    guard.check(*files, *images)
+    mask = nmr.read_mask(arguments.mask, stack) if arguments.mask else None
     with progress_bar(shown) as progress:
         try:
             found = nmr.invert_stack(
@@ -52,16 +55,22 @@ def run(arguments: argparse.Namespace) -> int:
             )
         except Interrupted as interrupt:
             found = interrupt.result
-    found = replace(found, labels=stack.labels, label=stack.label)
+    found = replace(found, labels=stack.labels, label=stack.label, notes=stack.notes + found.notes)
+    warnings = list(found.warnings)
     if files:
-        guard.check(*files)
+        guard.check(*files, *images)
         nmr.save(found, files[0])
         export.save_stack_csv(found, files[1], limits)
         if kind:
             nmr.plot_stack(found, files[2], ranges=limits)
+    if has_images:
+        files += nmr.save_nifti(found, prefix, stack, limits)
+        regions = prefix.parent.glob(f"{glob.escape(prefix.name)}.region_*_fraction.nii.gz")
+        stale = sorted(it.name for it in {*images, *regions} - {*files} if it.exists())
+        warnings += [f"{name} is from an earlier run, and was left as it is." for name in stale]
     summary = _summary(path, found, limits)
     summary["files"] = list(map(outputs.from_here, files))
-    summary |= {"notes": [*stack.notes, *notes], "warnings": list(found.warnings)}
+    summary |= {"notes": [*found.notes, *notes], "warnings": warnings}
     common.print_json(summary) if arguments.json else _print(summary)
     solved = summary["statuses"].keys() - {MASKED, INVALID}
     if Status.INTERRUPTED in solved:
@@ -75,7 +84,11 @@ def read(path: Path, arguments: argparse.Namespace) -> nmr.Stack:
         if given[name] and len(given[name]) != 1:
             raise ValueError(f"the decays of a stack have one axis, so --{name} takes one entry")
     kernel, units, axis = ((given.pop(name) or [None])[0] for name in ("kernels", "units", "axes"))
-    return nmr.read_stack(path, kernel=kernel, units=units, axis=axis, **given)
+    if spacing := arguments.echo_spacing:
+        units = None  # it came with its own
+    return nmr.read_stack(
+        path, kernel=kernel, units=units, axis=axis, echo_spacing=spacing, **given
+    )
 
 
 def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -91,9 +104,7 @@ def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _summary(path: Path, found: nmr.StackInversion, limits: Any) -> dict[str, Any]:
-    maps = {"amplitude": found.amplitude, "log_mean": found.log_mean}
-    maps |= {f"region {i} fraction": found.fraction(*it) for i, it in enumerate(limits, start=1)}
-    maps |= {"misfit": found.misfit, "l2": found.l2}
+    maps = export.stack_maps(found, limits) | {"l2": found.l2}
     known = {name: values[np.isfinite(values)] for name, values in maps.items()}
     words, counts = np.unique(found.status, return_counts=True)
     return {
@@ -119,6 +130,6 @@ def _print(s: dict[str, Any]) -> None:
         if name == "log_mean":
             unit, scale = kernels.grid_unit(s["kernel"])
             name, values = f"{s['quantity']} log mean ({unit})", scale * values
-        rows.append([name, *map(rounded, values)])
+        rows.append([export.MAP_HEADINGS.get(name, name), *map(rounded, values)])
     printing.print_table(rows)
     printing.print_remarks(s)

@@ -46,7 +46,7 @@ def draw_curve(
             labels.occupancy[low:high, column] = 0.5
         for line in (*ax.lines, cumulative):
             labels.avoid_line(line)
-        for part, text, style in labelled_parts(found):
+        for part, text, style in labelled_parts(found, [0]):
             x = scale * part.position[0]
             labels.add(text, x, np.interp(x, grid, F), **style)
 
@@ -69,7 +69,7 @@ def spread_of(found: Inversion, axis: int) -> Any:
     """The standard error of a marginal; zeros if the signal was not resampled."""
     if not len(found.samples):
         return np.zeros(found.grids[axis].size)
-    samples = found.samples if found.samples.ndim == 2 else found.samples.sum(axis=2 - axis)
+    samples = np.einsum(found.samples, range(found.samples.ndim), [0, 1 + axis])
     return found.deviation(samples, found.marginals[axis])
 
 

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from matfree_ipm.nmr.inversion import Inversion
-from matfree_ipm.nmr.kernels import grid_unit
+from matfree_ipm.nmr.kernels import QUANTITIES, grid_unit
 from matfree_operators.base import Vector
 
 _LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
 _RATIOS = (1, 10, 100, 1000)
 _SHORTEST_LINE = 0.3  # of the frame's shorter side
 _LEAST_LOCATED = 0.2  # the share that the peaks must have to set the colour scale
+
+
+Pair = tuple[int, int]  # the grids of a map: that of its rows, and that of its columns
 
 
 class Guide(NamedTuple):
@@ -24,15 +27,21 @@ class Guide(NamedTuple):
     y: Vector
 
 
-def guide_lines(found: Inversion) -> list[Guide]:
+def pair_map(found: Inversion, pair: Pair) -> Any:
+    """The distribution on two of its grids, summed over the others."""
+    return np.einsum(found.distribution, range(len(found.grids)), pair)
+
+
+def guide_lines(found: Inversion, pair: Pair = (0, 1)) -> list[Guide]:
     """Lines of T1/T2 for a T1–T2 map, and the diagonal where both axes are the same quantity."""
     slopes: dict[str, float] = {}
-    if {*found.quantities} == {"T1", "T2"}:
-        power = 1 if found.quantities[0] == "T1" else -1
+    rows, columns = (QUANTITIES.get(found.kernels[axis]) for axis in pair)
+    if {rows, columns} == {"T1", "T2"}:
+        power = 1 if rows == "T1" else -1
         slopes = {"T₁/T₂ = 1" if ratio == 1 else str(ratio): ratio**power for ratio in _RATIOS}
-    elif found.quantities[0] in ("T1a", "T2a", "Da"):
+    elif rows and rows == columns:
         slopes = {"": 1}
-    y, x = (grid_unit(found.kernels[0])[1] * grid[[0, -1]] for grid in found.grids)
+    y, x = (grid_unit(found.kernels[axis])[1] * found.grids[axis][[0, -1]] for axis in pair)
     guides = []
     for label, slope in slopes.items():
         ends = np.array([max(x[0], y[0] / slope), min(x[1], y[1] / slope)])
@@ -41,17 +50,16 @@ def guide_lines(found: Inversion) -> list[Guide]:
     return guides
 
 
-def contour_levels(found: Inversion) -> Vector:
+def contour_levels(found: Inversion, pair: Pair = (0, 1)) -> Vector:
     """Rising levels up to the highest peak, which a spike at an edge would otherwise hide."""
-    F = found.distribution
+    F = pair_map(found, pair)
     top = np.abs(F).max()
     if sum(abs(peak.fraction) for peak in found.peaks) >= _LEAST_LOCATED:
-        top = max(abs(F[_nearest(found, peak.position)]) for peak in found.peaks)
+        top = max(abs(F[_nearest(found, pair, peak.position)]) for peak in found.peaks)
     levels = top * _LEVELS
     below = -levels[: np.searchsorted(levels, -F.min()) + 1] if -F.min() > levels[0] else [0]
     return np.concatenate([below[::-1], levels])
 
 
-def _nearest(found: Inversion, position: tuple[float, ...]) -> tuple[int, ...]:
-    pairs = zip(found.grids, position, strict=True)
-    return tuple(int(np.abs(np.log(grid / value)).argmin()) for grid, value in pairs)
+def _nearest(found: Inversion, pair: Pair, position: tuple[float, ...]) -> tuple[int, ...]:
+    return tuple(int(np.abs(np.log(found.grids[axis] / position[axis])).argmin()) for axis in pair)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -92,13 +92,18 @@ class Labels:
         )
 
 
-def labelled_parts(found: Inversion) -> Iterator[tuple[Peak, str, dict[str, str]]]:
-    """The larger peaks, then the weight at the ends of the grids, each with its text and style."""
+def labelled_parts(
+    found: Inversion, shown: Sequence[int]
+) -> Iterator[tuple[Peak, str, dict[str, str]]]:
+    """The larger peaks, then the weight at the ends of the grids, each with its text and style.
+
+    `shown` are the grids of the frame.
+    """
     for peak in _large(found.peaks)[:_MOST_PEAKS]:
-        if found.distribution.ndim == 1:
-            yield peak, f"{wording.log_mean(found, peak, 0)}\n{wording.share(peak)}", {}
-        elif ratio := wording.ratio(found, peak):
-            yield peak, f"{wording.share(peak)}\nT₁/T₂ = {ratio}", {}
+        if len(shown) == 1:
+            yield peak, f"{wording.log_mean(found, peak, shown[0])}\n{wording.share(peak)}", {}
+        elif {found.quantities[axis] for axis in shown} == {"T1", "T2"}:
+            yield peak, f"{wording.share(peak)}\nT₁/T₂ = {wording.ratio(found, peak)}", {}
         else:
             yield peak, wording.share(peak), {}
     for edge in _large(found.edges)[:_MOST_EDGES]:

@@ -1,4 +1,4 @@
-"""Draw a 2-D distribution with its marginals, its colour bar and its regions."""
+"""Draw the map of two quantities with its marginals, its colour bar and its regions."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from matfree_ipm.nmr.figure import wording
 from matfree_ipm.nmr.figure.canvas import GREY, REGION, SMALL, require_matplotlib
 from matfree_ipm.nmr.figure.caption import text_width
 from matfree_ipm.nmr.figure.curve import draw_marginal
-from matfree_ipm.nmr.figure.guides import contour_levels, guide_lines
+from matfree_ipm.nmr.figure.guides import Pair, contour_levels, guide_lines, pair_map
 from matfree_ipm.nmr.figure.labels import Labels, labelled_parts
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.kernels import grid_unit
@@ -23,30 +23,34 @@ _GUIDE_LABEL_PLACES = np.array([0.88, 0.12, 0.8, 0.2, 0.7, 0.3, 0.6, 0.4, 0.5])
 
 
 def draw_map(
-    figure: Any, cell: Any, found: Inversion, regions: Sequence[Peak]
+    figure: Any, cell: Any, found: Inversion, regions: Sequence[Peak], pair: Pair
 ) -> Callable[[], None]:
     """Returns the function that adds the labels, once the layout is settled."""
     cells = cell.subgridspec(
         2, 3, width_ratios=(7, 1, 0.25), height_ratios=(1, 7), wspace=0, hspace=0
     )
     ax = figure.add_subplot(cells[1, 0])
-    scales = np.array([grid_unit(kernel)[1] for kernel in found.kernels])
-    y, x = (scale * grid for scale, grid in zip(scales, found.grids, strict=True))
-    y_label, x_label = map(wording.axis_label, found.quantities, found.kernels)
+    scales = np.array([grid_unit(found.kernels[axis])[1] for axis in pair])
+    y, x = (scale * found.grids[axis] for scale, axis in zip(scales, pair, strict=True))
+    y_label, x_label = (wording.axis_label(found.quantities[i], found.kernels[i]) for i in pair)
     ax.set(xscale="log", yscale="log", xlabel=x_label, ylabel=y_label)
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
-    coloured = _draw_contours(ax, figure.add_subplot(cells[1, 2]), found, x, y)
+    coloured = _draw_contours(ax, figure.add_subplot(cells[1, 2]), found, pair, x, y)
     above = figure.add_subplot(cells[0, 0], sharex=ax)
     beside = figure.add_subplot(cells[1, 1], sharey=ax)
-    for axis, side in enumerate((beside, above)):
+    for axis, side in zip(pair, (beside, above), strict=True):
         draw_marginal(side, found, axis, upright=side is beside)
         side.set_axis_off()
-    guides = guide_lines(found)
+    guides = guide_lines(found, pair)
     for guide in guides:
         ax.plot(guide.x, guide.y, color=GREY, ls=(0, (5, 3)), lw=0.5)
     frame = np.array([y[[0, -1]], x[[0, -1]]])
-    boxes = [(scales[:, None] * part.ranges).clip(frame[:, :1], frame[:, 1:]) for part in regions]
-    for rows, columns in boxes:
+    boxes = {
+        rank: (scales[:, None] * np.take(part.ranges or (), pair, 0)).clip(*frame.T[..., None])
+        for rank, part in enumerate(regions)
+        if _is_seen(part, pair)
+    }
+    for rows, columns in boxes.values():
         corners = columns[[0, 1, 1, 0, 0]], rows[[0, 0, 1, 1, 0]]
         ax.plot(*corners, color=REGION, lw=0.9, clip_on=False, zorder=2.6)
 
@@ -59,24 +63,30 @@ def draw_map(
         for guide, line in zip(guides, ax.lines, strict=False):
             _label_guide(ax, labels, *guide)
             labels.avoid_line(line, cost=1)
-        for part, text, style in labelled_parts(found):
-            row, column = scales * part.position
+        for part, text, style in labelled_parts(found, pair):
+            row, column = scales * np.take(part.position, pair)
             labels.add(text, column, row, **style)
-        for rank, (part, (rows, columns)) in enumerate(zip(regions, boxes, strict=True), start=1):
-            text = f"Region {rank}\n{wording.share(part)}"
+        for rank, (rows, columns) in boxes.items():
+            text = f"Region {rank + 1}\n{wording.share(regions[rank])}"
             labels.add(text, np.sqrt(columns.prod()), rows[1], color=REGION, within=(rows, columns))
 
     return add_labels
 
 
-def _draw_contours(ax: Any, bar: Any, found: Inversion, x: Any, y: Any) -> Any:
+def _is_seen(region: Peak, pair: Pair) -> bool:
+    """A region that limits only other grids would frame the whole map."""
+    limited = {i for i, (low, high) in enumerate(region.ranges or ()) if low > 0 or high < np.inf}
+    return not limited or not limited.isdisjoint(pair)
+
+
+def _draw_contours(ax: Any, bar: Any, found: Inversion, pair: Pair, x: Any, y: Any) -> Any:
     """Returns where the map is coloured."""
     factor, unit = wording.calibration(found)
-    F = factor * found.distribution
+    F = factor * pair_map(found, pair)
     if not F.any():
         bar.set_axis_off()
         return F
-    matplotlib, levels = require_matplotlib(), factor * contour_levels(found)
+    matplotlib, levels = require_matplotlib(), factor * contour_levels(found, pair)
     middles = (levels[1:] + levels[:-1]) / (2 * np.abs(levels).max())
     colours = [
         matplotlib.colormaps["Blues" if middle > 0 else "Reds"](0.15 + 0.8 * abs(middle))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,9 +18,8 @@ from matfree_ipm.nmr.figure.map import draw_map
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.peaks import Peak
 
-# By the number of axes: what draws the distribution, the height in inches without the caption,
-# and the distribution's width over the fit's.
-_LAYOUTS = {1: (draw_curve, 3.2, 1.4), 2: (draw_map, 3.7, 1.75)}
+# By the number of maps: a row's height in inches, and the left panel's width over the right's.
+_LAYOUTS, _SEVERAL_MAPS = {0: (3.2, 1.4), 1: (3.7, 1.75)}, (3.2, 1.0)
 _GUTTER = 0.06  # an empty column, since nested grids take no notice of `wspace`
 _LEAST_UNLOCATED = 0.005
 
@@ -28,6 +28,8 @@ def plot(
     found: Inversion, path: PathLike | None = None, *, dpi: int = 300, regions: Sequence[Peak] = ()
 ) -> Any:
     """Draw an inversion, save it if there is a path, and return the matplotlib `Figure`.
+
+    One quantity is drawn as a curve. Of several, each pair has a map, summed over the others.
 
     Parameters
     ----------
@@ -45,16 +47,20 @@ def plot(
     for region in regions:
         if not isinstance(region, Peak) or len(region.ranges or ()) != axes:
             raise ValueError(f"each of regions must come from found.region(...), not {region!r}")
-    draw, height, width = _LAYOUTS[axes]
-    with canvas(height, path, dpi) as figure:
-        left, _, right = figure.add_gridspec(1, 3, width_ratios=(width, _GUTTER, 1))
-        add_labels = draw(figure, left, found, regions)
-        draw_fit(figure, right, found)
+    pairs = list(itertools.combinations(range(axes), 2))
+    (height, width), rows = _LAYOUTS.get(len(pairs), _SEVERAL_MAPS), len(pairs) // 2 + 1
+    with canvas(rows * height, path, dpi) as figure:
+        grid = figure.add_gridspec(rows, 3, width_ratios=(width, _GUTTER, 1))
+        cells = (grid[row, column] for row in range(rows) for column in (0, 2))
+        labellers = [draw_map(figure, next(cells), found, regions, pair) for pair in pairs]
+        labellers = labellers or [draw_curve(figure, next(cells), found, regions)]
+        draw_fit(figure, next(cells), found)
         status = "" if found.status == "optimal" else f" (not optimal: {found.status})"
         add_title(figure, found.name, status)
         add_caption(figure, list(_caption(found, regions)))
         figure.get_layout_engine().execute(figure)
-        add_labels()
+        for add_labels in labellers:
+            add_labels()
     return figure
 
 
@@ -69,6 +75,8 @@ def _caption(found: Inversion, regions: Sequence[Peak]) -> Iterator[tuple[str, s
         sentences.append("Peaks: log mean and share")
     if len(found.grids) == 1 and found.distribution.any():
         sentences.append("Dotted: total log mean")
+    if len(found.grids) > 2:
+        sentences.append("Each map is summed over the quantities that it does not show")
     if len(found.samples):
         sentences.append(f"Band: one standard error, from {len(found.samples)} resamples")
     yield ". ".join(sentences) + ".", "k"

@@ -11,7 +11,7 @@ import numpy as np
 from matfree_ipm.io.files import PathLike
 from matfree_ipm.nmr.checks import require_type
 from matfree_ipm.nmr.figure import wording
-from matfree_ipm.nmr.figure.canvas import SMALL, WARNING, WIDTH, canvas, require_matplotlib
+from matfree_ipm.nmr.figure.canvas import GREY, SMALL, WARNING, WIDTH, canvas, require_matplotlib
 from matfree_ipm.nmr.figure.caption import add_caption, add_title
 from matfree_ipm.nmr.figure.tracks import MASKED, Track, colour_limits, tracks_of
 from matfree_ipm.nmr.figure.well_log import draw_log
@@ -33,7 +33,7 @@ def plot_stack(
     """Draw what `invert_stack` gave, save it if there is a path, and return the `Figure`.
 
     A 1-D stack is drawn as a well log, and a 2-D stack as maps. Of a stack with more dimensions,
-    the middle slice along the leading ones is drawn.
+    the two longest are drawn, in the middle of the slices that were inverted.
 
     Parameters
     ----------
@@ -54,11 +54,12 @@ def plot_stack(
     labels = None if labels is None else unmasked(labels, "labels")
     if labels is not None and (len(shape) > 1 or np.shape(labels) != (math.prod(shape),)):
         raise ValueError(f"labels of shape {np.shape(labels)} do not suit a stack of shape {shape}")
-    tracks, middle = tracks_of(found, ranges), tuple(size // 2 for size in shape[:-2])
+    tracks, middle = tracks_of(found, ranges), _middle_slice(np.isfinite(found.amplitude))
     columns = 2 if len(tracks) == 4 else 3
     rows, height = math.ceil(len(tracks) / columns), _LOG_HEIGHT
     if len(shape) > 1:
-        aspect = min(max(shape[-2] / shape[-1], 0.5), 1.5)
+        down, across = found.status[middle].shape
+        aspect = min(max(down / across, 0.5), 1.5)
         height = rows * (aspect * (WIDTH / columns - 0.9) + 0.6) + 0.2
     with canvas(height, path, dpi) as figure:
         if len(shape) > 1:
@@ -66,14 +67,24 @@ def plot_stack(
                 _draw_image(figure.add_subplot(rows, columns, place), track, middle)
         else:
             draw_log(figure, found, tracks, labels, label, ranges)
-        if middle:
-            index, size = ", ".join(map(str, middle)), " × ".join(map(str, shape))
-            add_title(figure, f"The middle slice, [{index}, :, :], of {size}")
+        if len(shape) > 2:
+            index = ", ".join(":" if isinstance(it, slice) else str(it) for it in middle)
+            add_title(figure, f"The middle slice, [{index}], of {' × '.join(map(str, shape))}")
         add_caption(figure, _caption(found))
     return figure
 
 
-def _draw_image(ax: Any, track: Track, middle: tuple[int, ...]) -> None:
+def _middle_slice(solved: Any) -> tuple[int | slice, ...]:
+    """An index that keeps the two longest dimensions, or of equally long ones the later."""
+    index: list[int | slice] = [slice(None)] * solved.ndim
+    for axis in np.argsort(solved.shape, kind="stable")[:-2]:
+        used = np.flatnonzero(np.moveaxis(solved, axis, 0).reshape(solved.shape[axis], -1).any(1))
+        index[axis] = int(used[used.size // 2]) if used.size else solved.shape[axis] // 2
+        solved = solved.take([index[axis]], axis)
+    return tuple(index)
+
+
+def _draw_image(ax: Any, track: Track, middle: tuple[int | slice, ...]) -> None:
     values, scale = track.values[middle], {}
     low, high = colour_limits(values)
     if low < high:
@@ -104,4 +115,5 @@ def _caption(found: StackInversion) -> list[tuple[str, str]]:
         text += f" Weight: l2 = {' to '.join(ends)} ({wording.rule(found)})."
     if solved.ndim < 2:
         text += " Black line: log mean."
-    return [(text, "k"), *((f"Warning: {warning}", WARNING) for warning in found.warnings)]
+    warnings = [(f"Warning: {warning}", WARNING) for warning in found.warnings]
+    return [(text, "k"), *warnings, *((f"Note: {note}", GREY) for note in found.notes)]

@@ -23,10 +23,11 @@ class Track:
     values: Any
     logarithmic: bool = False
     greatest: float | None = None
+    from_zero: bool = True
 
 
 def tracks_of(found: StackInversion, ranges: Sequence[tuple[float, float]]) -> list[Track]:
-    """The log mean, the amplitude, each range's share and the misfit."""
+    """The log mean, the amplitude, each range's share, what else was fitted, and the misfit."""
     quantity, (unit, scale) = found.quantity, grid_unit(found.kernel)
     factor, amount = wording.calibration(found)
     mean = f"Log mean {wording.symbol(quantity)}"
@@ -37,7 +38,12 @@ def tracks_of(found: StackInversion, ranges: Sequence[tuple[float, float]]) -> l
     for low, high in ranges:
         limits = wording.limits(quantity, found.kernel, low, high) or "Whole grid"
         tracks.append(Track(limits, "%", 100 * found.fraction(low, high), greatest=100))
-    return [*tracks, Track("Misfit", "", found.misfit)]
+    tracks += [
+        Track("Refocusing", "degrees", found.refocusing, from_zero=False),
+        Track("Inversion factor", "", found.inversion_factor, from_zero=False),
+        Track("Misfit", "", found.misfit),
+    ]
+    return [track for track in tracks if track.values is not None]
 
 
 def colour_limits(values: Any) -> list[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,8 +41,11 @@ def shown_trains(found: Inversion) -> Trains:
     x, label, logarithmic = _shown_axis(found, -1)
     order, edges = np.argsort(x), _edges(x.size, logarithmic)
     weights = np.broadcast_to(found.weights, found.signal.shape)
-    signal, fitted, weights = map(np.atleast_2d, (found.signal, found.fitted, weights))
-    steps, step_label, _ = _shown_axis(found, 0)
+    signal, fitted, weights = (
+        it.reshape(-1, x.size) for it in (found.signal, found.fitted, weights)
+    )
+    stepped = [_shown_axis(found, index) for index in range(len(found.axes) - 1)]
+    steps = list(itertools.product(*(values for values, _, _ in stepped)))
     rows = []
     for row in _chosen_rows(signal, steps, weights):
         terms = weights[row] ** 2 * np.array([np.ones(x.size), x, signal[row], fitted[row]])
@@ -49,10 +53,11 @@ def shown_trains(found: Inversion) -> Trains:
         precision = sums[0, sums[0] > 0]
         at, mean, mean_fit = sums[1:, sums[0] > 0] / precision
         scaled = (mean - mean_fit) * np.sqrt(precision) / (found.noise or 1.0)
-        step = f"{float(f'{steps[row]:.3g}'):g}" if len(signal) > 1 else ""
+        step = ", ".join(f"{float(f'{value:.3g}'):g}" for value in steps[row])
         rows.append(Train(step, at, mean, mean_fit, scaled))
     signal_label = "Signal, averaged in bins" if edges.size <= x.size else "Signal"
-    return Trains(rows, label, step_label if len(signal) > 1 else "", signal_label, logarithmic)
+    step_label = ", ".join(name for _, name, _ in stepped)
+    return Trains(rows, label, step_label, signal_label, logarithmic)
 
 
 def _edges(size: int, logarithmic: bool) -> Indices:

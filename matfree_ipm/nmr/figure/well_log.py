@@ -55,14 +55,16 @@ def draw_log(
         ax.ticklabel_format(axis="y", useOffset=False)
         ax.locator_params(axis="y", integer=labels is None, min_n_ticks=1)
     for side, track, curve in zip(sides, tracks[1:], values, strict=True):
-        side.fill_betweenx(depths, curve, color=INK, alpha=0.12, lw=0)
+        if track.from_zero:
+            side.fill_betweenx(depths, curve, color=INK, alpha=0.12, lw=0)
         side.plot(curve, depths, color=INK, **line)
         name = track.name.replace(" < ", "\n< ") if "≤" in track.name else track.name
         side.set_title(name + (track.unit and f"\n({track.unit})"), size=SMALL, parse_math=False)
         side.locator_params(axis="x", nbins=2)
+        side.ticklabel_format(axis="x", useOffset=False)
         side.tick_params(labelsize=SMALL)
         side.grid(lw=0.3, color="0.85")
-        if not (curve < 0).any():
+        if track.from_zero and not (curve < 0).any():
             side.set_xlim(0, track.greatest)
 
 

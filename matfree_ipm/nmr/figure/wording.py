@@ -61,9 +61,9 @@ def log_mean(found: Inversion, part: Peak, axis: int) -> str:
 
 
 def ratio(found: Inversion, part: Peak) -> str:
-    """T1/T2 from the log means; empty for any other experiment."""
+    """T1/T2 from the log means; empty for an experiment that lacks one."""
     means = dict(zip(found.quantities, part.log_mean, strict=True))
-    return number(means["T1"] / means["T2"], digits=2) if {*means} == {"T1", "T2"} else ""
+    return number(means["T1"] / means["T2"], digits=2) if {*means} >= {"T1", "T2"} else ""
 
 
 def limits(quantity: str, kernel: str, low: float, high: float) -> str:

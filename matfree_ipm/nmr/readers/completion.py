@@ -26,7 +26,12 @@ def complete(
 ) -> Measurement:
     """`keyword` is the caller's name for `kernels`."""
     if record.signal.ndim > 2 and record.axes is None:
-        raise ValueError(f"an array of shape {record.signal.shape} is for nmr.read_stack (--stack)")
+        raise ValueError(
+            f"an array of shape {record.signal.shape} is for nmr.read_stack (--stack) if it holds "
+            "many decays, and needs axes (--axes) for each dimension if it is one measurement"
+            + f": {record.no_axes}"
+            * bool(record.no_axes)
+        )
     if record.axes is None and record.no_axes:
         raise ValueError(f"{record.no_axes}; if you know the times or b-values, give axes (--axes)")
     if record.axes is None:
@@ -38,7 +43,8 @@ def complete(
     signal = _oriented(record.signal, tuple(np.size(axis) for axis in record.axes))
     given, stated = _each(units, count, "units"), _each(record.units, count, "units")
     if not (kernels := kernels or record.kernels):
-        example = option("kernels", *("ir", "cpmg")[-count:], keyword=keyword)
+        usual = ["ir", *["diffusion"] * (count - 2), "cpmg"][-count:]
+        example = option("kernels", *usual, keyword=keyword)
         unitless = not all(it or other for it, other in zip(given, stated, strict=True))
         raise ValueError(
             f"the file does not state its experiment: give the kernel of each axis, one of "
@@ -124,9 +130,16 @@ def _load_axis(axis: Any, named: dict[str, Any], notes: list[str]) -> tuple[Any,
 
 
 def _oriented(signal: Any, sizes: tuple[int, ...]) -> Any:
-    """The signal in the shape of its axes."""
-    if signal.shape in (sizes, sizes[::-1]):
-        return signal if signal.shape == sizes else signal.T
+    """The signal in the shape of its axes, whose order may differ if their lengths tell it."""
+    if signal.shape == sizes:
+        return signal
+    if sorted(signal.shape) == sorted(sizes):
+        if len(set(sizes)) == len(sizes):
+            return signal.transpose([signal.shape.index(size) for size in sizes])
+        raise ValueError(
+            f"the signal has shape {signal.shape}, and its axes have lengths {sizes}, of which "
+            "some are equal: give the axes and kernels in the order of the signal's dimensions"
+        )
     pairs = signal.shape in ((*sizes[:-1], 2 * sizes[-1]), (*sizes, 2)) and np.isrealobj(signal)
     raise ValueError(
         f"the signal has shape {signal.shape}, and its axes have lengths {sizes}"

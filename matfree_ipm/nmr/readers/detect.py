@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from matfree_ipm.nmr.readers import arrays, folders
+from matfree_ipm.nmr.readers import arrays, folders, nifti
 from matfree_ipm.nmr.readers.instruments import (
     auxiliary,
     geospec,
@@ -72,6 +72,8 @@ def _file_runs(files: list[tuple[str, Path]], layout: Layout) -> Runs:
 
 
 def _read_file(path: Path, layout: Layout) -> Runs:
+    if nifti.is_nifti(path):
+        raise ValueError(f"{path} is a NIfTI image, which is for nmr.read_stack (--stack)")
     if (named := arrays.named_arrays(path)) is not None:
         return arrays.from_arrays(named, path, layout), named
     if excel.is_workbook(path):

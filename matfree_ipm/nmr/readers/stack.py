@@ -1,16 +1,18 @@
-"""Read many decays on one axis: an image as an array, or a well log as a table by depth."""
+"""Read many decays on one axis: an image, or a well log as a table by depth."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from matfree_ipm.io.files import PathLike
-from matfree_ipm.nmr.kernels import Kernel, kernel_name
-from matfree_ipm.nmr.readers import arrays
+from matfree_ipm.nmr.kernels import QUANTITIES, Kernel, kernel_name
+from matfree_ipm.nmr.readers import arrays, nifti, sidecar
 from matfree_ipm.nmr.readers.completion import complete, replace_axes
 from matfree_ipm.nmr.readers.limits import IMAGE, load_text
 from matfree_ipm.nmr.readers.read import column_names
@@ -30,7 +32,7 @@ class Stack:
     ----------
     signals : ndarray
         The decays, with the echoes along the last dimension. A value that a table marks as missing
-        is NaN. An array keeps the type in which it was stored.
+        is NaN. An array keeps the type in which it was stored, unless a NIfTI header scales it.
     axis : ndarray
         The times in s, or the b-values in s/m², that all decays share.
     kernel : str or callable
@@ -41,6 +43,8 @@ class Stack:
         The heading of the depths.
     notes : tuple of str
         What the reader left out.
+    geometry : nibabel header or None
+        For a NIfTI image, a new header with only the shape, the affines and the unit of its voxels.
     """
 
     signals: Any
@@ -49,6 +53,7 @@ class Stack:
     labels: Vector | None
     label: str
     notes: tuple[str, ...]
+    geometry: Any = None
 
     def __repr__(self) -> str:
         return f"<Stack {kernel_name(self.kernel)}, {'×'.join(map(str, self.signals.shape))}>"
@@ -61,22 +66,27 @@ def read_stack(
     kernel: Kernel | None = None,
     units: str | None = None,
     axis: Any = None,
+    echo_spacing: float | None = None,
     variable: str | None = None,
     columns: Any = None,
 ) -> Stack:
-    """Read a .npy, .npz or .mat array of any dimension, or a table by depth in text or a workbook.
+    """Read a NIfTI image, a .npy, .npz or .mat array, or a table by depth in text or a workbook.
 
     Parameters
     ----------
     path
         The file.
     kernel
-        As in `Measurement`. It is needed unless an .npz file has it as the text `kernel`.
+        As in `Measurement`. It is needed unless an .npz file has it as the text `kernel`, or
+        the BIDS sidecar of a NIfTI image states it.
     units
         The unit of the axis, where the file states none.
     axis
         The echo times, where the file has none: an array, the path of a text or .npy file, or the
-        name of an array in the same file.
+        name of an array in the same file. Without it, a NIfTI image takes the times that its BIDS
+        sidecar lists.
+    echo_spacing
+        In place of `axis`, for echoes at 1, 2, 3, … times this. It is in s unless `units` is given.
     variable
         The name of the signals in an .npz or .mat file, or of the sheet in a workbook.
     columns
@@ -89,25 +99,34 @@ def read_stack(
     """
     path = Path(path)
     layout = Layout([] if axis is None else [axis], variable, column_names(columns))
-    given = Record(np.empty(0))
-    named = arrays.named_arrays(path, IMAGE)
+    if echo_spacing is not None:
+        _check_spacing(echo_spacing, axis, kernel)
+    has_axis = axis is not None or echo_spacing is not None
+    given, is_image = Record(np.empty(0)), nifti.is_nifti(path)
+    named = {} if is_image else arrays.named_arrays(path, IMAGE)
     try:
         replace_axes(given, layout.axes, named or {})
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from error
+    labels, label, geometry = None, "", None
     if named is None:
-        record, labels, label = read_depths(
-            _table(path, variable), layout.columns, bool(given.axes)
-        )
+        record, labels, label = read_depths(_table(path, variable), layout.columns, has_axis)
+    elif is_image:
+        values, geometry = nifti.read_decays(path)
+        record = _from_image(values, path, layout)
+        if not has_axis:
+            sidecar.add_times(record, path, kernel)
     else:
-        record, labels, label = _from_arrays(named, path, layout), None, ""
+        record = _from_arrays(named, path, layout)
     signals = record.signal
+    if echo_spacing is not None:
+        replace_axes(given, [echo_spacing * np.arange(1.0, signals.shape[-1] + 1)], {})
     if given.axes:
         record.axes, record.units = given.axes, given.units
         record.notes += given.notes
     if not record.axes:
         cause = record.no_axes or "the decays come with no echo times"
-        raise ValueError(f"{path}: {cause}: give their axis (--axes)")
+        raise ValueError(f"{path}: {cause}: give axis (--axes) or echo_spacing (--echo-spacing)")
     if (count := np.size(record.axes[0])) != signals.shape[-1]:
         raise ValueError(
             f"{path}: the signals have shape {signals.shape}, with the echoes last, "
@@ -120,7 +139,24 @@ def read_stack(
         one = complete(record, kernel, units, path.name, "kernel")
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from error
-    return Stack(signals, one.axes[0], one.kernels[0], labels, label, one.notes)
+    return Stack(signals, one.axes[0], one.kernels[0], labels, label, one.notes, geometry)
+
+
+def _check_spacing(spacing: Any, axis: Any, kernel: Any) -> None:
+    if not (isinstance(spacing, Real) and 0 < float(spacing) < math.inf):
+        raise ValueError(f"echo_spacing must be a positive number, not {spacing!r}")
+    if axis is not None:
+        raise ValueError("give axis (--axes) or echo_spacing (--echo-spacing), but not both")
+    if QUANTITIES.get(str(kernel).lower(), "T2") != "T2":
+        raise ValueError(f"the kernel {kernel} has no echo spacing: give axis (--axes)")
+
+
+def _from_image(values: Any, path: Path, layout: Layout) -> Record:
+    if layout.variable:
+        raise ValueError(f"{path}: a NIfTI file holds one image, so it takes no variable")
+    if layout.columns:
+        values = bare_signal(values, layout.columns, path).reshape(*values.shape[:-1], -1)
+    return Record(values)
 
 
 def _from_arrays(named: dict[str, Any], path: Path, layout: Layout) -> Record:
