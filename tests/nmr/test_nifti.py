@@ -117,7 +117,8 @@ def test_a_sidecar_gives_the_times_and_the_experiment_that_it_states():
         ({"EchoTime": times[1:]}, "cpmg", "23 values of EchoTime for 24"),
         ({"EchoTime": times}, "ir", "no axis of the kernel ir"),
         ({"EchoTime": list(range(10, 250, 10))}, "cpmg", "--units"),
-        ({"EchoTime": [*times[1:], None]}, "cpmg", "must list numbers"),
+        ({"EchoTime": [*times[1:], None]}, "cpmg", "must list finite numbers"),
+        ({"EchoTime": [*times[1:], np.nan]}, "cpmg", "must list finite numbers"),
     ]:
         with pytest.raises(ValueError, match=cause):
             beside(fields, kernel=kernel)

@@ -57,6 +57,8 @@ def draw_log(
     for side, track, curve in zip(sides, tracks[1:], values, strict=True):
         if track.from_zero:
             side.fill_betweenx(depths, curve, color=INK, alpha=0.12, lw=0)
+        else:  # its ticks are close, and have many digits
+            side.tick_params(axis="x", labelrotation=90)
         side.plot(curve, depths, color=INK, **line)
         name = track.name.replace(" < ", "\n< ") if "≤" in track.name else track.name
         side.set_title(name + (track.unit and f"\n({track.unit})"), size=SMALL, parse_math=False)

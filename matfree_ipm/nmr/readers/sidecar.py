@@ -41,7 +41,7 @@ def add_times(record: Record, image: Path, kernel: Any) -> None:
         record.axes, record.customary = [times], True
         record.units = ("s" if times.min() < _LATEST_START else None,)
         record.notes.append(f"The times are the {key} of {path.name}.")
-        if sequence in re.findall("[A-Z]+", str(fields.get("ScanningSequence"))):
+        if sequence in re.findall("[A-Z]+", str(fields.get("ScanningSequence")).upper()):
             record.kernels = (own,)
 
 
@@ -57,6 +57,6 @@ def _varying(fields: dict[str, Any], key: str, path: Path) -> Any:
     """The times under a key, or None if all volumes have the same."""
     if not isinstance(times := fields.get(key), list):
         return None
-    if not all(isinstance(time, float) for time in times):
-        raise ValueError(f"{path}: {key} must list numbers")
+    if not all(isinstance(time, float) and np.isfinite(time) for time in times):
+        raise ValueError(f"{path}: {key} must list finite numbers")
     return np.array(times) if len(set(times)) > 1 else None
