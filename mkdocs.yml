@@ -64,6 +64,7 @@ nav:
       - nmr.md
       - nmr-files.md
       - nmr-reliability.md
+      - nmr-reports.md
       - qap.md
       - entropy.md
   - API reference:

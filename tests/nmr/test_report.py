@@ -23,7 +23,7 @@ def test_a_report_runs_only_its_own_scripts(found, tmp_path):
     assert "default-src 'none'" in text and "<!--<script>" not in text
 
 
-@pytest.mark.parametrize("region", [(0, 0.033), [(2, 1)], [(0, float("nan"))], [None] * 3, "T2"])
+@pytest.mark.parametrize("region", [(0, 0.033), [(2, 1)], [(0, float("nan"))], [], "T2"])
 def test_a_malformed_region_is_refused(region, found, tmp_path):
     with pytest.raises(ValueError, match="a region needs"):
         nmr.report(found, tmp_path / "x.html", regions=[region])

@@ -25,6 +25,10 @@ class Outcome(NamedTuple):
     code: int
     summary: dict[str, Any]
 
+    @property
+    def name(self) -> str:
+        return ": ".join(filter(None, (self.summary["path"], self.summary["run"])))
+
     @classmethod
     def of(
         cls,

@@ -32,7 +32,8 @@ def region(text: str) -> list[Range]:
         return [_range(word.strip()) for word in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not LOW:HIGH for each axis, in {', '.join([*TIME_UNITS, *D_UNITS])}"
+            f"{text!r} is not LOW:HIGH for each axis, with LOW < HIGH, "
+            f"in {', '.join([*TIME_UNITS, *D_UNITS])}"
         ) from None
 
 
@@ -50,6 +51,22 @@ def grids(text: str) -> Any:
 
 def limits(ranges: Sequence[Range]) -> list[tuple[float, float]]:
     return [(it.low, it.high) for it in ranges]
+
+
+def on_axes(ranges: Sequence[Range], names: Sequence[str]) -> list[Range]:
+    """A range for each kernel. A lone range goes to the axis that its unit names."""
+    if len(ranges) == len(names):
+        return list(ranges)
+    text, quantities = ",".join(it.text for it in ranges), kernels.quantity_names(names)
+    meant = {"a time": "T2" if "cpmg" in names else "T1", "a diffusivity": "D"}
+    wanted = {meant[kind] for kind in ranges[0].kinds if kind}
+    chosen = [kernels.QUANTITIES.get(name) in wanted for name in names]
+    if len(ranges) > 1 or sum(chosen) != 1:
+        raise ValueError(
+            f"--region {text} does not suit a run of {'-'.join(quantities)}: give a range for each "
+            "axis, with : for the whole axis, or one range whose unit fits just one of them"
+        )
+    return [ranges[0] if is_chosen else _range(":") for is_chosen in chosen]
 
 
 def check_units(
@@ -75,6 +92,8 @@ def check_units(
 def _range(text: str) -> Range:
     low, high = text.split(":")
     ends = _value(low or "0"), _value(high or "inf")
+    if not ends[0][0] < ends[1][0]:
+        raise ValueError(text)
     kinds = frozenset(kind for value, kind in ends if 0 < value < math.inf)
     return Range(ends[0][0], ends[1][0], text, kinds)
 
@@ -86,10 +105,15 @@ def _value(text: str) -> tuple[float, str]:
     if not unit:
         return number, ""
     if unit in TIME_UNITS:
-        return number * TIME_UNITS[unit], "a time"
+        return _scaled(number, TIME_UNITS[unit]), "a time"
     if (unit := unit.translate({ord("²"): "2", ord("^"): "", 0xB5: "u", 0x3BC: "u"})) in D_UNITS:
-        return number * D_UNITS[unit], "a diffusivity"
+        return _scaled(number, D_UNITS[unit]), "a diffusivity"
     raise ValueError(text)
+
+
+def _scaled(number: float, unit: float) -> float:
+    """Without the product's rounding, so that 8.2 ms is the 0.0082 s of a grid and of the page."""
+    return float(f"{number * unit:.15g}")
 
 
 def _grid(word: str, axes: int) -> Any:

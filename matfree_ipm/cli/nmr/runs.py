@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ from matfree_ipm.cli.nmr import folder, options, printing, ranges, stack
 from matfree_ipm.cli.nmr.outcome import FAILED, Outcome, write_summary
 from matfree_ipm.cli.nmr.progress import progress_bar
 from matfree_ipm.model.result import Interrupted
-from matfree_ipm.nmr import file_names
+from matfree_ipm.nmr import file_names, page
+from matfree_ipm.nmr.kernels import kernel_name
 
 _BAD_FILE = (ValueError, TypeError, OSError, MemoryError, ImportError)
 _MOST_CHANNELS = 3  # so many columns may be one decay: real, imaginary and magnitude
@@ -61,7 +62,7 @@ class _Job:
             Path(arguments.output or "", name)
             for name in (file_names.SUMMARY_FILE, file_names.REPORT_FILE)
         )
-        self._for_page: list[nmr.Inversion] = []
+        self._for_page: list[page.Sample | page.Failure] = []
         self.outcomes: list[Outcome] = []
         if self._is_batch and arguments.output:
             self._guard.check(self._summary, *[self._page] * (self._kind == folder.HTML))
@@ -88,12 +89,12 @@ class _Job:
         if self._is_batch:
             # A table of errors alone would stand in the way of the corrected command.
             has_table = arguments.output and any(s["status"] != FAILED for _, s in self.outcomes)
-            files = [self._summary] * bool(has_table) + [self._page] * bool(self._for_page)
+            files = [self._summary, *[self._page] * (self._kind == folder.HTML)] * bool(has_table)
             self._guard.check(*files)
             if has_table:
                 write_summary(self._summary, self.outcomes)
-            if self._for_page:
-                self._write_page(self._for_page, self._page)
+            if self._page in files:
+                page.write_page(self._for_page, self._page)
             printing.print_batch(self.outcomes, files, arguments.json)
         elif self.outcomes:
             printing.print_one(self.outcomes[0], arguments.json)
@@ -106,24 +107,38 @@ class _Job:
         files = [archive, *file_names.table_paths(prefix, measurement.signal.ndim)]
         files = (files + [picture] * bool(kind and not shares_page)) * bool(arguments.output)
         self._guard.check(*files)
-        fit = None
-        if arguments.exponentials is not None:
-            shared = {key: it for key, it in self._keywords.items() if key in _OF_EXPONENTIALS}
-            fit = nmr.fit_exponentials(measurement, arguments.exponentials, **shared)
+        names = [kernel_name(kernel) for kernel in measurement.kernels]
+        given = [ranges.on_axes(region, names) for region in arguments.region]
+        fit, notes = self._fit_exponentials(measurement)
         found = invert(measurement, self._keywords)
-        notes = ranges.check_units(arguments.region, found.kernels, found.grids)
-        regions = [found.region(*ranges.limits(region)) for region in arguments.region]
+        notes += ranges.check_units(given, found.kernels, found.grids)
+        limits = [ranges.limits(region) for region in given]
+        regions = [found.region(*region) for region in limits]
+        outcome = Outcome.of(self._names[path], found, regions, files, label, fit, notes)
+        said = outcome.summary["notes"], outcome.summary["warnings"]
+        sample = page.Sample(outcome.name, found, limits, *said, fit)
         if files:
             self._guard.check(*files)
             nmr.save(found, archive)
             nmr.save_csv(found, prefix, regions)
         if shares_page:
-            self._for_page.append(found)
+            self._for_page.append(sample)
         elif kind == folder.HTML:
-            self._write_page([found], picture)
+            page.write_page([sample], picture)
         elif kind:
             nmr.plot(found, picture, regions=regions)
-        return Outcome.of(self._names[path], found, regions, files, label, fit, notes)
+        return outcome
+
+    def _fit_exponentials(
+        self, measurement: nmr.Measurement
+    ) -> tuple[nmr.Exponentials | None, list[str]]:
+        """The fit, if one is asked for, and notes on it."""
+        if (count := self._arguments.exponentials) is None:
+            return None, []
+        if self._is_batch and measurement.signal.ndim > 1:
+            return None, ["--exponentials was left out, since it takes a signal with one axis."]
+        shared = {key: it for key, it in self._keywords.items() if key in _OF_EXPONENTIALS}
+        return nmr.fit_exponentials(measurement, count, **shared), []
 
     def _read(self, path: Path) -> list[nmr.Measurement]:
         try:
@@ -133,9 +148,6 @@ class _Job:
                 if stack.read(path, self._arguments).signals[..., 0].size > _MOST_CHANNELS:
                     error.args = (f"{error}. If it holds many decays, give --stack",)
             raise
-
-    def _write_page(self, inversions: Sequence[nmr.Inversion], path: Path) -> None:
-        nmr.report(inversions, path, regions=list(map(ranges.limits, self._arguments.region)))
 
     @contextmanager
     def _listing_errors(self, path: Path, label: str) -> Iterator[None]:
@@ -147,3 +159,4 @@ class _Job:
             named = path, self._arguments.output, *self._other_inputs
             message = outputs.without_folders(common.describe(error), named)
             self.outcomes.append(Outcome.failure(self._names[path], label, message))
+            self._for_page.append(page.Failure(self.outcomes[-1].name, message))

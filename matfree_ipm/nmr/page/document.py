@@ -13,15 +13,20 @@ from string import Template
 from typing import Any
 
 from matfree_ipm.io.files import PathLike, atomic_write
+from matfree_ipm.io.text import plain
 from matfree_ipm.nmr.extras import require
 from matfree_ipm.nmr.inversion import Inversion
-from matfree_ipm.nmr.page.content import Ranges, sample_content
+from matfree_ipm.nmr.page.content import Failure, Ranges, Sample, run_content
 
 GENERATOR = '<meta name="generator" content="matfree-ipm NMR report">'
-_SCRIPTS = ("text", "region", "plots", "handles", "distribution", "sample", "compare", "start")
-# Only the page's own scripts run, and nothing is fetched. plotly.js writes styles of its own.
+_SCRIPTS = (
+    *("text", "region", "limits", "plots", "handles", "distribution"),
+    *("save", "sample", "compare", "address", "start"),
+)
+# Only the page's own scripts run, and nothing is fetched. plotly.js writes styles of its own, and
+# makes a PNG from a blob.
 _POLICY = (
-    "default-src 'none'; script-src {}; style-src 'unsafe-inline'; img-src data:; "
+    "default-src 'none'; script-src {}; style-src 'unsafe-inline'; img-src data: blob:; "
     "base-uri 'none'; form-action 'none'"
 )
 
@@ -55,17 +60,25 @@ def report(
         if not isinstance(found, Inversion):
             raise TypeError(f"a report is made of Inversions, not of {type(found).__name__}")
     ranges = [_checked_region(region) for region in regions]
+    runs = []
+    for found in samples:
+        own = [region for region in ranges if len(region) == len(found.grids)]
+        runs.append(Sample(found.name, found, own, found.notes, found.warnings))
+    write_page(runs, path)
+
+
+def write_page(runs: Sequence[Sample | Failure], path: PathLike) -> None:
+    """At least one of the runs must be a `Sample`."""
     library = require_plotly().get_plotlyjs().replace("</script", r"<\/script")
     scripts = [library, "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)]
-    content = [
-        sample_content(*named, ranges) for named in zip(samples, _names(samples), strict=True)
-    ]
+    names = _distinct([plain(run.name) for run in runs])
+    content = [run_content(run._replace(name=name)) for run, name in zip(runs, names, strict=True)]
     page = Template(_asset("page.html")).substitute(
         generator=GENERATOR,
         policy=_POLICY.format(" ".join(map(_hash, scripts))),
         style=_asset("page.css"),
         # Without a "<", no name can end the element that holds the data.
-        samples=json.dumps(content, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
+        runs=json.dumps(content, allow_nan=False, separators=(",", ":")).replace("<", r"\u003c"),
         scripts="\n".join(f"<script>{script}</script>" for script in scripts),
     )
     with atomic_write(path) as file:
@@ -78,7 +91,7 @@ def _checked_region(region: Any) -> Ranges:
         ranges = tuple((max(float(low), 0.0), float(high)) for low, high in pairs)
     except (TypeError, ValueError):
         ranges = ()
-    if len(ranges) not in (1, 2) or not all(low < high for low, high in ranges):
+    if not ranges or not all(low < high for low, high in ranges):
         raise ValueError(
             "a region needs (low, high) with low < high, or None, for each axis, "
             f"such as [(0, 0.033)] or [None, (0, 0.033)], not {region!r}"
@@ -86,12 +99,12 @@ def _checked_region(region: Any) -> Ranges:
     return ranges
 
 
-def _names(samples: Sequence[Inversion]) -> list[str]:
-    """Names that are missing or repeated get the sample's number."""
-    counts = Counter(found.name for found in samples)
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Names that are missing or repeated get the run's number."""
+    counts = Counter(names)
     return [
-        found.name if found.name and counts[found.name] == 1 else f"{found.name or 'Sample'} ({i})"
-        for i, found in enumerate(samples, start=1)
+        name if name and counts[name] == 1 else f"{name or 'Sample'} ({i})"
+        for i, name in enumerate(names, start=1)
     ]
 
 

@@ -12,49 +12,84 @@ const PALETTE = [
 ];
 const SHARE_HEADINGS = [
   "Sample",
-  "Kind",
+  "Share in region",
+  "Amplitude in region",
+  "Log mean in region",
   "Region",
-  "Share",
-  "Amplitude",
-  "Log mean",
-  "Total",
+  "Kind",
+  "Total amplitude",
+  "Log mean of sample",
   "Status",
 ];
 
 const comparison = {
-  start(samples, show) {
-    this.rows = samples.map((sample) => shareRow(sample, show));
-    byId("shares").append(tableRow(SHARE_HEADINGS, "th"), ...this.rows.map(({ node }) => node));
-    const axes = new Map(
-      samples.flatMap((sample) => sample.axes.map((axis) => [axis.quantity, axis])),
+  start(runs) {
+    this.listed = runs.map((run) => (run.axes ? shareRow(run) : failureRow(run)));
+    this.rows = this.listed.filter(({ box }) => box);
+    byId("shares").append(tableRow(SHARE_HEADINGS, "th"), ...this.listed.map(({ node }) => node));
+    this.axes = new Map(
+      this.rows.flatMap(({ sample }) => sample.axes.map((axis) => [axis.quantity, axis])),
     );
     byId("quantity").append(
-      ...[...axes].map(([value, { symbol }]) => element("option", { value }, symbol)),
+      ...[...this.axes].map(([value, { symbol }]) => element("option", { value }, symbol)),
     );
-    byId("quantity").value = samples[0].axes.at(-1).quantity;
 
     for (const id of ["quantity", "normalise", "cumulative", "shares"]) {
       byId(id).addEventListener("change", () => this.draw());
     }
     byId("filter").addEventListener("input", ({ target }) => {
-      for (const { node, sample } of this.rows) {
+      for (const { node, sample } of this.listed) {
         node.hidden = !sample.name.toLowerCase().includes(target.value.toLowerCase());
       }
     });
-    for (const id of ["all", "none"]) {
-      byId(id).addEventListener("click", () => {
-        this.rows
-          .filter(({ node }) => !node.hidden)
-          .forEach(({ box }) => {
-            box.checked = id === "all";
-          });
-        this.draw();
-      });
-    }
+    NARROW.addEventListener("change", () => this.draw());
+    region.listeners.push(() => this.refresh());
+    sampleView.listeners.push((sample) => {
+      this.rows.forEach((row) => row.node.classList.toggle("current", row.sample === sample));
+    });
+
+    const filtered = (rows) => rows.filter(({ node }) => !node.hidden);
+    const checkAll = (checked) => () => {
+      filtered(this.rows).forEach(({ box }) => Object.assign(box, { checked }));
+      this.draw();
+    };
+    addTools("shares", {
+      "Show all": checkAll(true),
+      "Hide all": checkAll(false),
+      CSV: () => saveCsv("comparison", filtered(this.listed).map(shareRecord)),
+    });
+    addTools("overlay", {
+      "Zoom to region": () => this.handles.zoom(),
+      "Zoom out": () => this.draw({ keepZoom: false }),
+      ...pictureTools(() => ({
+        plot: this.handles.plot,
+        name: "comparison",
+        caption: `Region: ${this.handles.label()}`,
+        shapes: this.handles.shapes(),
+        showlegend: true,
+      })),
+    });
+  },
+
+  // Adds the state of the controls to the parameters of the address.
+  describe(view) {
+    view.set("along", this.quantity);
+    if (!byId("normalise").checked) view.set("normalise", "no");
+    if (byId("cumulative").checked) view.set("cumulative", "yes");
+    for (const { box, sample } of this.rows) if (!box.checked) view.append("hide", sample.name);
+  },
+
+  restore(view) {
+    const wanted = [view.get("along"), this.rows[0].sample.axes.at(-1).quantity];
+    byId("quantity").value = wanted.find((quantity) => this.axes.has(quantity));
+    byId("normalise").checked = view.get("normalise") !== "no";
+    byId("cumulative").checked = view.get("cumulative") === "yes";
+    const hidden = view.getAll("hide");
+    for (const { box, sample } of this.rows) box.checked = !hidden.includes(sample.name);
     this.draw();
   },
 
-  draw() {
+  draw({ keepZoom = true } = {}) {
     const quantity = byId("quantity").value;
     const axisOf = ({ sample }) => sample.axes.find((axis) => axis.quantity === quantity);
     const chosen = this.rows.filter((row) => axisOf(row) && row.box.checked);
@@ -69,7 +104,9 @@ const comparison = {
     const traces = chosen.map((row) => {
       const factor = normalised ? 100 / row.sample.mass : 1;
       const [x, y] = (cumulative ? cumulativeCurve : densityCurve)(axisOf(row), factor);
-      return curve(x, y, row.colour, { text: plotText(row.sample.name), hoverinfo: "x+y+text" });
+      const { name } = row.sample;
+      const labels = { name: pictureText(name), text: plotText(name), hoverinfo: "x+y+text" };
+      return curve(x, y, row.colour, labels);
     });
     const units = new Set(chosen.map(({ sample }) => sample.unit));
     const unit = normalised ? "%" : units.size > 1 ? "mixed units" : [...units][0];
@@ -77,8 +114,7 @@ const comparison = {
     const title = cumulative ? `Cumulative ${what.toLowerCase()}` : `${what} per decade`;
 
     const axis = spanningAxis(this.rows.map(axisOf).filter(Boolean));
-    const zoom =
-      quantity === this.quantity ? { range: this.handles.plot.layout.xaxis.range } : null;
+    const zoom = keepZoom && quantity === this.quantity && this.handles.plot.layout.xaxis.range;
     this.quantity = quantity;
     this.handles = drawWithHandles(
       byId("overlay"),
@@ -91,7 +127,7 @@ const comparison = {
       [axis],
       () => region.text([axis]),
     );
-    if (zoom) Plotly.relayout(this.handles.plot, { "xaxis.range": zoom.range });
+    if (zoom) Plotly.relayout(this.handles.plot, { "xaxis.range": zoom });
     this.fields = limitFields(axis);
     byId("compare-limits").replaceChildren(this.fields.node);
     this.refresh();
@@ -100,7 +136,7 @@ const comparison = {
   refresh() {
     for (const { sample, node } of this.rows) {
       const part = measure(sample);
-      const [, , limits, share, amplitude, means] = node.cells;
+      const [, share, amplitude, means, limits] = node.cells;
       limits.textContent = region.text(sample.axes);
       share.textContent = shareText(part.share);
       share.title = part.share; // with all its digits
@@ -109,10 +145,6 @@ const comparison = {
     }
     this.fields.refresh();
     this.handles.refresh();
-  },
-
-  mark(sample) {
-    this.rows.forEach((row) => row.node.classList.toggle("current", row.sample === sample));
   },
 };
 
@@ -125,24 +157,48 @@ function spanningAxis(axes) {
   return { ...axes[0], grid: ends("grid"), shown: ends("shown") };
 }
 
-function shareRow(sample, show) {
+function shareRow(sample) {
   const box = element("input", {
     type: "checkbox",
-    checked: true,
+    autocomplete: "off",
     ariaLabel: `Draw ${sample.name}`,
   });
   const swatch = element("span", { className: "swatch" });
   const name = element("button", { className: "link", title: "Show this sample" }, sample.name);
   name.addEventListener("click", () => {
-    show(sample);
-    window.scrollTo(0, 0);
+    sampleView.show(sample);
+    byId("name").focus();
   });
   const count = sample.warnings.length;
   const status = element("span", { title: sample.warnings.join("\n") }, sample.status);
   if (count) status.append(`, ${count} warning${count > 1 ? "s" : ""}`);
   status.classList.toggle("flagged", count > 0 || sample.status !== "optimal");
-  const first = element("div", {}, box, swatch, name);
-  const node = tableRow([first, sample.kind, "", "", "", "", sample.parts[0].amplitude, status]);
-  node.cells[3].className = "share";
+  const [total] = sample.parts;
+  const ofSample = [sample.kind, total.amplitude, total.means.join(", "), status];
+  const node = tableRow([element("span", {}, box, swatch, name), "", "", "", "", ...ofSample]);
+  node.cells[1].className = "share";
   return { sample, node, box, swatch };
+}
+
+function failureRow(sample) {
+  const blanks = SHARE_HEADINGS.slice(1, -1).map(() => "–");
+  const node = tableRow([sample.name, ...blanks, `${sample.status}: ${sample.message}`]);
+  node.className = "flagged";
+  return { sample, node };
+}
+
+function shareRecord({ sample }) {
+  const { name, status, message, axes } = sample;
+  if (!axes) return { sample: name, status, remarks: message };
+  const { fraction, ...whole } = partColumns(axes, sample.parts[0].numbers);
+  return {
+    sample: name,
+    status,
+    remarks: [...sample.warnings, ...sample.notes].join(" "),
+    kind: sample.kind,
+    region: region.text(axes),
+    unit: sample.unit,
+    ...partColumns(axes, measure(sample), " in region"),
+    ...whole,
+  };
 }

@@ -14,7 +14,6 @@ const SIGNED = [
   [0.7, "#a9cfe5"],
   [1, "#08306b"],
 ];
-const HEIGHT = 540;
 
 const amplitudeTitle = (sample) => withUnit("Amplitude per grid point", sample.unit);
 
@@ -73,7 +72,7 @@ function curvePlot(sample) {
   return [
     traces,
     {
-      height: HEIGHT,
+      height: NARROW.matches ? 360 : 540,
       margin: { r: 56 },
       xaxis: gridAxis(axis),
       yaxis: plotAxis(amplitudeTitle(sample), { range: [bottom * top, top], mirror: false }),
@@ -94,14 +93,27 @@ function tickStep(top) {
   return decade * [5, 2, 1].find((step) => step === 1 || step * decade <= top / 3);
 }
 
-function mapPlot(sample) {
-  const [y, x] = sample.axes;
-  const width = x.grid.length;
-  const z = y.grid.map((_, row) =>
-    Array.from(sample.values.subarray(row * width, (row + 1) * width)),
-  );
-  const top = sample.top || 1;
-  const signed = sample.values.some((value) => value < -0.02 * top);
+// The distribution on a pair of its grids, summed over the others.
+function mapPlot(sample, { pair, guides: lines, top: highest }) {
+  const [y, x] = pair.map((i) => sample.axes[i]);
+  const z = y.grid.map(() => x.grid.map(() => 0));
+  eachPoint(sample, (value, at) => {
+    z[at[pair[0]]][at[pair[1]]] += value;
+  });
+  const top = highest || 1;
+  const signed = z.flat().some((value) => value < -0.02 * top);
+  // In a narrow window the colour bar lies below the map, and leaves it the width.
+  const { side, bar, frame } = NARROW.matches
+    ? {
+        side: "bottom",
+        bar: { orientation: "h", x: 0, xanchor: "left", xpad: 0, y: -0.19, yanchor: "top" },
+        frame: { height: 440, margin: { r: 4, t: 24, b: 120 } },
+      }
+    : {
+        side: "right",
+        bar: { y: 0, yanchor: "bottom" },
+        frame: { height: 580, margin: { r: 100, t: 24 } },
+      };
   const size = (signed ? 0.1 : 0.05) * top;
   const end = top - size / 2;
   const map = {
@@ -115,21 +127,20 @@ function mapPlot(sample) {
     autocontour: false,
     line: { width: 0.3, color: "#52606d" },
     contours: { start: signed ? -end : size / 2, end, size },
-    showscale: sample.top > 0,
+    showscale: highest > 0,
     colorbar: {
-      title: { text: plotText(amplitudeTitle(sample)), side: "right" },
+      title: { text: plotText(amplitudeTitle(sample)), side },
       thickness: 10,
       outlinewidth: 0,
       len: 0.87,
-      y: 0,
-      yanchor: "bottom",
+      ...bar,
       ypad: 0,
       tickformat: "~g",
       tick0: 0,
       dtick: tickStep(top),
     },
   };
-  const guides = sample.guides.map((guide) => {
+  const guides = lines.map((guide) => {
     const place = guide.label.length > 4 ? 0.75 : 0.88; // a long label needs room to its right
     const along = ([start, stop]) => [start, start * (stop / start) ** place, stop];
     return curve(along(guide.x), along(guide.y), GREY, {
@@ -144,7 +155,7 @@ function mapPlot(sample) {
   const traces = [
     map,
     ...guides,
-    marks(sample, ([row, column]) => [column, row]),
+    marks(sample, (position) => [position[pair[1]], position[pair[0]]]),
     curve(x.shown, x.marginal, INK, { yaxis: "y2", fill: "tozeroy", fillcolor: FILL }),
     curve(y.marginal, y.shown, INK, { xaxis: "x2", fill: "tozerox", fillcolor: FILL }),
   ];
@@ -153,8 +164,7 @@ function mapPlot(sample) {
   return [
     traces,
     {
-      height: HEIGHT + 40,
-      margin: { r: 100, t: 24 },
+      ...frame,
       xaxis2: margin,
       yaxis2: { ...margin },
       xaxis: gridAxis(x, undefined, main),
@@ -163,7 +173,7 @@ function mapPlot(sample) {
   ];
 }
 
-function fitPlot({ fit }) {
+function fitPlot({ fit, axes }) {
   const traces = fit.rows.flatMap((train, rank) => {
     const colour = train.step ? rampColour(rank, fit.rows.length) : "#2b7bba";
     const points = { mode: "markers", marker: { color: colour, size: 4 }, legendgroup: `${rank}` };
@@ -176,14 +186,22 @@ function fitPlot({ fit }) {
   });
   const ends = fit.rows.flatMap(({ axis }) => axis);
   const decades = [Math.min(...ends), Math.max(...ends)].map(Math.log10);
+  // Steps of several axes have long labels, which fit only above the plot.
+  const above = fit.step_label && (NARROW.matches || axes.length > 2);
+  const place = above ? { orientation: "h", y: 1.02, yanchor: "bottom" } : {};
   const scale = fit.logarithmic ? { type: "log", ...logTicks(decades) } : {};
   return [
     traces,
     {
-      height: 380,
-      margin: { l: 76, r: fit.step_label ? 96 : 8, t: 24 },
+      height: above ? 440 : 380,
+      margin: { l: 76, r: fit.step_label && !above ? 96 : 8, t: above ? 84 : 24 },
       showlegend: Boolean(fit.step_label),
-      legend: { title: { text: fit.step_label }, tracegroupgap: 0, font: { size: 11 } },
+      legend: {
+        title: { text: fit.step_label, side: "top" },
+        tracegroupgap: 0,
+        font: { size: 11 },
+        ...place,
+      },
       xaxis: plotAxis(fit.axis_label, { anchor: "y2", mirror: "all", ...scale }),
       yaxis: plotAxis(fit.signal_label, { domain: [0.33, 1] }),
       yaxis2: plotAxis("Residual / σ", { domain: [0, 0.28], zeroline: true, zerolinecolor: GREY }),

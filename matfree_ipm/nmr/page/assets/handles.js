@@ -90,11 +90,32 @@ class Handles {
 
   moved(direction, range, pixels) {
     const { pixel, value } = this.scale(direction);
-    const isOpen = (limit) => limit === 0 || limit === Infinity;
     const [low, high] = range.map((limit) =>
-      isOpen(limit) ? limit : value(pixel(limit) + pixels),
+      OPEN.includes(limit) ? limit : value(pixel(limit) + pixels),
     );
     return pixels && low < high ? [low, high] : range;
+  }
+
+  // The region on one axis, within the grid, in the unit shown.
+  span(axis) {
+    const within = (limit) => Math.min(Math.max(limit, axis.grid[0]), axis.grid.at(-1));
+    return region.of(axis).map((limit) => shifted(within(limit), axis.power));
+  }
+
+  zoom() {
+    const ranges = this.axes
+      .map((axis, direction) => [`${"xy"[direction]}axis.range`, this.span(axis).map(Math.log10)])
+      .filter(([, [low, high]]) => low < high);
+    Plotly.relayout(this.plot, Object.fromEntries(ranges));
+  }
+
+  // The region as plotly.js draws it into a picture, which has no handles.
+  shapes() {
+    const [[x0, x1], [y0, y1] = [0, 1]] = this.axes.map((axis) => this.span(axis));
+    const yref = this.axes.length === 2 ? "y" : "paper";
+    const look = { line: { color: "#b35806", width: 1.5 }, fillcolor: "rgba(179,88,6,0.06)" };
+    const isSet = this.axes.some((axis) => region.of(axis).some((it) => !OPEN.includes(it)));
+    return isSet ? [{ type: "rect", x0, x1, y0, y1, yref, ...look }] : [];
   }
 
   refresh() {
@@ -119,8 +140,7 @@ class Handles {
       const at = Math.min(Math.max(pixel(region.of(this.axes[direction])[end]), ends[0]), ends[1]);
       return at < -1 || at > size + 1;
     };
-    const isOpen = ([direction, end]) =>
-      region.of(this.axes[direction])[end] === [0, Infinity][end];
+    const isOpen = ([direction, end]) => region.of(this.axes[direction])[end] === OPEN[end];
     for (const { node, ends } of this.handles) {
       node.hidden = ends.some(outOfView);
       node.classList.toggle("open", ends.every(isOpen));

@@ -2,6 +2,14 @@
 
 const INK = "#17517e";
 const GREY = "#66717b";
+const NARROW = matchMedia("(max-width: 600px)");
+const PLOT_CONFIG = {
+  responsive: true,
+  displayModeBar: false, // the keyboard cannot reach it, so the page has buttons of its own
+  showTips: false,
+  typesetMath: false,
+  doubleClick: "reset",
+};
 const RAMP = [
   [68, 1, 84],
   [59, 82, 139],
@@ -31,7 +39,7 @@ function plotAxis(title, more = {}) {
     zeroline: false,
     exponentformat: "power",
     hoverformat: ".3~g",
-    tickformat: more.type === "log" ? "" : "~g",
+    tickformat: "~g",
     ...more,
   };
 }
@@ -41,6 +49,7 @@ function logTicks([start, end]) {
   const wide = end - start > 1.5;
   return {
     dtick: wide ? 1 : null,
+    tickformat: wide ? "" : "~g", // or 20 would be labelled "2"
     minor: { ticks: wide ? "outside" : "", ticklen: 2, dtick: "D1" },
   };
 }
@@ -51,7 +60,6 @@ function gridAxis(axis, ends = [axis.shown[0], axis.shown.at(-1)], more = {}) {
   return plotAxis(title, {
     type: "log",
     range,
-    minorloglabels: "complete",
     ...logTicks(range),
     ...more,
   });
@@ -68,24 +76,25 @@ function draw(plot, traces, { height, ...layout }) {
       showlegend: false,
       hovermode: "closest",
       hoverlabel: { bgcolor: "white" },
-      modebar: { bgcolor: "rgba(0,0,0,0)", color: "#9aa5af", activecolor: INK },
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must scroll
       ...layout,
-      margin: { l: 72, r: 16, t: 34, b: 48, autoexpand: false, ...layout.margin },
+      margin: {
+        l: NARROW.matches ? 56 : 72,
+        r: 16,
+        t: 34,
+        b: 48,
+        autoexpand: false,
+        ...layout.margin,
+      },
     },
-    {
-      responsive: true,
-      displaylogo: false,
-      showTips: false,
-      typesetMath: false,
-      doubleClick: "reset",
-      modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
-    },
+    PLOT_CONFIG,
   );
   plot.on("plotly_relayout", () => {
     for (const name of ["xaxis", "yaxis"].filter((each) => plot.layout[each].type === "log")) {
-      const { dtick, minor } = logTicks(plot.layout[name].range);
-      if (minor.ticks !== plot.layout[name].minor?.ticks) {
-        Plotly.relayout(plot, { [`${name}.dtick`]: dtick, [`${name}.minor`]: minor });
+      const ticks = logTicks(plot.layout[name].range);
+      if (ticks.minor.ticks !== plot.layout[name].minor?.ticks) {
+        const changes = Object.entries(ticks).map(([key, value]) => [`${name}.${key}`, value]);
+        Plotly.relayout(plot, Object.fromEntries(changes));
       }
     }
   });

@@ -11,6 +11,14 @@ function element(tag, properties = {}, ...children) {
 
 const tableRow = (cells, tag = "td") => element("tr", {}, ...cells.map((c) => element(tag, {}, c)));
 
+const listItems = (texts) => texts.map((text) => element("li", {}, text));
+
+// A button for each action, beside the plot or the table with this id.
+function addTools(id, actions) {
+  const button = ([label, onclick]) => element("button", { onclick }, label);
+  byId(`${id}-tools`).append(...Object.entries(actions).map(button));
+}
+
 const withUnit = (name, unit) => (unit ? `${name} (${unit})` : name);
 
 // plotly.js reads tags, entities, $…$ and %{…} in the text that it is given.
