@@ -39,7 +39,3 @@ def measurements(options: Options, noise: float) -> Iterator[Synthetic]:
             inversion_factor=rng.uniform(1.7, 2),
             seed=int(rng.integers(1 << 30)),
         )
-
-
-def marginals(F: np.ndarray) -> list[np.ndarray]:
-    return [F] if F.ndim == 1 else [F.sum(axis=1), F.sum(axis=0)]

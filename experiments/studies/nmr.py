@@ -116,7 +116,7 @@ def _matfree(problem: Inversion, tolerance: float, options: Options) -> tuple[Ar
         return result.x, race.costs(result)
     measurement = mf.nmr.Measurement(problem.signal.squeeze(), problem.axes, problem.kernels)
     fixed: Options = {"grids": problem.grids, "l2": problem.l2, "inversion_factor": 2}
-    found = mf.nmr.invert(measurement, **fixed, **settings)
+    found = mf.nmr.invert(measurement, corrections=False, **fixed, **settings)
     return found.distribution, race.costs(found.result)
 
 

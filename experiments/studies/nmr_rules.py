@@ -23,8 +23,9 @@ def run(config: Config) -> Iterator[Row]:
         options = config.options(case)
         for noise in options["noises"]:
             for rule in options["rules"]:
+                given = {"smoothing" if rule == "adaptive" else "l2": rule}
                 scores = [
-                    _scores(each, mf.nmr.invert(each, l2=rule, grids=options["points"]))
+                    _scores(each, mf.nmr.invert(each, grids=options["points"], **given))
                     for each in relaxation.measurements(options, noise)
                 ]
                 cells = case, noise, rule, *np.mean(scores, axis=0)

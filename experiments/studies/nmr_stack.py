@@ -13,6 +13,7 @@ import matfree_ipm as mf
 from experiments.config import Config, Options
 from experiments.stopwatch import best_seconds
 from experiments.table import Row
+from matfree_ipm.nmr.stack import refocusing
 
 COLUMNS = (
     *("case", "decays", "echoes", "grid", "nnls loop", "matfree", "one thread", "automatic l2"),
@@ -29,10 +30,11 @@ def _race(options: Options) -> list[Any]:
     rng, count, l2 = np.random.default_rng(options["seed"]), options["decays"], options["l2"]
     t = options["spacing"] * np.arange(1, options["echoes"] + 1)
     grid = np.geomspace(options["range"][0], options["range"][1], options["points"])
-    short, slow = rng.uniform(0, 0.3, (count, 1)), rng.uniform(0.06, 0.1, (count, 1))
-    signals = short * np.exp(-t / 0.02) + (1 - short) * np.exp(-t / slow)
+    angles, times = np.array([options["angle"]], float), np.r_[0.02, np.linspace(0.06, 0.1, 41)]
+    K, trains = (refocusing.kernels(angles, t, it, 1.0)[0] for it in (grid, times))
+    short, slow = rng.uniform(0, 0.3, (count, 1)), rng.integers(1, times.size, count)
+    signals = short * trains[:, 0] + (1 - short) * trains.T[slow]
     signals += rng.normal(0, options["noise"], signals.shape)
-    K = np.exp(-np.outer(t, 1 / grid))
     exact = np.empty((count, grid.size))
 
     def loop() -> None:
@@ -50,5 +52,6 @@ def _race(options: Options) -> list[Any]:
     given = partial(automatic, l2=l2)
     found, calls = given(), (loop, given, partial(given, threads=1), automatic)
     seconds = [best_seconds(call, options["repeats"]) for call in calls]
-    excess = (objective(found.distribution) / objective(exact)).max() - 1
+    told = given(refocusing=options["angle"], corrections=False)
+    excess = (objective(told.distribution) / objective(exact)).max() - 1
     return [count, t.size, grid.size, *seconds, excess, np.count_nonzero(found.status == "optimal")]

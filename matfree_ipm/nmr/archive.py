@@ -15,10 +15,10 @@ from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.measurement import Calibration
 from matfree_ipm.nmr.stack_result import StackInversion
 
-FORMAT, VERSION = "matfree-ipm NMR inversion", 2
-STACK_FORMAT, STACK_VERSION = "matfree-ipm NMR stack", 1
+FORMAT, VERSION = "matfree-ipm NMR inversion", 3
+STACK_FORMAT, STACK_VERSION = "matfree-ipm NMR stack", 2
 
-_PER_AXIS, _TEXTS = ("grids", "axes"), ("kernels", "notes")
+_PER_AXIS, _TEXTS = ("grids", "axes"), ("kernels", "notes", "flaws")
 _OPTIONAL = ("inversion_factor", "given_noise")  # as is each field that has a default
 _ARRAYS = ("baseline", "weights")  # which may have no dimensions
 
@@ -36,6 +36,7 @@ def save(found: Inversion | StackInversion, path: PathLike) -> None:
     require_type(found, "found", Inversion, StackInversion)
     arrays = {field.name: getattr(found, field.name) for field in fields(found)}
     if isinstance(found, StackInversion):
+        arrays["notes"] = np.array(found.notes, str)
         save_archive(path, STACK_FORMAT, STACK_VERSION, _given(arrays))
         return
     del arrays["result"]
@@ -74,13 +75,14 @@ def load(path: PathLike) -> Any:
 def _stack(arrays: dict[str, Any]) -> StackInversion:
     check_stack(arrays)
     held = (it.name for it in fields(StackInversion) if it.name in arrays or it.default is MISSING)
-    values = {name: arrays[name] for name in held}
+    values: dict[str, Any] = {name: arrays[name] for name in held}
     values |= {name: str(arrays[name]) for name in ("kernel", "rule", "smoothing", "label")}
-    return StackInversion(**values | {"notes": tuple(map(str, values.get("notes", ())))})
+    values["notes"] = tuple(map(str, values.get("notes", ())))
+    return StackInversion(**values)
 
 
 def _inversion(arrays: dict[str, Any]) -> Inversion:
-    """The fields that version 1 lacks take their defaults."""
+    """The fields that earlier versions lack take their defaults."""
     check_inversion(arrays)
     values: dict[str, Any] = {}
     for field in fields(Inversion):

@@ -26,6 +26,8 @@ _OPTIONS = {  # the words that each may be, the test of a number, and that test 
     "l2": (tuple(RULES), lambda v: v >= 0, "a number, 0 or more"),
     "smoothing": (tuple(ORDERS), lambda v: False, ""),
     "inversion_factor": (("fit",), lambda v: 0 < v <= 3, "a number above 0 and up to 3"),
+    "refocusing": ((None, "fit"), lambda v: 0 < v <= 180, "an angle above 0 and up to 180 degrees"),
+    "assumed_t1": ((), lambda v: v > 0, "a positive number of seconds"),
     "phase": (("auto",), lambda v: True, "an angle in degrees"),
     "noise": ((None,), lambda v: v > 0, "a positive number"),
     "drop_echoes": ((), lambda v: _is_count(v), "a whole number, 0 or more"),
@@ -55,7 +57,8 @@ def _is_count(value: Any) -> bool:
 
 def check_size(axes: Sequence[Vector], grids: Sequence[Vector], resamples: int) -> None:
     unknowns = math.prod(grid.size for grid in grids)
-    entries = sum(axis.size * grid.size for axis, grid in zip(axes, grids, strict=True))
+    sizes = [axis.size * grid.size for axis, grid in zip(axes, grids, strict=True)]
+    entries = math.prod(sizes[:-1]) + sizes[-1]
     for count, limit, what in (
         (unknowns, MAX_UNKNOWNS, "unknowns"),
         (entries, MAX_KERNEL_ENTRIES, "kernel entries"),

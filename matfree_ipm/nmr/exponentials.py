@@ -10,8 +10,7 @@ import numpy as np
 
 from matfree_ipm.nmr.checks import check_options
 from matfree_ipm.nmr.digits import rounded
-from matfree_ipm.nmr.fitter import Fitter
-from matfree_ipm.nmr.flaws import poor_fit
+from matfree_ipm.nmr.doubts import poor_fit
 from matfree_ipm.nmr.kernels import RECOVERIES, Kernel, default_grid, kernel_matrix
 from matfree_ipm.nmr.measurement import Calibration, Measurement
 from matfree_ipm.nmr.noise import noise_level
@@ -148,7 +147,8 @@ def fit_exponentials(
         factor = RECOVERIES[str(kernel)] if fits_factor else float(inversion_factor)
     model = _Model(kernel, axis, factor, fits_factor or baseline, weights)
     with blas_limit(1):
-        data.make_real(phase, None, Fitter({}), signed=False)
+        data.make_real(phase, None)
+        data.restore_signs()
         size = np.abs(weights * data.signal).max()
         logs = _search(model, data.signal / size, count)
         coefficients, residuals = model.project(logs, data.signal)

@@ -11,6 +11,7 @@ from matfree_ipm.driver.solve import solve
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.nmr.noise import noise_level, slow_level
 from matfree_ipm.nmr.system import System
 from matfree_operators.base import Matrix
 
@@ -19,13 +20,17 @@ RETRY_TOLERANCE = 1e-6  # of the tolerance that the kernels are compressed for
 
 
 class Fit(NamedTuple):
-    """A solution at one l2. `residuals` are weighted, and `gap` is on the uncompressed data."""
+    """A solution at one l2. `residuals` are weighted, and `gap` is that which was verified."""
 
     l2: float
     F: Matrix
     residuals: Matrix
     gap: float
     result: Result
+
+    def noise(self, given: float | None, weights: Any) -> float:
+        """The size of the errors that a distribution can respond to."""
+        return max(given or noise_level(self.residuals, weights), slow_level(self.residuals))
 
     @property
     def misfit(self) -> float:
@@ -39,31 +44,25 @@ class Fitter:
         checked = Settings.from_keywords(settings)
         self.solves = self.iterations = 0
         self._tol, self._time_limit = min(checked.tolerances), checked.time_limit
-        # Without these, a trial is all that a final solve would be.
-        self.needs_final_solve = any(key in settings for key in _FINAL_ONLY)
         self._settings, self._started = settings, time.perf_counter()
 
     def trial(self, system: System, signal: Matrix, l2: float, near: Fit | None = None) -> Fit:
-        """A silent solve on the way to the answer."""
+        """A silent solve on the way to the answer. It is verified on the compressed data alone."""
         settings = {key: value for key, value in self._settings.items() if key not in _FINAL_ONLY}
-        fit = self._fit(system, signal, l2, settings | _start(system, near))
-        if fit.result.status == Status.INTERRUPTED:
+        signal, settings["warm_start"] = system.weighting.apply(signal), near and near.F.ravel()
+        result = self._solve(system.problem(signal, l2, self._tol, is_claim=False), settings)
+        if result.status == Status.INTERRUPTED:
             raise KeyboardInterrupt  # a trial's iterate is no answer
-        return fit
+        return _fit(system, signal, l2, result)
 
-    def final(self, system: System, signal: Matrix, l2: float, near: Fit | None = None) -> Fit:
-        """The solve that the user's callback, log and warm start belong to."""
-        return self._fit(system, signal, l2, _start(system, near) | self._settings)
-
-    def _fit(self, system: System, signal: Matrix, l2: float, settings: dict[str, Any]) -> Fit:
-        result = self._solve(system.problem(signal, l2, self._tol), settings)
-        if result.status == Status.STALLED:  # the estimate of what may be left out can be wrong
-            result = self._solve(system.problem(signal, l2, RETRY_TOLERANCE * self._tol), settings)
-        F, gap = np.where(system.excluded, 0, result.x.reshape(system.shape)), result.residuals.gap
-        residuals = system.residuals(signal, F)
-        if system.is_empty(signal, residuals):  # or the iterate's tiny entries would count as peaks
-            F, residuals, gap = np.zeros_like(F), system.weighting.apply(signal), 0.0
-        return Fit(l2, F, residuals, gap, result)
+    def final(self, system: System, signal: Matrix, l2: float, start: Any = None) -> Fit:
+        """The solve that the status, and the user's callback and log, belong to."""
+        signal, settings = system.weighting.apply(signal), self._settings | {"warm_start": start}
+        for tol in (self._tol, RETRY_TOLERANCE * self._tol):
+            result = self._solve(system.problem(signal, l2, tol, is_claim=True), settings)
+            if result.status != Status.STALLED:  # the estimate of what may be left out can be wrong
+                break
+        return _fit(system, signal, l2, result)
 
     def _solve(self, problem: Problem, settings: dict[str, Any]) -> Result:
         if self._time_limit is not None:
@@ -78,5 +77,9 @@ class Fitter:
         return result
 
 
-def _start(system: System, near: Fit | None) -> dict[str, Any]:
-    return {"warm_start": near and np.where(system.excluded, 0, near.F).ravel()}
+def _fit(system: System, signal: Matrix, l2: float, result: Result) -> Fit:
+    F, gap = result.x.reshape(system.shape), result.residuals.gap
+    residuals = signal - system.response(F)
+    if system.is_empty(signal, residuals):  # or the iterate's tiny entries would count as peaks
+        F, residuals, gap = np.zeros_like(F), signal, 0.0
+    return Fit(l2, F, residuals, gap, result)

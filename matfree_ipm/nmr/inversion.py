@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.nmr import flaws
+from matfree_ipm.nmr import doubts
 from matfree_ipm.nmr.digits import percent, rounded
 from matfree_ipm.nmr.kernels import grid_unit, in_range
 from matfree_ipm.nmr.masks import unmasked
@@ -43,16 +43,20 @@ class Inversion(Solution):
     quantities : tuple of str
         What each grid measures, such as ("T1", "T2").
     marginals : tuple of ndarray
-        The distribution along each grid, summed over the other.
+        The distribution along each grid, summed over the others.
     spans : tuple of (float, float), or None
-        The least and the greatest value of each grid that the fit was allowed to use. None in a
+        The part of each grid that the data determine. The distribution is 0 outside it. None in a
         file of format 1.
+    beyond : float
+        The amplitude that was fitted outside the spans. It is in `fitted`, and not in the total.
+    flaws : tuple of str
+        Those in the model, of "first echo", "alternation" and "offset".
     kernels : tuple of str
         The kernels' names, with "custom" for a function.
     axes : tuple of ndarray
         The times or b-values, without the dropped echoes.
     signal, fitted, residuals : ndarray
-        The real signal after phasing, the fit with its baseline, and their difference.
+        The real signal after phasing, the fit with its flaws, and their difference.
     baseline : ndarray
         The constant of each echo train; 0 unless one was fitted.
     weights : ndarray
@@ -73,7 +77,7 @@ class Inversion(Solution):
         A row (l2, sum of squared weighted residuals, the penalty that l2 weighs) for each trial of
         the rule.
     inversion_factor : float or None
-        The α of a recovery. None for other experiments.
+        The α of a recovery, as the mean over the distribution. None for other experiments.
     phase : float
         The angle in degrees that was taken off the signal.
     given_factor, given_noise : float or None
@@ -106,13 +110,14 @@ class Inversion(Solution):
 
     @cached_property
     def _all_peaks(self) -> tuple[Peak, ...]:
-        return () if flaws.is_noise(self) else self._map.peaks()
+        return () if doubts.is_noise(self) else self._map.peaks()
 
     @cached_property
     def _map(self) -> Map:
         factor = self.calibration.factor if self.calibration else None
         margin = 0.0 if self.smoothing == "identity" else SMOOTHED_MARGIN
-        return Map(self.distribution, self.grids, self.samples, self.deviation, factor, margin)
+        F, grids = self.distribution, self.grids
+        return Map(F, grids, self.samples, self.deviation, factor, margin, self.spans)
 
     def deviation(self, values: Any, value: Any) -> Any:
         """The error of any quantity that is computed from the distribution.
@@ -137,7 +142,7 @@ class Inversion(Solution):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the distribution, even where it is `optimal`."""
-        return flaws.warnings(self, self._all_peaks)
+        return doubts.warnings(self, self._all_peaks)
 
     def region(self, *ranges: tuple[float, float] | None) -> Peak:
         """The part of the distribution with low ≤ value < high on each grid.

@@ -18,7 +18,6 @@ RECOVERIES = {"ir": 2.0, "sr": 1.0}  # the factor α of 1 − α exp(−t/T1) af
 TIME_KERNELS = ("cpmg", *RECOVERIES)
 CUSTOM = "custom"  # what a user's function is called in results and files
 
-DEFAULT_POINTS = {1: 128, 2: 64}  # on each axis: finer than any real signal resolves
 MAX_GRID_POINTS = 100_000
 # A component much faster than the first sample, or much slower than the last, leaves no trace
 # of its time constant. These multiples of the two samples are the ends of a default grid.
@@ -40,6 +39,16 @@ def kernel_matrix(
     return matrix
 
 
+def along(matrix: Matrix, values: Any, axis: int) -> Any:
+    """The matrix applied to each line of the values along this axis."""
+    return np.moveaxis(np.tensordot(values, matrix, (axis, 1)), -1, axis)
+
+
+def default_points(axes: int) -> int:
+    """The size of each grid: finer than a real signal with so many axes resolves."""
+    return max(256 >> axes, 8)
+
+
 def default_grid(kernel: Kernel, axis: Vector, points: int) -> Vector:
     """A logarithmic grid over the time constants, or diffusivities, that `axis` can tell apart."""
     sampled = np.unique(axis[axis > 0])
@@ -50,7 +59,7 @@ def default_grid(kernel: Kernel, axis: Vector, points: int) -> Vector:
         return np.geomspace(first, last, points)
     # A gradient ramp starts near zero, where 1/b is far above any diffusivity. Its steps set the
     # limit instead.
-    first = max(first, np.diff(sampled, append=last).min())
+    first = max(first, FASTEST * np.diff(np.unique(axis), append=last).min())
     return np.geomspace(1 / last, 1 / first, points)
 
 
@@ -61,7 +70,7 @@ def resolve_grids(
     resolved = []
     for grid, kernel, axis in zip(each_grid(grids, len(axes)), kernels, axes, strict=True):
         if grid is None:
-            grid = DEFAULT_POINTS[len(axes)]
+            grid = default_points(len(axes))
         if isinstance(grid, int | np.integer) and 2 <= grid <= MAX_GRID_POINTS:
             grid = default_grid(kernel, axis, int(grid))
         resolved.append(_checked_grid(grid))
@@ -77,6 +86,11 @@ def each_grid(grids: Any, axes: int) -> list[Any]:
     if len(grids) != axes:
         raise ValueError(f"grids has {len(grids)} entries for a signal with {axes} axes")
     return list(grids)
+
+
+def open_grids(grids: Any, axes: int) -> list[bool]:
+    """Whether the user left the limits of each grid open."""
+    return [np.ndim(grid) == 0 for grid in each_grid(grids, axes)]
 
 
 def in_range(grid: Vector, low: float, high: float, quantity: str) -> Any:

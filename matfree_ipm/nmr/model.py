@@ -1,78 +1,203 @@
-"""The kernels of one measurement, with what is fitted beside F: the factor and the grids' ends."""
+"""The unknowns of an inversion and their kernels, and the distribution that a fit of them gives."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import multi_dot
 
-from matfree_ipm.nmr import rules, trimming
-from matfree_ipm.nmr.fitter import Fit, Fitter
-from matfree_ipm.nmr.kernels import kernel_matrix, kernel_name
-from matfree_ipm.nmr.preparation import Prepared
-from matfree_ipm.nmr.recovery import checked_factor, fit_factor, recovery_axis
+from matfree_ipm.model.result import Result
+from matfree_ipm.nmr import recovery, spans
+from matfree_ipm.nmr.kernels import CUSTOM, RECOVERIES, Kernel, along, kernel_matrix, kernel_name
+from matfree_ipm.nmr.spectrum import Spectrum, decompose
 from matfree_ipm.nmr.system import System
-from matfree_operators.base import Matrix, Vector
+from matfree_ipm.nmr.weighting import Weighting
+from matfree_operators.base import Indices, Matrix, Vector
+
+MISSED_SCALE = 3.0  # l2 weighs what a pulse missed as if it were spread over 3² grid points
+UNSEEN = 2.0  # in multiples of the last time: a slower component has hardly decayed
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One dimension. A recovery without a `factor` has one more unknown, for what the pulse missed.
+
+    If it `is_open`, the user did not say where components may lie. Then some points may be
+    `skipped` before the `grid`, at which a distribution is 0.
+    """
+
+    kernel: Kernel
+    axis: Vector
+    grid: Vector
+    factor: float | None = None
+    is_open: bool = False
+    skipped: int = 0
+
+    @property
+    def fits_factor(self) -> bool:
+        return self.kernel in RECOVERIES and self.factor is None
+
+    @cached_property
+    def scales(self) -> Vector:
+        """The amplitude of one unit of each unknown. l2 weighs the unknowns."""
+        if self.fits_factor:
+            turned = RECOVERIES[str(self.kernel)] / recovery.FULL_TURN
+            return np.r_[MISSED_SCALE / turned, np.full(self.grid.size, turned)]
+        return np.ones(self.grid.size)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """The signal of each unknown."""
+        factor = recovery.FULL_TURN if self.fits_factor else self.factor
+        matrix = kernel_matrix(self.kernel, self.axis, self.grid, factor)
+        return np.c_[np.ones(len(matrix)), matrix] * self.scales if self.fits_factor else matrix
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return decompose(self.matrix)
+
+    def starting_at(self, fastest: float) -> Side:
+        """The side without the points of an open grid that lie below this time."""
+        count = min(int(self.grid.searchsorted(fastest)), self.grid.size - 2) * self.is_open
+        return replace(self, grid=self.grid[count:], skipped=count) if count else self
+
+
+class Reading(NamedTuple):
+    """What some fits say, with one entry for each: the distribution, the amplitude that it leaves
+    out, the fitted factor of each side by its index, and for each side the points that it uses."""
+
+    F: Any
+    beyond: Vector
+    factors: dict[int, Vector]
+    kept: list[Any]
 
 
 class Model:
-    """`trimmed` says of each grid whether parts that noise made at its ends may be left out."""
-
     def __init__(
         self,
-        data: Prepared,
-        grids: Sequence[Vector],
-        fitter: Fitter,
-        noise: float | None,
-        given_factor: float | None,
-        trimmed: Sequence[bool],
+        sides: Sequence[Side],
+        weighting: Weighting,
+        l1: float = 0.0,
+        signed: bool = False,
+        smoothing: str = "identity",
     ) -> None:
-        self._data, self._fitter, self._noise = data, fitter, noise
-        self._sides = list(zip(data.kernels, data.axes, grids, strict=True))
-        self._trimmed = [
-            side if may else None for side, may in zip(self._sides, trimmed, strict=True)
-        ]
-        self.rows, along = np.atleast_2d(data.signal), recovery_axis(data.kernels)
-        self.factor = None if along is None else given_factor
-        self._fitted_axis = along if given_factor is None else None
-        if (along := self._fitted_axis) is not None:
-            kernel = kernel_name(data.kernels[along])
-            self.factor = checked_factor(self._fit_factor(self.rows, along), kernel, data.notes)
+        self.sides, self._scales = sides, reduce(np.multiply.outer, [it.scales for it in sides])
+        l1s = l1 and l1 * self._scales.reshape(-1, sides[-1].scales.size)
+        kernels = [side.matrix for side in sides]
+        self.system = System(kernels, sides[-1].spectrum, weighting, l1s, signed, smoothing)
 
-    def matrices(self) -> list[Matrix]:
-        return [kernel_matrix(*side, self.factor) for side in self._sides]
+    def start(self, given: Any) -> Any:
+        """The unknowns of a distribution or of a `Result`, for a warm start."""
+        if isinstance(given, Result):
+            return given.x
+        shape = [side.skipped + side.grid.size for side in self.sides]
+        if np.size(given) != math.prod(shape):  # the solver says what is wrong with it
+            return given
+        F = np.reshape(given, shape)[tuple(slice(side.skipped, None) for side in self.sides)]
+        F = np.pad(F, [(+side.fits_factor, 0) for side in self.sides])
+        return (F / self._scales).ravel()
 
-    def automatic_fit(self, system: System, choice: rules.Choice) -> tuple[System, Fit]:
-        """The trimmed system, and its answer at a rule's l2."""
-        system, fit = self._trimmed_fit(system, self.rows, choice.l2, choice.near)
-        self._data.notes += trimming.notes(system, self._sides)
-        if self._fitter.needs_final_solve:
-            fit = self._fitter.final(system, self.rows, choice.l2, choice.near)
-        return system, fit
+    def read(self, fits: Any, noise: Vector) -> Reading:
+        """`fits` has the unknowns of one fit in each entry, and `noise` its level."""
+        F, turned = fits.reshape(-1, *self._scales.shape) * self._scales, {}
+        # The missed signal of a later recovery counts as its fastest component meanwhile.
+        grids = [np.r_[side.grid[: side.fits_factor], side.grid] for side in self.sides]
+        for i, side in enumerate(self.sides):
+            if side.fits_factor:
+                F, shares = recovery.share_out(F, i + 1, str(side.kernel), grids)
+                grids[i] = side.grid
+                turned[i] = shares[(..., *(slice(-it.grid.size, None) for it in self.sides))]
+        whole, kept = _sums(F), []
+        for i, side in enumerate(self.sides):
+            kept.append(inside := self._determined(F, noise, i))
+            if side.fits_factor and not inside[:, 0].all():
+                # A faint fast part is there in any case, but the pulse may as well have missed it.
+                fast = _masked(F, np.cumsum(inside, axis=1) == 0, i)
+                X = np.concatenate([fast.sum(axis=i + 1, keepdims=True), F - fast], axis=i + 1)
+                F, shares = recovery.share_out(X, i + 1, str(side.kernel), grids)
+                turned[i] = turned[i] * shares
+            F = _masked(F, inside, i)
+        sums, factors = _sums(F), {}
+        for i, shares in turned.items():
+            perfect = np.full(len(F), RECOVERIES[str(self.sides[i].kernel)])
+            depths = recovery.FULL_TURN * _sums(shares * F)
+            factors[i] = np.divide(depths, sums, out=perfect, where=sums > 0)
+        F = np.pad(F, [(0, 0), *((side.skipped, 0) for side in self.sides)])
+        return Reading(F, whole - sums, factors, kept)
 
-    def no_smoother_than_automatic(self, system: System, fit: Fit) -> Fit:
-        """What a stronger weight has smoothed away is part of its error."""
-        choice = rules.choose("auto", system, self.rows, self._fitter, self._noise)
-        if fit.l2 <= choice.l2:
-            return fit
-        return self._trimmed_fit(system, self.rows, choice.l2, choice.near)[1]
+    def factors(self, reading: Reading) -> dict[str, float]:
+        """The factor of each kind of recovery, in the first fit."""
+        return {
+            str(side.kernel): side.factor or float(reading.factors[i][0])
+            for i, side in enumerate(self.sides)
+            if side.kernel in RECOVERIES
+        }
 
-    def refit(self, system: System, rows: Matrix, l2: float, near: Fit) -> Fit:
-        """Fit another signal in the same way: the factor is as uncertain as the rest."""
-        if (along := self._fitted_axis) is not None:
-            matrix = kernel_matrix(
-                *self._sides[along], self._fit_factor(rows, along) or self.factor
-            )
-            system = system.with_kernel(along - len(self._sides), matrix)
-        return self._trimmed_fit(system, rows, l2, near)[1]
+    def spans(self, reading: Reading) -> tuple[tuple[float, float], ...]:
+        """The ends of what the first fit uses of each grid."""
+        used = (side.grid[kept[0]] for side, kept in zip(self.sides, reading.kept, strict=True))
+        return tuple((float(grid[0]), float(grid[-1])) for grid in used)
 
-    def _trimmed_fit(
-        self, system: System, rows: Matrix, l2: float, near: Fit | None
-    ) -> tuple[System, Fit]:
-        fit = self._fitter.trial(system, rows, l2, near)
-        return trimming.trim(system, rows, fit, self._fitter, self._trimmed, self._noise)
+    def notes(self, reading: Reading, fitted_factor: bool) -> Iterator[str]:
+        """What the first fit made of the pulse, and what it left out."""
+        for kernel, factor in self.factors(reading).items() if fitted_factor else ():
+            yield from recovery.factor_notes(factor, kernel)
+        kernels = [kernel_name(side.kernel) for side in self.sides]
+        grids = [side.grid for side in self.sides]
+        whole = np.abs(reading.F[0]).sum() + abs(reading.beyond[0])
+        yield from spans.notes(
+            kernels, grids, self.spans(reading), reading.beyond[0] / (whole or 1)
+        )
 
-    def _fit_factor(self, rows: Matrix, along: int) -> float | None:
-        data = self._data
-        signal = rows.reshape(data.signal.shape)
-        return fit_factor(signal, along, data.axes[along], data.weights, self._fitter)
+    def _determined(self, F: Any, noise: Vector, index: int) -> Any:
+        """For each distribution, the points of this grid that stay."""
+        side = self.sides[index]
+        if not side.is_open or kernel_name(side.kernel) == CUSTOM:
+            return np.ones((len(F), side.grid.size), bool)
+        marginals = np.einsum(np.abs(F), range(F.ndim), [0, index + 1])
+        strength = partial(self._strength, F, noise, index)
+        return spans.determined(marginals, self._unseen(index), strength)
+
+    def _unseen(self, index: int) -> Any:
+        """Where a flaw of the trains, which lie along the last axis, looks like a component."""
+        side = self.sides[index]
+        if side is not self.sides[-1] or side.kernel in RECOVERIES:
+            return np.zeros(side.grid.size, bool)
+        if side.kernel == "diffusion":
+            return UNSEEN * side.axis.max() * side.grid < 1
+        return (side.grid < side.axis.min()) | (side.grid > UNSEEN * side.axis.max())
+
+    def _strength(self, F: Any, noise: Vector, index: int, rows: Indices, masks: Any) -> Any:
+        part = signal = _masked(F[rows], masks, index)
+        for i, gram in enumerate(self._grams):
+            signal = along(gram, signal, i + 1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.sqrt(np.abs(_sums(part * signal))) / noise[rows]
+
+    @cached_property
+    def _grams(self) -> list[Matrix]:
+        """For each grid, the products of its components' signals, without what flaws can mimic."""
+        weighting, grams = self.system.weighting, []
+        for side in self.sides:
+            basis, _, rows = side.spectrum
+            if side.fits_factor:
+                basis, rows = basis - basis.mean(axis=0), rows[:, 1:]
+            if side is self.sides[-1]:  # trains with uneven weights count as the heaviest does
+                heaviest = int(weighting.weights.sum(axis=1).argmax())
+                basis = weighting.apply(basis.T, slice(heaviest, heaviest + 1)).T
+            grams.append(multi_dot([rows.T, basis.T @ basis, rows]))
+        return grams
+
+
+def _masked(F: Any, masks: Any, index: int) -> Any:
+    """Each distribution where its mask is true along the grid with this index."""
+    return F * np.expand_dims(masks, [i for i in range(1, F.ndim) if i != index + 1])
+
+
+def _sums(F: Any) -> Any:
+    return F.sum(axis=tuple(range(1, F.ndim)))

@@ -98,7 +98,7 @@ class Map:
     """A distribution, with what its parts are described from.
 
     `deviation(values, value)` is the error of a value, from the same in each of the `samples`.
-    A summit within the share `margin` of a grid's end is at its edge.
+    A summit within the share `margin` of a grid's end, or at an end of its span, is at its edge.
     """
 
     F: Any
@@ -107,6 +107,7 @@ class Map:
     deviation: Callable[[Any, Any], Any] = deviation
     calibration: float | None = None
     margin: float = 0.0
+    spans: Sequence[Any] | None = None
 
     def peaks(self) -> tuple[Peak, ...]:
         """Largest first. Each has the points from which the steepest ascent leads to it."""
@@ -147,13 +148,17 @@ class Map:
             narrow = [np.bincount(it, heights).max() > ONE_POINT * heights.sum() for it in indices]
             means = np.maximum(spread[2:-axes], rounding * narrow).tolist()
             errors = Errors(spread[0], spread[1], tuple(means), tuple(position))
-        places = zip(top(self.F), self.F.shape, strict=True)
+        places = zip(top(self.F), self.grids, self.spans or [()] * axes, strict=True)
+        at_edge = any(
+            min(i, grid.size - 1 - i) <= self.margin * grid.size or grid[i] in span
+            for i, grid, span in places
+        )
         return Peak(
             position=tuple(own[-axes:]),
             log_mean=tuple(own[2:-axes]),
             amplitude=own[0],
             fraction=own[1],
-            at_edge=any(min(i, size - 1 - i) <= self.margin * size for i, size in places),
+            at_edge=at_edge,
             errors=errors,
             calibrated=self.calibration and self.calibration * own[0],
         )

@@ -45,13 +45,13 @@ def find_phases(rows: Any, axis: Vector, kernel: Kernel, grid: Vector) -> Vector
 def profiles(signal: Any) -> list[Vector]:
     """The shape of a real signal along each axis: the factors of its leading rank-one part.
 
-    Each is the signal's projection on a unit vector along the other axis.
+    Each is the signal's projection on unit vectors along the other axes.
     """
     if signal.ndim == 1:
         return [signal]
-    across = np.linalg.svd(binned(signal), full_matrices=False)[0][:, 0]
-    along = across @ signal
-    return [signal @ along / (np.linalg.norm(along) or 1.0), along]
+    rows = signal.reshape(-1, signal.shape[-1])
+    last = np.linalg.svd(binned(rows), full_matrices=False)[0][:, 0] @ rows
+    return [*profiles(signal @ last / (np.linalg.norm(last) or 1.0)), last]
 
 
 def rise(profile: Any, axis: Vector) -> Any:

@@ -1,108 +1,101 @@
-"""A recovery 1 − α exp(−t/T1): its factor α, which real pulses keep below 2, and its signs."""
+"""A recovery 1 − α exp(−t/T1): the factor α, which real pulses keep below 2, and the signs.
+
+The recovery is (α/2)(1 − 2 exp(−t/T1)) + (1 − α/2): a part that the pulse turned over, and one that
+it missed. With an unknown of its own for the second, the fit is linear, and α may vary with T2.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from operator import itemgetter
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
-from matfree_ipm.nmr import trimming
-from matfree_ipm.nmr.fitter import Fitter
-from matfree_ipm.nmr.kernels import DEFAULT_POINTS, RECOVERIES, Kernel, kernel_matrix, kernel_name
-from matfree_ipm.nmr.phasing import profiles, rise
-from matfree_ipm.nmr.system import System
-from matfree_ipm.nmr.weighting import Weighting
-from matfree_operators.base import Vector
+from matfree_ipm.nmr.kernels import RECOVERIES, along, kernel_matrix
+from matfree_ipm.nmr.phasing import rise
+from matfree_operators.base import Matrix, Vector
 
-# A perfect saturation has the factor 1, and a perfect inversion 2.
-FACTOR_RANGE = (0.5, 2.0)
-# l2 against the kernel's squared norm: enough to keep the fit from spending large amplitudes on
-# noise at the two ends, where its total is decided.
-RELATIVE_L2 = 1e-5
+FULL_TURN = RECOVERIES["ir"]
+REACH = 0.3  # decades: components that are closer on the other grids share their factor
+WEAKEST_PULSE = 0.5  # of the perfect factor; what is missed beyond that had recovered already
+NOTED = 0.02  # a factor that is closer to the perfect one needs no note
 SUSPECT = 0.5  # a factor this far from a perfect pulse's is nearer to the other experiment's
-# Signs are put back if that cuts the misfit this many times. With fewer delays, chance could.
-MAGNITUDE_GAIN, FEWEST_DELAYS = 4.0, 5
+FEWEST_DELAYS = 5  # with fewer, any signs fit
+SIGN_GRID, NOISE_SHARES = 40, np.geomspace(1e-4, 1, 9)  # of the sums that stand for a recovery
+DISTINCT = 12.0  # in standard deviations: a smaller curve does not show where it crosses zero
 
 
-class _Curve(NamedTuple):
-    equilibrium: float
-    depth: float
-    misfit: float
+def share_out(X: Any, axis: int, kernel: str, grids: Sequence[Vector]) -> tuple[Any, Any]:
+    """Give the missed signal, which is first along `axis`, the T1 of its neighbours.
+
+    X holds one fit for each entry of its first dimension, and then a dimension for each of the
+    `grids`. Returns their distributions, each with the same sum as its fit, and the share of each
+    point that was turned.
+    """
+    missed, turned = np.split(X, [1], axis=axis)
+    others = [(i, np.log10(grid)) for i, grid in enumerate(grids, 1) if i != axis]
+
+    def nearby(values: Any) -> Any:
+        for i, logs in others:
+            values = along(np.exp(-(((logs[:, None] - logs) / REACH) ** 2) / 2), values, i)
+        return values
+
+    near = nearby(turned.sum(axis=axis, keepdims=True))
+    most = FULL_TURN / (WEAKEST_PULSE * RECOVERIES[kernel]) - 1
+    room = np.maximum(near, nearby(missed) / most)
+    share = np.divide(missed, room, out=np.zeros_like(room), where=room > 0)
+    F = turned * (1 + nearby(share))
+    F.swapaxes(0, axis)[:1] += np.maximum(missed - share * near, 0).swapaxes(0, axis)
+    return F, np.divide(turned, F, out=np.ones(F.shape), where=F > 0)
 
 
-def recovery_axis(kernels: Sequence[Kernel]) -> int | None:
-    return next((i for i, kernel in enumerate(kernels) if kernel_name(kernel) in RECOVERIES), None)
-
-
-def fit_factor(signal: Any, along: int, axis: Vector, weights: Any, fitter: Fitter) -> float | None:
-    """The factor of the signal's recovery along one axis, or None if it shows none."""
-    profile, weights = _profile(signal, along, weights)
-    if weights is not None:
-        profile, axis, weights = (values[weights > 0] for values in (profile, axis, weights))
-    if np.unique(axis[axis > 0]).size < 3:
-        return None
-    curve = _fit(profile if rise(profile, axis) >= 0 else -profile, axis, weights, fitter)
-    if curve.equilibrium <= 0:
-        return None
-    return float(np.clip(curve.depth / curve.equilibrium, *FACTOR_RANGE))
-
-
-def checked_factor(fitted: float | None, kernel: str, notes: list[str]) -> float:
-    """The factor to use. Doubts are added to `notes`."""
+def factor_notes(factor: float, kernel: str) -> Iterator[str]:
     perfect = RECOVERIES[kernel]
-    if fitted is None:
-        notes.append(f"No inversion factor could be fitted: taken as {perfect:g}.")
-        return perfect
-    if abs(fitted - perfect) > SUSPECT:
-        notes.append(
-            f"The inversion factor is {fitted:.2f}, where {kernel} should give about "
-            f"{perfect:g}: check the experiment (option: kernels)."
+    if abs(factor - perfect) > NOTED * perfect:
+        yield (
+            f"The inversion factor is {factor:.2f}, where a perfect pulse has {perfect:g}"
+            + ": check the experiment (option: kernels)" * bool(abs(factor - perfect) > SUSPECT)
+            + "."
         )
-    return fitted
 
 
-def lost_signs(signal: Vector, axis: Vector, weights: Any, fitter: Fitter) -> Any:
-    """The points of an inversion recovery that were negative, if the signal is its magnitude."""
-    used = np.ones(axis.size, bool) if weights is None else weights > 0
-    sizes, delays, none = np.abs(signal[used]), axis[used], np.zeros(axis.size, bool)
-    lowest = delays[sizes.argmin()]
-    has_both_signs = signal[used].min() < 0 < signal[used].max()
-    if has_both_signs or np.unique(delays).size < FEWEST_DELAYS or lowest == delays.min():
-        return none
+def has_one_sign(values: Any, axis: int | None = None) -> Any:
+    return (values >= 0).all(axis=axis) | (values <= 0).all(axis=axis)
 
-    def misfit(negative: Any) -> float:
-        profile = np.where(negative[used], -sizes, sizes)
-        return _fit(profile, delays, None if weights is None else weights[used], fitter).misfit
 
-    # The lowest point may lie on either side of the zero crossing.
-    least, best = min(
-        ((misfit(it), it) for it in (axis < lowest, axis <= lowest)), key=itemgetter(0)
+def with_signs(curves: Matrix, delays: Vector) -> Matrix:
+    """The inversion recoveries whose magnitudes are the rows.
+
+    A recovery rises, so it crosses zero just before its least size, just after, or nowhere. The
+    choice is the likeliest as a random sum of recoveries with noise of any size.
+    """
+    sizes = np.abs(curves)
+    if np.unique(delays).size < FEWEST_DELAYS:
+        return curves
+    K = kernel_matrix("ir", delays, np.geomspace(delays[delays > 0].min(), delays.max(), SIGN_GRID))
+    powers, modes = np.linalg.eigh((K @ K.T + 1) / SIGN_GRID)
+    variances = np.maximum(powers, 0)[:, None] + NOISE_SHARES**2
+    lowest = delays[sizes.argmin(axis=1), None]
+    tried = np.where(
+        [np.zeros(sizes.shape, bool), delays < lowest, delays <= lowest], -sizes, sizes
     )
-    return best if MAGNITUDE_GAIN * least < misfit(none) else none
+    costs = (tried @ modes) ** 2 @ (np.exp(np.log(variances).mean(axis=0)) / variances)
+    best = tried[costs.min(axis=-1).argmin(axis=0), range(len(sizes))]
+    return np.where(rise(best, delays)[:, None] < 0, -best, best)
 
 
-def _profile(signal: Any, along: int, weights: Any) -> tuple[Vector, Any]:
-    """The recovery curve with the best signal-to-noise ratio, and the weights of its points."""
-    if weights is None or signal.ndim == 1:
-        return profiles(signal)[along], weights
-    shape = profiles(np.where(weights > 0, signal, 0))[1 - along]
-    if along == 1:
-        signal, weights = signal.T, weights.T
-    precision = weights**2 @ shape**2
-    return (weights**2 * signal) @ shape / np.where(precision > 0, precision, 1), np.sqrt(precision)
+def map_with_signs(curves: Matrix, delays: Vector, used: Any, noise: float) -> Matrix:
+    """The same for the curves of one signal, of which only the `used` points count.
 
-
-def _fit(profile: Vector, axis: Vector, weights: Any, fitter: Fitter) -> _Curve:
-    """The curve is M − Σ h exp(−t/T1) with h ≥ 0, which is linear in M and h, and α = Σh / M."""
-    delays = axis[axis > 0]
-    # A time constant beyond the delays would trade against M, and one before them against α.
-    grid = np.geomspace(delays.min(), delays.max(), DEFAULT_POINTS[2])
-    weighting = Weighting(axis.shape, weights, baseline=True)
-    system = System([-kernel_matrix("cpmg", axis, grid)], weighting)
-    fit = fitter.trial(system, profile[None], RELATIVE_L2 * system.scale)
-    fit = trimming.trim(system, profile[None], fit, fitter, [("cpmg", axis, grid)], None)[1]
-    return _Curve(
-        weighting.offsets(profile - system.predict(fit.F)).item(), fit.F.sum(), fit.misfit
-    )
+    Curves that have decayed into the noise share the signs of their sum. The floor of their
+    magnitude is then a constant of each train, which an offset takes up.
+    """
+    signed, sizes = np.array(curves), np.abs(curves) * used
+    if (weak := sizes.max(axis=1) < DISTINCT * noise).any():
+        power = (sizes[weak] ** 2).sum(axis=0) / np.maximum(used[weak].sum(axis=0), 1)
+        lowest = delays[np.where(power > 0, power, np.inf).argmin()]
+        signed[weak] = np.where(delays < lowest, -1, 1) * np.abs(curves[weak])
+    for pattern in np.unique(used[~weak], axis=0):
+        block = np.ix_(~weak & (used == pattern).all(axis=1), pattern)
+        signed[block] = with_signs(curves[block], delays[pattern])
+    return signed

@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from matfree_ipm.model.result import Status
 from matfree_ipm.nmr.fitter import Fit, Fitter
@@ -19,10 +20,15 @@ from matfree_operators.base import Matrix
 # The range of l2 against the operator's squared norm. Above it the map is nearly zero, and below
 # it the gap is lost in rounding.
 LEAST, MOST = 1e-13, 1.0
+RESOLVED = 1e-11  # of the signal's sum of squares: so is the gap of a smaller objective
+WEAKEST = 1e-10  # as good as no smoothing, and still well above rounding
 START_RANGE = (1e-9, 1e-2)  # leaves room to walk both ways
 # The misfit is level once a decade of l2 gains less than this share of what a fit can absorb.
 LEVEL = 0.25
-L_CURVE_TOP = 2  # decades above the start, where the curve has long left its corner
+# The chance that the true distribution has more misfit than "auto" allows. At a half, sharp peaks
+# in one dimension shift.
+CAUTION = 0.75
+L_CURVE_TOP = 4  # decades above the start, where the curve has long left its corner
 
 
 class Choice(NamedTuple):
@@ -42,9 +48,8 @@ class Path:
         self.points = system.weighting.points
         self.notes: list[str] = []
         self.fits: dict[float, Fit] = {}
-        weighted = system.weighting.apply(signal)
-        share = self.points * self.noise(weighted) ** 2 / (np.vdot(weighted, weighted) or 1.0)
-        self._start = start_of_path(system.scale, share)
+        self._least_objective = RESOLVED * np.linalg.norm(system.weighting.apply(signal)) ** 2
+        self._start = start_of_path(system.scale, noise_share(system, signal, noise), self.points)
 
     def l2(self, position: float) -> float:
         return float(self._start * 10.0**position)
@@ -63,15 +68,17 @@ class Path:
         return self.fits[position]
 
     def reaches(self, position: float) -> bool:
-        """Whether the path has a certified fit here."""
-        inside = LEAST <= self.l2(position) / self.system.scale <= MOST
-        return inside and self[position].result.status == Status.OPTIMAL
+        """Whether the path has a fit here that can be certified."""
+        if not LEAST <= self.l2(position) / self.system.scale <= MOST:
+            return False
+        result = self[position].result
+        return result.status == Status.OPTIMAL and result.objective >= self._least_objective
 
-    def absorbed(self, position: float) -> float:
-        """How much more misfit the true distribution is expected to have than this fit."""
+    def allowed(self, position: float) -> float:
+        """How much more misfit than this fit's the true distribution is likely to have."""
         fit = self[position]
         return float(
-            absorbed_misfit(
+            allowed_misfit(
                 self.noise(fit.residuals),
                 slow_level(fit.residuals),
                 self.system.freedom(fit.F, fit.residuals, fit.l2),
@@ -80,7 +87,7 @@ class Path:
         )
 
     def absorbable(self, position: float) -> float:
-        """The same if no bound held the fit back, which is the most that it can be."""
+        """The misfit that the fit would take out of the errors if no bound held it back."""
         fit = self[position]
         return self.system.directions(fit.l2) * slow_level(fit.residuals) ** 2
 
@@ -108,8 +115,10 @@ class Path:
 
 
 def choose(
-    rule: str, system: System, signal: Matrix, fitter: Fitter, noise: float | None
+    rule: float | str, system: System, signal: Matrix, fitter: Fitter, noise: float | None
 ) -> Choice:
+    if not isinstance(rule, str):
+        return Choice(float(rule), None, np.empty((0, 3)), [])
     path = Path(system, signal, fitter, noise)
     position = RULES[rule](path)
     fits = [path.fits[known] for known in sorted(path.fits)]
@@ -119,22 +128,26 @@ def choose(
     return Choice(path.l2(position), path.nearest(position), np.array(rows), path.notes)
 
 
-def start_of_path(scale: float, share: Any) -> Any:
-    """The smooth end of what is useful, for a signal whose power is noise to this share.
+def noise_share(system: System, signal: Matrix, noise: float | None) -> float:
+    """The variance of a point as a share of the signal's sum of squares."""
+    weighted = system.weighting.apply(signal)
+    noise = noise or noise_level(weighted, system.weighting.weights)
+    return float(noise**2 / (np.vdot(weighted, weighted) or 1.0))
 
-    There the penalty is about the noise's misfit.
-    """
-    return scale * np.clip(share, *START_RANGE)
+
+def start_of_path(scale: float, share: Any, points: float) -> Any:
+    """The weight at which the penalty is about the scatter of the noise's misfit."""
+    return scale * np.clip(math.sqrt(points) * share, *START_RANGE)
 
 
-def absorbed_misfit(noise: Any, slow: Any, freedom: Any, directions: Any) -> Any:
-    """The misfit that a fit takes out of its data's errors.
+def allowed_misfit(noise: Any, slow: Any, freedom: Any, directions: Any) -> Any:
+    """The misfit that a fit is likely to have taken out of its data's errors.
 
-    White noise loses one variance for each degree of freedom. Drift and model error, the part of
-    the `slow` level above the noise, may lie in any direction that l2 lets through.
+    What white noise loses is chi-squared in the degrees of freedom. Drift and model error, the
+    part of the `slow` level above the noise, may lie in any direction that l2 lets through.
     """
     white = np.minimum(noise, slow) ** 2
-    return freedom * white + directions * (slow**2 - white)
+    return chdtri(np.maximum(freedom, 1), CAUTION) * white + directions * (slow**2 - white)
 
 
 def interpolate(target: Any, low: Any, high: Any) -> Any:
@@ -146,13 +159,13 @@ def interpolate(target: Any, low: Any, high: Any) -> Any:
 
 
 def _expected_misfit(path: Path) -> float:
-    """The fit whose misfit is as far above the least as the true distribution's would be.
+    """The fit whose misfit is as far above the least as the true distribution's is likely to be.
 
     It starts from the least misfit, so it also holds when that never reaches the noise.
     """
-    absorbed = cache(path.absorbed)
-    level = path.descend(absorbed)
-    return path.crossing(path[level].misfit + absorbed(level), level)
+    allowed = cache(path.allowed)
+    level = path.descend(allowed)
+    return path.crossing(path[level].misfit + allowed(level), level)
 
 
 def _discrepancy(path: Path) -> float:

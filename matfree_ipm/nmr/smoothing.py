@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import matrix_power
 
-ORDERS = {"identity": 0, "slope": 1, "curvature": 2}
+ADAPTIVE = "adaptive"
+ORDERS = {"identity": 0, "slope": 1, "curvature": 2, ADAPTIVE: 0}  # the last starts as the first
 TYPICAL_MODE = 8  # half-waves across a grid: about the finest detail that a decay resolves
 
 
@@ -22,12 +23,19 @@ class Smoothing:
     """
 
     def __init__(self, name: str, sizes: Sequence[int]) -> None:
-        order = ORDERS[name]
+        order, self.sizes = ORDERS[name], tuple(sizes)
         self.matrix: Any = matrix_power(_laplacian(sizes), order) if order else None
         self.least_eigenvalue, self.typical_eigenvalue = (
             sum(4 * math.sin(min(mode, n) * math.pi / (2 * n + 2)) ** 2 for n in sizes) ** order
             for mode in (1, TYPICAL_MODE)
         )
+
+    @classmethod
+    def by_point(cls, weights: Any) -> Smoothing:
+        """The curvature with a weight of 1 or more on its square at each point."""
+        smoothing, bend = cls("curvature", weights.shape), _laplacian(weights.shape)
+        smoothing.matrix = bend @ sp.diags_array(weights.ravel()) @ bend
+        return smoothing
 
     def terms(self, l2: float) -> dict[str, Any]:
         """The keywords of `Problem` for l2 times the penalty.

@@ -49,6 +49,8 @@ class Solution:
     given_factor: float | None = None
     spans: tuple[tuple[float, float], ...] | None = None
     samples_l2: float | None = None
+    beyond: float = 0.0
+    flaws: tuple[str, ...] = ()
 
     @property
     def quantities(self) -> tuple[str, ...]:

@@ -25,6 +25,12 @@ class Spectrum(NamedTuple):
         rank = max(1, np.count_nonzero(self.values > least))
         return Spectrum(self.basis[:, :rank], self.values[:rank], self.rows[:rank])
 
+    def with_basis(self, basis: Matrix) -> Spectrum:
+        """That of basis @ rows, for a basis that is not orthonormal."""
+        span, triangle = scipy.linalg.qr(basis, mode="economic", check_finite=False)
+        inner = _exact(triangle @ self.rows)
+        return inner._replace(basis=span @ inner.basis)
+
 
 def decompose(kernel: Matrix) -> Spectrum:
     """Factor the kernel on the range of a random sketch, widened until it misses nothing."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.model.result import Status
-from matfree_ipm.nmr.flaws import is_poor
+from matfree_ipm.nmr.doubts import is_poor
 from matfree_ipm.nmr.kernels import in_range, quantity_names
 from matfree_ipm.nmr.notebook import notebook_view
 from matfree_operators.base import Vector
@@ -41,6 +41,14 @@ class StackInversion:
         an infinity or a masked entry.
     gap, l2, misfit, noise, phase : ndarray
         Maps of what `Inversion` has under these names.
+    baseline, beyond : ndarray or None
+        Likewise. None in a file of format 1.
+    inversion_factor : ndarray or None
+        The map of α, for a recovery.
+    refocusing : ndarray or None
+        The map of the refocusing angle in degrees, for echo trains that may have one fitted.
+    notes : tuple of str
+        The flaws that were fitted, and what was left out.
     rule : str
         "auto", or "given" if `l2` was a number.
     smoothing : str
@@ -67,6 +75,8 @@ class StackInversion:
     label: str = ""
     refocusing: Any = None
     inversion_factor: Any = None
+    baseline: Any = None
+    beyond: Any = None
     notes: tuple[str, ...] = ()
 
     @property
@@ -98,7 +108,7 @@ class StackInversion:
             if word not in (Status.OPTIMAL, MASKED)
         }
         poor = is_poor(self.misfit, self.noise, self.axis.size, np.abs(self.amplitude))
-        reasons["do not fit to their noise (options: drop_echoes, grids)"] = poor.sum()
+        reasons["do not fit to their noise (option: grids)"] = poor.sum()
         total = self.status.size
         return tuple(f"{n:,} of {total:,} decays {reason}." for reason, n in reasons.items() if n)
 
@@ -114,4 +124,6 @@ class StackInversion:
     def _repr_html_(self) -> str:
         words, counts = np.unique(self.status, return_counts=True)
         rows = [(str(word), f"{count:,}") for word, count in zip(words, counts, strict=True)]
-        return notebook_view(repr(self)[1:-1], [("status", "decays"), *rows], (), self.warnings)
+        return notebook_view(
+            repr(self)[1:-1], [("status", "decays"), *rows], self.notes, self.warnings
+        )

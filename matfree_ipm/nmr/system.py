@@ -1,8 +1,9 @@
 """The inversion as a `Problem` on compressed kernels, whose claims are checked on the whole ones.
 
-    minimize  ‖T(S − K1 F K2')‖²/2 + l1 Σ|F| + l2 F'QF/2,   with F ≥ 0 unless it is signed
+    minimize  ‖T(S − K1 F K2')‖²/2 + Σ l1 |F| + l2 F'QF/2,   with F ≥ 0 unless it is signed
 
-Everything here is a matrix: a 1-D signal is one row, with K1 = [[1]].
+Everything here is a matrix whose rows run along the last axis. K1 is the Kronecker product of the
+kernels of all other axes, which is [[1]] if there are none.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -38,27 +40,24 @@ NEGLIGIBLE_AMPLITUDE = 1e-5
 
 
 class System:
-    """The kernels of one experiment, for any signal and any l2."""
+    """The kernels of one experiment, for any signal and any l2. `last` is the last one's."""
 
     def __init__(
         self,
         kernels: Sequence[Matrix],
+        last: Spectrum,
         weighting: Weighting,
-        l1: float = 0.0,
+        l1: Any = 0.0,
         signed: bool = False,
         smoothing: str = "identity",
     ) -> None:
-        self.kernels = [np.ones((1, 1)), *kernels][-2:]
+        leading: Any = np.ones((1, 1))
+        self.kernels = reduce(np.kron, kernels[:-1], leading), kernels[-1]
         self.shape = self.kernels[0].shape[1], self.kernels[1].shape[1]
-        self.weighting, self.signed = weighting, signed
-        self.smoothing = Smoothing(smoothing, self.shape[-len(kernels) :])
-        self.l1: Any = l1
-        self.excluded = np.zeros(self.shape, bool)
-        self._spectra = [self._decompose(0), self._decompose(1)]
-        # Uneven weights stay outside the spectra. Their size is all that the estimates need.
-        self._gain = 1.0 if weighting.is_shared else math.sqrt(np.mean(weighting.weights**2))
-        if self.norm == 0:
-            raise ValueError("the kernel is zero on this grid")
+        self.smoothing = Smoothing(smoothing, [kernel.shape[1] for kernel in kernels])
+        self.l1, self.signed = l1, signed
+        self._unweighted = decompose(self.kernels[0]), last
+        self._weigh(weighting)
 
     @property
     def norm(self) -> float:
@@ -69,48 +68,45 @@ class System:
         """The l2 at which the penalty is as strong as the data."""
         return self.norm**2 / self.smoothing.typical_eigenvalue
 
-    def with_kernel(self, index: int, kernel: Matrix) -> System:
-        """The system with another kernel on this axis, counted from the end."""
+    def with_weighting(self, weighting: Weighting) -> System:
         other = copy.copy(self)
-        other.kernels, other._spectra = list(self.kernels), list(self._spectra)
-        other.kernels[index] = kernel
-        other._spectra[index] = other._decompose(index % 2)
+        other._weigh(weighting)
         return other
 
-    def excluding(self, outside: Any, signal: Matrix) -> System:
-        """The system that also holds F at zero where `outside` is true.
-
-        An l1 above any correlation does that exactly, and keeps the Kronecker product.
-        """
+    def with_last(self, kernel: Matrix) -> System:
+        """The system with another kernel on the last axis."""
         other = copy.copy(self)
-        other.excluded = self.excluded | outside
-        most = np.abs(self.correlation(self.weighting.apply(signal))).max()
-        other.l1 = np.where(other.excluded, most, self.l1)
+        other.kernels = self.kernels[0], kernel
+        other._unweighted = self._unweighted[0], decompose(kernel)
+        return other.with_weighting(self.weighting)
+
+    def with_smoothing(self, smoothing: Smoothing) -> System:
+        other = copy.copy(self)
+        other.smoothing = smoothing
         return other
 
     def predict(self, F: Matrix) -> Matrix:
         return multi_dot([self.kernels[0], F, self.kernels[1].T])
 
-    def residuals(self, signal: Matrix, F: Matrix) -> Matrix:
-        """T(S − K1 F K2')."""
-        return self.weighting.apply(signal - self.predict(F))
+    def response(self, F: Matrix) -> Matrix:
+        """T(K1 F K2')."""
+        return self.weighting.apply(self.predict(F))
 
     def correlation(self, residuals: Matrix) -> Matrix:
-        """The negative gradient of the misfit."""
+        """The adjoint of `response`, which of the residuals is the misfit's negative gradient."""
         return multi_dot([self.kernels[0].T, self.weighting.adjoint(residuals), self.kernels[1]])
 
     def is_empty(self, signal: Matrix, residuals: Matrix) -> bool:
-        """Whether F = 0 is the exact solution. A fit's residuals usually rule that out at once."""
-        signal = self.weighting.apply(signal)
+        """Whether F = 0 is exact for the weighted signal. A fit's residuals may rule that out."""
         if norm(residuals) < norm(signal) / 2:
             return False
         correlation = self.correlation(signal)
         return bool(((np.abs(correlation) if self.signed else correlation) <= self.l1).all())
 
-    def problem(self, signal: Matrix, l2: float, tol: float) -> Problem:
-        """The problem without the singular values that cannot matter at `tol`."""
+    def problem(self, signal: Matrix, l2: float, tol: float, is_claim: bool) -> Problem:
+        """The problem of the weighted signal, without the singular values that cannot matter at
+        `tol`. If it `is_claim`, its solution is verified with all of them."""
         least = math.sqrt(COMPRESSION_SHARE * tol * l2 * self.smoothing.least_eigenvalue)
-        signal = self.weighting.apply(signal)
         # One kernel has so few singular values that leaving some out gains nothing.
         least = min(least, self._least_for_gradient(signal, tol)) if self.shape[0] > 1 else 0.0
         left, right = self._above(least * (1 if self.weighting.is_shared else WEIGHTED_MARGIN))
@@ -129,8 +125,11 @@ class System:
         l1 = self.l1.ravel() if np.ndim(self.l1) else self.l1
         terms: dict[str, Any] = {"l1": l1, "lower": -math.inf if self.signed else 0}
         terms |= self.smoothing.terms(l2)
+        compressed = {"C": C, "d": d.ravel(), "offset": aside / 2} | terms
+        if not is_claim:
+            return Problem(**compressed)
         whole = Problem(C=_Whole(self, signal.shape), d=signal.ravel(), **terms)
-        return _Compressed(whole, C=C, d=d.ravel(), offset=aside / 2, **terms)
+        return _Compressed(whole, **compressed)
 
     def directions(self, l2: float) -> float:
         """The degrees of freedom that the fit would have without its bounds."""
@@ -146,7 +145,7 @@ class System:
             free = (np.abs(correlation) if self.signed else correlation) > self.l1
         else:
             free = np.abs(F) > NEGLIGIBLE_AMPLITUDE * np.abs(F).max()
-        return self._trace(free, l2) + self.weighting.baseline * len(residuals)
+        return self._trace(free, l2)
 
     def _least_for_gradient(self, signal: Matrix, tol: float) -> float:
         """The singular value below which the weighted signal adds too little to the gradient to
@@ -180,11 +179,15 @@ class System:
         """The singular values of the whole operator."""
         return self._gain * np.outer(spectra[0].values, spectra[1].values)
 
-    def _decompose(self, side: int) -> Spectrum:
-        weighs = side == 1 and self.weighting.is_shared
-        return decompose(
-            self.weighting.apply(self.kernels[1].T).T if weighs else self.kernels[side]
-        )
+    def _weigh(self, weighting: Weighting) -> None:
+        """Uneven weights stay outside the spectra. Their size is all that the estimates need."""
+        self.weighting, (left, right) = weighting, self._unweighted
+        if weighting.is_shared and not weighting.is_identity:
+            right = right.with_basis(weighting.apply(right.basis.T).T)
+        self._spectra = [left, right]
+        self._gain = 1.0 if weighting.is_shared else math.sqrt(np.mean(weighting.weights**2))
+        if self.norm == 0:
+            raise ValueError("the kernel is zero on this grid")
 
     def _above(self, least: float) -> list[Spectrum]:
         """Each kernel's part that can give the whole operator a singular value above `least`."""
@@ -201,8 +204,7 @@ class _Whole(Operator):
         self.shape = math.prod(data_shape), math.prod(system.shape)
 
     def matvec(self, x: Vector) -> Vector:
-        system = self._system
-        return system.weighting.apply(system.predict(x.reshape(system.shape))).ravel()
+        return self._system.response(x.reshape(self._system.shape)).ravel()
 
     def rmatvec(self, y: Vector) -> Vector:
         return self._system.correlation(y.reshape(self._data_shape)).ravel()

@@ -1,10 +1,13 @@
 """What `invert` settles by itself: phase, inversion factor, noise and l2."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from matfree_ipm import nmr
+from matfree_ipm.nmr.kernels import kernel_matrix
 from matfree_ipm.nmr.phasing import find_phase
 from matfree_ipm.nmr.rules import RULES
 
@@ -22,7 +25,9 @@ def test_the_phase_is_found(kernels, phase):
 def test_the_inversion_factor_is_found(kernels, factor):
     found = nmr.invert(nmr.synthetic(kernels, inversion_factor=factor), grids=24, l2=1e-3)
     assert found.inversion_factor == pytest.approx(factor, abs=0.02)
-    assert not found.warnings and not found.notes
+    assert not found.warnings and len(found.notes) == (factor != 2)
+    alone = nmr.invert(nmr.synthetic(kernels, inversion_factor=factor), grids=24, corrections=False)
+    assert alone.inversion_factor == pytest.approx(factor, abs=0.03)
 
 
 def test_a_wrong_factor_or_experiment_is_pointed_out():
@@ -69,7 +74,7 @@ def test_a_signal_without_noise(rule):
     measurement = nmr.synthetic("cpmg", 200, noise=0)
     found = nmr.invert(measurement, l2=rule)
     assert found.status == "optimal" and not found.warnings
-    assert [peak.fraction for peak in found.peaks] == pytest.approx([0.6, 0.4], abs=0.01)
+    assert [peak.fraction for peak in found.peaks[:2]] == pytest.approx([0.6, 0.4], abs=0.01)
 
 
 @pytest.mark.parametrize("l2", ["auto", 3.0])
@@ -87,9 +92,10 @@ def test_two_errors_cover_the_truth_without_being_wide(l2):
     assert found.samples.shape == (8, 48) and nmr.invert(measurement).total.errors is None
 
 
-def test_errors_include_that_of_the_inversion_factor():
+@pytest.mark.parametrize("corrections", [True, False])
+def test_errors_include_that_of_the_inversion_factor(corrections):
     measurement = nmr.synthetic("ir", 12, noise=0.01, inversion_factor=1.8)
-    fitted = nmr.invert(measurement, grids=32, resamples=12)
+    fitted = nmr.invert(measurement, grids=32, resamples=12, corrections=corrections)
     given = nmr.invert(
         measurement, grids=32, resamples=12, inversion_factor=fitted.inversion_factor
     )
@@ -104,3 +110,33 @@ def test_the_automatic_weight_suits_each_smoothing(kernels, smoothing):
     truth = measurement.truth(found.grids)
     assert found.status == "optimal" and not found.warnings
     assert np.linalg.norm(found.distribution - truth) < 0.25 * np.linalg.norm(truth)
+
+
+def test_errors_cover_a_t1_that_has_not_recovered(rng):
+    delays = np.geomspace(0.01, 6, 14)
+    signal = 1 - 1.85 * np.exp(-delays / 3) + rng.normal(0, 0.002, delays.size)
+    total = nmr.invert(nmr.Measurement(signal, delays, "ir"), resamples=12).total
+    assert abs(total.log_mean[0] - 3) < 2 * total.errors.log_mean[0] < 1.5
+
+
+@pytest.mark.parametrize("axes", [1, 2])
+def test_adaptive_smoothing_keeps_a_broad_peak_whole_beside_a_sharp_one(axes):
+    kernels, shape, grids = ("ir", "cpmg")[-axes:], (16, 600)[-axes:], [96, 24][axes - 1]
+    t = (np.geomspace(1e-3, 3, 16), 1e-3 * np.arange(1, 601))[-axes:]
+    fine = np.geomspace(1e-3, 3, 400)
+    signal = np.random.default_rng(0).normal(0, 3e-4, shape)
+    for centre, width in (0.012, 0.3), (0.2, 0.02):
+        bell = np.exp(-((np.log10(fine / centre) / width) ** 2) / 2)
+        curves = [
+            kernel_matrix(*it, fine) @ bell / bell.sum() for it in zip(kernels, t, strict=True)
+        ]
+        signal += 0.5 * reduce(np.multiply.outer, curves)
+    measurement = nmr.Measurement(signal, t, kernels)
+    found = nmr.invert(measurement, grids=grids, smoothing="adaptive")
+    assert found.status == "optimal" and found.smoothing == "adaptive"
+    (broad,) = [it for it in found.peaks if it.log_mean[-1] < 0.07 and it.fraction > 0.02]
+    assert broad.fraction == pytest.approx(0.5, abs=0.03)
+    if axes == 1:
+        assert found.peaks[0].fraction + found.peaks[1].fraction > 0.99
+        uniform = nmr.invert(measurement, grids=grids)
+        assert sum(it.fraction > 0.02 for it in uniform.peaks) > 2

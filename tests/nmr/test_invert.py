@@ -1,4 +1,4 @@
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pytest
@@ -16,6 +16,7 @@ KERNELS = {
     "sr": lambda t, T: 1 - np.exp(-t / T),
     "diffusion": lambda b, D: np.exp(-b * D),
 }
+plain = partial(nmr.invert, corrections=False)
 
 
 def dense_kernel(found):
@@ -31,17 +32,28 @@ def reference(K, signal, l1, l2):
 
 
 def small(kernels=("ir", "cpmg"), **options):
-    return nmr.synthetic(kernels, (10, 60)[-len(kernels) :], **options)
+    return nmr.synthetic(kernels, (5, 10, 60)[-len(kernels) :], **options)
 
 
 @pytest.mark.parametrize(
     "kernels",
-    [*((name,) for name in KERNELS), *((name, "cpmg") for name in KERNELS)],
+    [
+        *((name,) for name in KERNELS),
+        *((name, "cpmg") for name in KERNELS),
+        ("ir", "diffusion", "cpmg"),
+    ],
     ids="-".join,
 )
 def test_each_experiment_matches_nnls_on_the_formed_kernel(kernels):
     measurement, factor = small(kernels), 1 if "sr" in kernels else 2
-    found = nmr.invert(measurement, grids=12, l1=0.01, l2=0.05, inversion_factor=factor, tol=1e-10)
+    found = plain(
+        measurement,
+        grids=6 if kernels[2:] else 12,
+        l1=0.01,
+        l2=0.05,
+        inversion_factor=factor,
+        tol=1e-10,
+    )
     K = dense_kernel(found)
     assert found.status == "optimal" and found.gap <= 1e-10
     expected = reference(K, measurement.signal, 0.01, 0.05)
@@ -57,7 +69,7 @@ def test_weights_and_baseline_match_nnls(kernels, weighted, baseline, rng):
     signal = clean.signal + 0.1 * baseline
     drawn = rng.choice([0, 0.5, 3], signal.shape if weighted == "points" else 60)
     weights = np.broadcast_to(drawn if weighted else 1.0, signal.shape)
-    found = nmr.invert(
+    found = plain(
         nmr.Measurement(np.where(weights > 0, signal, 50), clean.axes, kernels),
         grids=12,
         l2=0.05,
@@ -82,7 +94,7 @@ def test_weights_and_baseline_match_nnls(kernels, weighted, baseline, rng):
 def test_smoothing_by_differences_matches_nnls(kernels, smoothing, scale):
     clean, grids = small(kernels), GRIDS[-len(kernels) :]
     measurement = nmr.Measurement(scale * clean.signal, clean.axes, kernels)
-    found = nmr.invert(measurement, grids=grids, l2=0.05, smoothing=smoothing, inversion_factor=2)
+    found = plain(measurement, grids=grids, l2=0.05, smoothing=smoothing, inversion_factor=2)
     units = np.eye(found.distribution.size).reshape(-1, *found.distribution.shape)
     order = 1 if smoothing == "slope" else 2
     along = [np.diff(units, order, 1 + i, 0, 0).reshape(len(units), -1) for i in range(len(grids))]
@@ -96,7 +108,7 @@ def test_smoothing_by_differences_matches_nnls(kernels, smoothing, scale):
 
 def test_signed_amplitudes_are_the_ridge_solution():
     measurement = small()
-    found = nmr.invert(measurement, grids=GRIDS, l2=0.01, signed=True, inversion_factor=2, tol=1e-9)
+    found = plain(measurement, grids=GRIDS, l2=0.01, signed=True, inversion_factor=2, tol=1e-9)
     K = dense_kernel(found)
     expected = np.linalg.solve(
         K.T @ K + 0.01 * np.eye(K.shape[1]), K.T @ measurement.signal.ravel()
@@ -108,7 +120,7 @@ def test_signed_amplitudes_are_the_ridge_solution():
 @pytest.mark.parametrize("l1", [0, 0.01])
 def test_without_l2(l1):
     measurement = small(("cpmg",))
-    found = nmr.invert(measurement, grids=12, l1=l1, l2=0)
+    found = plain(measurement, grids=12, l1=l1, l2=0)
     K = dense_kernel(found)
     assert found.status == "optimal"
     assert_allclose(found.fitted, K @ reference(K, measurement.signal, l1, 1e-9), atol=1e-4)
@@ -129,13 +141,13 @@ def test_a_users_kernel():
 def test_too_much_compression_gets_a_second_try_and_no_false_claim(excess, status, monkeypatch):
     above = system.System._above
     monkeypatch.setattr(system.System, "_above", lambda self, least: above(self, excess * least))
-    found = nmr.invert(small(), grids=GRIDS, l2=0.01, inversion_factor=2)
+    found = plain(small(), grids=GRIDS, l2=0.01, inversion_factor=2)
     assert found.status == status and found.solves == 2
     assert (found.gap <= 1e-6) == (status == "optimal")
 
 
 def test_a_signal_that_is_mostly_noise_needs_one_solve():
-    found = nmr.invert(small(noise=1.0), grids=GRIDS, l2=100, inversion_factor=2, tol=1e-9)
+    found = plain(small(noise=1.0), grids=GRIDS, l2=100, inversion_factor=2, tol=1e-9)
     assert found.status == "optimal" and found.solves == 1
 
 
@@ -162,14 +174,22 @@ def test_dropped_echoes_leave_no_trace():
     clean = small(("cpmg",))
     spoiled = nmr.Measurement(np.append([9, -9], clean.signal[2:]), clean.axes, "cpmg")
     shorter = nmr.Measurement(clean.signal[2:], clean.axes[0][2:], "cpmg")
-    found = nmr.invert(spoiled, l2=0.01, drop_echoes=2)
-    assert_allclose(found.distribution, nmr.invert(shorter, l2=0.01).distribution)
+    found = plain(spoiled, l2=0.01, drop_echoes=2)
+    assert_allclose(found.distribution, plain(shorter, l2=0.01).distribution)
 
 
 def test_a_map_of_62000_unknowns_takes_under_40_iterations():
     measurement = nmr.synthetic(shape=(40, 200))
-    found = nmr.invert(measurement, grids=249, l2=1.0, inversion_factor=2)
+    found = plain(measurement, grids=249, l2=1.0, inversion_factor=2)
     assert found.status == "optimal" and found.iterations < 40
+
+
+@pytest.mark.parametrize("given", ["distribution", "result"])
+def test_a_warm_start_from_an_earlier_inversion(given):
+    cold = nmr.invert(small(), grids=16, l2=0.01)
+    warm = nmr.invert(small(), grids=16, l2=0.01, warm_start=getattr(cold, given))
+    assert warm.status == "optimal" and warm.result.iterations <= cold.result.iterations
+    assert_allclose(warm.distribution, cold.distribution, atol=1e-4)
 
 
 def test_limits_are_reported():
@@ -207,7 +227,11 @@ def test_ctrl_c_while_resampling_keeps_the_samples(monkeypatch):
     [
         ({"l2": "best"}, "l2 must be 'auto' or 'gcv'"),
         ({"l2": "plateau"}, "rule is gone: use 'auto'"),
-        ({"smoothing": "tv"}, "smoothing must be 'identity' or 'slope' or 'curvature', not"),
+        (
+            {"smoothing": "tv"},
+            "smoothing must be 'identity' or 'slope' or 'curvature' or 'adaptive'",
+        ),
+        ({"corrections": "no"}, "corrections"),
         ({"l1": -1}, "l1 must be"),
         ({"l2": np.nan}, "l2 must be"),
         ({"inversion_factor": 0}, "inversion_factor"),

@@ -88,6 +88,18 @@ def test_version_2_stays_readable():
     assert loaded.total.errors.amplitude == pytest.approx(np.sqrt(np.mean(off**2)))
 
 
+def test_version_3_stays_readable():
+    loaded = nmr.load(SAMPLES / "nmr_inversion_v3.npz")
+    assert "first echo" in loaded.flaws and loaded.notes[0].startswith("The first echo")
+    assert loaded.baseline + loaded.beyond == pytest.approx(0.06, abs=0.02)
+
+
+def test_version_2_of_a_stack_stays_readable():
+    loaded = nmr.load(SAMPLES / "nmr_stack_v2.npz")
+    assert_allclose(loaded.refocusing, [150, 130], atol=2)
+    assert loaded.inversion_factor is None and "refocusing angle" in loaded.notes[0]
+
+
 def test_version_1_of_a_stack_stays_readable(tmp_path):
     loaded = nmr.load(SAMPLES / "nmr_stack_v1.npz")
     assert (

@@ -32,7 +32,7 @@ def test_random_stacks_match_nnls(seed, monkeypatch):
     truth = rng.random((20, grid.size)) ** 20
     signals = 10 ** rng.uniform(-9, 9) * (truth @ K.T + rng.normal(0, 0.01, (20, axis.size)))
     monkeypatch.setattr(invert, "Fitter", refuse)
-    found = nmr.invert_stack(signals, axis, kernel, grids=grid, l2=l2)
+    found = nmr.invert_stack(signals, axis, kernel, grids=grid, l2=l2, corrections=False)
     stacked = np.vstack([K, np.sqrt(l2) * np.eye(grid.size)])
     exact = np.array([nnls(stacked, np.pad(s, (0, grid.size)), maxiter=9999)[0] for s in signals])
     assert (found.status == "optimal").all() and found.gap.max() <= 1e-6
@@ -40,19 +40,22 @@ def test_random_stacks_match_nnls(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("kernel", ["cpmg", "ir"])
-def test_without_l2(kernel, rng):
+def test_without_l2(kernel, rng, monkeypatch):
+    monkeypatch.setattr(invert, "Fitter", refuse)
     K = kernel_matrix(kernel, T, GRID)
     signals = K[:, 8] + K[:, 14] + rng.normal(0, 0.005, (30, T.size))
-    found = nmr.invert_stack(signals, T, kernel, grids=GRID, l2=0)
+    assert not nmr.invert_stack(signals - 0.1, T, kernel, grids=GRID, l2=0).gap.max() > 1e-6
+    found = nmr.invert_stack(signals, T, kernel, grids=GRID, l2=0, corrections=False)
     assert (found.status == "optimal").all()
     assert_allclose(found.misfit * np.sqrt(T.size), [nnls(K, s)[1] for s in signals], rtol=1e-6)
 
 
 @pytest.mark.parametrize("smoothing", ["identity", "slope", "curvature"])
 @pytest.mark.parametrize("noise", [None, 0.004])
-def test_each_decay_gets_the_answer_of_invert(smoothing, noise, rng):
+def test_each_decay_gets_the_answer_of_invert(smoothing, noise, rng, monkeypatch):
+    monkeypatch.setattr(batch, "IMAGE_RISE", 1e9)
     signals = np.vstack([decays(rng, 2, noise=level) for level in (0.3, 0.02, 0.001)])
-    options = {"grids": GRID, "smoothing": smoothing, "noise": noise}
+    options = {"grids": GRID, "smoothing": smoothing, "noise": noise, "corrections": False}
     found = nmr.invert_stack(signals, T, "cpmg", **options)
     for i, signal in enumerate(signals):
         one = nmr.invert(nmr.Measurement(signal, T, "cpmg"), tol=1e-10, **options)
@@ -67,9 +70,10 @@ def test_a_wrong_answer_is_not_certified(l2, rng, monkeypatch):
     signals = decays(rng, 3)
     right, solve = nmr.invert_stack(signals, T, "cpmg", grids=GRID, l2=l2), batch.Batch.solve
 
-    def spoil(self, signals, weights, F):
-        solve(self, signals, weights, F)
-        F *= 1.001
+    def spoil(self, signals, which, weights, F, count=False):
+        freedom = solve(self, signals, which, weights, F, count)
+        F *= 1 if count else 1.001
+        return freedom
 
     monkeypatch.setattr(batch.Batch, "solve", spoil)
     found = nmr.invert_stack(signals, T, "cpmg", grids=GRID, l2=l2)
@@ -126,6 +130,11 @@ def test_progress_limits_and_ctrl_c(rng, monkeypatch):
         ({"mask": [0.3, 1]}, "true and false"),
         ({"l2": "gcv"}, "'auto' or a number"),
         ({"grids": 2000}, "up to 1,000 grid points"),
+        ({"smoothing": "adaptive"}, "no adaptive smoothing"),
+        ({"refocusing": 200}, "up to 180"),
+        ({"refocusing": "fit", "kernel": "ir"}, "needs cpmg echoes"),
+        ({"refocusing": 150, "axis": T**2}, "needs cpmg echoes"),
+        ({"assumed_t1": 0}, "assumed_t1"),
         ({"kernel": "t2"}, "not one of"),
     ],
 )

@@ -13,7 +13,7 @@ from matfree_ipm.nmr import Exponentials, Inversion, Peak, export
 
 _SCALARS = (
     *("status", "message", "gap", "l1", "l2", "rule", "inversion_factor", "phase"),
-    *("noise", "misfit", "solves", "iterations", "smoothing"),
+    *("noise", "misfit", "solves", "iterations", "smoothing", "beyond"),
 )
 _OF_EXPONENTIALS = ("times", "time_errors", "amplitudes", "amplitude_errors", "misfit")
 FAILED = "error"
@@ -44,6 +44,7 @@ class Outcome(NamedTuple):
         summary |= {
             "run": run,
             "calibration": found.calibration and asdict(found.calibration),
+            "flaws": found.flaws,
             "kernels": found.kernels,
             "quantities": found.quantities,
             "shape": found.signal.shape,

@@ -70,11 +70,12 @@ def print_batch(outcomes: Sequence[Outcome], files: Sequence[Path], as_json: boo
                 f"{s['misfit'] / s['noise']:.2f}" if s["noise"] else "",
                 *map(_fraction, s["regions"]),
             ]
-            rows[0][7:] = [f"region {i + 1}" for i in range(len(s["regions"]))]
+            headings = [f"region {i + 1}" for i in range(len(s["regions"]))]
             if s["exponentials"]:
                 parts = _exponential_rows(s)[1:]
-                rows[0].append("exponentials")
+                headings.append("exponentials")
                 rows[-1].append(", ".join(f"{a} at {t} {_units(s)[0][0]}" for _, a, t in parts))
+            rows[0][7 : 7 + len(headings)] = headings
             said += [f"note: {n}" for n in s["notes"]] + [f"warning: {w}" for w in s["warnings"]]
         for remark in said:
             remarks.setdefault(remark, []).append(name)

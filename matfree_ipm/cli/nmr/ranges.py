@@ -121,7 +121,7 @@ def _grid(word: str, axes: int) -> Any:
         return int(word) if word else None
     first, last, *count = word.split(":")
     low, high = _value(first)[0], _value(last)[0]
-    points = int(":".join(count)) if count else kernels.DEFAULT_POINTS[axes]
+    points = int(":".join(count)) if count else kernels.default_points(axes)
     if not (0 < low < high < math.inf and 2 <= points <= kernels.MAX_GRID_POINTS):
         raise ValueError(word)
     return np.geomspace(low, high, points)

@@ -1,4 +1,4 @@
-"""Many small fits with F ≥ 0 and one kernel, by Lawson and Hanson's method on the normal equations.
+"""Many small fits with F ≥ 0, by Lawson and Hanson's method on the normal equations.
 
 A decay of an image takes some microseconds this way, far less than it takes to set up a `Problem`.
 Each minimizes F'HF/2 − b'F, with H = G + l2 Q. L is the Cholesky factor of H on the `free` columns,
@@ -16,6 +16,7 @@ from matfree_operators.base import DOUBLE, Indices, Matrix, Vector
 from matfree_operators.jit import bare_kernel, threaded_kernel
 
 ROUNDING = 16 * DOUBLE  # a smaller share of a gradient's terms, or of a pivot's, is not real
+GOLDEN = (3 - math.sqrt(5)) / 2
 STEPS_PER_COLUMN = 10  # far more than is needed; it ends a cycle that rounding could make
 
 
@@ -23,30 +24,96 @@ STEPS_PER_COLUMN = 10  # far more than is needed; it ends a cycle that rounding 
 def solve_rows(
     job: int,
     jobs: int,
-    G: Matrix,
+    G: Any,
     Q: Matrix,
-    R: Matrix,
+    R: Any,
     B: Matrix,
+    which: Indices,
     l2: Vector,
     F: Matrix,
     dof: Vector,
 ) -> None:
-    """Solve for each row of B, starting from the same row of F.
+    """Solve for each row of B, starting from the same row of F. `which` picks its G and its R.
 
     `dof` gets the trace of R H⁻¹ R' on the free columns: the degrees of freedom, if G = R'R.
     """
-    n = len(G)
+    n = len(Q)
     H, L, work = np.empty((n, n)), np.empty((n, n)), np.empty(n)
     free, barred = np.empty(n, np.intp), np.empty(n, np.bool_)
     for row in range(job, len(B), jobs):
-        if row == job or l2[row] != l2[row - jobs]:
+        own = which[row]
+        if row == job or l2[row] != l2[row - jobs] or own != which[row - jobs]:
             for i in range(n):
                 for j in range(n):
-                    H[i, j] = G[i, j] + l2[row] * Q[i, j]
+                    H[i, j] = G[own, i, j] + l2[row] * Q[i, j]
         p = _solve(H, B[row], F[row], L, free, barred, work)
         dof[row] = 0.0
-        for k in range(len(R)):
-            dof[row] += _forward(L, free, p, R[k], work)
+        for k in range(R.shape[1]):
+            dof[row] += _forward(L, free, p, R[own, k], work)
+
+
+@threaded_kernel
+def search_rows(
+    job: int, jobs: int, H: Any, K: Any, stride: int, signals: Matrix, F: Matrix, which: Indices
+) -> None:
+    """Find which of a family of kernels K fits each signal best, and a fit F with one near that.
+
+    It tries the family in strides, and then takes golden sections around the best.
+    """
+    n = H.shape[1]
+    L, b, work = np.empty((n, n)), np.empty(n), np.empty(n)
+    free, barred = np.empty(n, np.intp), np.empty(n, np.bool_)
+    for row in range(job, len(signals), jobs):
+        best, most = 0, -1.0
+        for own in range(0, len(K), stride):
+            gain = _gain(H[own], K[own], signals[row], F[row], b, L, free, barred, work)
+            if gain > most:
+                best, most = own, gain
+        low, high = max(best - stride, -1), min(best + stride, len(K))
+        while high - low > 2:
+            own = best + round(GOLDEN * ((high if high - best > best - low else low) - best))
+            gain = _gain(H[own], K[own], signals[row], F[row], b, L, free, barred, work)
+            if gain > most:
+                best, own, most = own, best, gain
+            low, high = (own, high) if own < best else (low, own)
+        which[row] = best
+
+
+@threaded_kernel
+def multiply_rows(job: int, jobs: int, X: Matrix, table: Any, which: Indices, out: Matrix) -> None:
+    """Each row of X times its own matrix of the table."""
+    for row in range(job, len(X), jobs):
+        _times(X[row], table[which[row]], out[row])
+
+
+@bare_kernel
+def _gain(
+    H: Matrix,
+    K: Matrix,
+    signal: Vector,
+    x: Vector,
+    b: Vector,
+    L: Matrix,
+    free: Indices,
+    barred: Any,
+    z: Vector,
+) -> float:
+    """Solve from the start x. Returns twice the objective's fall from x = 0."""
+    _times(signal, K, b)
+    gain = 0.0
+    for k in range(_solve(H, b, x, L, free, barred, z)):
+        gain += b[free[k]] * x[free[k]]
+    return gain
+
+
+@bare_kernel
+def _times(x: Vector, matrix: Matrix, out: Vector) -> None:
+    for j in range(len(out)):
+        out[j] = 0.0
+    for i in range(len(x)):
+        if x[i] != 0:
+            for j in range(len(out)):
+                out[j] += x[i] * matrix[i, j]
 
 
 @bare_kernel
@@ -72,7 +139,7 @@ def _solve(
         if p < before:
             continue
         while entering < 0:
-            entering = _steepest(H, b, x, barred)
+            entering = _steepest(H, b, x, free, p, barred, z)
             if entering < 0:
                 return p
             if not _append(H, L, free, p, entering):
@@ -82,16 +149,20 @@ def _solve(
 
 
 @bare_kernel
-def _steepest(H: Matrix, b: Vector, x: Vector, barred: Any) -> int:
+def _steepest(
+    H: Matrix, b: Vector, x: Vector, free: Indices, p: int, barred: Any, slopes: Vector
+) -> int:
     """The column at zero along which the objective falls fastest, or −1."""
+    for j in range(len(b)):
+        slopes[j] = b[j]
+    for k in range(p):
+        column, size = H[free[k]], x[free[k]]
+        for j in range(len(b)):
+            slopes[j] -= column[j] * size
     best, most = -1, 0.0
     for j in range(len(b)):
-        if x[j] == 0 and not barred[j]:
-            slope = b[j]
-            for i in range(len(b)):
-                slope -= H[j, i] * x[i]
-            if slope > most and slope > ROUNDING * abs(b[j]):
-                best, most = j, slope
+        if x[j] == 0 and not barred[j] and slopes[j] > max(most, ROUNDING * abs(b[j])):
+            best, most = j, slopes[j]
     return best
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,25 +13,30 @@ import numpy as np
 from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.nmr.checks import check_options, check_size
+from matfree_ipm.nmr.digits import percent
 from matfree_ipm.nmr.fitter import Fitter
-from matfree_ipm.nmr.kernels import Kernel, kernel_matrix, kernel_name, resolve_grids
-from matfree_ipm.nmr.masks import keeping_mask, unmasked
-from matfree_ipm.nmr.measurement import LARGEST_VALUE, Measurement
-from matfree_ipm.nmr.noise import noise_levels
-from matfree_ipm.nmr.phasing import find_phases
+from matfree_ipm.nmr.kernels import RECOVERIES, Kernel, kernel_name, open_grids, resolve_grids
+from matfree_ipm.nmr.measurement import Measurement
+from matfree_ipm.nmr.model import Side
+from matfree_ipm.nmr.noise import noise_levels, slow_levels
+from matfree_ipm.nmr.peaks import LEAST_FRACTION
 from matfree_ipm.nmr.preparation import prepare
+from matfree_ipm.nmr.recovery import factor_notes
+from matfree_ipm.nmr.smoothing import ADAPTIVE
 from matfree_ipm.nmr.stack.batch import Batch, squares
+from matfree_ipm.nmr.stack.decays import Decays, checked_signals
+from matfree_ipm.nmr.stack.modelling import Modeller, spread
 from matfree_ipm.nmr.stack_result import INVALID, MASKED, StackInversion
-from matfree_ipm.nmr.system import System
-from matfree_ipm.nmr.weighting import Weighting
 from matfree_ipm.runtime.memory import require_memory
 from matfree_ipm.runtime.threads import blas_limit
-from matfree_operators.base import Matrix
+from matfree_operators.arguments import switch
+from matfree_operators.base import Matrix, Vector
 from matfree_operators.jit import limited_threads
 
 MAX_GRID_POINTS = 1000  # the work of a decay grows with the cube
 CHUNK_VALUES = 1 << 18  # a chunk's arrays stay in the cache, and it takes well under a second
-_MAPS = ("gap", "l2", "misfit", "noise", "phase")
+USUAL = (0.05, 0.5, 0.95)  # the quantiles that a note gives
+_MAPS = ("gap", "l2", "misfit", "noise", "phase", "baseline", "beyond")
 
 
 def invert_stack(
@@ -42,7 +48,10 @@ def invert_stack(
     l2: float | str = "auto",
     mask: Any = None,
     smoothing: str = "identity",
-    inversion_factor: float | None = None,
+    corrections: bool = True,
+    inversion_factor: float | str | None = None,
+    refocusing: float | str | None = None,
+    assumed_t1: float = 1.0,
     phase: float | str = "auto",
     drop_echoes: int = 0,
     noise: float | None = None,
@@ -51,7 +60,7 @@ def invert_stack(
     threads: int | None = None,
     progress: Callable[[int, int], Any] | None = None,
 ) -> StackInversion:
-    """Invert each decay of an image or a log, as `invert` would on the same grid.
+    """Invert each decay of an image or a log, with the model of `invert`.
 
     A decay's status is `optimal` only if its duality gap is within `tol` of its objective.
 
@@ -70,10 +79,16 @@ def invert_stack(
         A number, or "auto", which chooses one for each decay.
     mask
         True for the decays to invert. It has the shape of `signals` without the last dimension.
-    smoothing, phase, drop_echoes, noise
-        As in `invert`. An automatic phase is found for each decay.
+    smoothing, corrections, phase, drop_echoes, noise
+        As in `invert`. The phase and the size of each flaw are found for each decay.
     inversion_factor
-        The α of a recovery 1 − α exp(−t/T1). The default is that of a perfect pulse.
+        The α of a recovery 1 − α exp(−t/T1), or "fit". By default it is fitted, or without
+        `corrections` that of a perfect pulse.
+    refocusing
+        The angle of the refocusing pulses in degrees, or "fit". By default it is fitted if the
+        stack shows that it is not 180°, for trains of up to 128 echoes.
+    assumed_t1
+        The T1 in s with which stimulated echoes fade.
     tol
         The bound on each decay's duality gap, relative to its objective.
     time_limit
@@ -89,52 +104,55 @@ def invert_stack(
         On Ctrl-C. Its `result` is the `StackInversion` of the decays that are done.
     """
     Settings.from_keywords({"tol": tol, "time_limit": time_limit, "threads": threads})
-    _check(l2, inversion_factor, smoothing=smoothing, phase=phase, noise=noise)
+    corrections = switch("corrections", corrections)
+    _check(l2, smoothing, inversion_factor, phase=phase, noise=noise)
+    check_options(refocusing=refocusing, assumed_t1=assumed_t1)
     if not (progress is None or callable(progress)):
         raise TypeError(f"progress must be a function of (done, total), not {progress!r}")
-    signals, chosen = _checked_signals(signals, np.size(axis), mask)
+    signals, chosen = checked_signals(signals, np.size(axis), mask)
     # The axis and the kernel follow the rules of a single decay.
     one = prepare(Measurement(np.ones(np.size(axis)), [axis], kernel), drop_echoes, None)
     (axis,), (kernel,), (grid,) = one.axes, one.kernels, resolve_grids(grids, one.kernels, one.axes)
     if grid.size > MAX_GRID_POINTS:
         raise ValueError(f"a stack takes up to {MAX_GRID_POINTS:,} grid points, not {grid.size:,}")
     check_size([axis], [grid], 0)
+    if inversion_factor is None and not corrections:
+        inversion_factor = RECOVERIES.get(kernel_name(kernel))
+    factor = None if isinstance(inversion_factor, str) else inversion_factor
+    side = Side(kernel, axis, grid, factor, corrections and open_grids(grids, 1)[0])
+    modeller = Modeller(one, side, corrections, refocusing, assumed_t1, smoothing)
+    decays = Decays(signals, side, drop_echoes, phase, corrections)
+
     shape, todo = chosen.shape, np.flatnonzero(chosen)
-    require_memory(8 * chosen.size * (grid.size + 16), f"a stack of {chosen.size:,} distributions")
+    require_memory(8 * chosen.size * (grid.size + 20), f"a stack of {chosen.size:,} distributions")
     F, status = np.zeros((chosen.size, grid.size)), np.full(chosen.size, MASKED, "U15")
-    maps: dict[str, Any] = {name: np.full(chosen.size, np.nan) for name in _MAPS}
+    names = [*_MAPS, *["refocusing"] * modeller.has_angle]
+    names += ["inversion_factor"] * (kernel in RECOVERIES)
+    maps: dict[str, Any] = {name: np.full(chosen.size, np.nan) for name in names}
     status[todo] = Status.TIME_LIMIT
     deadline = time.perf_counter() + (math.inf if time_limit is None else time_limit)
-    chunk, interrupted = max(CHUNK_VALUES // (axis.size + grid.size**2 // 16), 16), False
-
-    def solve_chunk(batch: Batch, rows: Any) -> None:
-        part = signals[np.unravel_index(rows, signals.shape[:-1])][:, drop_echoes:]
-        part = part.astype(complex if np.iscomplexobj(part) else float)
-        valid = (np.abs(part) <= LARGEST_VALUE).all(axis=1)
-        status[rows[~valid]], F[rows[~valid]] = INVALID, np.nan
-        if valid.any():
-            rows, part = rows[valid], part[valid]
-            angles = find_phases(part, axis, kernel, grid) if isinstance(phase, str) else phase
-            real = np.ascontiguousarray((part * np.exp(-1j * np.radians(np.c_[angles]))).real)
-            F[rows], verdicts, found = _solve(batch, real, l2, noise, tol)
-            for name, values in (found | {"phase": angles}).items():
-                maps[name][rows] = values
-            status[rows] = verdicts
+    chunk = max(CHUNK_VALUES // (axis.size + grid.size**2 // 16), 16)
+    done, magnitudes, interrupted = 0, 0, False
 
     # The kernel's threads share the decays, and BLAS's would only spin beside them.
     with blas_limit(1), limited_threads(threads):
-        K = kernel_matrix(kernel, axis, grid, inversion_factor)
-        batch = Batch(System([K], Weighting(axis.shape, None, False), smoothing=smoothing))
-        done = 0
+        batch, angles, notes = modeller.choose(decays.read(spread(todo)).real, noise)
         try:
             while done < todo.size and time.perf_counter() < deadline:
-                solve_chunk(batch, todo[done : done + chunk])
-                done = min(done + chunk, todo.size)
+                rows = todo[done : done + chunk]
+                part = decays.read(rows)
+                status[rows[~part.valid]], F[rows[~part.valid]] = INVALID, np.nan
+                if (rows := rows[part.valid]).size:
+                    F[rows], verdicts, found = _solve(batch, angles, part.real, l2, noise, tol)
+                    for name, values in maps.items():
+                        values[rows] = part.phases if name == "phase" else found[name]
+                    status[rows] = verdicts
+                done, magnitudes = min(done + chunk, todo.size), magnitudes + part.magnitudes
                 if progress:
                     progress(done, todo.size)
         except KeyboardInterrupt:
             status[todo[done:]], interrupted = Status.INTERRUPTED, True
-    found = StackInversion(
+    result = StackInversion(
         distribution=F.reshape(*shape, grid.size),
         grid=grid,
         kernel=kernel_name(kernel),
@@ -144,63 +162,82 @@ def invert_stack(
         smoothing=smoothing,
         **{name: values.reshape(shape) for name, values in maps.items()},
     )
+    notes += _notes(result, magnitudes, angles.size > 1, side.fits_factor)
+    result = replace(result, notes=tuple(notes))
     if interrupted:
-        raise Interrupted(found)
-    return found
+        raise Interrupted(result)
+    return result
 
 
 def _solve(
-    batch: Batch, signals: Matrix, l2: float | str, noise: float | None, tol: float
+    batch: Batch, angles: Vector, decays: Matrix, l2: float | str, noise: float | None, tol: float
 ) -> tuple[Matrix, Any, dict[str, Any]]:
     """The distributions, statuses and maps of some real decays."""
-    count, points = signals.shape
-    sizes = np.abs(signals).max(axis=1)
-    sizes = 2.0 ** np.frexp(sizes)[1]  # an exact scaling, so that no square underflows
-    signals, F = signals / sizes[:, None], np.zeros((count, batch.K.shape[1]))
+    (count, points), weighting = decays.shape, batch.system.weighting
+    sizes = 2.0 ** np.frexp(np.abs(decays).max(axis=1))[1]  # exact, so that no square underflows
+    decays, given = decays / sizes[:, None], None if noise is None else noise / sizes
+    signals = weighting.apply(decays)
+    X, which = batch.search(signals)
     if isinstance(l2, str):
-        weights = batch.automatic_l2(signals, F, None if noise is None else noise / sizes)
+        weights = batch.automatic_l2(signals, which, X, given)
     else:
         weights = np.full(count, float(l2))
-    batch.solve(signals, weights, F)
-    residuals = batch.residuals(signals, F)
-    gaps, status = batch.gaps(residuals, signals, weights, F), np.full(count, Status.OPTIMAL, "U15")
+    batch.solve(signals, which, weights, X)
+    residuals = batch.residuals(signals, which, X)
+    gaps = batch.gaps(residuals, signals, which, weights, X)
+    status = np.full(count, Status.OPTIMAL, "U15")
     # Normal equations lose digits where l2 is tiny. The interior-point method does not.
     for row in np.flatnonzero(~(gaps <= tol)):
-        fit = Fitter({"tol": tol}).trial(batch.system, signals[row : row + 1], weights[row])
-        F[row], residuals[row], gaps[row], status[row] = (
-            fit.F,
-            fit.residuals,
-            fit.gap,
-            fit.result.status,
+        system = batch.system.with_last(batch.table[which[row]])
+        fit = Fitter({"tol": tol}).final(system, decays[row : row + 1], weights[row])
+        X[row], residuals[row], gaps[row] = fit.F, fit.residuals, fit.gap
+        status[row] = fit.result.status
+    levels, offsets = noise_levels(residuals) if given is None else given, np.zeros(count)
+    reading = batch.model.read(X, np.maximum(levels, slow_levels(residuals)))
+    if not weighting.is_identity:
+        residuals = decays - batch.predict(X, which)
+        offsets, errors = weighting.flaws(residuals)
+        residuals -= offsets[:, None] + errors
+    misfits = np.sqrt(squares(residuals) / points)
+    maps = {"misfit": misfits, "noise": levels, "baseline": offsets, "beyond": reading.beyond}
+    maps = {name: sizes * values for name, values in maps.items()}
+    maps |= {"gap": gaps, "l2": weights, "refocusing": angles[which]}
+    maps["inversion_factor"] = reading.factors.get(0, batch.model.sides[0].factor)
+    return sizes[:, None] * reading.F, status, maps
+
+
+def _notes(
+    found: StackInversion, magnitudes: int, fits_angle: bool, fits_factor: bool
+) -> Iterator[str]:
+    """What was fitted to each decay, as it is where the signal lies."""
+    solved = found.amplitude > 0
+    if not solved.any():
+        return
+    amplitudes = found.amplitude[solved]
+
+    def usual(values: Any) -> Any:
+        return np.quantile(values[solved], USUAL, weights=amplitudes, method="inverted_cdf")
+
+    if magnitudes:
+        yield f"{magnitudes:,} decays are magnitudes, and were given their signs back."
+    if fits_angle:
+        yield "The refocusing angle was fitted, as {1:.0f}° ({0:.0f}° to {2:.0f}°).".format(
+            *usual(found.refocusing)
         )
-    maps = {"gap": gaps, "l2": weights, "misfit": sizes * np.sqrt(squares(residuals) / points)}
-    return sizes[:, None] * F, status, maps | {"noise": noise or sizes * noise_levels(residuals)}
+    if fits_factor:
+        yield from factor_notes(usual(found.inversion_factor)[1], found.kernel)
+    beyond = found.beyond[solved].sum()
+    if (share := beyond / (beyond + amplitudes.sum())) >= LEAST_FRACTION:
+        yield (
+            f"{percent(share)} of the fitted signal lies where the data do not determine it. It is "
+            "left out of the distributions (option: grids)."
+        )
 
 
-def _check(l2: float | str, inversion_factor: float | None, **options: Any) -> None:
+def _check(l2: float | str, smoothing: str, factor: float | str | None, **options: Any) -> None:
     if isinstance(l2, str) and l2 != "auto":
         raise ValueError(f"l2 of a stack must be 'auto' or a number, not {l2!r}")
-    if isinstance(inversion_factor, str):
-        raise ValueError(f"inversion_factor of a stack must be a number, not {inversion_factor!r}")
-    check_options(l2=l2, inversion_factor="fit" if inversion_factor is None else inversion_factor)
-    check_options(**options)
-
-
-def _checked_signals(signals: Any, points: int, mask: Any) -> tuple[Any, Any]:
-    """The signals with at least two dimensions, and which of them to invert."""
-    array = keeping_mask(signals)
-    if array.dtype.kind not in "iufc":
-        raise TypeError(f"signals must hold numbers, not {array.dtype}")
-    if np.ma.isMaskedArray(array):
-        array = np.ma.filled(array * 1.0, np.nan)
-    if array.shape[-1:] != (points,):
-        raise ValueError(
-            f"signals has shape {array.shape}, and its last dimension must be the {points} points "
-            "of the axis"
-        )
-    chosen = np.ones(array.shape[:-1], bool) if mask is None else unmasked(mask, "mask")
-    if chosen.shape != array.shape[:-1]:
-        raise ValueError(f"mask has shape {chosen.shape}, and the decays {array.shape[:-1]}")
-    if chosen.dtype.kind not in "biuf" or not np.isin(chosen, (0, 1)).all():
-        raise ValueError("mask must hold only true and false, or 1 and 0")
-    return np.atleast_2d(array), chosen.astype(bool)
+    check_options(l2=l2, inversion_factor="fit" if factor is None else factor)
+    check_options(smoothing=smoothing, **options)
+    if smoothing == ADAPTIVE:
+        raise ValueError("a stack has no adaptive smoothing: give its decays to `invert`")
