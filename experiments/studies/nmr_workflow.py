@@ -18,7 +18,12 @@ def run(config: Config) -> Iterator[Row]:
         measurement = mf.nmr.read(data_folder() / "nmr" / case)
         automatic = partial(mf.nmr.invert, measurement, **config["settings"])
         found = automatic()
-        cold = partial(automatic, l2=found.l2, inversion_factor=found.inversion_factor or "fit")
+        cold = partial(
+            automatic,
+            l2=found.l2,
+            corrections=False,
+            inversion_factor=found.inversion_factor or "fit",
+        )
         seconds = [best_seconds(call, config["repeats"]) for call in (automatic, cold)]
         cells = case, found.status, found.l2, *seconds, seconds[0] / seconds[1]
         yield dict(zip(COLUMNS, cells, strict=True))

@@ -72,7 +72,8 @@ def test_a_given_angle_and_the_interior_point_method(rng, monkeypatch):
     given = nmr.invert_stack(signals, T, "cpmg", refocusing=130, corrections=False, **options)
     monkeypatch.setattr(batch.Batch, "gaps", lambda _, residuals, *rest: residuals[:, 0] + 9)
     found = nmr.invert_stack(signals, T, "cpmg", refocusing="fit", corrections=False, **options)
-    assert (found.status == "optimal").all() and (same := found.refocusing == 130).any()
+    same = found.refocusing == 130
+    assert (found.status == "optimal").all() and same.any()
     assert_allclose(found.distribution[same], given.distribution[same], atol=1e-3)
 
 
