@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from matfree_ipm.runtime import steering
 from matfree_ipm.runtime.memory import Room
 from matfree_ipm.runtime.space import Space
 
@@ -22,6 +23,7 @@ class Budget:
         self, space: Space, time_limit: float | None = None, room: Room | None = None
     ) -> None:
         self.space, self.room = space, room or Room()
+        self.steering = steering.current()
         self.threads = 1  # for dense factorizations
         self.krylov_steps = 0
         self.log: Callable[[str], None] = lambda line: None  # takes each choice, with its reason
