@@ -1,4 +1,4 @@
-"""The memory that a solve takes, estimated before any is allocated."""
+"""The memory that a solve takes, estimated before any is allocated, and what its limit leaves."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
+from matfree_ipm.model.plan import Algorithm, Plan
 from matfree_ipm.model.problem import Problem
-from matfree_ipm.prepare.conversion import is_penalty
-from matfree_ipm.runtime.memory import vector_bytes
-from matfree_ipm.runtime.vectors import is_uniform
-from matfree_ipm.terms import L1, Term
+from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.structure import ProblemStructure, structure_of
+from matfree_ipm.runtime import host
+from matfree_ipm.runtime.memory import Room, in_units, shortage, vector_bytes
+from matfree_ipm.runtime.space import Space
 from matfree_operators.arguments import switch
-from matfree_operators.foreign.layout import describe
 from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
 from matfree_operators.structured.gradient import Gradient
 
@@ -23,10 +24,18 @@ __all__ = ["estimate"]
 # Measured counts of vectors, beside those of `vector_bytes`. Tests hold the solver to them.
 NONSTANDARD = 14  # for each column, unless this is an LP with equations and x ≥ 0
 UPPER_BOUND, L1_NORM, CURVATURE, POLISH, RAYS = 8, 22, 20, 14, 8  # for each column
-INEQUALITY, FIT, TERM = 24, 36, 74  # for each row
-LASSO, SPLITTING = 30, 20  # in all, for each row and column, if a first-order phase ends the solve
+INEQUALITY, QUADRATIC_TERM, OTHER_TERM = 24, 36, 74  # for each row
+# In all, for each row and column, if one of these methods ends the solve.
+FIRST_ORDER = {Algorithm.LASSO: 30, Algorithm.PURSUIT: 30, Algorithm.SPLITTING: 20}
 # For each stored entry: both compressed forms, and the copies of presolve and scaling.
 SPARSE_ENTRY_BYTES = 48
+
+# The peak is seldom below this share of the estimate.
+LEAST_PEAK_SHARE = 0.7
+# Without a limit, factors and what is learnt take at most this, or half as much as the vectors.
+USUAL_ROOM = 2**31
+# Other processes, and the allocator's own waste, need the rest of what is available.
+AVAILABLE_SHARE = 0.9
 
 
 def estimate(problem: Problem, *, polish: bool = False) -> int:
@@ -51,42 +60,61 @@ def estimate(problem: Problem, *, polish: bool = False) -> int:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
     polish = switch("polish", polish)
-    (rows, columns), parts = problem.shape, 1 + (problem.domain == "complex")
-    two_sided = _some(problem.lower, np.isfinite) and _some(problem.upper, np.isfinite)
-    curved = problem.Q is not None or problem.C is not None
-    has_l1, entries = False, 0
-    for _, term in problem.named_terms():
-        has_l1 |= is_penalty(term) and type(term) is L1 and _some(term.weight, np.sign)
-        vectors = (TERM if term.curvature is None else FIT) + POLISH * polish
-        entries += _height(term, problem) * vectors
-    has_slacks = not np.array_equal(problem.row_lower, problem.row_upper)
-    lower, upper = problem.lower, problem.upper
-    is_standard = problem.is_linear and is_uniform(lower) and is_uniform(upper) and not has_slacks
-    is_standard = is_standard and lower[0] == 0 and upper[0] == np.inf
-    entries += INEQUALITY * rows * has_slacks + NONSTANDARD * columns * (not is_standard)
-    entries += columns * (UPPER_BOUND * two_sided + L1_NORM * has_l1 + CURVATURE * curved)
-    entries += columns * (POLISH * polish + RAYS * (rows > 0 and not problem.has_optimum))
-    return parts * (vector_bytes(rows, columns) + 8 * entries) + _copies(problem)
+    return _interior_point_bytes(structure_of(problem, Space()), polish) + _copies(problem)
 
 
-def first_order_bytes(problem: Problem, may_split: bool) -> float:
-    """Of a first-order phase that may be all that a solve needs; infinite without one."""
-    if problem.Q is not None or problem.separable is not None or problem.c.any():
-        return math.inf
-    rows = problem.shape[0] + sum(_height(it, problem) for _, it in problem.named_terms())
-    size = 8 * (1 + (problem.domain == "complex")) * (rows + problem.shape[1])
-    is_lasso = problem.C is not None and problem.A is None and _some(problem.l1, np.sign)
-    if is_lasso and not problem.terms:
-        return LASSO * size
-    has_kinks = any(it.curvature is None and not is_penalty(it) for it in problem.terms)
-    return SPLITTING * size if has_kinks and may_split else math.inf
+def room_for(
+    problem: Problem, structure: ProblemStructure, plan: Plan, settings: Settings, space: Space
+) -> Room:
+    """What the limit leaves beside the vectors. Raises ValueError if no planned method fits."""
+    needed = _interior_point_bytes(structure, settings.polish) + _copies(problem)
+    least = min([needed, *(_first_order_bytes(structure, it) for it in plan if it in FIRST_ORDER)])
+    limit = math.inf if settings.memory_limit is None else settings.memory_limit
+    available = host.available_bytes() / space.ranks_here
+
+    def lack(what: str, size: float) -> str:
+        if size > limit:
+            return (
+                f"{what} needs about {in_units(size)}, and memory_limit is {in_units(limit)}: "
+                f"raise it to {math.ceil(size)} bytes or more"
+            )
+        advice = "give the job more memory, or divide it among more machines with MPI"
+        return (
+            shortage(what, size, available, advice) if LEAST_PEAK_SHARE * size > available else ""
+        )
+
+    with space.failing_together():
+        if cause := lack(f"solving {problem!r}", least):
+            raise ValueError(cause)
+    most = max(space.min(min(AVAILABLE_SHARE * available, limit) - needed), 0.0)
+    usual = min(most, max(USUAL_ROOM, space.max(needed) / 2)) if limit == math.inf else most
+    cause = lack("the interior-point method", needed)
+    return Room(usual, most, (cause or "another rank lacks memory") if space.any(cause) else "")
 
 
-def _height(term: Term, problem: Problem) -> int:
-    """The rows that a term adds."""
-    if is_penalty(term):
-        return 0
-    return problem.shape[1] if term.op is None else describe(term.op, "op").shape[0]
+def _interior_point_bytes(it: ProblemStructure, polish: bool) -> int:
+    is_linear = not (it.has_Q or it.has_separable or it.has_l1 or it.has_l2 or it.has_terms)
+    is_standard = is_linear and it.is_orthant and not it.has_inequalities
+    per_column = (
+        NONSTANDARD * (not is_standard)
+        + UPPER_BOUND * (it.has_lower and it.has_upper)
+        + L1_NORM * it.has_l1
+        + CURVATURE * (it.has_Q or it.has_quadratic_terms)
+        + POLISH * polish
+        + RAYS * (it.has_rows and not it.has_optimum)
+    )
+    entries = (
+        it.columns * per_column
+        + it.rows * INEQUALITY * it.has_inequalities
+        + it.quadratic_rows * (QUADRATIC_TERM + POLISH * polish)
+        + it.nonquadratic_rows * (OTHER_TERM + POLISH * polish)
+    )
+    return (1 + it.is_complex) * (vector_bytes(it.rows, it.columns) + 8 * entries)
+
+
+def _first_order_bytes(it: ProblemStructure, algorithm: Algorithm) -> int:
+    size = it.columns + it.rows + it.quadratic_rows + it.nonquadratic_rows
+    return 8 * (1 + it.is_complex) * FIRST_ORDER[algorithm] * size
 
 
 def _copies(problem: Problem) -> int:
@@ -105,12 +133,6 @@ def _bytes_of_copies(matrix: Any, copies: int) -> int:
     size = 8 * matrix.size * (4 if matrix.dtype.kind == "c" else 1)
     copies += (matrix.dtype != float) + (size <= SECOND_LAYOUT_BYTES)
     return copies * size + 2 * min(size, 8 * PANEL_ENTRIES)
-
-
-def _some(values: Any, test: Any) -> bool:
-    """A scalar that was spread over a vector is tested once."""
-    values = np.atleast_1d(values)
-    return bool(test(values[:1] if is_uniform(values) else values).any())
 
 
 def __getattr__(name: str) -> NoReturn:

@@ -12,13 +12,18 @@ from matfree_ipm.driver.black_boxes import BlackBoxes
 from matfree_ipm.driver.history import History, Termination
 from matfree_ipm.driver.incumbent import Incumbent
 from matfree_ipm.ipm.form import Form
+from matfree_ipm.memory import room_for
+from matfree_ipm.model.plan import make_plan
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.structure import structure_of
 from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
+from matfree_ipm.runtime import steering
 from matfree_ipm.runtime.budget import Budget, OutOfTime
+from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.floors import Balance
 from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.verdict import Test
@@ -38,10 +43,14 @@ class Context:
     `allowances` are sentences for the message, on rounding in the data that was allowed for.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, budget: Budget) -> None:
+    def __init__(self, problem: Problem, settings: Settings, space: Space) -> None:
+        structure = structure_of(problem, space)
+        self.plan = make_plan(structure, settings, steering.current())
+        room = room_for(problem, structure, self.plan, settings, space)
+        budget = Budget(space, settings.time_limit, room)
         self.settings, self.budget = settings, budget
         with budget.unhurried():
-            self.conversion = conversion = Conversion(problem, budget)
+            self.conversion = conversion = Conversion(problem, budget, structure)
         self.model, self.allowances = conversion.model, problem.allowances
         self.history = History(conversion, settings, budget)
         self.incumbent = Incumbent(conversion, settings, conversion.model, conversion.stated)

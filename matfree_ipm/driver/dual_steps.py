@@ -25,7 +25,9 @@ class DualSteps:
     def __init__(self, model: Model, verifier: Verifier) -> None:
         held = np.isfinite(model.lower) | np.isfinite(model.upper) | model.penalty.is_coercive
         self._most = MOST_GAIN if model.space.any(not held.all()) else 1.0
-        self._needed = verifier.stated.is_fit and not verifier.stated.is_regression
+        self._needed = (
+            verifier.stated.structure.is_fit and not verifier.stated.structure.is_regression
+        )
         self._tol, self._last_excess = verifier.tolerances.gap, math.inf
 
     def gain(self, point: Assessment, pairs: int, mu: float) -> float:

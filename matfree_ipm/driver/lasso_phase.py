@@ -12,7 +12,6 @@ from matfree_ipm.driver.context import Context
 from matfree_ipm.first_order.envelope import Estimate
 from matfree_ipm.first_order.lasso import lasso_steps
 from matfree_ipm.first_order.pursuit import Pursuit
-from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.verify.optimality import MARGIN, Assessment
 
@@ -23,10 +22,6 @@ LASSO_PATIENCE, PURSUIT_PATIENCE = 400, 1500
 # Progress is not judged in the first rounds, nor while each round shrinks the support to less than
 # this share: the gap says little until then.
 GRACE_ROUNDS, SUPPORT_SHRINK = 2, 0.8
-
-
-def is_lasso(model: Model) -> bool:
-    return model.is_regression and model.penalty.l1 is not None
 
 
 def solve_lasso(context: Context, start: Start | None) -> bool:

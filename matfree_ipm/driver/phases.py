@@ -12,19 +12,19 @@ from matfree_ipm.driver.context import Context, Restart
 from matfree_ipm.driver.diagnosis import Diagnosis, SidesMoved
 from matfree_ipm.driver.history import Termination
 from matfree_ipm.driver.run import Runner
-from matfree_ipm.first_order.pursuit import is_pursuit
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.ipm.start import cold_start, enlarged_start, warm_start
+from matfree_ipm.model.plan import Algorithm, make_plan
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Status
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.structure import structure_of
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.prepare.prepared import Prepared
+from matfree_ipm.runtime import steering
+from matfree_ipm.runtime.space import Space
 
-# The least size for a first-order phase. Below it the interior-point method is quick, and its
-# answer has more digits.
-LEAST_UNKNOWNS = 2000
 # Restarts from a larger point. Each is at least 1e5 times the last, so two cover double precision.
 OUTGROWN_RESTARTS = 2
 # A stalled run is restarted from the best point, this far (relatively) into the interior.
@@ -62,9 +62,7 @@ def optimize_by_first_order(context: Context) -> None:
 
 
 def tries_first_order(problem: Problem, settings: Settings) -> bool:
-    """Whether the size and the settings allow a first-order phase. A lasso is not bound by this."""
-    allowed = settings.first_order and settings.is_automatic and not settings.polish
-    return allowed and problem.partition is None and problem.shape[1] >= LEAST_UNKNOWNS
+    return len(make_plan(structure_of(problem, Space()), settings, steering.current())) > 1
 
 
 def _phases(context: Context, start: Start | None, checkpoint: Checkpoint | None) -> None:
@@ -98,16 +96,12 @@ def _first_order(context: Context, start: Start | None) -> bool:
 
 def _first_phase(context: Context) -> Callable[[Context, Start | None], bool] | None:
     """The method that goes before the interior-point one. It returns True at a verified optimum."""
-    model, settings = context.model, context.settings
-    if not (settings.first_order and settings.is_automatic):
-        return None
-    if lasso_phase.is_lasso(model):
-        return lasso_phase.solve_lasso
-    if not tries_first_order(context.conversion.problem, settings):
-        return None
-    if is_pursuit(model):
-        return lasso_phase.solve_pursuit
-    return next((it.solve for it in (quadratic_phase, splitting_phase) if it.applies(model)), None)
+    return {
+        Algorithm.LASSO: lasso_phase.solve_lasso,
+        Algorithm.PURSUIT: lasso_phase.solve_pursuit,
+        Algorithm.CGLS: quadratic_phase.solve,
+        Algorithm.SPLITTING: splitting_phase.solve,
+    }.get(context.plan[0])
 
 
 def _origin_is_exact(context: Context) -> bool:
@@ -185,7 +179,7 @@ def _warm_iterate(
     )
     if point.residuals.primal > MOST_VIOLATION:
         return None
-    power = 1.0 if context.model.has_kinks else WARM_POWER
+    power = 1.0 if context.model.has_nonquadratic_terms else WARM_POWER
     distance = min(max(point.error, context.settings.tolerances.gap) ** power, MOST_DISTANCE)
     return warm_start(runner.form, x, y, start.u, distance)
 

@@ -11,7 +11,6 @@ import numpy as np
 from matfree_ipm.driver.context import Context
 from matfree_ipm.first_order.circulant import Fourier, Majorant
 from matfree_ipm.krylov.cgls import cgls
-from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.verify.objective import DUAL_POINT_TOLERANCES
 from matfree_operators.base import DOUBLE, Operator, Product, Vector
@@ -28,18 +27,6 @@ SPREAD = 30.0
 MARGIN, MOST_GAIN = 2.0, 1e7
 
 
-def applies(model: Model) -> bool:
-    """Whether it is an unconstrained least-squares problem with no fewer rows than unknowns.
-
-    With fewer rows, the normal equations in dy are the smaller ones.
-    """
-    plain = model.is_fit and model.terms and not (model.has_kinks or model.has_rows or model.Q)
-    if not plain or model.penalty.l1 is not None:
-        return False
-    free = np.isinf(model.lower).all() and np.isinf(model.upper).all()
-    return bool(free) and sum(it.target.size for it in model.terms) >= model.c.size
-
-
 def solve(context: Context, start: Start | None) -> bool:
     """True at a verified optimum. False once the pace shows that `PATIENCE` steps will not do."""
     model, incumbent = context.model, context.incumbent
@@ -50,8 +37,10 @@ def solve(context: Context, start: Start | None) -> bool:
     tol, size = min(context.settings.tolerances), model.space.norm(model.gradient_at_zero)
     residuals, goal = [next(steps)], tol * size
     context.history.begin_iteration()
-    reached = model.is_regression or _reaches(steps, residuals, goal, DUAL_POINT_TOLERANCES * goal)
-    if reached and not model.is_regression:
+    reached = model.structure.is_regression or _reaches(
+        steps, residuals, goal, DUAL_POINT_TOLERANCES * goal
+    )
+    if reached and not model.structure.is_regression:
         # The misfit now has its size, and with it the terms that the dual point is held to.
         terms = model.space.norm(misfit) * math.sqrt(np.mean(context.balance().curvature))
         goal = min(goal, max(DUAL_POINT_TOLERANCES * tol * terms / SPREAD, DOUBLE * size))

@@ -14,13 +14,12 @@ from matfree_ipm.driver.context import Context
 from matfree_ipm.driver.history import Termination
 from matfree_ipm.driver.phases import optimize, optimize_by_first_order
 from matfree_ipm.driver.report import result
-from matfree_ipm.driver.room import room_for
 from matfree_ipm.driver.stack import solve_stack
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings, documenting_settings
 from matfree_ipm.runtime import threads
-from matfree_ipm.runtime.budget import Budget, OutOfTime
+from matfree_ipm.runtime.budget import OutOfTime
 from matfree_ipm.runtime.space import Space
 from matfree_operators.foreign.guard import OperatorError
 
@@ -80,11 +79,10 @@ def solve_with(
     """`solve` for the share of one process."""
     if settings.basis:
         crossover.check_supported(problem)
-    budget = Budget(space, settings.time_limit, room_for(problem, settings, space))
     # Overflow in a diverging iterate is met by the method's own tests for finite numbers.
     with threads.thread_limit(settings.threads), np.errstate(all="ignore"):
-        context = Context(problem, settings, budget)
-        model, budget.threads = context.model, threads.blas_threads()
+        context = Context(problem, settings, space)
+        model, context.budget.threads = context.model, threads.blas_threads()
         ops = model.A, *(it.op for it in (*model.terms, model.Q) if it)
         small = max(op.work for op in ops) < THREADED_WORK and not context.conversion.is_opaque
         with threads.blas_limit(1 if small else None):

@@ -8,7 +8,6 @@ from itertools import count
 from matfree_ipm.driver.context import Context
 from matfree_ipm.first_order.cycles import Cycle, cycles
 from matfree_ipm.first_order.splitting import Splitting
-from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Start
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.objective import DUAL_POINT_TOLERANCES
@@ -24,10 +23,6 @@ NO_ROOM = 10
 GRACE_CYCLES = 3
 # The verifier holds each column to its own terms, which may be this much smaller than the usual.
 COLUMN_SPREAD = 100
-
-
-def applies(model: Model) -> bool:
-    return model.is_fit and model.has_kinks and model.Q is None
 
 
 def solve(context: Context, start: Start | None) -> bool:

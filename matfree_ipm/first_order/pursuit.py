@@ -28,18 +28,6 @@ MOST_CHANGE = 2.0
 LEAST_ELASTICITY = 0.1
 
 
-def is_pursuit(model: Model) -> bool:
-    """Whether it is a positive l1 with only equations or only a ball, and at most x ≥ 0."""
-    l1, l2, _ = model.penalty
-    if not model.is_fit or model.Q or l1 is None or l2 is not None or model.space.ranks > 1:
-        return False
-    if model.has_rows:
-        constrained = not model.terms and np.array_equal(model.row_lower, model.row_upper)
-    else:
-        constrained = [type(it.term) for it in model.terms] == [EuclideanBall]
-    return constrained and bool((model.at_most_signed() & (l1 > 0)).all())
-
-
 class Pursuit:
     """minimize Σ l1 |x| subject to ‖Ax − b‖ ≤ radius, through ‖Ax − d‖² / 2 + `weight` Σ l1 |x|.
 

@@ -144,7 +144,7 @@ class Form:
             of_terms=count(self.b.size - self.equations - self.inequalities),
             columns=count(self.n),
             sparse_solution=self.model.penalty.l1 is not None,
-            has_kinks=self.model.has_kinks,
+            has_kinks=self.model.has_nonquadratic_terms,
         )
         Q, diagonal = self.Q[:2] if self.Q else (None, None)
         known = knowledge or Knowledge()

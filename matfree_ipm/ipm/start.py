@@ -61,7 +61,7 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     length = _typical(v, form)
     gradient, smooth = _gradient(form, v, y, length or 1.0)
     cost = _typical(gradient, form)
-    if (model.has_rows or model.has_kinks or not model.fits) and cost:
+    if (model.has_rows or model.has_nonquadratic_terms or not model.fits) and cost:
         dv, dy = project(-gradient, np.zeros_like(y))
         y += dy
         if form.curvature and not model.terms and not smooth:

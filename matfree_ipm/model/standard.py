@@ -8,10 +8,10 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.penalty import Penalty
+from matfree_ipm.model.structure import ProblemStructure
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.terms.term import Box
 from matfree_operators.algebra.compose import vstack
@@ -33,10 +33,7 @@ class Model:
     The `penalty` holds the terms that act on each unknown alone, and `terms` all others. When
     `paired`, entries 2j and 2j + 1 are the parts of one complex unknown.
 
-    The flags describe the whole model, of which a process may hold only a share. It
-    `is_nonnegative` if nothing but the offset can be negative within the bounds, and `is_fit` if it
-    also has no c. It `is_regression` if it is quadratic terms, a positive l1 or l2 on every
-    unknown, and at most x ≥ 0.
+    The `structure` is that of the user's problem, also in a model that is derived from it.
     """
 
     space: Space
@@ -46,31 +43,13 @@ class Model:
     A: Operator
     row_lower: Vector
     row_upper: Vector
+    structure: ProblemStructure
     Q: Quadratic | None = None
     penalty: Penalty = Penalty()  # noqa: RUF009  (it is immutable)
     terms: tuple[Composite, ...] = ()
     offset: float = 0.0
     paired: bool = False
     has_rows: bool = False
-    is_nonnegative: bool = False
-    is_fit: bool = False
-    is_regression: bool = False
-
-    def classified(self) -> Model:
-        """With the flags that its vectors decide."""
-        c, lower, upper, space = self.c, self.lower, self.upper, self.space
-        signed = (c != 0) & np.where(c > 0, lower < 0, upper > 0)
-        nonnegative = all(it.term.is_nonnegative for it in self.terms)
-        nonnegative &= self.penalty.smooth is None and not space.any(signed.any())
-        fit = nonnegative and not space.any(c.any())
-        regression = fit and bool(self.terms) and not self.has_kinks
-        if regression := regression and not (self.has_rows or self.Q):
-            regression = not space.any(not np.all(self.at_most_signed() & self.penalty.is_coercive))
-        return replace(self, is_nonnegative=nonnegative, is_fit=fit, is_regression=regression)
-
-    def at_most_signed(self) -> NDArray[np.bool_]:
-        """For each unknown, whether it is free or only x ≥ 0."""
-        return (self.upper == np.inf) & ((self.lower == 0) | (self.lower == -np.inf))
 
     def constraints(self) -> Model:
         """Without the objective: the bounds, the rows and the domains of the terms."""
@@ -94,8 +73,7 @@ class Model:
         return vstack(operators), np.concatenate(data)
 
     @property
-    def has_kinks(self) -> bool:
-        """Whether some term is not quadratic."""
+    def has_nonquadratic_terms(self) -> bool:
         return len(self.fits) < len(self.terms)
 
     def spans(self, start: int = 0) -> list[slice]:

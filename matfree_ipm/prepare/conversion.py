@@ -14,6 +14,7 @@ from matfree_ipm.model.penalty import Penalty
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Certificate, Status
 from matfree_ipm.model.standard import Model, Quadratic
+from matfree_ipm.model.structure import ProblemStructure, is_penalty, structure_of
 from matfree_ipm.prepare.convexity import Convexity
 from matfree_ipm.prepare.domain import require_real_unknown
 from matfree_ipm.prepare.gradient import check_gradient
@@ -50,13 +51,16 @@ class Conversion:
     operator was rebuilt from its parts, or the problem stands for another.
     """
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, budget: Budget, structure: ProblemStructure | None = None
+    ) -> None:
+        structure = structure or structure_of(problem, budget.space)
         self.problem, self._budget = problem, budget
         self.sign = -1.0 if problem.maximize else 1.0
         self._paired = problem.domain == "complex"
         self._adapters: list[Adapter] = []
         self._domains: dict[str, str | None] = {}
-        self.model = self.stated = self._standard_form().classified()
+        self.model = self.stated = self._standard_form(structure)
         self.keeps_terms = problem.as_stated() is problem
         if not self.keeps_terms:
             other = Conversion(problem.as_stated(), budget)
@@ -150,7 +154,7 @@ class Conversion:
                     "state the problem in other units"
                 )
 
-    def _standard_form(self) -> Model:
+    def _standard_form(self, structure: ProblemStructure) -> Model:
         problem, space = self.problem, self._budget.space
         c, lower, upper = problem.c, problem.lower, problem.upper
         # An LP may have little room for copies. Other problems' kernels take contiguous vectors.
@@ -182,12 +186,13 @@ class Conversion:
             A,
             interleaved(problem.row_lower, self._complex_rows),
             interleaved(problem.row_upper, self._complex_rows),
+            structure,
             Q=self._quadratic(),
             penalty=self._penalty([term for _, term in named if is_penalty(term)], lower, upper),
             terms=tuple(it for it in terms if space.any(it.target.size)),
             offset=self.sign * problem.offset,
             paired=self._paired,
-            has_rows=space.any(A.shape[0]),
+            has_rows=structure.has_rows,
         )
 
     def _quadratic(self) -> Quadratic | None:
@@ -245,8 +250,3 @@ class Conversion:
         self._domains[name] = adapter.domain or ("complex" if has_complex_data else None)
         self._adapters.append(adapter)
         return adapter
-
-
-def is_penalty(term: Term) -> bool:
-    """Whether the term acts on each unknown alone, and so needs no rows."""
-    return type(term) in (L1, L2) and term.op is None and not np.any(term.target)

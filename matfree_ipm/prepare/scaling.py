@@ -51,7 +51,9 @@ class Scaling:
         for C, d in (it.unweighted for it in model.fits):
             fit += gram_diagonal(transposed(C), np.ones(d.size), budget)
         curvature = fit + (model.Q.diagonal if model.Q else 0.0) + model.penalty.curvature
-        stiffness = _stiffness(model, curvature, budget) if model.has_kinks else curvature
+        stiffness = (
+            _stiffness(model, curvature, budget) if model.has_nonquadratic_terms else curvature
+        )
         rows, columns, self.logarithmic = _equilibrate(model, stiffness, logarithmic, budget)
         if heavy := model.A.heavy_columns():
             columns[heavy.indices] *= HEAVY_SCALE
@@ -130,7 +132,7 @@ def _equilibrate(
             norms = gram_diagonal(transposed(A), rows**2, budget)
             if not far_apart(_balance(norms, model.paired, space), space):
                 return rows, columns, False
-        start = _without_rows(model, curvature) if model.has_kinks else columns
+        start = _without_rows(model, curvature) if model.has_nonquadratic_terms else columns
         rows, columns = _sinkhorn(model, curvature, start, MAX_PASSES, budget)
         if not far_apart(columns / start, space):
             return rows, columns, False

@@ -70,7 +70,7 @@ class StoredRules:
         model = self.tightened
         # The multiplier of such a row is recovered from a gradient, which a kink does not have. A
         # smooth term must be evaluated inside the user's own bounds.
-        if model.penalty.smooth or model.has_kinks:
+        if model.penalty.smooth or model.has_nonquadratic_terms:
             return []
         A, rows, activity = self._live()
         rows = rows[np.diff(A.indptr)[rows] == 1]

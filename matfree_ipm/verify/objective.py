@@ -54,7 +54,7 @@ class Objective:
         size = min(abs(point.value), point.magnitude)
         terms = point.magnitude + self._space.dot(np.abs(point.rows.y), np.abs(point.rows.met))
         error = self._rounding * terms
-        if not model.is_nonnegative:
+        if not model.structure.is_nonnegative:
             gap = self._linearized_gap()
             floor = self._floors.objective if size <= SEPARATION * gap else 0.0  # it may be zero
             scale = size + error / tol + floor
@@ -64,7 +64,7 @@ class Objective:
         scale = size + error / tol
         if size <= error:
             return Outcome(Verdict(Test.OBJECTIVE, 0.0, tol), size, scale, is_zero=True)
-        if model.is_fit:
+        if model.structure.is_fit:
             verdict, gap = self._rigorous_gap(scale)
         else:
             verdict = self._verdict(gap := self._linearized_gap(), scale)
@@ -89,7 +89,7 @@ class Objective:
         weak direction. So only what is near rounding is let go.
         """
         point, space, unknowns = self._point, self._space, self._point.unknowns
-        estimated = None if self._model.is_regression else point.estimated_parts()
+        estimated = None if self._model.structure.is_regression else point.estimated_parts()
         parts, allowed = estimated or point.parts, self._tol * scale
         gradient = gradient_of(parts)
 
@@ -99,7 +99,7 @@ class Objective:
             return found, near + sum(abs(v) for it in parts for v in it.gap(shrink)), remote
 
         found, near, remote = gaps(unknowns.shrink(gradient))
-        if (whole := near + remote) <= allowed or self._model.is_regression:
+        if (whole := near + remote) <= allowed or self._model.structure.is_regression:
             return self._verdict(whole, scale, found), whole
         found, near, _ = gaps(1.0)
         if near > allowed:

@@ -128,7 +128,7 @@ class Verifier:
             if hidden > limit:
                 verdict, improvable = Verdict(Test.ROUNDING, hidden, limit), False
         bounded = not (improvable or verdict.test is Test.DUAL_POINT)
-        if self.stated.is_fit and gap and bounded:  # the stricter of the two gaps
+        if self.stated.structure.is_fit and gap and bounded:  # the stricter of the two gaps
             errors = found.residuals
             found = found._replace(
                 residuals=errors._replace(gap=max(errors.gap, float(gap / scale)))
@@ -161,7 +161,7 @@ class Verifier:
         entries = self._entries(point, floors)
         goals = [outcome.verdict, entries.rows(residue=False)]
         verdict = goals[1] if goals[1].excess <= 1 else entries.rows()
-        if verdict.excess <= 1 and not (point.model.is_fit and outcome.is_zero):
+        if verdict.excess <= 1 and not (point.model.structure.is_fit and outcome.is_zero):
             verdict = entries.columns()
         if verdict.excess > 1:
             return outcome._replace(verdict=verdict, improvable=False)

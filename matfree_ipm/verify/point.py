@@ -71,7 +71,7 @@ class Point:
     def residuals(self) -> Residuals:
         gap = sum(map(sum, self.gaps()))
         gap = abs(gap) / (1 + abs(self.objective) + abs(self.objective - gap))
-        if self.model.is_regression:
+        if self.model.structure.is_regression:
             # A positive offset is misfit that was set aside. A negative one must not cancel.
             scale = self.value + max(self.model.offset, 0.0)
             fit = sum(it.gradient for it in self.fits), sum(it.value for it in self.fits)

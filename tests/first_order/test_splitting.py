@@ -7,10 +7,11 @@ from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
-from matfree_ipm.driver import phases, splitting_phase
+from matfree_ipm.driver import splitting_phase
 from matfree_ipm.first_order.blocks import Block, GridBlock
 from matfree_ipm.first_order.circulant import Fourier, Majorant
 from matfree_ipm.first_order.splitting import Splitting
+from matfree_ipm.model.plan import LEAST_UNKNOWNS
 from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Poisson
 from tests.planted import model_of, verifier_of
 
@@ -166,6 +167,6 @@ def test_the_circulant_bound_is_close_above_the_normal_matrix(rng, mode, is_exac
 
 
 def test_a_small_fit_has_no_such_phase(rng):
-    assert N >= phases.LEAST_UNKNOWNS
+    assert N >= LEAST_UNKNOWNS
     result = mf.solve(mf.Problem(terms=[L2(1, None, rng.random(100)), TV(0.1, (10, 10))]))
     assert phases_of(result) == {"interior point"}
