@@ -19,7 +19,7 @@ import matfree_ipm as mf
 from experiments.config import Config, Options, choose, data_folder
 from experiments.stopwatch import best_seconds
 from experiments.table import Row
-from matfree_ipm.precondition.ldl import Analysis
+from matfree_ipm.precondition.factors.ldl import Analysis
 from matfree_ipm.prepare.linear import reduction
 
 COLUMNS = ("case", "part", "variant", "seconds", "remark")

@@ -17,8 +17,10 @@ from experiments.config import Config, Options
 from experiments.implicit_programs import MAKERS
 from experiments.table import Row
 from matfree_ipm.driver import last_solve
-from matfree_ipm.precondition import dense, filtered, low_rank, probing
-from matfree_ipm.precondition.nystrom import Nystrom
+from matfree_ipm.precondition import low_rank
+from matfree_ipm.precondition.factors import dense, filtered
+from matfree_ipm.precondition.reading import probing
+from matfree_ipm.precondition.reading.nystrom import Nystrom
 
 # For the warm start, each cost moves by up to this share.
 CHANGE = 0.1

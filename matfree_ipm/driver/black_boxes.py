@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model, Quadratic
 from matfree_ipm.newton.system import NewtonSystem
-from matfree_ipm.precondition.sparse_reading import READING_VECTORS, SparseReading
+from matfree_ipm.precondition.reading.sparse_reading import READING_VECTORS, SparseReading
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE, Vector

@@ -18,7 +18,7 @@ from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.structure import structure_of
 from matfree_ipm.newton.system import NewtonSystem
-from matfree_ipm.precondition.knowledge import Knowledge
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime import steering

@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Iterable
 from contextlib import suppress
 
-from matfree_ipm.precondition.knowledge import Knowledge
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 
 # One entry at most, so that the process holds no more than one `memory_limit` between solves.
 _kept: list[tuple[Knowledge, list[weakref.ref[object]]]] = []

@@ -13,7 +13,7 @@ from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model
 from matfree_ipm.newton.choice import Structure, choose_system
 from matfree_ipm.newton.system import Blocks, NewtonSystem
-from matfree_ipm.precondition.knowledge import Knowledge
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.separable import Derivatives
 from matfree_ipm.terms.barriers.absolute import Absolute

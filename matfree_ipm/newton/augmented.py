@@ -8,7 +8,7 @@ from matfree_ipm.krylov.minres import minres
 from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.normal import LEAST_REDUCTION
 from matfree_ipm.newton.system import ROUNDING, Blocks, Step, Tolerance
-from matfree_ipm.precondition.coupled import CoupledFactor
+from matfree_ipm.precondition.factors.coupled import CoupledFactor
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, jacobi
 from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget

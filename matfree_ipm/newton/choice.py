@@ -14,13 +14,13 @@ from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.newton.trials import TrialSystem
-from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.factors.ldl import CHEAP_WORK, FIRST_EFFORT, Analysis
+from matfree_ipm.precondition.factors.sparse_parts import SparseParts, is_sparse
 from matfree_ipm.precondition.heavy_columns import Woodbury, heavy_columns
-from matfree_ipm.precondition.ldl import CHEAP_WORK, FIRST_EFFORT, Analysis
 from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.pivot_block import factor_work
+from matfree_ipm.precondition.reading import probing
 from matfree_ipm.precondition.selection import Selection, candidates, with_low_rank
-from matfree_ipm.precondition.sparse_parts import SparseParts, is_sparse
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.memory import in_units
 

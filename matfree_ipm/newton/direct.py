@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from matfree_ipm.newton.system import ROUNDING, NewtonSystem, Step, Tolerance
-from matfree_ipm.precondition.ldl import Analysis
-from matfree_ipm.precondition.quasi_definite import QuasiDefinite
+from matfree_ipm.precondition.factors.ldl import Analysis
+from matfree_ipm.precondition.factors.quasi_definite import QuasiDefinite
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal

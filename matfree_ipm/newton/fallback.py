@@ -9,7 +9,7 @@ from dataclasses import replace
 from matfree_ipm.newton.iterative import IterativeSystem
 from matfree_ipm.newton.system import NewtonSystem, Step, Tolerance
 from matfree_ipm.precondition.candidate import Estimate
-from matfree_ipm.precondition.ldl import ANALYSIS_SHARE
+from matfree_ipm.precondition.factors.ldl import ANALYSIS_SHARE
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from matfree_ipm.precondition.knowledge import Knowledge
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_operators.base import Operator, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 

@@ -7,12 +7,12 @@ from bisect import bisect
 import numpy as np
 
 from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.knowledge import Knowledge, Side
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
-from matfree_ipm.precondition.nystrom import LEAST_DOMINANCE, Nystrom
 from matfree_ipm.precondition.pivot_block import dense_threads
-from matfree_ipm.precondition.range_basis import RangeBasis
-from matfree_ipm.precondition.singletons import singletons
+from matfree_ipm.precondition.reading.knowledge import Knowledge, Side
+from matfree_ipm.precondition.reading.nystrom import LEAST_DOMINANCE, Nystrom
+from matfree_ipm.precondition.reading.range_basis import RangeBasis
+from matfree_ipm.precondition.reading.singletons import singletons
 from matfree_ipm.precondition.sketch import PROBES, denoise, random_block
 from matfree_ipm.precondition.woodbury import low_rank_solver, woodbury_work
 from matfree_ipm.runtime.budget import Budget

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh, solve_triangular
 
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner, jacobi
-from matfree_ipm.precondition.probing import BLOCK_ENTRIES
+from matfree_ipm.precondition.reading.probing import BLOCK_ENTRIES
 from matfree_ipm.precondition.sketch import denoise, sketch
 from matfree_ipm.precondition.woodbury import WOODBURY_RATIO
 from matfree_ipm.runtime.budget import Budget

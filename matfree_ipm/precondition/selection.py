@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from matfree_ipm.precondition.band import BandCholesky
 from matfree_ipm.precondition.candidate import Candidate, KrylovWork
 from matfree_ipm.precondition.custom import Custom, Identity
-from matfree_ipm.precondition.dense import DenseCholesky
 from matfree_ipm.precondition.diagonal import Jacobi
-from matfree_ipm.precondition.differences import Differences
-from matfree_ipm.precondition.filtered import FilteredCholesky
+from matfree_ipm.precondition.factors.band import BandCholesky
+from matfree_ipm.precondition.factors.dense import DenseCholesky
+from matfree_ipm.precondition.factors.differences import Differences
+from matfree_ipm.precondition.factors.filtered import FilteredCholesky
+from matfree_ipm.precondition.factors.sparse_parts import SparseParts
 from matfree_ipm.precondition.heavy_columns import Woodbury
-from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.low_rank import LowRank
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.rank import AdaptiveRank, FixedRank
-from matfree_ipm.precondition.sparse_parts import SparseParts
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK, HeavyColumns
 

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dpotrf
 
 from matfree_ipm.krylov.cg import cg
 from matfree_ipm.krylov.task import Task
-from matfree_ipm.precondition.ldl import ANALYSIS_SHARE, CHEAP_WORK, Analysis
+from matfree_ipm.precondition.factors.ldl import ANALYSIS_SHARE, CHEAP_WORK, Analysis
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.threads import blas_limit
 from matfree_operators.base import BLAS3_WORK, CALL_WORK, DOUBLE, Matrix, Operator, Vector

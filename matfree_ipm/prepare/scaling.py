@@ -11,7 +11,7 @@ import numpy as np
 
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
-from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.reading import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.prepare.logarithmic import column_scales
 from matfree_ipm.runtime.budget import Budget

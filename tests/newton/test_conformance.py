@@ -10,9 +10,9 @@ from matfree_ipm.newton.direct import DirectSystem
 from matfree_ipm.newton.fallback import FallbackSystem
 from matfree_ipm.newton.normal import ColumnSystem, RowSystem
 from matfree_ipm.newton.system import Blocks, Tolerance
-from matfree_ipm.precondition.ldl import Analysis
+from matfree_ipm.precondition.factors.ldl import Analysis
+from matfree_ipm.precondition.factors.sparse_parts import SparseParts
 from matfree_ipm.precondition.selection import Selection, candidates
-from matfree_ipm.precondition.sparse_parts import SparseParts
 from matfree_ipm.sparse import plan
 from matfree_operators import adapt
 from tests.operators.structured.blocks import dense, random_blocks

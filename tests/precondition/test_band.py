@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse as sp
 
 import matfree_ipm as mf
-from matfree_ipm.precondition.band import Band
+from matfree_ipm.precondition.factors.band import Band
 from matfree_operators import adapt
 from tests.planted import budget, normal_matrix, products_only
 

@@ -4,8 +4,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, cg
 
 import matfree_ipm as mf
-from matfree_ipm.precondition.laplacian_factor import LaplacianFactor
-from matfree_ipm.precondition.sparse_parts import SparseParts
+from matfree_ipm.precondition.factors.laplacian_factor import LaplacianFactor
+from matfree_ipm.precondition.factors.sparse_parts import SparseParts
 from matfree_operators.structured.gradient import Gradient
 from tests.planted import products_only
 

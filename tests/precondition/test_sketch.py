@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 from experiments.black_box import products_only
-from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.reading import probing
 from matfree_ipm.precondition.sketch import gram_diagonal, sketch
 from matfree_operators import adapt, from_matrix
 from matfree_operators.structured.block_diagonal import BlockDiagonal

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import splu
 
-from matfree_ipm.precondition.ldl import Analysis
+from matfree_ipm.precondition.factors.ldl import Analysis
 from matfree_ipm.sparse import plan, supernodal
 from matfree_ipm.sparse.ordering import OutOfEffort, best_ordering
 from matfree_ipm.sparse.simplicial import SimplicialFactor

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.precondition.candidate import SEARCH_STEPS, Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.knowledge import Knowledge, Side
-from matfree_ipm.precondition.ldl import FIRST_EFFORT
+from matfree_ipm.precondition.factors.ldl import FIRST_EFFORT
+from matfree_ipm.precondition.factors.sparse_normal import SparseNormal
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
-from matfree_ipm.precondition.recurrence import find_filter
-from matfree_ipm.precondition.sparse_normal import SparseNormal
-from matfree_ipm.precondition.sparse_reading import READING_VECTORS
+from matfree_ipm.precondition.reading.knowledge import Knowledge, Side
+from matfree_ipm.precondition.reading.recurrence import find_filter
+from matfree_ipm.precondition.reading.sparse_reading import READING_VECTORS
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK, Vector
 

@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.precondition import probing
-from matfree_ipm.precondition.binary_scaling import geometric_scales, inverse_powers, rescaled
-from matfree_ipm.precondition.singletons import Entries, decoded
+from matfree_ipm.precondition.reading import probing
+from matfree_ipm.precondition.reading.binary_scaling import (
+    geometric_scales,
+    inverse_powers,
+    rescaled,
+)
+from matfree_ipm.precondition.reading.singletons import Entries, decoded
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import scaled, transposed
 from matfree_operators.base import Indices, Operator, Vector

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.lib.stride_tricks import sliding_window_view
 
-from matfree_ipm.precondition import probing
-from matfree_ipm.precondition.sparse_reading import MOST_ENTRIES, SparseReading
+from matfree_ipm.precondition.reading import probing
+from matfree_ipm.precondition.reading.sparse_reading import MOST_ENTRIES, SparseReading
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.elementary import Products
 from matfree_operators.base import Matrix, Operator, Vector

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.precondition.ldl import Analysis
+from matfree_ipm.precondition.factors.ldl import Analysis
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.memory import in_units
 from matfree_ipm.sparse.ordering import Graph

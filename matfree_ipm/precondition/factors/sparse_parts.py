@@ -16,9 +16,9 @@ import scipy.sparse as sp
 
 from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.diagonal import Jacobi
-from matfree_ipm.precondition.ldl import ANALYSIS_SHARE, FIRST_EFFORT, Analysis
+from matfree_ipm.precondition.factors.ldl import ANALYSIS_SHARE, FIRST_EFFORT, Analysis
+from matfree_ipm.precondition.factors.quasi_definite import QuasiDefinite
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
-from matfree_ipm.precondition.quasi_definite import QuasiDefinite
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import CALL_WORK, Operator, Vector

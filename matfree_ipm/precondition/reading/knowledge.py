@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.precondition import probing
-from matfree_ipm.precondition.kept_columns import KeptColumns
-from matfree_ipm.precondition.nystrom import Nystrom
-from matfree_ipm.precondition.range_basis import RangeBasis
-from matfree_ipm.precondition.recurrence import Filtered
-from matfree_ipm.precondition.singletons import Entries
+from matfree_ipm.precondition.reading import probing
+from matfree_ipm.precondition.reading.kept_columns import KeptColumns
+from matfree_ipm.precondition.reading.nystrom import Nystrom
+from matfree_ipm.precondition.reading.range_basis import RangeBasis
+from matfree_ipm.precondition.reading.recurrence import Filtered
+from matfree_ipm.precondition.reading.singletons import Entries
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Operator, Vector
 from matfree_operators.stored.dense import DENSE_WORK

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from matfree_ipm.precondition import probing
+from matfree_ipm.precondition.reading import probing
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Indices, Matrix, Operator, Vector
 

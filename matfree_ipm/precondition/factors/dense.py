@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
 from matfree_ipm.precondition.column_sample import sample, sample_work
 from matfree_ipm.precondition.diagonal import Jacobi
-from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.pivot_block import (
     cholesky,
@@ -23,6 +21,8 @@ from matfree_ipm.precondition.pivot_block import (
     rows_that_matter,
     solve_on_rows,
 )
+from matfree_ipm.precondition.reading import probing
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import Indices, Matrix, Operator, Vector

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from matfree_ipm.precondition import probing
 from matfree_ipm.precondition.candidate import Estimate
-from matfree_ipm.precondition.knowledge import Knowledge
 from matfree_ipm.precondition.normal_matrix import Preconditioner
 from matfree_ipm.precondition.pivot_block import (
     cholesky,
@@ -20,6 +18,8 @@ from matfree_ipm.precondition.pivot_block import (
     gram_block,
     solve_on_rows,
 )
+from matfree_ipm.precondition.reading import probing
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Matrix, Operator
 from matfree_operators.stored.matrix import from_matrix

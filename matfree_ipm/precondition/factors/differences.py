@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.laplacian_factor import LaplacianFactor
+from matfree_ipm.precondition.factors.laplacian_factor import LaplacianFactor
+from matfree_ipm.precondition.factors.sparse_parts import SparseParts
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
-from matfree_ipm.precondition.sparse_parts import SparseParts
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import CALL_WORK, Indices, Vector
 

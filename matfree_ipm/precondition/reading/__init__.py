@@ -1,0 +1,1 @@
+"""What products can show of an operator, and where that is kept."""
