@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from matfree_ipm.driver.series import Series, combined
 from matfree_ipm.driver.solve import solve
-from matfree_ipm.driver.stops import translating_stops
 from matfree_ipm.frontends.least_squares import least_squares
-from matfree_ipm.frontends.series import Series
 from matfree_ipm.model.presentation import Summarized, array_summary
 from matfree_ipm.model.problem import Problem, listed_terms
 from matfree_ipm.model.result import Result, Status
@@ -22,7 +22,6 @@ from matfree_ipm.runtime import vectors
 from matfree_ipm.terms import Term
 from matfree_operators.foreign.adapters import adapt
 
-ENDS_THE_PATH = (Status.TIME_LIMIT, Status.STOPPED)
 SETTINGS = {setting.name for setting in fields(Settings)}
 
 
@@ -92,7 +91,9 @@ def regularization_path(
         As in `least_squares`. `time_limit` is for the whole path. On Ctrl-C, the `result` of
         `Interrupted` is the path so far.
     """
-    series = Series({key: value for key, value in keywords.items() if key in SETTINGS})
+    series = Series(
+        partial(_solve, C, d), {key: keywords.pop(key) for key in SETTINGS & keywords.keys()}
+    )
     series.refuse_checkpoint("regularization_path")
     if term is not None and not (callable(term) and l1 is not None):
         raise TypeError("term must be a function of a weight, and comes with a list of weights")
@@ -101,39 +102,35 @@ def regularization_path(
     if weights.ndim != 1 or not weights.size:
         raise ValueError(f"l1 must be a sequence of one or more weights, not {l1!r}")
 
-    solved: dict[int, Result] = {}
+    falling = np.argsort(-weights, kind="stable")
 
-    def path_with(result: Result) -> RegularizationPath:
-        solved[index] = result
-        order = sorted(solved)
-        return RegularizationPath(weights[order], tuple(solved[k] for k in order))
+    def results() -> Iterator[Result]:
+        start = series.settings.warm_start
+        for weight in weights[falling]:
+            if term is None:
+                penalty = {"l1": weight, "terms": others}
+            else:
+                made = term(float(weight))
+                penalty = {
+                    "terms": [*others, *(made if isinstance(made, list | tuple) else [made])]
+                }
+            yield (start := series.solve(keywords | penalty, warm_start=start))
+            # Only a term can make the constraints depend on the weight.
+            if start.status == Status.INFEASIBLE and term is None:
+                return
 
-    start = series.settings.warm_start
-    for index in np.argsort(-weights, kind="stable").tolist():
-        changes: dict[str, Any] = {
-            "warm_start": start,
-            "time_limit": series.time_left,
-            "terms": others,
-        }
-        if term is None:
-            changes["l1"] = weights[index]
-        else:
-            made = term(float(weights[index]))
-            changes["terms"] = [*others, *(made if isinstance(made, list | tuple) else [made])]
-        with translating_stops(path_with):
-            start = _solve(C, d, keywords | changes)
-        path = path_with(start)
-        # Only a term can make the constraints depend on the weight.
-        if start.status in ENDS_THE_PATH or (start.status == Status.INFEASIBLE and term is None):
-            break
-    return path
+    def path(solved: list[Result]) -> RegularizationPath:
+        reached = falling[: len(solved)]
+        order = np.argsort(reached)
+        return RegularizationPath(weights[reached[order]], tuple(solved[k] for k in order))
+
+    return combined(results(), path)
 
 
-def _solve(C: Any, d: Any, keywords: dict[str, Any]) -> Result:
-    if C is not None or d is not None or not keywords["terms"]:
-        return least_squares(C, d, **keywords)
-    problem = Problem(**{key: value for key, value in keywords.items() if key not in SETTINGS})
-    return solve(problem, **{key: value for key, value in keywords.items() if key in SETTINGS})
+def _solve(C: Any, d: Any, statement: dict[str, Any], **settings: Any) -> Result:
+    if C is None and d is None and statement["terms"]:
+        return solve(Problem(**statement), **settings)
+    return least_squares(C, d, **statement, **settings)
 
 
 def _grid(C: Any, d: Any, count: int, ratio: float, keywords: dict[str, Any]) -> NDArray[Any]:

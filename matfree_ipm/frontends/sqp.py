@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from matfree_ipm.driver.series import Series
 from matfree_ipm.driver.solve import solve
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, State, Status
@@ -62,12 +62,13 @@ def minimize(
     steps. `optimal` is decided by the tests of `solve`, with the function's own gradient.
     Raises ValueError for a Hessian that is not convex, at any iterate or at the answer.
     """
-    chosen = Settings.from_keywords(settings)
-    if chosen.checkpoint is not None:
-        raise ValueError("checkpoint needs an objective whose Hessian is diagonal")
-    method = _Newton(function, problem, chosen, start.x)
+    if settings.get("linear_solver") == "lsmr":  # which needs a diagonal Hessian
+        settings = settings | {"linear_solver": "minres"}
+    series = Series(solve, settings)
+    series.refuse_checkpoint("an objective whose Hessian is not diagonal")
+    method = _Newton(function, problem, series, start.x)
     result, steps, stalls = method.verify(start), 0, 0
-    while result.status == Status.ITERATION_LIMIT and steps < chosen.max_iter:
+    while result.status == Status.ITERATION_LIMIT and steps < series.settings.max_iter:
         program, steps = method.solve_program(), steps + 1
         if program.status in (Status.INFEASIBLE, Status.TIME_LIMIT, Status.STOPPED):
             result = replace(program, x=method.x + program.x)
@@ -85,7 +86,7 @@ def minimize(
             result = replace(result, status=Status.UNBOUNDED, message=message)
     if result.status == Status.OPTIMAL:
         method.require_convex(result.x)
-    return replace(result, iterations=steps, krylov_iterations=method.krylov_iterations)
+    return replace(result, iterations=steps, krylov_iterations=series.krylov_iterations)
 
 
 class _Newton:
@@ -95,15 +96,14 @@ class _Newton:
         self,
         function: Callable[[Vector], Expansion],
         problem: Problem,
-        settings: Settings,
+        series: Series,
         x: Vector,
     ) -> None:
-        self._function, self._problem, self._settings = function, problem, settings
-        self._began = time.perf_counter()
+        self._function, self._problem, self._series = function, problem, series
         self.x, self._expansion = x, function(x)
         if not np.isfinite(self._expansion[0]):
             raise ValueError("the objective is not finite at the start: give x0, or tighter bounds")
-        self.damping, self.krylov_iterations = 0.0, 0
+        self.damping = 0.0
 
     def verify(self, point: Point) -> Result:
         """Test a point by a solve of no iterations, whose status is a limit if the point fails.
@@ -120,7 +120,7 @@ class _Newton:
             return value + float(gradient @ (other - x)), gradient, curvature
 
         start, quiet = point._replace(x=x), {"callback": None, "verbose": False}
-        result = self._solve(
+        result = self._series.solve(
             problem.replace(separable=tangent), warm_start=start, max_iter=0, **quiet
         )
         if result.status == Status.OPTIMAL and np.array_equal(result.x, x):
@@ -149,13 +149,15 @@ class _Newton:
             lower=problem.lower - x,
             upper=problem.upper - x,
         )
-        callback, (primal, dual, gap) = self._settings.callback, self._settings.tolerances
+        callback = self._series.settings.callback
+        primal, dual, gap = self._series.settings.tolerances
 
         def report(state: State) -> object:
             return callback and callback(replace(state, x=x + state.x))
 
-        return self._solve(
+        return self._series.solve(
             model,
+            warm_start=None,
             primal_tol=TIGHTER * primal,
             dual_tol=TIGHTER * dual,
             gap_tol=TIGHTER * gap,
@@ -194,13 +196,3 @@ class _Newton:
         # With this much more curvature, the step would have had the length that was accepted.
         self.damping += (2**halvings - 1) * descent / (step @ step)
         return trial
-
-    def _solve(self, problem: Problem, **changes: Any) -> Result:
-        settings = vars(self._settings) | {"warm_start": None} | changes
-        if (limit := settings["time_limit"]) is not None:
-            settings["time_limit"] = max(limit - (time.perf_counter() - self._began), 0.0)
-        if settings["linear_solver"] == "lsmr":  # which needs a diagonal Hessian
-            settings["linear_solver"] = "minres"
-        result = solve(problem, **settings)
-        self.krylov_iterations += result.krylov_iterations
-        return result

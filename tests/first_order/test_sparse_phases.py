@@ -54,7 +54,7 @@ def test_noisy_pursuit_is_certified_from_x_alone(rng, kind):
     np.testing.assert_allclose(result.y, r / weight, atol=1e-10)
 
 
-def test_pursuit_without_a_feasible_point_is_left_to_the_search(rng):
+def test_pursuit_without_a_feasible_point_is_left_to_the_main_method(rng):
     A, truth = sensing(rng)
     b = A @ truth
     twice, data = pylops.VStack([A, A]), np.r_[b, b + 1]

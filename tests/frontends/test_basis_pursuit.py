@@ -106,6 +106,12 @@ def test_a_faint_column_is_no_reason_for_a_ray():
     assert result.certificate is None
 
 
+def test_a_bound_that_rounding_keeps_away_is_not_called_optimal(rng):
+    A, truth, noise = planted(rng)
+    result = mf.basis_pursuit(A, A @ truth + 1e-11 * noise, sigma=1e-11 * norm(noise))
+    assert result.status == "stalled" and result.bound <= np.abs(truth).sum()
+
+
 def test_costs_run_on_over_the_solves(rng):
     A, truth, noise = planted(rng)
     seen = []
@@ -113,6 +119,7 @@ def test_costs_run_on_over_the_solves(rng):
     for records in (seen, result.history):
         products = [record.products for record in records]
         assert products == sorted(products)
+        assert [record.iteration for record in records] == list(range(1, result.iterations + 1))
         assert products[-1] <= result.products
 
 
@@ -120,7 +127,7 @@ def test_costs_run_on_over_the_solves(rng):
     ("limit", "status"),
     [({"time_limit": 0}, "time_limit"), ({"callback": lambda state: True}, "stopped")],
 )
-def test_a_limit_ends_the_search(rng, limit, status):
+def test_a_limit_ends_the_solve(rng, limit, status):
     A, truth, noise = planted(rng)
     result = mf.basis_pursuit(A, A @ truth + noise, sigma=norm(noise), **limit)
     assert result.status == status

@@ -199,7 +199,7 @@ def test_inform_tells_how_it_ended():
         ({"objective": lambda x: (0, x, -H)}, "Hessian.*not convex"),
         ({"objective": lambda x: (0, x, np.triu(H))}, "Hessian.*symmetric"),
         ({"objective": lambda x: (np.inf, x, H)}, "not finite at the start"),
-        ({"objective": quadratic, "checkpoint": "state.npz"}, "checkpoint needs"),
+        ({"objective": quadratic, "checkpoint": "state.npz"}, "not diagonal.*no checkpoint"),
         ({"options": {"Print": "no"}}, "Print must be"),
         ({"objective": lambda x: (0, x, 3 - np.arange(N))}, "negative curvature at index 4"),
         ({"options": {"Method": 5}}, "Method must be"),
