@@ -205,7 +205,7 @@ def _in_single(
     solver, task = SingleSolver.of(matrix, built), Task(np.copy, 0.0, STEPS, budget)
     assert solver is not None
     read = lambda: theta @ theta, (), "one read of Θ by BLAS", False
-    product = partial(A.gram_in_single(theta).product, v.astype(np.float32))
+    product = partial(A.scaled_gram(theta, 1 / theta.max(), np.float32), v.astype(np.float32))
     yield Pair(f"QAP A Θ A' v in float32, {label}", A.shape, product, *read)
     steps = partial(solver.solve, v, 1.0, task)
     yield Pair(f"QAP Krylov step, {label}", A.shape, lambda: steps().x, *read, calls=STEPS)

@@ -11,16 +11,15 @@ symmetric, only i < k is kept. The columns are x[i, j] and then y[pair (i, k), j
 
 from __future__ import annotations
 
-import copy
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from matfree_ipm.qap import kernels
+from matfree_ipm.qap.base import RelaxationOperator, flat
 from matfree_ipm.qap.lanes import SIDE
-from matfree_ipm.qap.links import Links, line_sources
+from matfree_ipm.qap.links import Links, link_sources, with_assignment_rows
 from matfree_ipm.qap.tiles import pack_columns, padded
 from matfree_ipm.runtime.space import Space
 from matfree_operators.base import (
@@ -28,9 +27,7 @@ from matfree_operators.base import (
     HeavyColumns,
     Indices,
     Matrix,
-    Operator,
     Product,
-    SingleGram,
     Vector,
 )
 from matfree_operators.jit import threads
@@ -52,7 +49,7 @@ def relaxation_shape(n: int) -> tuple[int, int]:
     return 2 * n * n * (n - 1) + 2 * n, n * n + (n * (n - 1)) ** 2 // 2
 
 
-class AdamsJohnson(Operator):
+class AdamsJohnson(RelaxationOperator):
     """The constraints for n facilities.
 
     With `only`, some of the pairs, this is a block of them. It has neither the columns x, nor the
@@ -64,12 +61,11 @@ class AdamsJohnson(Operator):
         if n < 1:
             raise ValueError(f"there must be at least one facility, not {n}")
         self.n = n = int(n)
-        self._link = -1.0
         self.pairs = in_bands(all_pairs(n) if only is None else only)
         self.cells = n * n if only is None else 0
         self.facilities = np.arange(n) if only is None else np.unique(only)
         self._places = np.searchsorted(self.facilities, self.pairs)
-        self._sources = line_sources(n, self.pairs)
+        self._sources = with_assignment_rows(n, link_sources(n, self.pairs))
         # The first and the last + 1 of the places that i has, and then of those that k has.
         first = self._places.min(axis=0, initial=n) // SIDE * SIDE
         last = self._places[:, 0].max(initial=-1) + 1, self.facilities.size
@@ -98,13 +94,6 @@ class AdamsJohnson(Operator):
     def rmatvec_into(self, y: Vector, x: Vector) -> None:
         self._sweep(kernels.ADJOINT, x[: self.cells], x[self.cells :])(y, _NOTHING)
 
-    def gram(self, theta: Vector) -> Product:
-        return self._gram(theta, 1.0, np.float64)
-
-    def gram_in_single(self, theta: Vector) -> SingleGram:
-        largest = float(theta.max())
-        return SingleGram(self._gram(theta, 1 / largest, np.float32), math.sqrt(largest))
-
     def gram_into(self, theta: Vector, factor: float = 1.0, dtype: Any = np.float64) -> Sweep:
         """As `gram` of `factor` Θ, for a caller that has the room for each product."""
         theta = flat(theta, self.shape[1])
@@ -113,20 +102,14 @@ class AdamsJohnson(Operator):
         return self._sweep(kernels.FUSED, (factor * theta[: self.cells]).astype(dtype), packed)
 
     def heavy_columns(self) -> HeavyColumns:
-        return HeavyColumns(
-            np.arange(self.cells), Links(self.n, self._sources, self.shape[0], Space())
-        )
-
-    def squared(self) -> AdamsJohnson:
-        squares = copy.copy(self)
-        squares._link = 1.0
-        return squares
+        part = Links(self.n, link_sources(self.n, self.pairs), self.shape[0], Space())
+        return HeavyColumns(np.arange(self.cells), part)
 
     @property
     def work(self) -> float:
         return 2 * CALL_WORK + ROW_WORK * self.shape[0] + COLUMN_WORK * self.shape[1]
 
-    def _gram(self, theta: Vector, factor: float, dtype: Any) -> Product:
+    def scaled_gram(self, theta: Vector, factor: float, dtype: Any) -> Product:
         sweep, rows = self.gram_into(theta, factor, dtype), self.shape[0]
 
         def product(v: Vector) -> Vector:
@@ -144,7 +127,7 @@ class AdamsJohnson(Operator):
         strips = _aligned(2 * jobs * 2 * SIDE * padded(self.n) ** 2, dtype).reshape(2 * jobs, -1)
         strips.fill(0.0)
         spare = np.empty((jobs - 1, outputs), dtype)
-        head = mode, self.n, self._places.ravel(), self._sources, self._reach, self._link, x, y
+        head = mode, self.n, self._places.ravel(), self._sources, self._reach, self.link, x, y
 
         def run(v: Vector, out: Vector) -> None:
             kernels.product(jobs, *head, flat(v, inputs, dtype), out, strips, spare)
@@ -166,12 +149,25 @@ def in_bands(pairs: Indices) -> Indices:
     return pairs[np.lexsort((i, k, i // BAND))]
 
 
-def flat(vector: Vector, size: int, dtype: Any = np.float64) -> Vector:
-    """An array type that the kernels are compiled for. They check no bounds themselves."""
-    vector = np.ascontiguousarray(vector, dtype)
-    if vector.shape != (size,):
-        raise ValueError(f"expected a vector of shape ({size},), not {vector.shape}")
-    return vector if vector.flags.writeable else vector.copy()
+def divide_pairs(n: int, ranks: int, in_blocks: bool = True) -> list[Indices]:
+    """Even shares of the pairs, which are blocks of the triangle i < k or else bands of it.
+
+    A rank needs the location rows of each i and k that it has. A block has about n √(2 / ranks) of
+    them, where a band has most of the n.
+    """
+    bands = np.array_split(in_bands(all_pairs(n)), ranks)
+    return _halved(all_pairs(n), tuple(map(len, bands))) if in_blocks else bands
+
+
+def _halved(pairs: Indices, counts: tuple[int, ...]) -> list[Indices]:
+    """Each cut goes across the longer side."""
+    if len(counts) == 1 or not len(pairs):
+        return [pairs] * len(counts)
+    heights = np.ptp(pairs, axis=0)
+    along, across = pairs.T[::-1] if heights[1] > heights[0] else pairs.T
+    pairs, half = pairs[np.lexsort((along, across, along // BAND))], len(counts) // 2
+    cut = sum(counts[:half])
+    return _halved(pairs[:cut], counts[:half]) + _halved(pairs[cut:], counts[half:])
 
 
 def _aligned(size: int, dtype: Any) -> Vector:

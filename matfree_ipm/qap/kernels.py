@@ -7,8 +7,6 @@ so that l runs fastest, which keeps the inner loop to whole tiles that stay in t
 
 from __future__ import annotations
 
-import numpy as np
-
 from matfree_ipm.qap.lanes import (
     AREA,
     SIDE,
@@ -19,7 +17,7 @@ from matfree_ipm.qap.lanes import (
     transpose,
     zero_tile,
 )
-from matfree_ipm.qap.links import fill_lines, sum_lines
+from matfree_ipm.qap.links import adjoint_x, forward_x, gram_x
 from matfree_ipm.qap.tiles import (
     clear_strip,
     column_sums,
@@ -34,30 +32,6 @@ from matfree_operators.jit import kernel, span, threaded_kernel
 
 # out = A columns;  columns = A' v;  out = A Θ A' v, where `columns` holds Θ with its y part packed
 FORWARD, ADJOINT, FUSED = range(3)
-
-
-@kernel
-def _forward_x(x: Vector, n: int, sources: Indices, link: float, out: Vector) -> None:
-    """out = the x columns of A, times x."""
-    linked, first = np.empty_like(x), n * len(sources)
-    for cell in range(n * n):
-        linked[cell] = link * x[cell]
-    fill_lines(linked, n, sources, out)
-    for i in range(n):
-        across = down = 0.0
-        for j in range(n):
-            across += x[i * n + j]
-            down += x[j * n + i]
-        out[first + i], out[first + n + i] = across, down
-
-
-@kernel
-def _adjoint_x(v: Vector, n: int, sources: Indices, link: float, x: Vector) -> None:
-    """x = the x part of A' v."""
-    sums, first = sum_lines(v, n, sources), n * len(sources)
-    for i in range(n):
-        for j in range(n):
-            x[i * n + j] = link * sums[i * n + j] + v[first + i] + v[first + n + j]
 
 
 @kernel
@@ -121,15 +95,11 @@ def product(
     if job > 0 or len(x) == 0:
         out[:] = 0.0
     elif mode == FORWARD:
-        _forward_x(x, n, sources, link, out)
+        forward_x(x, n, sources, link, out)
     elif mode == ADJOINT:
-        _adjoint_x(v, n, sources, link, x)
+        adjoint_x(v, n, sources, link, x)
     else:
-        scaled = np.empty_like(x)
-        _adjoint_x(v, n, sources, link, scaled)
-        for cell in range(n * n):
-            scaled[cell] *= x[cell]
-        _forward_x(scaled, n, sources, link, out)
+        gram_x(x, v, n, sources, link, out)
 
     task, end = span(padded(n) // SIDE * count, job, jobs)
     while task < end:

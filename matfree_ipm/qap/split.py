@@ -7,10 +7,10 @@ location rows of the facilities in its pairs. Rank 0 also holds x and the assign
 
 from __future__ import annotations
 
-import copy
 import hashlib
 from functools import partial
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -18,14 +18,21 @@ from matfree_ipm.distributed.agreement import require_same
 from matfree_ipm.distributed.channel import Channel, Step
 from matfree_ipm.distributed.shares import Shares, even_counts
 from matfree_ipm.distributed.space import DistributedSpace
-from matfree_ipm.qap.constraints import AdamsJohnson, flat
-from matfree_ipm.qap.division import divide_pairs
+from matfree_ipm.qap.base import RelaxationOperator, flat
+from matfree_ipm.qap.constraints import AdamsJohnson, divide_pairs
 from matfree_ipm.qap.instance import Instance
 from matfree_ipm.qap.lanes import SIDE, add_to, load_row, store
 from matfree_ipm.qap.linearization import Relaxation, require_room
-from matfree_ipm.qap.links import Links, line_sources
-from matfree_ipm.qap.tiles import inlined
-from matfree_operators.base import HeavyColumns, Indices, Matrix, Operator, Product, Vector
+from matfree_ipm.qap.links import (
+    Links,
+    empty_table,
+    fold_table,
+    link_sources,
+    tabulate,
+    with_assignment_rows,
+)
+from matfree_ipm.qap.tiles import inlined, padded
+from matfree_operators.base import HeavyColumns, Indices, Product, Vector
 from matfree_operators.jit import kernel
 
 
@@ -38,24 +45,22 @@ def split_relaxation(instance: Instance, channel: Channel, in_blocks: bool = Tru
     return Relaxation(instance, constraints, constraints.block, DistributedSpace(channel))
 
 
-class SplitConstraints(Operator):
+class SplitConstraints(RelaxationOperator):
     """A rank's rows are its location rows, its pair rows, and on rank 0 the assignment rows.
 
-    They come in lines of n, and the columns x put into each line one line of a small table:
-    a row or a column of −x, or the sums of its rows or of its columns.
+    They come in lines of n, as `links` describes.
     """
 
     collective = True
 
     def __init__(self, n: int, channel: Channel, in_blocks: bool = True) -> None:
-        self._n, self._channel, self._link = n, channel, -1.0
+        self._n, self._channel = n, channel
         pairs = divide_pairs(n, channel.ranks, in_blocks)
         moves = Shares(channel, even_counts(n * (n - 1), channel.ranks))
         self.block = AdamsJohnson(n, pairs[channel.rank])
         self._cells = n * n if channel.rank == 0 else 0
-        self._links = line_sources(n, self.block.pairs, moves.own)
-        sums = np.arange(2 * n, 2 * n + 2)[: self._cells and 2]
-        self._sources = np.concatenate((self._links, sums))
+        self._links = link_sources(n, self.block.pairs, moves.own)
+        self._sources = with_assignment_rows(n, self._links) if self._cells else self._links
         self.shape = n * self._sources.size, self._cells + self.block.shape[1]
         self._own_locations = n * moves.count
         # The block's location rows, by the rank that holds them, and then its pair rows.
@@ -68,25 +73,26 @@ class SplitConstraints(Operator):
         self._layout = self._sources, moves.count, self._runs[channel.rank]
 
     def matvec(self, x: Vector) -> Vector:
-        cells = np.empty((self._n, self._n))
+        cells = np.empty(self._n**2)
         sums = np.split(self.block.matvec(x[self._cells :]), self._ends)
         self._channel.together(self._sharing(x, cells), self._returning(sums))
         return self._own_rows(sums, cells)
 
     def rmatvec(self, y: Vector) -> Vector:
-        cells, duals = np.empty((self._n, self._n)), np.zeros(self.block.shape[0])
+        cells, duals = np.empty(self._n**2), np.zeros(self.block.shape[0])
         self._channel.together(*self._fetching(y, np.split(duals, self._ends), cells))
         x = np.empty(self.shape[1])
-        x[: self._cells] = cells.ravel()[: self._cells]
+        x[: self._cells] = cells[: self._cells]
         self.block.rmatvec_into(duals, x[self._cells :])
         return x
 
-    def gram(self, theta: Vector) -> Product:
-        weights, cells = np.empty((2, self._n, self._n))
+    def scaled_gram(self, theta: Vector, factor: float, dtype: Any) -> Product:
+        weights, cells = np.empty((2, self._n**2))
         whole = np.zeros((2, self.block.shape[0]))
         duals, sums = (np.split(it, self._ends) for it in whole)
         self._channel.together(self._sharing(theta, weights))
-        sweep = partial(self.block.gram_into(theta[self._cells :]), *whole)
+        weights *= factor
+        sweep = partial(self.block.gram_into(theta[self._cells :], factor), *whole)
 
         def product(v: Vector) -> Vector:
             self._channel.together(*self._fetching(v, duals, cells), sweep, self._returning(sums))
@@ -98,24 +104,19 @@ class SplitConstraints(Operator):
         part = Links(self._n, self._links, self.shape[0], DistributedSpace(self._channel))
         return HeavyColumns(np.arange(self._cells), part)
 
-    def squared(self) -> SplitConstraints:
-        squares = copy.copy(self)
-        squares._link = 1.0
-        return squares
-
     @property
     def work(self) -> float:
         return self.block.work
 
-    def _sharing(self, columns: Vector, cells: Matrix) -> Step:
+    def _sharing(self, columns: Vector, cells: Vector) -> Step:
         """The step that gives every rank the entries of x."""
         mine = columns[: self._cells] if self._cells else np.zeros(cells.size)
         return self._channel.summing(np.ascontiguousarray(mine, float), cells)
 
-    def _fetching(self, v: Vector, duals: list[Vector], cells: Matrix) -> tuple[Step, Step]:
+    def _fetching(self, v: Vector, duals: list[Vector], cells: Vector) -> tuple[Step, Step]:
         """The steps that fill in the block's multipliers, and the part of A'v that belongs to x."""
         v, rank, outgoing = flat(v, self.shape[0]), self._channel.rank, list(self._parcels)
-        mine = _spread(v, self._n, self._link, *self._layout, duals[rank], duals[-1])
+        mine = _spread(v, self._n, self.link, *self._layout, duals[rank], duals[-1])
         for other, runs in enumerate(self._runs):
             if other != rank and outgoing[other].size == self._own_locations:
                 outgoing[other] = v[: self._own_locations]
@@ -127,10 +128,10 @@ class SplitConstraints(Operator):
         """The step that sends each rank the block's part of its location rows."""
         return self._channel.swapping(sums[:-1], self._parcels)
 
-    def _own_rows(self, sums: list[Vector], x: Matrix) -> Vector:
+    def _own_rows(self, sums: list[Vector], x: Vector) -> Vector:
         """This rank's share of a product, once the blocks have returned their location rows."""
         rank = self._channel.rank
-        out = _assemble(x, self._link, *self._layout, sums[rank], sums[-1])
+        out = _assemble(x, self._n, self.link, *self._layout, sums[rank], sums[-1])
         for other, runs in enumerate(self._runs):
             if other != rank:
                 _move_parcel(out, self._n, runs, self._parcels[other], True)
@@ -147,42 +148,32 @@ def _runs(facilities: Indices) -> Indices:
 def _spread(
     v: Vector, n: int, link: float,
     sources: Indices, moves: int, runs: Indices, locations: Vector, pair_rows: Vector,
-) -> Matrix:  # fmt: skip
+) -> Vector:  # fmt: skip
     """Copy to the block what it needs of v, whose first `moves` lines are location rows.
 
     Returns this rank's part of A'v for x. All in one pass, since v does not fit the nearest cache.
     """
-    table, at = np.zeros((2 * n + 2) * n), 0
+    table, at = empty_table(n, v), 0
     for line in range(len(sources)):
-        _add(table, n * sources[line], v, n * line, n)
+        _add(table, padded(n) * sources[line], v, n * line, n)
         if line < moves:
             at = _move_runs(v, n * line, runs, locations, at, False)
         else:
             _copy(pair_rows, n * (line - moves), v, n * line, n)
-    x, last = np.empty((n, n)), 2 * n * n
-    for i in range(n):
-        for j in range(n):
-            links = table[n * i + j] + table[n * (n + j) + i]
-            x[i, j] = link * links + table[last + i] + table[last + n + j]
+    x = np.empty(n * n)
+    fold_table(table, n, link, x)
     return x
 
 
 @kernel
 def _assemble(
-    x: Matrix, link: float,
+    x: Vector, n: int, link: float,
     sources: Indices, moves: int, runs: Indices, locations: Vector, pair_rows: Vector,
 ) -> Vector:  # fmt: skip
     """The adjoint of `_spread`."""
-    n = len(x)
-    table, last = np.zeros((2 * n + 2) * n), 2 * n * n
-    for i in range(n):
-        for j in range(n):
-            table[n * i + j] = table[n * (n + j) + i] = link * x[i, j]
-            table[last + i] += x[i, j]
-            table[last + n + j] += x[i, j]
-    out, at = np.empty(n * len(sources)), 0
+    table, out, at = tabulate(x, n, link), np.empty(n * len(sources)), 0
     for line in range(len(sources)):
-        _copy(out, n * line, table, n * sources[line], n)
+        _copy(out, n * line, table, padded(n) * sources[line], n)
         if line < moves:
             at = _move_runs(out, n * line, runs, locations, at, True)
         else:

@@ -19,7 +19,8 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.qap import triple_kernels
-from matfree_ipm.qap.constraints import AdamsJohnson, flat, jobs_for
+from matfree_ipm.qap.base import RelaxationOperator, flat
+from matfree_ipm.qap.constraints import AdamsJohnson, jobs_for
 from matfree_ipm.qap.kernels import ADJOINT, FORWARD, FUSED, add_rows
 from matfree_ipm.qap.tiles import padded
 from matfree_operators.base import (
@@ -27,9 +28,7 @@ from matfree_operators.base import (
     HeavyColumns,
     Indices,
     Matrix,
-    Operator,
     Product,
-    SingleGram,
     Vector,
 )
 
@@ -39,11 +38,11 @@ def added_shape(n: int) -> tuple[int, int]:
     return 2 * math.comb(n, 2) * math.perm(n, 3), math.comb(n, 3) * math.perm(n, 3)
 
 
-class TripleLinks(Operator):
+class TripleLinks(RelaxationOperator):
     """The columns y, in the rows of the second level alone."""
 
     def __init__(self, first: AdamsJohnson) -> None:
-        n, self.link = first.n, -1.0
+        n = first.n
         self._n, self._head, self.pairs_of = n, first.shape[0], _pairs_of_triples(first)
         self.shape = self._head + added_shape(n)[0], first.shape[1] - first.cells
 
@@ -63,20 +62,9 @@ class TripleLinks(Operator):
         self._run(ADJOINT, sums, v)
         return self.link * sums
 
-    def gram(self, theta: Vector) -> Product:
-        theta = theta.copy()
-        return lambda v: self._run(FUSED, theta, flat(v, self.shape[0]))
-
-    def gram_in_single(self, theta: Vector) -> SingleGram:
-        theta, rows = theta / (largest := float(theta.max())), self.shape[0]
-        return SingleGram(
-            lambda v: self._run(FUSED, theta, flat(v, rows, np.float32)), math.sqrt(largest)
-        )
-
-    def squared(self) -> TripleLinks:
-        squares = copy.copy(self)
-        squares.link = 1.0
-        return squares
+    def scaled_gram(self, theta: Vector, factor: float, dtype: Any) -> Product:
+        weights = factor * theta
+        return lambda v: self._run(FUSED, weights, flat(v, self.shape[0], dtype))
 
     @property
     def work(self) -> float:
@@ -91,7 +79,7 @@ class TripleLinks(Operator):
         return out
 
 
-class SecondLevel(Operator):
+class SecondLevel(RelaxationOperator):
     """The constraints of both levels, for at least three facilities."""
 
     def __init__(self, n: int) -> None:
@@ -111,13 +99,6 @@ class SecondLevel(Operator):
         x[: self._y.stop] = self._first_adjoint(y)
         self._sweep(ADJOINT, x[self._y.stop :], y, np.empty(0))
         return x
-
-    def gram(self, theta: Vector) -> Product:
-        return self._gram(theta, 1.0, np.float64)
-
-    def gram_in_single(self, theta: Vector) -> SingleGram:
-        largest = float(theta.max())
-        return SingleGram(self._gram(theta, 1 / largest, np.float32), math.sqrt(largest))
 
     def heavy_columns(self) -> HeavyColumns:
         return HeavyColumns(np.arange(self._y.start, self._y.stop), self._links)
@@ -147,7 +128,7 @@ class SecondLevel(Operator):
         x[self._y] += self._links.sums(v)
         return x
 
-    def _gram(self, theta: Vector, factor: float, dtype: Any) -> Product:
+    def scaled_gram(self, theta: Vector, factor: float, dtype: Any) -> Product:
         theta, rows = flat(theta, self.shape[1]), self.shape[0]
         of_first, of_z = factor * theta[: self._y.stop], theta[self._y.stop :]
         if dtype is not np.float64:

@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from matfree_ipm.qap import constraints
-from matfree_ipm.qap.constraints import AdamsJohnson, relaxation_shape
-from matfree_ipm.qap.division import divide_pairs
+from matfree_ipm.qap.constraints import AdamsJohnson, divide_pairs, relaxation_shape
 from tests.qap.reference import stored_constraints
 
 
