@@ -21,7 +21,8 @@ from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, Status
 from matfree_ipm.prepare.gradient import check_gradient
 from matfree_ipm.runtime import vectors
-from matfree_ipm.separable import Derivatives, Separable
+from matfree_ipm.separable import Separable
+from matfree_ipm.terms.reformulation import Derivatives
 from matfree_operators.algebra.compose import diagonal, hstack
 from matfree_operators.base import Operator, Vector
 from matfree_operators.foreign.adapters import adapt

@@ -15,7 +15,7 @@ from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, State, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.runtime.vectors import INFINITE_BOUND
-from matfree_ipm.separable import Derivatives
+from matfree_ipm.terms.reformulation import Derivatives
 from matfree_operators.base import Vector
 
 # The value, the gradient, and the Hessian as a sparse matrix.

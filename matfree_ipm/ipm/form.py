@@ -15,13 +15,12 @@ from matfree_ipm.newton.choice import Structure, choose_system
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.separable import Derivatives
 from matfree_ipm.terms.barriers.absolute import Absolute
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.bounds import Bounds
 from matfree_ipm.terms.barriers.entropic import Entropic
 from matfree_ipm.terms.barriers.nonnegative import Nonnegative
-from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.reformulation import Derivatives, Reformulation, Variables
 from matfree_ipm.terms.term import Term
 from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Vector

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matfree_ipm.separable import SeparableTerm
 from matfree_ipm.terms import L1, L2, Term
-from matfree_ipm.terms.separable_term import SeparableTerm
 from matfree_operators.base import Indices, Vector
 
 

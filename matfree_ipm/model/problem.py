@@ -314,7 +314,7 @@ def listed_terms(given: Any) -> tuple[Term, ...]:
         raise TypeError("terms must be a list, such as [mf.terms.TV(0.1, shape)]")
     terms = tuple(() if given is None else given)
     for k, term in enumerate(terms):
-        if not isinstance(term, Term | DistributedTerm):
+        if isinstance(term, Separable) or not isinstance(term, Term | DistributedTerm):
             hint = ": pass it as separable" if isinstance(term, Separable) else ""
             raise TypeError(f"terms[{k}] must be one of mf.terms, not {type(term).__name__}{hint}")
     return terms

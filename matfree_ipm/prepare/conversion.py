@@ -22,9 +22,8 @@ from matfree_ipm.prepare.quadratic import inspect_quadratic
 from matfree_ipm.runtime import vectors
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.vectors import interleaved
-from matfree_ipm.separable import Separable
+from matfree_ipm.separable import Separable, SeparableTerm
 from matfree_ipm.terms import L1, L2, Term
-from matfree_ipm.terms.separable_term import SeparableTerm
 from matfree_ipm.verify.sizes import term_sizes
 from matfree_operators.algebra.compose import scaled, zero
 from matfree_operators.base import DOUBLE, Operator, Vector

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.separable import Derivatives
+from matfree_ipm.terms.reformulation import Derivatives
 from matfree_ipm.terms.smooth import SmoothTerm
 from matfree_ipm.terms.term import ROUNDING, Array, Term
 

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm.separable import Derivatives
 from matfree_ipm.terms.barriers.absolute import Absolute
 from matfree_ipm.terms.barriers.barrier import Barrier
 from matfree_ipm.terms.barriers.norms import Norms
 from matfree_operators.base import Indices, Vector
 from matfree_operators.structured.block_diagonal import Groups
+
+Derivatives = tuple[float, Vector, Vector]  # a value, its gradient and its Hessian's diagonal
 
 
 class Variables(NamedTuple):

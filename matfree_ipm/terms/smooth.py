@@ -6,8 +6,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from matfree_ipm.separable import Derivatives
-from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.reformulation import Derivatives, Reformulation, Variables
 from matfree_ipm.terms.term import Array, Term
 
 # Enough to narrow an interval to the last digit of a double.

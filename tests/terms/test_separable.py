@@ -41,6 +41,37 @@ def test_derivatives_and_conjugate_match_the_definition(name, rng):
     assert term.conjugate(gradient) == pytest.approx(gradient @ x - value)
 
 
+class CubeByAttributes(mf.Separable):
+    """Σ x³/3 for x ≥ 0."""
+
+    lower = 0.0
+
+    def __call__(self, x):
+        return (x**3).sum() / 3, x**2, 2 * x
+
+    def conjugate(self, u):
+        return 2 / 3 * (np.maximum(u, 0) ** 1.5).sum()
+
+
+class CubeByMethods(CubeByAttributes):
+    lower = -np.inf
+
+    def __init__(self):
+        pass
+
+    def domain_lower(self, shape):
+        return np.zeros(shape).ravel()
+
+    def blocks_rays(self):
+        return True
+
+
+@pytest.mark.parametrize("term", [CubeByAttributes(), CubeByMethods()])
+def test_a_subclass_states_its_domain_in_either_way(term):
+    result = mf.solve(mf.Problem(c=[-4, 1, -9], separable=term), tol=1e-9)
+    assert result.status == "optimal" and result.x == pytest.approx([2, 0, 3], abs=1e-4)
+
+
 @pytest.mark.parametrize("access", ["stored", "products"])
 @pytest.mark.parametrize("mix", ["", "Q", "C", "l1", "diagonal C l1 l2"])
 @pytest.mark.parametrize("name", TERMS)
@@ -140,7 +171,7 @@ def test_a_faulty_term_is_named(term, complaint):
 
 
 def test_parameters_outside_the_domain_are_refused():
-    with pytest.raises(ValueError, match=r"prior must be positive.*index 1"):
+    with pytest.raises(ValueError, match=r"prior is negative.*index 1"):
         mf.RelativeEntropy([1, -1])
     with pytest.raises(ValueError, match=r"above the domain.*index 1"):
         mf.Problem(separable=mf.RelativeEntropy([1, 0]), lower=[0, 1])
