@@ -13,7 +13,7 @@ import matfree_ipm as mf
 from experiments.config import Config, data_folder
 from experiments.table import Row
 from matfree_ipm.driver import phases
-from matfree_ipm.driver import run as runs
+from matfree_ipm.driver.methods import interior_point as runs
 from matfree_ipm.ipm import parameters
 from matfree_ipm.ipm.strategies import STRATEGIES, STRATEGIES_IF_BLOCKED
 from matfree_ipm.newton import recycling

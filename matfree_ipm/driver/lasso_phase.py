@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.state.context import Context
 from matfree_ipm.first_order.envelope import Estimate
 from matfree_ipm.first_order.lasso import lasso_steps
 from matfree_ipm.first_order.pursuit import Pursuit

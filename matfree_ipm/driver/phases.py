@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from matfree_ipm.driver import lasso_phase, quadratic_phase, splitting_phase
-from matfree_ipm.driver.checkpoint import Checkpoint
-from matfree_ipm.driver.context import Context, Restart
-from matfree_ipm.driver.diagnosis import Diagnosis, SidesMoved
-from matfree_ipm.driver.history import Termination
-from matfree_ipm.driver.run import Runner
+from matfree_ipm.driver.methods.diagnosis import Diagnosis, SidesMoved
+from matfree_ipm.driver.methods.interior_point import Runner
+from matfree_ipm.driver.state.checkpoint import Checkpoint
+from matfree_ipm.driver.state.context import Context, Restart
+from matfree_ipm.driver.state.history import Termination
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.ipm.start import cold_start, enlarged_start, warm_start

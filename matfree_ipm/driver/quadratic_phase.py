@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.state.context import Context
 from matfree_ipm.first_order.circulant import Fourier, Majorant
 from matfree_ipm.krylov.cgls import cgls
 from matfree_ipm.prepare.conversion import Start

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.driver import crossover
-from matfree_ipm.driver.context import Context
-from matfree_ipm.driver.history import Termination
+from matfree_ipm.driver.finish import crossover
+from matfree_ipm.driver.finish.report import result
 from matfree_ipm.driver.phases import optimize, optimize_by_first_order
-from matfree_ipm.driver.report import result
 from matfree_ipm.driver.stack import solve_stack
+from matfree_ipm.driver.state.context import Context
+from matfree_ipm.driver.state.history import Termination
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings, documenting_settings

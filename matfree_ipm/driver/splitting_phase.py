@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from itertools import count
 
-from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.state.context import Context
 from matfree_ipm.first_order.cycles import Cycle, cycles
 from matfree_ipm.first_order.splitting import Splitting
 from matfree_ipm.prepare.conversion import Start

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from experiments.black_box import products_only
-from matfree_ipm.driver.context import Context
-from matfree_ipm.driver.refinement import Refinement
+from matfree_ipm.driver.methods.refinement import Refinement
+from matfree_ipm.driver.state.context import Context
 from matfree_ipm.precondition.reading.sparse_reading import SparseReading
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space

@@ -30,7 +30,7 @@ def test_a_point_that_does_not_verify_is_not_returned(rng, monkeypatch):
     def wrong(iterate, settings):
         yield np.zeros(iterate.form.n), np.zeros(iterate.form.m), None
 
-    monkeypatch.setattr("matfree_ipm.driver.run.polished_points", wrong)
+    monkeypatch.setattr("matfree_ipm.driver.methods.interior_point.polished_points", wrong)
     keywords = plant(rng).keywords
     result = solve(keywords, polish=True)
     assert_optimal(keywords, result)

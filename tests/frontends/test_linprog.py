@@ -102,7 +102,7 @@ def test_a_vertex_that_is_not_reached_is_no_success(monkeypatch):
     def fail(*_):
         raise RuntimeError("crossover failed")
 
-    monkeypatch.setattr("matfree_ipm.driver.crossover.vertices", fail)
+    monkeypatch.setattr("matfree_ipm.driver.finish.crossover.vertices", fail)
     for answer, status, cause in ((late, 1, "time_limit"), (linprog(**tie), 4, "crossover failed")):
         assert (answer.status, answer.success) == (status, False)
         assert cause in answer.message and 'method="interior-point"' in answer.message

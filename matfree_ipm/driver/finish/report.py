@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.state.context import Context
 from matfree_ipm.model.result import Certificate, Result, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.prepare.conversion import Conversion

@@ -9,10 +9,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from matfree_ipm.driver.context import Context, Restart
-from matfree_ipm.driver.history import Termination
-from matfree_ipm.driver.refinement import Refinement
-from matfree_ipm.driver.stall import PATIENCE, StallDetector
+from matfree_ipm.driver.methods.pace import PATIENCE, StallDetector
+from matfree_ipm.driver.methods.refinement import Refinement
+from matfree_ipm.driver.state.context import Context, Restart
+from matfree_ipm.driver.state.history import Termination
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.loop import Progress, interior_point

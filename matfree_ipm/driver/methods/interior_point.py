@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from matfree_ipm.driver.checkpoint import Checkpoint
-from matfree_ipm.driver.context import Context
-from matfree_ipm.driver.diagnosis import Diagnosis
-from matfree_ipm.driver.dual_steps import DualSteps
-from matfree_ipm.driver.polish import polished_points
-from matfree_ipm.driver.stall import PATIENCE, StallDetector
+from matfree_ipm.driver.finish.polish import polished_points
+from matfree_ipm.driver.methods.diagnosis import Diagnosis
+from matfree_ipm.driver.methods.dual_targets import DualSteps
+from matfree_ipm.driver.methods.pace import PATIENCE, StallDetector
+from matfree_ipm.driver.state.checkpoint import Checkpoint
+from matfree_ipm.driver.state.context import Context
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.loop import Progress, interior_point

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.driver.context import Context
+from matfree_ipm.driver.state.context import Context
 from matfree_ipm.io.files import PathLike, load_archive, save_archive
 from matfree_ipm.io.fingerprint import OtherProblem, agree, fingerprint
 from matfree_ipm.io.migrations import checkpoint_from_1

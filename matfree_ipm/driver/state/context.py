@@ -9,8 +9,8 @@ from typing import NoReturn
 
 from matfree_ipm.driver import last_solve
 from matfree_ipm.driver.black_boxes import BlackBoxes
-from matfree_ipm.driver.history import History, Termination
-from matfree_ipm.driver.incumbent import Incumbent
+from matfree_ipm.driver.state.history import History, Termination
+from matfree_ipm.driver.state.incumbent import Incumbent
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.memory import room_for
 from matfree_ipm.model.plan import make_plan

@@ -1,0 +1,1 @@
+"""From a verified optimum to the result: exact zeros, a vertex, and the message."""
