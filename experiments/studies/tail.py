@@ -12,8 +12,7 @@ from unittest.mock import patch
 import matfree_ipm as mf
 from experiments.config import Config, data_folder
 from experiments.table import Row
-from matfree_ipm.driver import phases
-from matfree_ipm.driver.methods import interior_point as runs
+from matfree_ipm.driver.methods import starts
 from matfree_ipm.ipm import parameters
 from matfree_ipm.ipm.strategies import STRATEGIES, STRATEGIES_IF_BLOCKED
 from matfree_ipm.newton import recycling
@@ -25,9 +24,8 @@ CHANGES: dict[str, list[Change]] = {
     "defaults": [nullcontext],
     "small ρ": [
         partial(
-            patch.object, module, "Parameters", partial(parameters.Parameters, rho=TEXTBOOK_RHO)
+            patch.object, starts, "Parameters", partial(parameters.Parameters, rho=TEXTBOOK_RHO)
         )
-        for module in (phases, runs)
     ],
     "CG": [nullcontext],
     "always a predictor": [

@@ -1,8 +1,11 @@
-"""`solve`: a problem in, a verified result out."""
+"""`solve`: a problem in, a verified result out.
+
+It follows the plan of `model.plan`: perhaps a first-order method, and then the interior-point
+method, with a list of remedies for a stall. `run` verifies and records the points of each.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,10 +14,15 @@ import numpy as np
 
 from matfree_ipm.driver.finish import crossover
 from matfree_ipm.driver.finish.report import result
-from matfree_ipm.driver.phases import optimize, optimize_by_first_order
+from matfree_ipm.driver.methods.diagnosis import Diagnosis
+from matfree_ipm.driver.methods.first_order import FIRST_ORDER_METHODS
+from matfree_ipm.driver.methods.starts import Starts
+from matfree_ipm.driver.run import run
 from matfree_ipm.driver.stack import solve_stack
-from matfree_ipm.driver.state.context import Context
-from matfree_ipm.driver.state.history import Termination
+from matfree_ipm.driver.state.checkpoint import Checkpoint
+from matfree_ipm.driver.state.context import Context, Outcome
+from matfree_ipm.driver.state.history import LimitReached
+from matfree_ipm.model.plan import Algorithm
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings, documenting_settings
@@ -22,8 +30,6 @@ from matfree_ipm.runtime import threads
 from matfree_ipm.runtime.budget import OutOfTime
 from matfree_ipm.runtime.space import Space
 from matfree_operators.foreign.guard import OperatorError
-
-Phases = Callable[[Context], None]
 
 # Below this work for a product, about a millisecond, BLAS threads cost more than they save.
 THREADED_WORK = 1e6
@@ -67,15 +73,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
         )
 
 
-def solve_by_first_order(problem: Problem, **settings: Any) -> Result:
-    """`solve` without the interior-point method, in one process."""
-    chosen = Settings.from_keywords(settings)
-    return solve_with(problem, chosen, Space(chosen.seed), optimize_by_first_order)
-
-
-def solve_with(
-    problem: Problem, settings: Settings, space: Space, phases: Phases = optimize
-) -> Result:
+def solve_with(problem: Problem, settings: Settings, space: Space) -> Result:
     """`solve` for the share of one process."""
     if settings.basis:
         crossover.check_supported(problem)
@@ -86,32 +84,107 @@ def solve_with(
         ops = model.A, *(it.op for it in (*model.terms, model.Q) if it)
         small = max(op.work for op in ops) < THREADED_WORK and not context.conversion.is_opaque
         with threads.blas_limit(1 if small else None):
-            found = _outcome(context, phases)
+            found = _result(context)
     if context.history.table:
         context.history.table.write(found.message)
     return found
 
 
-def _outcome(context: Context, phases: Phases) -> Result:
+def _optimize(context: Context) -> Outcome | None:
+    """None if every method has stalled."""
+    settings = context.settings
+    if settings.warm_start is not None:
+        context.start = context.conversion.warm_point(settings.warm_start)
+    if settings.checkpoint is None:
+        return _follow_plan(context, None)
+    checkpoint = Checkpoint(settings.checkpoint, context)
+    with checkpoint.saving_at_the_end():
+        context.start = checkpoint.best_point() or context.start
+        return _follow_plan(context, checkpoint)
+
+
+def _follow_plan(context: Context, checkpoint: Checkpoint | None) -> Outcome | None:
+    outcome = None
+    for algorithm in context.plan:
+        if algorithm is Algorithm.INTERIOR_POINT:
+            outcome = _by_interior_point(context, checkpoint)
+        elif not (checkpoint and checkpoint.has_state):
+            method = FIRST_ORDER_METHODS[algorithm](context)
+            outcome = context.accept_start(method.is_lifted) or run(method, context)
+        if outcome:
+            break
+    return outcome
+
+
+def _by_interior_point(context: Context, checkpoint: Checkpoint | None) -> Outcome | None:
+    context.start_from_best()
+    if _origin_is_exact(context):
+        return Outcome.OPTIMAL
+    if context.budget.room.shortage:
+        return None
+    outcome: Outcome | None = Outcome.START_AGAIN
+    while outcome is Outcome.START_AGAIN:
+        outcome = _on_prepared_model(context, checkpoint)
+    return outcome
+
+
+def _on_prepared_model(context: Context, checkpoint: Checkpoint | None) -> Outcome | None:
+    """The starts and then the remedies for a stall, in turn, until one has an outcome."""
+    diagnosis = Diagnosis(context)
+    if not context.budget.space.any(context.prepared().model.c.size):
+        return diagnosis.without_unknowns()
+    if outcome := context.accept_start():
+        return outcome
+    starts = Starts(context, diagnosis, checkpoint)
+    remedies = (
+        context.drop_misreading,
+        context.undo_reductions,
+        context.rescale,
+        diagnosis.seek_feasibility,
+        diagnosis.seek_ray,
+        starts.with_plain_barrier,
+        starts.larger,
+        starts.recentred,
+        diagnosis.settle_for_conflict,
+    )
+    for attempt in (starts.saved, starts.warm, starts.cold, *remedies):
+        if outcome := attempt():
+            return outcome
+    return None
+
+
+def _origin_is_exact(context: Context) -> bool:
+    """Accept the origin if it is exactly optimal. The method could find no scale there."""
+    if context.model.has_rows or context.start:
+        return False
+    origin = context.incumbent.assess(context.model.nearest_origin(), np.empty(0))
+    if origin.passes and origin.error == 0:
+        context.incumbent.accept(origin, exact=True)
+    return context.incumbent.verified
+
+
+def _result(context: Context) -> Result:
     try:
-        try:
-            with context.budget.space.failing_together(), context.keeping_knowledge():
-                phases(context)
-        except OutOfTime:
-            raise Termination(Status.TIME_LIMIT) from None
-    except Termination as end:
-        incumbent = context.incumbent
-        if not incumbent.best.passes or end.certificate is not None:
-            incumbent.conclude()
-            return result(context, end.status, end.certificate)
-        incumbent.accept(incumbent.best, exact=incumbent.polished)
+        with context.budget.space.failing_together(), context.keeping_knowledge():
+            outcome = _optimize(context)
+        status = Status(outcome.value) if outcome else Status.STALLED
+    except LimitReached as limit:
+        status = limit.status
+    except OutOfTime:
+        status = Status.TIME_LIMIT
     except KeyboardInterrupt:
         context.incumbent.reconcile()
         raise Interrupted(result(context, Status.INTERRUPTED)) from None
     except OperatorError as error:
         error.result = replace(result(context, Status.INTERRUPTED), message=f"{error}.")
         raise
-    context.conversion.check_solution(context.incumbent.best.x)
+
+    incumbent = context.incumbent
+    is_disproved = status in (Status.INFEASIBLE, Status.UNBOUNDED)
+    if is_disproved or not incumbent.best.passes:
+        incumbent.conclude()
+        return result(context, status, incumbent.certificate if is_disproved else None)
+    context.conversion.check_solution(incumbent.best.x)
     return _vertex(context) if context.settings.basis else result(context, Status.OPTIMAL)
 
 

@@ -23,8 +23,8 @@ from matfree_operators.base import DOUBLE, Vector
 # number of steps. A factor of 2 in any of them changes the total number of steps little.
 RISE_FROM, FALL_FROM, FALL_TO = 0.1, 0.3, 0.002
 FIRST_LENGTH = 20
-# The error falls about like this power of a sweep's length, and seldom faster than the second.
-USUAL_ORDER, BEST_ORDER = 3.5, 5.0
+# The error falls about like this power of a sweep's length.
+ORDER = 3.5
 # A sweep is made this much longer than that predicts, since one more cycle would cost far more.
 MARGIN = 1.2
 # The limits on the growth of a sweep, and on the ratio of the two lengths.
@@ -32,13 +32,13 @@ GROWTH_LIMITS, MOST_RATIO = (0.5, 4.0), 3.0
 
 
 class Cycle(NamedTuple):
-    """x, with the multipliers y of the rows and u of the terms, and a low estimate of the
-    steps that are still needed."""
+    """x, with the multipliers y of the rows and u of the terms."""
 
     x: Vector
     y: Vector
     u: Vector
-    steps_left: float
+    error: float
+    next_steps: float  # that the next cycle will take
 
 
 def cycles(method: Splitting, tol: float, balance: float, budget: Budget) -> Iterator[Cycle]:
@@ -57,13 +57,13 @@ def cycles(method: Splitting, tol: float, balance: float, budget: Budget) -> Ite
         if max(_gap(value, dual.value), violation) <= tol:
             dual.improve(balance)
         error = max(_gap(value, dual.value), violation)
-        left, bound = lengths.sum() * (error / tol) ** (1 / BEST_ORDER), dual.value
-        yield Cycle(x, *dual.of_rows_and_terms(), left)
-        if error <= tol:  # another test failed, and this dual point will not do
-            tol, dual = max(error, DOUBLE) / 10, None
+        is_met = error <= tol  # then only another test can fail, and this dual point will not do
+        tol, bound = max(error, DOUBLE) / 10 if is_met else tol, dual.value
         gains = np.ones(2) if last is None else np.abs(np.subtract((value, bound), last)) + 1e-300
         errors = np.maximum(error * gains / gains.sum(), [violation, 0.0])
         lengths, last = _grown(lengths, 2 * errors / tol), (value, bound)
+        yield Cycle(x, *dual.of_rows_and_terms(), error, float(lengths.sum()))
+        dual = None if is_met else dual
 
 
 def _gap(value: float, bound: float) -> float:
@@ -74,5 +74,5 @@ def _gap(value: float, bound: float) -> float:
 
 def _grown(lengths: Vector, excess: Vector) -> Vector:
     """Each sweep grows by what its side of the gap needs, but each also helps the other."""
-    lengths = lengths * np.clip(MARGIN * excess ** (1 / USUAL_ORDER), *GROWTH_LIMITS)
+    lengths = lengths * np.clip(MARGIN * excess ** (1 / ORDER), *GROWTH_LIMITS)
     return np.maximum(lengths, lengths.max() / MOST_RATIO)

@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
-from matfree_ipm.driver import splitting_phase
+from matfree_ipm.driver.methods import first_order
 from matfree_ipm.first_order.blocks import Block, GridBlock
 from matfree_ipm.first_order.circulant import Fourier, Majorant
 from matfree_ipm.first_order.splitting import Splitting
@@ -101,7 +101,7 @@ def test_the_projection_spares_most_of_the_steps_to_a_dual_point(rng, monkeypatc
 
 def test_the_interior_point_method_goes_on_from_its_point(rng, monkeypatch):
     problem = mf.Problem(**keywords_of("periodic", rng))
-    monkeypatch.setattr(splitting_phase, "KRYLOV_STEPS", 0)
+    monkeypatch.setattr(first_order, "KRYLOV_STEPS", 0)
     both, cold = (mf.solve(problem, first_order=it, tol=1e-9) for it in (True, False))
     later = [line for line in both.history if line.phase == "interior point"]
     assert both.status == "optimal" and later[0].objective < 1.0001 * cold.objective
@@ -123,7 +123,7 @@ def test_a_limit_that_only_the_first_phase_can_keep_ends_the_solve_after_it(rng,
     d = np.kron(rng.random((4, 4)), np.ones((40, 40))) + 0.1 * rng.standard_normal((160, 160))
     problem = mf.Problem(terms=[L2(1, None, d.ravel()), TV(0.1, d.shape)])
     assert mf.solve(problem, tol=1e-3, memory_limit=2e7).status == "optimal"
-    monkeypatch.setattr(splitting_phase, "solve", lambda context, start: False)
+    monkeypatch.setattr(Splitting, "begin", lambda *_: False)
     result = mf.solve(problem, memory_limit=2e7)
     assert result.status == "stalled" and not result.iterations
     assert f"raise it to {mf.memory.estimate(problem)} bytes" in result.message

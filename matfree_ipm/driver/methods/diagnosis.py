@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import NoReturn
 
 import numpy as np
 
-from matfree_ipm.driver.methods.pace import PATIENCE, StallDetector
+from matfree_ipm.driver.methods.pace import STALL_ITERATIONS, StallDetector
 from matfree_ipm.driver.methods.refinement import Refinement
-from matfree_ipm.driver.state.context import Context, Restart
-from matfree_ipm.driver.state.history import Termination
+from matfree_ipm.driver.run import Method, Proposal, run
+from matfree_ipm.driver.state.context import Context, Outcome
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.loop import Progress, interior_point
 from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.ipm.start import cold_start
 from matfree_ipm.model.penalty import Penalty
-from matfree_ipm.model.result import Certificate, Status
+from matfree_ipm.model.result import Certificate
 from matfree_ipm.model.standard import Model
+from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.vectors import DATA_ROUNDING
 from matfree_ipm.verify import rays
@@ -38,32 +40,31 @@ VALUE_MARGIN = 3.0
 NEARLY_LEVEL = 1e-4
 
 
-class SidesMoved(Exception):
-    """The rows conflict by rounding alone. The arguments are those of `Context.move_sides`."""
-
-
 class Diagnosis:
-    """Ends the solve with a certificate of infeasibility or unboundedness, if it finds one.
+    """Seeks a certificate of infeasibility or unboundedness, on the context's prepared model.
 
     Rays are refined in the solver's units, and checked in the user's.
     """
 
-    def __init__(self, prepared: Prepared, context: Context) -> None:
-        self._prepared, self._context, self._space = prepared, context, context.budget.space
+    def __init__(self, context: Context) -> None:
+        self._prepared, self._context = context.prepared(), context
+        self._space = context.budget.space
         self._stated = context.incumbent.verifier.stated
         self._feasible: Vector | None = None
         self._untested: dict[str, Vector] = {}
         self._ray: Certificate | None = None
         self._conflict: tuple[Certificate, float] | None = None
-        self._sought: set[tuple[str, bool]] = set()
+        self._has_sought_feasibility = False
 
     def note(self, point: Assessment) -> None:
         """Keep a point that may be feasible, which `unbounded` needs. It is tested on demand."""
         if self._feasible is None and point.residuals.primal <= self._primal_tol:
             self._untested["latest" if self._untested else "first"] = point.x
 
-    def try_farkas(self, iterate: Iterate, point: Assessment, *candidates: Vector) -> None:
-        """End the solve as infeasible if a candidate refines to a Farkas ray.
+    def try_farkas(
+        self, iterate: Iterate, point: Assessment, *candidates: Vector
+    ) -> Outcome | None:
+        """Infeasible, if a candidate refines to a Farkas ray.
 
         Each candidate has a multiplier for each row of the iterate's form.
         """
@@ -80,36 +81,55 @@ class Diagnosis:
 
         for rough in candidates if model.has_rows or model.terms else ():
             for y in self._farkas.exact(rough[rows], promising):
-                self.offer_farkas(y, point)
+                if outcome := self._offer_farkas(y, point):
+                    return outcome
+            if self._farkas.is_stopped:
+                return Outcome.START_AGAIN
+        return None
 
-    def offer_farkas(self, y: Vector, point: Assessment) -> None:
-        """End the solve if y proves it infeasible, unless rounding in the data explains that."""
+    def without_unknowns(self) -> Outcome | None:
+        """Where presolve left none. Any row that is left is violated, and so is a proof."""
+        context, model = self._context, self._prepared.model
+        point = context.assess(*self._prepared.restore(np.empty(0), np.zeros(model.row_lower.size)))
+        ray = [np.clip(0.0, model.row_lower, model.row_upper)]
+        for it in self._constraints.terms:
+            nearest = it.for_rows(it.term.prox(it.for_term(-it.target), 1.0))
+            ray.append((nearest + it.target) / it.scales)
+        if outcome := self._offer_farkas(np.concatenate(ray), point):
+            return outcome
+        if not point.passes:
+            return context.undo_reductions() or self.settle_for_conflict()
+        context.incumbent.accept(point, exact=True)
+        return Outcome.OPTIMAL
+
+    def _offer_farkas(self, y: Vector, point: Assessment) -> Outcome | None:
+        """Infeasible, if y proves that and rounding in the data does not explain it."""
         model, y = self._stated.constraints(), self._prepared.restore_dual_ray(y)
         if not (proof := rays.farkas_ray(model, y, self._context.conversion.epsilon)):
-            return
+            return None
         if model.space.any(np.any(proof.subgradients)):  # only the sides of A can be moved
-            raise Termination(Status.INFEASIBLE, proof)
+            return self._proved(Outcome.INFEASIBLE, proof)
         share = proof.value / rays.farkas_value(replace(model, terms=()), proof.y, proof.z)[1]
         if share > min(DATA_ROUNDING, self._primal_tol) or self._is_exact(proof):
-            raise Termination(Status.INFEASIBLE, proof)
+            return self._proved(Outcome.INFEASIBLE, proof)
         self._conflict = proof, share
         self._untested["latest"] = point.x
-        self.allow_for_rounding()
+        return self._allow_for_rounding()
 
-    def allow_for_rounding(self) -> None:
+    def _allow_for_rounding(self) -> Outcome | None:
         """Where the rows conflict by rounding, move their sides to a point that passes."""
         context, model = self._context, self._stated
         moved_before = context.model is not context.conversion.model
-        if self._conflict is None or moved_before or not self._is_feasible():
-            return
+        if self._conflict is None or moved_before or not self.is_feasible():
+            return None
         assert self._feasible is not None
         activity, equal = model.A.matvec(self._feasible), model.row_lower == model.row_upper
         lower = np.where(equal, activity, np.minimum(model.row_lower, activity))
         upper = np.where(equal, activity, np.maximum(model.row_upper, activity))
-        raise SidesMoved(lower, upper, self._conflict[1])
+        return context.move_sides(lower, upper, self._conflict[1])
 
-    def try_descent(self, rough: Vector) -> None:
-        """End the solve as unbounded if `rough` refines to a ray and some point is feasible."""
+    def try_descent(self, rough: Vector) -> Outcome | None:
+        """Unbounded, if `rough` refines to a ray and some point is feasible."""
         prepared, context, space = self._prepared, self._context, self._space
         model = prepared.model
 
@@ -124,74 +144,66 @@ class Diagnosis:
                 if ray := rays.descent_ray(self._stated, x, epsilon):
                     self._ray = ray
                     break
-        if self._ray is not None:
-            self.seek_feasibility(likely=True)
-            if self._feasible is not None:
-                context.incumbent.best = context.incumbent.verifier.assess_as_stated(
-                    self._feasible, 0 * context.incumbent.best.y
-                )
-                raise Termination(Status.UNBOUNDED, self._ray)
+        if self._ray is None:
+            return Outcome.START_AGAIN if self._descent.is_stopped else None
+        if outcome := self.seek_feasibility(likely=True):
+            return outcome
+        if self._feasible is None:
+            return None
+        incumbent = context.incumbent
+        incumbent.best = incumbent.verifier.assess_as_stated(self._feasible, 0 * incumbent.best.y)
+        return self._proved(Outcome.UNBOUNDED, self._ray)
 
-    def restart_if_reduced(self) -> None:
-        """Raise `Restart` on the whole LP, if the method ran on a reduced one."""
-        if self._prepared.unreduced:
-            self._context.budget.log("starting again without the reductions")
-            raise Restart(self._prepared.unreduced)
-
-    def restart_if_badly_scaled(self) -> None:
-        """Raise `Restart` if the scaling of Curtis and Reid differs widely from the one in use."""
-        if other := self._prepared.rescaled(self._context.budget):
-            raise Restart(other)
-
-    def seek_feasibility(self, likely: bool = False) -> None:
-        """Solve the rows without the objective, whose scale then plays no part.
+    def seek_feasibility(self, likely: bool = False) -> Outcome | None:
+        """Solve the rows without the objective, whose scale then plays no part. It is tried once.
 
         Minimizing their squared violation leaves a Farkas ray if there is one, but is slow to reach
         a feasible point. So where one is `likely`, the rows are first taken as they are.
         """
-        model = self._constraints
+        if self.is_feasible() or self._has_sought_feasibility:
+            return None
+        self._has_sought_feasibility = True
         for elastic in (not likely, likely):
-            if self._is_feasible():
-                return
-            for iterate, _, point in self._run("feasibility", model, elastic):
-                self.note(point)
-                if self._is_feasible():
-                    return self.allow_for_rounding()
-                self.try_farkas(iterate, point, iterate.y, iterate.all_multipliers())
+            search = _FeasibilitySearch(
+                self._prepared, self._constraints, elastic, self._context, self
+            )
+            if outcome := run(search, self._context):
+                return self._allow_for_rounding() if outcome is Outcome.FEASIBLE else outcome
+        return None
 
-    def seek_ray(self) -> None:
+    def seek_ray(self) -> Outcome | None:
         """Minimize the linear cost over the directions in the unit box that nothing stops.
 
         If that gives 0, the method ends amid the level directions, where a logarithm may fall.
         """
-        if not self._is_feasible():
-            return
+        if not self.is_feasible():
+            return None
         directions = _directions(self._prepared.model)
         c, lower, upper = directions.c, directions.lower, directions.upper
         falling = c * np.where(c > 0, lower, upper) < 0
         falling |= upper * rays.logarithms(self._prepared.model) > 0
         if not self._space.any(falling.any()):
-            return
+            return None
         cone = Prepared(directions, self._context.budget)
         if not self._space.any(cone.model.c.size):
             return self.try_descent(cone.restore(np.empty(0), cone.model.row_lower * 0)[0])
-        for iterate, progress, _ in self._run("ray", cone.model, elastic=False):
-            self.try_descent(cone.restore(iterate.x, iterate.y[: iterate.form.m])[0])
-            if max(progress.primal, progress.dual, progress.complementarity) < SOLVED:
-                return
+        return run(_RaySearch(cone, cone.model, False, self._context, self), self._context)
 
-    def give_up(self) -> NoReturn:
-        """End as stalled, or as infeasible if no point met `tol` and rows conflict by rounding."""
-        self.restart_if_reduced()
-        if self._conflict is not None and not self._is_feasible():
-            raise Termination(Status.INFEASIBLE, self._conflict[0])
-        raise Termination(Status.STALLED)
+    def settle_for_conflict(self) -> Outcome | None:
+        """Infeasible, if the rows conflict by rounding and no point has met `tol`."""
+        if self._conflict is None or self.is_feasible():
+            return None
+        return self._proved(Outcome.INFEASIBLE, self._conflict[0])
+
+    def _proved(self, outcome: Outcome, certificate: Certificate) -> Outcome:
+        self._context.incumbent.certificate = certificate
+        return outcome
 
     @property
     def _primal_tol(self) -> float:
         return self._context.settings.tolerances.primal
 
-    def _is_feasible(self) -> bool:
+    def is_feasible(self) -> bool:
         points, self._untested = self._untested.values(), {}
         if self._feasible is None:
             self._feasible = next(
@@ -222,37 +234,64 @@ class Diagnosis:
         context, epsilon = self._context, self._context.conversion.epsilon
         return Refinement(cone, epsilon, context.settings, context.budget, context.read_if_due)
 
-    def _run(
-        self, phase: str, model: Model, elastic: bool
-    ) -> Iterator[tuple[Iterate, Progress, Assessment]]:
-        """The method on an auxiliary problem until it stalls. Each problem is tried only once."""
-        if (phase, elastic) in self._sought:
-            return
-        self._sought.add((phase, elastic))
-        context, stall = self._context, StallDetector(ROUNDING)
-        form = Form(model, 0.0, context.budget, elastic)
-        newton = form.make_system(context.settings)
-        context.history.begin_iteration()
-        try:
-            iterate = cold_start(form, newton)
-            for progress in interior_point(iterate, newton, Parameters()):
-                point = context.incumbent.best
-                if phase == "feasibility":
-                    point = context.incumbent.assess(
-                        *self._prepared.restore(iterate.x, np.zeros(form.m))
-                    )
-                figures = context.incumbent.bound, progress.mu, progress.length, newton.rank
-                context.history.end_iteration(phase, point, *figures)
-                yield iterate, progress, point
-                context.read_if_due(newton)
-                stall.note(
-                    dual=progress.dual, gap=progress.useful_complementarity, primal=progress.primal
-                )
-                if stall.idle() >= PATIENCE:
+
+class _Search(Method):
+    """The interior-point method on an auxiliary `model`, whose points `prepared` restores."""
+
+    newton: NewtonSystem
+
+    def __init__(
+        self, prepared: Prepared, model: Model, elastic: bool, context: Context, owner: Diagnosis
+    ) -> None:
+        self._prepared, self._diagnosis = prepared, owner
+        self._form = Form(model, 0.0, context.budget, elastic)
+        self.newton = self._form.make_system(context.settings)
+
+    def points(self) -> Iterator[Proposal]:
+        stall = StallDetector(ROUNDING)
+        with suppress(FloatingPointError):
+            self._iterate = cold_start(self._form, self.newton)
+            for progress in interior_point(self._iterate, self.newton, Parameters()):
+                yield self._proposal(progress)
+                gap = progress.useful_complementarity
+                stall.note(primal=progress.primal, dual=progress.dual, gap=gap)
+                if stall.idle() >= STALL_ITERATIONS or self._is_solved(progress):
                     return
-                context.history.begin_iteration()
-        except FloatingPointError:
-            return
+
+    @abstractmethod
+    def _proposal(self, progress: Progress) -> Proposal: ...
+
+    def _is_solved(self, progress: Progress) -> bool:
+        return False
+
+
+class _FeasibilitySearch(_Search):
+    phase = "feasibility"
+
+    def _proposal(self, progress: Progress) -> Proposal:
+        x, y = self._prepared.restore(self._iterate.x, np.zeros(self._form.m))
+        return Proposal(x, y, progress=progress)
+
+    def review(self, proposal: Proposal, point: Assessment) -> Outcome | None:
+        iterate, diagnosis = self._iterate, self._diagnosis
+        diagnosis.note(point)
+        if diagnosis.is_feasible():
+            return Outcome.FEASIBLE
+        return diagnosis.try_farkas(iterate, point, iterate.y, iterate.all_multipliers())
+
+
+class _RaySearch(_Search):
+    phase = "ray"
+
+    def _proposal(self, progress: Progress) -> Proposal:
+        return Proposal(None, None, progress=progress)
+
+    def review(self, proposal: Proposal, point: Assessment) -> Outcome | None:
+        direction, _ = self._prepared.restore(self._iterate.x, self._iterate.y[: self._form.m])
+        return self._diagnosis.try_descent(direction)
+
+    def _is_solved(self, progress: Progress) -> bool:
+        return max(progress.primal, progress.dual, progress.complementarity) < SOLVED
 
 
 def _directions(model: Model) -> Model:

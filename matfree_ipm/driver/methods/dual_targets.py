@@ -1,4 +1,4 @@
-"""When a fit leaves the central path for a step that only cuts its dual residual."""
+"""How much the dual residual matters to the tests that a point still fails."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from matfree_ipm.model.standard import Model
+from matfree_ipm.ipm.form import Form
+from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.verify.optimality import Assessment, Verifier
 from matfree_ipm.verify.verdict import Test
 
@@ -19,18 +20,28 @@ GROWTH = 20.0
 NEWTON_GAIN = 1e5
 
 
-class DualSteps:
-    """The dual point that certifies a fit needs more digits than its gap does."""
+class DualTargets:
+    """The dual point that certifies a fit needs more digits than its gap does.
 
-    def __init__(self, model: Model, verifier: Verifier) -> None:
+    A fit therefore leaves the central path at times, for a step that only cuts that residual.
+    """
+
+    def __init__(self, form: Form, verifier: Verifier) -> None:
+        model, structure = form.model, verifier.stated.structure
         held = np.isfinite(model.lower) | np.isfinite(model.upper) | model.penalty.is_coercive
         self._most = MOST_GAIN if model.space.any(not held.all()) else 1.0
-        self._needed = (
-            verifier.stated.structure.is_fit and not verifier.stated.structure.is_regression
-        )
-        self._tol, self._last_excess = verifier.tolerances.gap, math.inf
+        self._needed = form.budget.steering.dual_steps and structure.is_fit
+        self._needed &= not structure.is_regression
+        self._tolerances, self._last_excess = verifier.tolerances, math.inf
 
-    def gain(self, point: Assessment, pairs: int, mu: float) -> float:
+    def steer(self, parameters: Parameters, point: Assessment, pairs: int, mu: float) -> None:
+        tol = self._tolerances.dual
+        parameters.dual_room = tol / (point.residuals.dual or tol)
+        if point.examined:
+            parameters.dual_room = min(parameters.dual_room, 1 / max(point.verdict.excess, 1.0))
+        parameters.dual_gain = self._gain(point, pairs, mu)
+
+    def _gain(self, point: Assessment, pairs: int, mu: float) -> float:
         """The factor by which the next step is to cut the dual residual; 1 to follow the path."""
         excess, last = point.verdict.excess, self._last_excess
         self._last_excess = math.inf
@@ -39,7 +50,7 @@ class DualSteps:
         if point.verdict.test is not Test.DUAL_POINT:
             return 1.0 if pairs else NEWTON_GAIN
         # Distant bounds may need a smaller μ, and a step that met a bound needs a new centre.
-        if pairs and (pairs * mu > 2 * self._tol * point.scale or excess > last / 2):
+        if pairs and (pairs * mu > 2 * self._tolerances.gap * point.scale or excess > last / 2):
             return 1.0
         self._last_excess, self._most = excess, min(GROWTH * self._most, MOST_GAIN)
         return min(MARGIN * excess, self._most)

@@ -1,13 +1,43 @@
-"""Whether a run of the method is still getting anywhere."""
+"""Whether a method is still getting anywhere, and soon enough."""
 
 from __future__ import annotations
 
 import math
+import sys
 
 # An error has improved when it falls below this share of its value at the last improvement.
 IMPROVEMENT = 0.7
 # Iterations without any improvement, after which a run has stalled.
-PATIENCE = 12
+STALL_ITERATIONS = 12
+# A first-order method is not judged before it has taken this share of its patience.
+GRACE = 0.1
+
+
+class Pace:
+    """The forecast that ends a first-order method, once more than `patience` steps remain."""
+
+    def __init__(self, patience: float) -> None:
+        self._patience, self.steps = patience, 0
+        self._notes: list[tuple[int, float]] = []
+
+    def note(self, steps: int, error: float) -> None:
+        """The error after so many more steps."""
+        self.steps += steps
+        self._notes.append((self.steps, math.log(max(error, sys.float_info.min))))
+
+    def will_reach(self, goal: float, least_steps: float = 0.0) -> bool:
+        """At the rate of the later half of the steps, and of at least the last three notes.
+
+        An error that is below the goal must still fall by a factor of e, since another test fails.
+        """
+        earlier = self._notes[:-2]
+        if not earlier or self.steps < GRACE * self._patience:
+            return True
+        halfway = (note for note in reversed(earlier) if 2 * note[0] <= self.steps)
+        (then, log_then), (_, log_now) = next(halfway, earlier[0]), self._notes[-1]
+        rate = (log_then - log_now) / (self.steps - then)
+        remaining = max(log_now - math.log(max(goal, sys.float_info.min)), 1.0)
+        return least_steps <= self._patience and remaining <= rate * self._patience
 
 
 class StallDetector:
@@ -35,4 +65,4 @@ class StallDetector:
 
     def idle(self, name: str | None = None) -> int:
         """The iterations since this error, or else any, last improved."""
-        return min(self._idle.values()) if name is None else self._idle[name]
+        return min(self._idle.values(), default=0) if name is None else self._idle[name]

@@ -38,7 +38,8 @@ class Refinement:
 
     The entries that should be zero are guessed from their size. The others then change by the least
     relative amounts that put the violated entries of the image at zero. One projection can cost as
-    much as many iterations, so `after_solve` is called with the linear system of each.
+    much as many iterations, so `stops` is called with the linear system of each. Once that gives a
+    true value, the refinement `is_stopped` and finds no more.
     """
 
     def __init__(
@@ -47,12 +48,12 @@ class Refinement:
         epsilon: float,
         settings: Settings,
         budget: Budget,
-        after_solve: Callable[[NewtonSystem], None] = lambda system: None,
+        stops: Callable[[NewtonSystem], object] = lambda system: None,
     ) -> None:
         self._cone, self._epsilon, self._budget, self._space = cone, epsilon, budget, cone.space
         # The user's choices were made for the Newton matrix, which has another shape.
         self._settings = replace(settings, linear_solver="auto", preconditioner="auto", rank="auto")
-        self._most_error, self._after_solve = MOST_ERROR, after_solve
+        self._most_error, self._stops, self.is_stopped = MOST_ERROR, stops, False
 
     def exact(
         self, rough: Vector, promising: Callable[[Vector, Vector], bool] = lambda v, image: True
@@ -72,7 +73,7 @@ class Refinement:
             if (count := space.count(int(np.count_nonzero(guess)))) in counts:
                 continue
             counts.add(count)
-            if promising(guess, cone.op.matvec(guess)):
+            if not self.is_stopped and promising(guess, cone.op.matvec(guess)):
                 self._most_error = RETRY * noise
                 if (ray := self._projected(guess)) is not None and self._is_isolated(ray):
                     yield ray
@@ -102,7 +103,7 @@ class Refinement:
             except FloatingPointError:
                 return None
             v = np.clip(np.where(np.abs(factors) > VANISHED, v * factors, 0.0), *cone.signs)
-            if not VANISHED < space.largest(v) < math.inf:
+            if self.is_stopped or not VANISHED < space.largest(v) < math.inf:
                 return None
         return None
 
@@ -122,5 +123,5 @@ class Refinement:
         factors[columns] += system.solve(
             np.zeros(columns.size), errors, Tolerance(target, target)
         ).dx
-        self._after_solve(system)
+        self.is_stopped = bool(self._stops(system))
         return factors

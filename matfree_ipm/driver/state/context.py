@@ -1,25 +1,28 @@
-"""What the phases of one solve share."""
+"""The state of one solve, and the changes of its model that make a method start again."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import NoReturn
+from enum import Enum
+
+import numpy as np
 
 from matfree_ipm.driver import last_solve
 from matfree_ipm.driver.black_boxes import BlackBoxes
-from matfree_ipm.driver.state.history import History, Termination
+from matfree_ipm.driver.state.history import History, LimitReached
 from matfree_ipm.driver.state.incumbent import Incumbent
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.memory import room_for
 from matfree_ipm.model.plan import make_plan
 from matfree_ipm.model.problem import Problem
+from matfree_ipm.model.result import Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.structure import structure_of
 from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.precondition.reading.knowledge import Knowledge
-from matfree_ipm.prepare.conversion import Conversion
+from matfree_ipm.prepare.conversion import Conversion, Start
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime import steering
 from matfree_ipm.runtime.budget import Budget, OutOfTime
@@ -29,16 +32,23 @@ from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.verdict import Test
 from matfree_operators.base import Operator, Vector
 
+# A warm start is at most this far into the interior. A first-order point with a larger error has
+# not found its support, and starting from it saves nothing.
+MOST_DISTANCE = 0.1
 
-class Restart(Exception):
-    """The method is to start again: on another form of the problem, or on the `Context`'s own."""
 
-    def __init__(self, prepared: Prepared | None) -> None:
-        self.prepared = prepared
+class Outcome(Enum):
+    """What a run or a remedy has come to. One that has come to nothing returns None."""
+
+    OPTIMAL = Status.OPTIMAL
+    INFEASIBLE = Status.INFEASIBLE
+    UNBOUNDED = Status.UNBOUNDED
+    FEASIBLE = "feasible"  # ends only the search for a feasible point
+    START_AGAIN = "start again"  # the context has another prepared model
 
 
 class Context:
-    """The state of one solve. The phases solve `model`.
+    """The methods of the `plan` solve `model`, from `start` if there is one.
 
     `allowances` are sentences for the message, on rounding in the data that was allowed for.
     """
@@ -57,55 +67,104 @@ class Context:
         if self.history.table:
             budget.log = self.history.table.note
         self._black_boxes = BlackBoxes(conversion, settings, budget)
+        self.start: Start | None = None
+        self._unreduced: Prepared | None = None
         self._prepared: Prepared | None = None
         self._learning: tuple[Knowledge, Operator, Operator | None] | None = None
-
-    def prepared(self) -> Prepared:
-        """The presolved and scaled model, which is made once."""
-        if self._prepared is None:
-            self._prepared = Prepared(self._black_boxes.stored_in(self.model), self.budget)
-        return self._prepared
-
-    def reduced(self) -> Prepared:
-        """What the interior-point method starts on. Polishing needs every bound to stay."""
-        prepared = self.prepared()
-        return prepared if self.settings.polish else prepared.reduced(self.budget)
-
-    def read_if_due(self, newton: NewtonSystem) -> None:
-        """Raises `Restart` once the black boxes are known to be sparse."""
-        if self._black_boxes.are_read(newton):
-            self._start_again()
-
-    def restart_if_misread(self) -> None:
-        """Raises `Restart`, to go on from products, if what was read fails at the best point."""
-        if self._black_boxes.are_misread(self.incumbent.best.x, self.incumbent.best.y):
-            self._start_again()
-
-    def _start_again(self) -> NoReturn:
-        self._prepared = self._learning = None
-        raise Restart(None)
 
     def balance(self) -> Balance:
         """Give the verifier its floors, without which its tests are stricter than they need be."""
         verifier = self.incumbent.verifier
-        verifier.balance = verifier.balance or self.prepared().balance()
+        verifier.balance = verifier.balance or self._scaled().balance()
         return verifier.balance
 
-    def assess_with_floors(
-        self, x: Vector, y: Vector, u: Vector | None, lifted: bool = False
+    def assess(
+        self, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
     ) -> Assessment:
-        """`Incumbent.assess`. The floors take products, so they are found only if a test fails that
-        they may decide."""
+        """The floors take products, so they are found only if a test fails that they may decide."""
         point = self.incumbent.assess(x, y, u, lifted)
-        if (
-            point.examined
-            and not point.passes
-            and point.verdict.test is not Test.OBJECTIVE
-            and self.incumbent.verifier.balance is None
-        ):
+        may_pass = point.examined and not point.passes and point.verdict.test is not Test.OBJECTIVE
+        if may_pass and self.incumbent.verifier.balance is None:
             self.balance()
             return self.incumbent.assess(x, y, u, lifted)
         return point
+
+    def accept_start(self, lifted: bool = False) -> Outcome | None:
+        """If the start is optimal as it is, with nothing left that a run would add."""
+        if (start := self.start) is None:
+            return None
+        x = np.clip(start.x, self.model.lower, self.model.upper)
+        y = np.zeros(self.model.row_lower.size) if start.y is None else start.y
+        point = self.assess(x, y, start.u, lifted)
+        is_finished = start.polished or not self.settings.polish
+        if not (is_finished and self.incumbent.suffices(point, not start.claimed)):
+            return None
+        self.incumbent.accept(point, exact=True)
+        return Outcome.OPTIMAL
+
+    def start_from_best(self) -> None:
+        """Let the next method go on from the best point so far, if that is near enough."""
+        if (best := self.incumbent.best).error <= MOST_DISTANCE:
+            self.start = Start(best.x, best.y, best.u)
+
+    def prepared(self) -> Prepared:
+        """What the interior-point method works on. Polishing needs every bound to stay."""
+        if self._prepared is None:
+            self.balance()
+            scaled = self._scaled()
+            self._prepared = scaled if self.settings.polish else scaled.reduced(self.budget)
+        return self._prepared
+
+    def read_if_due(self, newton: NewtonSystem) -> Outcome | None:
+        """Start again with stored matrices, once the black boxes are known to be sparse."""
+        if not self.incumbent.best.passes and self._black_boxes.are_read(newton):
+            return self._prepare_anew()
+        return None
+
+    def drop_misreading(self) -> Outcome | None:
+        """Start again from products, if what was read fails at the best point."""
+        if self._black_boxes.are_misread(self.incumbent.best.x, self.incumbent.best.y):
+            return self._prepare_anew()
+        return None
+
+    def undo_reductions(self) -> Outcome | None:
+        """Start again on the whole LP, if the method ran on a reduced one."""
+        if (unreduced := self.prepared().unreduced) is None:
+            return None
+        self.budget.log("starting again without the reductions")
+        return self._switch_to(unreduced)
+
+    def rescale(self) -> Outcome | None:
+        """Start again in the scaling of Curtis and Reid, if it is far from the one in use."""
+        rescaled = self.budget.steering.rescaling and self.prepared().rescaled(self.budget)
+        return self._switch_to(rescaled) if rescaled else None
+
+    def move_sides(self, lower: Vector, upper: Vector, share: float) -> Outcome:
+        """Start again with row sides that differ from the user's by rounding."""
+        conversion, self.start = self.conversion, None
+        self.model = stated = replace(conversion.model, row_lower=lower, row_upper=upper)
+        if conversion.stated is not conversion.model:
+            stated = replace(conversion.stated, row_lower=lower, row_upper=upper)
+        self.incumbent = Incumbent(conversion, self.settings, self.model, stated)
+        self.allowances += (
+            f"The rows agree only to rounding ({share:.0e} of their sides), and were made to meet.",
+        )
+        return self._prepare_anew()
+
+    def _scaled(self) -> Prepared:
+        """Made once for the verifier's floors and the interior-point method."""
+        if self._unreduced is None:
+            self._unreduced = Prepared(self._black_boxes.stored_in(self.model), self.budget)
+        return self._unreduced
+
+    def _prepare_anew(self) -> Outcome:
+        self._unreduced = self._prepared = self._learning = self.incumbent.verifier.balance = None
+        return Outcome.START_AGAIN
+
+    def _switch_to(self, prepared: Prepared) -> Outcome:
+        self._prepared, self.start = prepared, None
+        self.incumbent.verifier.balance = prepared.balance()
+        return Outcome.START_AGAIN
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
         """For the operators of this form. A warm start takes over what the last solve learnt."""
@@ -123,7 +182,7 @@ class Context:
         """Keep what was learnt for the next solve, unless this one ends with an error or Ctrl-C."""
         try:
             yield
-        except (Termination, OutOfTime):
+        except (LimitReached, OutOfTime):
             self._keep_knowledge()
             raise
         self._keep_knowledge()
@@ -135,14 +194,3 @@ class Context:
             problem = self.conversion.problem
             terms = (term.op for _, term in problem.named_terms() if term.counts_products)
             last_solve.keep(knowledge, (problem.A, problem.Q, *terms))
-
-    def move_sides(self, lower: Vector, upper: Vector, share: float) -> None:
-        """Start again with row sides that differ from the user's by rounding."""
-        conversion, self._prepared = self.conversion, None
-        self.model = stated = replace(conversion.model, row_lower=lower, row_upper=upper)
-        if conversion.stated is not conversion.model:
-            stated = replace(conversion.stated, row_lower=lower, row_upper=upper)
-        self.incumbent = Incumbent(conversion, self.settings, self.model, stated)
-        self.allowances += (
-            f"The rows agree only to rounding ({share:.0e} of their sides), and were made to meet.",
-        )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from matfree_ipm.ipm.loop import Progress
 from matfree_ipm.model import log
-from matfree_ipm.model.result import Certificate, Record, State, Status
+from matfree_ipm.model.result import Record, State, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime.budget import Budget
@@ -13,11 +14,11 @@ from matfree_ipm.verify.optimality import Assessment
 PAGE = 40
 
 
-class Termination(Exception):
-    """Unwinds a solve from any phase."""
+class LimitReached(Exception):
+    """Unwinds a solve at `max_iter`, or when the callback asks for it."""
 
-    def __init__(self, status: Status, certificate: Certificate | None = None) -> None:
-        self.status, self.certificate = status, certificate
+    def __init__(self, status: Status) -> None:
+        self.status = status
 
 
 class History:
@@ -38,19 +39,18 @@ class History:
     def exhausted(self) -> bool:
         return self._stop or self.iterations >= self._last_iteration
 
-    def begin_iteration(self) -> None:
+    def check_limits(self) -> None:
         if self.exhausted:
-            raise Termination(Status.STOPPED if self._stop else Status.ITERATION_LIMIT)
+            raise LimitReached(Status.STOPPED if self._stop else Status.ITERATION_LIMIT)
         self._budget.check_time()
 
-    def end_iteration(
+    def record(
         self,
         phase: str,
         point: Assessment,
         bound: float | None,
-        mu: float = 0.0,
-        step: float = 1.0,
-        rank: int = 0,
+        progress: Progress | None,
+        rank: int,
     ) -> None:
         conversion, budget, stop = self._conversion, self._budget, False
         self.iterations += 1
@@ -60,8 +60,8 @@ class History:
             objective=conversion.sign * point.objective,
             residuals=point.residuals,
             bound=bound,
-            mu=mu,
-            step=step,
+            mu=progress.mu if progress else 0.0,
+            step=progress.length if progress else 1.0,
             rank=rank,
             krylov_iterations=budget.krylov_steps,
             products=conversion.products,

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from matfree_ipm.model.result import Certificate
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.conversion import Conversion
@@ -14,10 +15,11 @@ from matfree_operators.base import Vector
 
 
 class Incumbent:
-    """Every phase brings its points here, so that a result can be had at any moment.
+    """Every method brings its points here, so that a result can be had at any moment.
 
     `bound` is the best rigorous bound that the problem has given, for the multipliers `bounding`.
-    Once a point is `verified`, the solve is `optimal` however it ends.
+    Once a point is `verified`, the solve is `optimal` however it ends. A `certificate` proves
+    that there is no optimum.
     """
 
     def __init__(
@@ -31,6 +33,7 @@ class Incumbent:
         self.bound: float | None = None
         self.bounding: Vector | None = None
         self.verified = self.polished = False
+        self.certificate: Certificate | None = None
 
     def assess(
         self, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
@@ -46,6 +49,11 @@ class Incumbent:
         if point.is_better_than(self.best) and not self.verified:
             self.best = point
         return point
+
+    @staticmethod
+    def suffices(point: Assessment, aims_beyond_claim: bool) -> bool:
+        """Whether a method may stop at this point. Some go on to the goals beyond the claim."""
+        return point.passes and not (aims_beyond_claim and point.improvable)
 
     def accept(self, point: Assessment, exact: bool = False) -> None:
         """Make this the verified optimum. It is `exact` if its active bounds hold exactly."""
