@@ -1,19 +1,15 @@
-"""SciPy's own tests of `linprog`, from the installed package, with ours in its place."""
+"""SciPy's own tests of `linprog`, from the installed package, with ours in its place.
+
+On any release, every test must pass unless it is listed here with its reason.
+"""
 
 from functools import partial
 from types import MappingProxyType
 
 import pytest
-import scipy
+from scipy.optimize.tests import test_linprog as suite
 
 import matfree_ipm as mf
-
-suite = pytest.importorskip("scipy.optimize.tests.test_linprog")
-if not hasattr(suite, "LinprogHiGHSTests"):
-    pytest.skip("this SciPy arranges its tests differently", allow_module_level=True)
-
-# Another release may have tests that nobody has classified, so its failures are only reported.
-KNOWN_RELEASE = scipy.__version__.startswith("1.17.")
 
 CANNOT_APPLY = {
     "test_callback": "expects a callback to be refused; we call it",
@@ -41,8 +37,6 @@ class Suite(suite.LinprogHiGHSTests):
         name = request.node.originalname
         if name in self.cannot_apply:
             pytest.skip(self.cannot_apply[name])
-        if not KNOWN_RELEASE:
-            request.applymarker(pytest.mark.xfail(reason="another release of SciPy"))
         monkeypatch.setattr(suite, "linprog", partial(mf.linprog, **self.settings))
         self.options = {"presolve": False} if name in NO_ITERATIONS else {}
 
