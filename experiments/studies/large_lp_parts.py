@@ -20,7 +20,7 @@ from experiments.config import Config, Options, choose, data_folder
 from experiments.stopwatch import best_seconds
 from experiments.table import Row
 from matfree_ipm.precondition.factors.ldl import Analysis
-from matfree_ipm.prepare.linear import reduction
+from matfree_ipm.prepare.rules import reduction
 
 COLUMNS = ("case", "part", "variant", "seconds", "remark")
 

@@ -7,7 +7,7 @@ from copy import copy
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.linear.reduction import Reduction
+from matfree_ipm.prepare.rules.reduction import Reduction
 from matfree_ipm.prepare.presolve import Presolve
 from matfree_ipm.prepare.scaling import Scaling, far_apart, is_readable
 from matfree_ipm.runtime.budget import Budget

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 import matfree_ipm as mf
-from matfree_ipm.prepare.linear import reduction, substitution
-from matfree_ipm.prepare.linear.reduction import RULES, Reduction
+from matfree_ipm.prepare.rules import reduction, substitution
+from matfree_ipm.prepare.rules.reduction import RULES, Reduction
 from tests import planted
 
 INF = np.inf

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from matfree_ipm.prepare.linear.program import Postsolve, Program
+from matfree_ipm.prepare.rules.program import Postsolve, Program
 
 
 def dominated_columns(lp: Program) -> Iterator[Postsolve]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.prepare.linear.program import CANCELLED, Columns, Postsolve, Program
+from matfree_ipm.prepare.rules.program import CANCELLED, Columns, Postsolve, Program
 from matfree_ipm.prepare.sides import Tightening, absorb, duplicates, return_to_copies
 from matfree_operators.base import Indices, Vector
 

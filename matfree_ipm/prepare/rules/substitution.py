@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.prepare.linear.program import (
+from matfree_ipm.prepare.rules.program import (
     CANCELLED,
     Columns,
     Postsolve,

@@ -10,15 +10,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.linear.columns import dominated_columns, tight_rows
-from matfree_ipm.prepare.linear.program import Postsolve, Program
-from matfree_ipm.prepare.linear.rows import (
+from matfree_ipm.prepare.rules.columns import dominated_columns, tight_rows
+from matfree_ipm.prepare.rules.program import Postsolve, Program
+from matfree_ipm.prepare.rules.rows import (
     duplicate_rows,
     forcing_rows,
     redundant_sides,
     singleton_rows,
 )
-from matfree_ipm.prepare.linear.substitution import substitute
+from matfree_ipm.prepare.rules.substitution import substitute
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import selected
 from matfree_operators.algebra.views import spread
