@@ -6,10 +6,9 @@ import bz2
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import qdldl
@@ -20,7 +19,12 @@ from experiments.config import Config, Options, choose, data_folder
 from experiments.stopwatch import best_seconds
 from experiments.table import Row
 from matfree_ipm.precondition.factors.ldl import Analysis
-from matfree_ipm.prepare.rules import reduction
+from matfree_ipm.prepare.conversion import Conversion
+from matfree_ipm.prepare.presolve import BASIC_RULES, LP_RULES, Rule, presolve
+from matfree_ipm.prepare.transform import Transformed
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import Space
+from matfree_ipm.runtime.steering import steered
 
 COLUMNS = ("case", "part", "variant", "seconds", "remark")
 
@@ -55,14 +59,26 @@ def _repeated(text: str, copies: int) -> str:
 
 
 def _presolve(path: Path, options: Options) -> Iterator[tuple[Any, ...]]:
-    problem, rules = _read(path), reduction.RULES
+    """The time is that of the chosen rules, and of a solve of what they leave."""
+    problem = _read(path)
     mf.solve(problem, max_iter=2)
-    variants = {"all": rules, "none": ()}
-    variants |= {f"no {it.__name__}": tuple(r for r in rules if r is not it) for it in rules}
-    for name, chosen in variants.items():
-        with patch.object(reduction, "RULES", chosen):
-            result = mf.solve(problem, time_limit=options["time_limit"])
-        yield name, result.seconds, f"{result.status} after {result.iterations} iterations"
+    variants: dict[str, Sequence[Rule]] = {"all": LP_RULES, "none": ()}
+    variants |= {f"no {it.__name__}": [r for r in LP_RULES if r is not it] for it in LP_RULES}
+    for name, rules in variants.items():
+        budget = Budget(Space())
+        left = _presolved(problem, rules, budget)
+        seconds = budget.seconds
+        with steered(reductions=False):
+            result = mf.solve(left, time_limit=options["time_limit"])
+        outcome = f"{result.status} after {result.iterations} iterations"
+        yield name, seconds + result.seconds, f"{left.shape[0]:,} rows, {outcome}"
+
+
+def _presolved(problem: mf.Problem, rules: Sequence[Rule], budget: Budget) -> mf.Problem:
+    basic = presolve(Transformed(Conversion(problem, budget).model), BASIC_RULES, budget)
+    model = presolve(basic, rules, budget).model
+    vectors = "c", "lower", "upper", "row_lower", "row_upper"
+    return mf.Problem(A=model.A.stored(), **{name: getattr(model, name) for name in vectors})
 
 
 def _factor(path: Path, options: Options) -> Iterator[tuple[Any, ...]]:

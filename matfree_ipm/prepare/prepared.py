@@ -7,9 +7,9 @@ from copy import copy
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.rules.reduction import Reduction
-from matfree_ipm.prepare.presolve import Presolve
+from matfree_ipm.prepare.presolve import Selection, basic_rules, lp_rules, presolve
 from matfree_ipm.prepare.scaling import Scaling, far_apart, is_readable
+from matfree_ipm.prepare.transform import Transformed
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.floors import Balance
 from matfree_ipm.verify.sizes import term_sizes
@@ -18,28 +18,32 @@ from matfree_operators.base import Vector
 
 
 class Prepared:
-    """`model` is what the method solves, and `original` is what every claim is checked on."""
+    """`model` is what the method solves, and `original` is what every claim is checked on.
+
+    One list of transforms leads from the second to the first: those of presolve, then a scaling.
+    """
 
     def __init__(self, original: Model, budget: Budget) -> None:
-        self._presolve = Presolve(original)
         self.original = original
-        self._reduction: Reduction | None = None
-        self._use(Scaling(self._presolve.reduced, budget))
-        self._may_rescale = self.model.has_rows and not self._scaling.logarithmic
         self.unreduced: Prepared | None = None
+        self._rules = basic_rules(original, budget)
+        presolved = presolve(Transformed(original), self._rules, budget)
+        self._use(presolved, Scaling(presolved.model, budget))
 
-    def _use(self, scaling: Scaling) -> None:
-        self._scaling, self.model = scaling, scaling.scaled
-        self.fit_curvature = scaling.fit_curvature
+    def _use(self, presolved: Transformed, scaling: Scaling) -> None:
+        self._presolved, self._scaling = presolved, scaling
+        self._scaled = presolved.then(scaling.scaled, scaling)
+        self.model, self.fit_curvature = scaling.scaled, scaling.fit_curvature
+        self._may_rescale = self.model.has_rows and not scaling.logarithmic
 
     def reduced(self, budget: Budget) -> Prepared:
-        """After the reductions of a large stored LP, if it is one."""
-        if not Reduction.pays(self._presolve.reduced, budget):
+        """After the rules of a large stored LP, if it is one."""
+        if not (rules := lp_rules(self._presolved.model, budget)):
             return self
+        presolved = presolve(self._presolved, rules, budget)
         other = copy(self)
-        other.unreduced, other._reduction = self, Reduction(self._presolve.reduced, budget)
-        other._use(Scaling(other._reduction.reduced, budget))
-        other._may_rescale = other.model.has_rows and not other._scaling.logarithmic
+        other.unreduced = self
+        other._use(presolved, Scaling(presolved.model, budget))
         shapes = (f"{it.A.shape[0]:,} x {it.A.shape[1]:,}" for it in (self.original, other.model))
         budget.log("presolve took A from {} to {}".format(*shapes))
         return other
@@ -49,37 +53,35 @@ class Prepared:
 
         A chain of rows, each with entries of a usual size, can lead to a solution of any size.
         """
-        reduced, space = (self._reduction or self._presolve).reduced, budget.space
-        if not (self._may_rescale and is_readable(reduced)):
+        if not (self._may_rescale and is_readable(self._presolved.model)):
             return None
-        self._may_rescale, scaling = False, Scaling(reduced, budget, logarithmic=True)
-        if not far_apart(scaling.columns / self._scaling.columns, space):
+        self._may_rescale = False
+        scaling = Scaling(self._presolved.model, budget, logarithmic=True)
+        if not far_apart(scaling.columns / self._scaling.columns, budget.space):
             return None
         other = copy(self)
-        other._use(scaling)
+        other._use(self._presolved, scaling)
+        other._may_rescale = False
         return other
 
     def balance(self) -> Balance:
         """The scales in the rows and columns of the original model."""
         if self.unreduced:
             return self.unreduced.balance()
-        presolve, scaling, A = self._presolve, self._scaling, self.original.A
-        columns = presolve.restore_x(scaling.columns, ray=True)
-        rows = presolve.all_rows(scaling.rows)
-        if presolve.absorbed_rows:  # they need a size too, and their entries are known
-            norms = term_sizes(A, columns, self.model.space)
+        selection, scaling, space = self._presolved.transforms[-1], self._scaling, self.model.space
+        assert isinstance(selection, Selection)
+        rows, columns = selection.all_rows(scaling.rows), selection.all_columns(scaling.columns)
+        if self._rules and not rows.all():  # the rows that the rules absorbed need a size too
+            norms = term_sizes(self.original.A, columns, space)
             rows = np.divide(1.0, norms, out=rows.copy(), where=(rows == 0) & (norms > 0))
         curvature = scaling.curvature
         if np.ndim(curvature):
-            curvature = presolve.restore_x(curvature, ray=True)
+            curvature = selection.all_columns(curvature)
         terms = tuple(
-            (
-                it.scales,
-                term_sizes(transposed(given.op), it.by_row(it.term.slope), self.model.space),
-            )
+            (it.scales, term_sizes(transposed(given.op), it.by_row(it.term.slope), space))
             for it, given in zip(self.model.terms, self.original.terms, strict=True)
         )
-        return Balance(rows, columns, presolve.fixed_activity, curvature, terms)
+        return Balance(rows, columns, selection.fixed_activity, curvature, terms)
 
     def units(self) -> tuple[Vector, Vector]:
         """The scales of the rows of A and of the terms, and those of the columns."""
@@ -87,31 +89,21 @@ class Prepared:
         return np.concatenate((self._scaling.rows, *scales)), self._scaling.columns
 
     def reduce(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
-        x, y = self._presolve.reduce(x, y)
-        if self._reduction:
-            x, y = self._reduction.reduce(x, y)
-        return x / self._scaling.columns, None if y is None else y / self._scaling.rows
+        if y is None:
+            return self._scaled.reduce(x, np.zeros(self.original.row_lower.size))[0], None
+        return self._scaled.reduce(x, y)
 
     def restore(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """A point of the original model. What is on a bound stays exactly on it."""
-        bounds, unscaled = (self._reduction or self._presolve).reduced, x * self._scaling.columns
-        np.copyto(unscaled, bounds.lower, where=x <= self.model.lower)
-        np.copyto(unscaled, bounds.upper, where=x >= self.model.upper)
-        x, y = np.clip(unscaled, bounds.lower, bounds.upper, out=unscaled), y * self._scaling.rows
-        if self._reduction:
-            bounds, y = self._presolve.reduced, self._reduction.restore_y(y)
-            x = np.clip(self._reduction.restore_x(x), bounds.lower, bounds.upper)
-        x = self._presolve.restore_x(x)
-        return x, self._presolve.restore_y(y, x)
+        """A point of the original model, within its bounds."""
+        x, y = self._scaled.restore(x, y)
+        return np.clip(x, self.original.lower, self.original.upper, out=x), y
 
     def restore_primal_ray(self, x: Vector) -> Vector:
-        x = x * self._scaling.columns
-        x = self._reduction.restore_x(x, ray=True) if self._reduction else x
-        return self._presolve.restore_x(x, ray=True)
+        return self._scaled.restore(x, np.zeros(self.model.row_lower.size), is_ray=True)[0]
 
     def restore_dual_ray(self, y: Vector) -> Vector:
         """Multipliers of the scaled rows of A, and then of those of the terms that confine x."""
-        rows, scales = self._scaling.rows, [it.scales for it in self.model.constraints().terms]
-        of_A, of_terms = np.split(y * np.concatenate((rows, *scales)), [rows.size])
-        of_A = self._reduction.restore_y(of_A, ray=True) if self._reduction else of_A
-        return np.concatenate((self._presolve.restore_y(of_A, None), of_terms))
+        of_A, of_terms = np.split(y, [self.model.row_lower.size])
+        _, of_A = self._scaled.restore(np.zeros(self.model.c.size), of_A, is_ray=True)
+        scales = [it.scales for it in self.model.constraints().terms]
+        return np.concatenate((of_A, of_terms * np.concatenate([np.empty(0), *scales])))

@@ -1,75 +1,157 @@
-"""Removing fixed variables and needless rows, with exact recovery of the solution."""
+"""Presolve: rounds of rules on the entries of A, and then the removal of what they have settled."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.sides import CONSISTENT
-from matfree_ipm.prepare.stored_rules import StoredRules
+from matfree_ipm.prepare.rules.columns import dominated_columns, empty_columns, tight_rows
+from matfree_ipm.prepare.rules.program import Program
+from matfree_ipm.prepare.rules.rows import (
+    CONSISTENT,
+    Singletons,
+    duplicate_rows,
+    forcing_rows,
+    redundant_sides,
+    singleton_rows,
+)
+from matfree_ipm.prepare.rules.substitution import substitute
+from matfree_ipm.prepare.transform import Solution, Transform, Transformed
+from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import selected
 from matfree_operators.algebra.views import spread
 from matfree_operators.base import Indices, Vector
 
+# A rule changes the program, and returns the transforms that a solution must go back through.
+Rule = Callable[[Program], Sequence[Transform]]
 
-class Presolve:
-    """`reduced` is the smaller model, whose objective may differ by a constant.
+BASIC_RULES: tuple[Rule, ...] = (singleton_rows, duplicate_rows, empty_columns)
+LP_RULES: tuple[Rule, ...] = (
+    forcing_rows,
+    dominated_columns,
+    tight_rows,
+    substitute,
+    singleton_rows,
+    redundant_sides,
+    duplicate_rows,
+)
+# Larger dense matrices are not worth a sparse copy, since no rule is likely to apply.
+MOST_DENSE_ENTRIES = 10**6
+# With fewer rows the rules of an LP take longer than the iterations that they shorten.
+LEAST_LP_ROWS = 2500
+# Both compressed forms, the parts that the transforms keep, and the copies of one substitution.
+ENTRY_BYTES = 150
+# A round that removes less than this share of the rows and columns is the last.
+LEAST_GAIN, MOST_ROUNDS = 0.005, 30
+
+
+def basic_rules(model: Model, budget: Budget) -> tuple[Rule, ...]:
+    """Those that hold for any objective, if A is stored."""
+    A = _entries(model, budget)
+    is_cheap = A is not None and (sp.issparse(A) or A.size <= MOST_DENSE_ENTRIES)
+    return BASIC_RULES if is_cheap else ()
+
+
+def lp_rules(model: Model, budget: Budget) -> tuple[Rule, ...]:
+    """Those of an LP, if it is one that is large and sparse."""
+    A = _entries(model, budget)
+    if not (sp.issparse(A) and _is_linear(model)):
+        return ()
+    pays = A.shape[0] >= LEAST_LP_ROWS and A.nnz * ENTRY_BYTES <= budget.room.factor
+    return LP_RULES if pays else ()
+
+
+def presolve(start: Transformed, rules: Sequence[Rule], budget: Budget) -> Transformed:
+    """Its last transform is a `Selection`, which needs only products and so is made without rules.
 
     Rows that conflict are kept, for a certificate to name.
     """
+    tightened = _apply(rules, start, budget) if rules else start
+    selection = Selection(tightened.model)
+    return tightened.then(selection.selected, selection)
 
-    def __init__(self, model: Model, stored_rules: bool = True) -> None:
-        self._model, space = model, model.space
-        stored_rules = stored_rules and space.ranks == 1 and StoredRules.apply_to(model)
-        self._rules = StoredRules(model) if stored_rules else None
-        self.absorbed_rows = self._rules is not None and self._rules.moves_multipliers
-        tight = self._rules.tightened if self._rules else model
-        fixed = tight.lower == tight.upper
-        self._values = np.where(fixed, tight.lower, 0.0) if space.any(fixed.any()) else None
-        needed = np.isfinite(tight.row_lower) | np.isfinite(tight.row_upper)
-        activity = np.zeros(needed.size)
+
+def _apply(rules: Sequence[Rule], start: Transformed, budget: Budget) -> Transformed:
+    program, transforms = Program(start.model), list[Transform]()
+    for _ in range(MOST_ROUNDS):
+        before = program.size
+        for rule in rules:
+            budget.check_time()
+            transforms += rule(program)
+            program.tidy()
+        if program.size >= (1 - LEAST_GAIN) * before:
+            break
+    if not _is_linear(start.model) and any(isinstance(it, Singletons) for it in transforms):
+        transforms.append(GradientAtSolution(start.model))
+    return start.then(program.as_model(), *transforms)
+
+
+def _entries(model: Model, budget: Budget) -> Any:
+    """A as it is stored, or None if no rule may read it."""
+    allowed = budget.steering.reductions and model.space.ranks == 1 and not model.paired
+    return model.A.stored() if allowed and model.has_rows else None
+
+
+def _is_linear(model: Model) -> bool:
+    return not (model.Q or model.terms or model.penalty.terms(model.paired))
+
+
+class Selection(Transform):
+    """`selected` is the model without its fixed variables, and without the rows that always hold.
+
+    `fixed_activity` is the part of Ax that the fixed variables give, or the number 0.
+    """
+
+    def __init__(self, model: Model) -> None:
+        space, fixed = model.space, model.lower == model.upper
+        self._height, self._width = model.row_lower.size, fixed.size
+        self._columns = np.flatnonzero(~fixed) if space.any(fixed.any()) else None
+        self._values = None if self._columns is None else np.where(fixed, model.lower, 0.0)
+        self.fixed_activity: Any = 0.0
+        if model.has_rows and self._values is not None:
+            self.fixed_activity = model.A.matvec(self._values)
+        needed = np.isfinite(model.row_lower) | np.isfinite(model.row_upper)
         if model.has_rows:
-            magnitude = activity
-            if self._values is not None:
-                activity = model.A.matvec(self._values)
-                magnitude = np.abs(model.A.matvec(self._values * space.signs(fixed.size)))
-            miss = np.abs(activity - np.clip(activity, tight.row_lower, tight.row_upper))
-            empty = model.A.matvec(space.random.standard_normal(fixed.size) * ~fixed) == 0
-            needed &= ~(empty & (miss <= CONSISTENT * (magnitude + np.abs(activity))))
-        self.fixed_activity = 0.0 if self._values is None else activity
-        self._rows = None if not space.any(not needed.all()) else np.flatnonzero(needed)
-        self._columns = None if self._values is None else np.flatnonzero(~fixed)
-        self.reduced = replace(
-            self._without_fixed(tight),
+            needed &= ~self._empty_and_met(model, fixed)
+        self._rows = np.flatnonzero(needed) if space.any(not needed.all()) else None
+        self.selected = replace(
+            self._without_fixed(model),
             A=selected(model.A, self._rows, self._columns),
-            row_lower=_take(tight.row_lower - activity, self._rows),
-            row_upper=_take(tight.row_upper - activity, self._rows),
+            row_lower=_take(model.row_lower - self.fixed_activity, self._rows),
+            row_upper=_take(model.row_upper - self.fixed_activity, self._rows),
             has_rows=space.any(needed.any()),
         )
 
-    def reduce(self, x: Vector, y: Vector | None) -> tuple[Vector, Vector | None]:
-        return _take(x, self._columns), None if y is None else _take(y, self._rows)
+    def reduce(self, solution: Solution) -> None:
+        solution.x = _take(solution.x, self._columns)
+        solution.y = _take(solution.y, self._rows)
 
-    def restore_x(self, x: Vector, ray: bool = False) -> Vector:
-        if self._values is None:
-            return x
-        full = np.zeros_like(self._values) if ray else self._values.copy()
-        full[self._columns] = x
-        return full
+    def restore(self, solution: Solution) -> None:
+        solution.y = self.all_rows(solution.y)
+        if self._values is not None:
+            solution.x = self.all_columns(solution.x) + solution.constant(self._values)
 
     def all_rows(self, kept: Vector) -> Vector:
         """With zeros for the rows that were removed."""
-        return spread(kept, self._rows, self._model.row_lower.size)
+        return spread(kept, self._rows, self._height)
 
-    def restore_y(self, y: Vector, x: Vector | None) -> Vector:
-        """The multipliers of all rows at the restored x, or those of a ray if x is None."""
-        y = self.all_rows(y)
-        if self._rules is None or not self.absorbed_rows:
-            return y
-        gradient = np.zeros_like(self._model.c) if x is None else _gradient(self._model, x)
-        return self._rules.restore(y, gradient)
+    def all_columns(self, kept: Vector) -> Vector:
+        return spread(kept, self._columns, self._width)
+
+    def _empty_and_met(self, model: Model, fixed: Any) -> Any:
+        """Which rows have only fixed variables, and hold to within the rounding of their sum."""
+        space, activity = model.space, self.fixed_activity
+        magnitude = np.abs(activity)
+        if self._values is not None:
+            magnitude += np.abs(model.A.matvec(self._values * space.signs(fixed.size)))
+        miss = np.abs(activity - np.clip(activity, model.row_lower, model.row_upper))
+        is_empty = model.A.matvec(space.random.standard_normal(fixed.size) * ~fixed) == 0
+        return is_empty & (miss <= CONSISTENT * magnitude)
 
     def _without_fixed(self, model: Model) -> Model:
         keep, values = self._columns, self._values
@@ -90,12 +172,21 @@ class Presolve:
         )
 
 
-def _gradient(model: Model, x: Vector) -> Vector:
-    """Of the linear and quadratic parts of the objective."""
-    gradient = model.gradient_at_zero + model.penalty.curvature * x
-    for C, _ in (it.unweighted for it in model.fits):
-        gradient += C.rmatvec(C.matvec(x))
-    return gradient if model.Q is None else gradient + model.Q.op.matvec(x)
+@dataclass
+class GradientAtSolution(Transform):
+    """It changes nothing, but finds the gradient once for all the singleton rows before it."""
+
+    model: Model
+
+    def restore(self, solution: Solution) -> None:
+        if solution.is_ray:
+            return
+        model, x = self.model, solution.x
+        solution.gradient = model.gradient_at_zero + model.penalty.curvature * x
+        for C, _ in (it.unweighted for it in model.fits):
+            solution.gradient += C.rmatvec(C.matvec(x))
+        if model.Q is not None:
+            solution.gradient += model.Q.op.matvec(x)
 
 
 def _take(v: Vector, keep: Indices | None) -> Vector:

@@ -14,6 +14,7 @@ from matfree_ipm.model.standard import Model
 from matfree_ipm.precondition.reading import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
 from matfree_ipm.prepare.logarithmic import column_scales
+from matfree_ipm.prepare.transform import Solution, Transform
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.runtime.vectors import is_uniform
@@ -39,7 +40,7 @@ FURTHER_PASSES = 30
 HEAVY_SCALE = 4.0
 
 
-class Scaling:
+class Scaling(Transform):
     """`scaled` has x = columns ∘ x̂ and y = rows ∘ ŷ: rows of unit norm, and columns of one norm.
 
     `fit_curvature` is the mean diagonal of the scaled quadratic terms. `logarithmic` tells whether
@@ -58,7 +59,7 @@ class Scaling:
         if heavy := model.A.heavy_columns():
             columns[heavy.indices] *= HEAVY_SCALE
             rows = _inverse_root(gram_diagonal(model.A, columns**2, budget))
-        self.rows, self.columns = rows, columns
+        self.rows, self.columns, self._given = rows, columns, model
         self.curvature: Any = curvature if space.any(curvature.any()) else 0.0
         self.fit_curvature = space.mean(fit * columns**2)
 
@@ -79,6 +80,20 @@ class Scaling:
             penalty=model.penalty.substituted(slice(None), columns, columns),
             terms=tuple(replace(it, scales=self._row_scales(it, budget)) for it in terms),
         )
+
+    def reduce(self, solution: Solution) -> None:
+        solution.x = solution.x / self.columns
+        solution.y /= self.rows
+
+    def restore(self, solution: Solution) -> None:
+        """What is on a bound stays exactly on it."""
+        x = solution.x
+        on_lower, on_upper = x <= self.scaled.lower, x >= self.scaled.upper
+        x *= self.columns
+        solution.y *= self.rows
+        if not solution.is_ray:
+            np.copyto(x, self._given.lower, where=on_lower)
+            np.copyto(x, self._given.upper, where=on_upper)
 
     def _row_scales(self, it: Composite, budget: Budget) -> Vector:
         """Rows that the term ties together share a scale. So do those of all quadratic terms, once

@@ -7,8 +7,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 import matfree_ipm as mf
-from matfree_ipm.prepare.rules import reduction, substitution
-from matfree_ipm.prepare.rules.reduction import RULES, Reduction
+from matfree_ipm.prepare import presolve
+from matfree_ipm.prepare.presolve import LP_RULES as RULES
+from matfree_ipm.prepare.rules import substitution
+from matfree_ipm.prepare.transform import Transformed
 from tests import planted
 
 INF = np.inf
@@ -54,27 +56,29 @@ def vertex(model):
     return found.x[:n], found.eqlin.marginals
 
 
+def presolved(model, rules):
+    return presolve.presolve(Transformed(model), rules, planted.budget())
+
+
 @pytest.fixture
 def at_any_size(monkeypatch):
-    monkeypatch.setattr(reduction, "LEAST_ROWS", 0)
+    monkeypatch.setattr(presolve, "LEAST_LP_ROWS", 0)
 
 
 @pytest.mark.parametrize(
     "rules", [*((it,) for it in RULES), RULES], ids=[*(it.__name__ for it in RULES), "all"]
 )
-def test_the_postsolve_is_exact(rules, monkeypatch):
+def test_the_postsolve_is_exact(rules):
     changed = 0
     for seed in range(40):
         keywords = reducible(seed)
         model, sizes = planted.model_of(**keywords), []
         for chosen in ((), rules):
-            monkeypatch.setattr(reduction, "RULES", chosen)
-            found = Reduction(model, planted.budget())
-            left = found.reduced
+            found = presolved(model, chosen)
+            left = found.model
             sizes.append((left.A.shape, np.isfinite(left.row_upper - left.row_lower).sum()))
         changed += sizes[0] != sizes[1]
-        x, y = vertex(left)
-        x, y = found.restore_x(x), found.restore_y(y)
+        x, y = found.restore(*vertex(left))
         assert np.all((model.lower - 1e-9 <= x) & (x <= model.upper + 1e-9))
         assert planted.error(keywords, x, y, keywords["c"] - y @ keywords["A"]) < 1e-9, seed
     assert changed >= 5
@@ -111,9 +115,8 @@ def test_a_direction_is_restored(at_any_size):
     assert_allclose(result.certificate.x / result.certificate.x[3], [8, 4, 3, 1])
 
 
-def test_two_bounds_are_not_dropped_for_each_others_sake(monkeypatch):
+def test_two_bounds_are_not_dropped_for_each_others_sake():
     """x₀ ≥ x₁ implies x₀ ≥ 0, and x₁ ≥ x₀ implies x₁ ≥ 0."""
-    monkeypatch.setattr(reduction, "RULES", (substitution.substitute,))
     A = np.zeros((4, 6))
     A[:2, :2], A[2, [0, 2, 3]], A[3, [1, 4, 5]] = [[1, -1], [-1, 1]], [1, 1, -1], [1, 1, -1]
     sides = {
@@ -122,13 +125,12 @@ def test_two_bounds_are_not_dropped_for_each_others_sake(monkeypatch):
         "lower": 0,
         "upper": [INF, INF, 1, 1, 1, 1],
     }
-    found = Reduction(
-        planted.model_of(c=[1, 1, 0.1, 0.1, 0.1, 0.1], A=sp.csr_array(A), **sides), planted.budget()
-    )
-    assert_allclose(found.restore_x(vertex(found.reduced)[0])[:2], 0, atol=1e-12)
+    model = planted.model_of(c=[1, 1, 0.1, 0.1, 0.1, 0.1], A=sp.csr_array(A), **sides)
+    found = presolved(model, [substitution.substitute])
+    assert_allclose(found.restore(*vertex(found.model))[0][:2], 0, atol=1e-12)
 
 
 def test_a_reduction_that_fails_is_undone(at_any_size, monkeypatch):
-    monkeypatch.setattr(substitution.Substitution, "restore_y", lambda *_: None)
+    monkeypatch.setattr(substitution.Substitution, "restore", lambda *_: None)
     keywords = reducible(0, 60, 90)
     planted.assert_optimal(keywords, planted.solve(keywords))

@@ -5,7 +5,8 @@ import pytest
 import scipy.sparse as sp
 
 from experiments.black_box import products_only
-from matfree_ipm.prepare.presolve import Presolve
+from matfree_ipm.prepare.prepared import Prepared
+from matfree_ipm.runtime.steering import steered
 from tests import planted
 
 INF = np.inf
@@ -25,7 +26,7 @@ def problem(c, A, row_lower, row_upper, lower=0, upper=INF):
 
 
 def reduced_shape(keywords):
-    return Presolve(planted.model_of(**keywords)).reduced.A.shape
+    return Prepared(planted.model_of(**keywords), planted.budget()).model.A.shape
 
 
 def cluttered(rng, terms):
@@ -98,6 +99,12 @@ def test_each_rule_shrinks_the_problem_and_recovers_x_y_z(rule):
 def test_the_rules_that_need_no_entries_work_from_products(rule):
     keywords, shape, _ = RULES[rule]
     assert reduced_shape(keywords | {"A": products_only(keywords["A"])}) == shape
+
+
+def test_the_rules_that_read_entries_can_be_turned_off():
+    keywords, *_ = RULES["chain of singletons"]
+    with steered(reductions=False):
+        assert reduced_shape(keywords) == keywords["A"].shape
 
 
 @both_accesses

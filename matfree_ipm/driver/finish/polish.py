@@ -14,7 +14,8 @@ from matfree_ipm.ipm.loop import interior_point
 from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.presolve import Presolve
+from matfree_ipm.prepare.presolve import presolve
+from matfree_ipm.prepare.transform import Transformed
 from matfree_operators.algebra.compose import vstack
 from matfree_operators.base import Vector
 
@@ -29,22 +30,22 @@ def polished_points(iterate: Iterate, settings: Settings) -> Iterator[Candidate]
     form, m = iterate.form, iterate.form.m
     face, rows, x, y = _face(iterate)
     yield x, y[:m], iterate.subgradients()
-    presolve = Presolve(face, stored_rules=False)
+    presolved = presolve(Transformed(face), (), form.budget)
     curved = form.is_smooth and not face.penalty.smooth  # then the face is only a tangent
-    if curved or form.E[rows].any() or not form.space.any(presolve.reduced.c.size):
+    if curved or form.E[rows].any() or not form.space.any(presolved.model.c.size):
         return
-    on_face, active = Form(presolve.reduced, form.fit_curvature, form.budget), y[rows]
-    x, kept = presolve.reduce(x, active)
-    assert kept is not None
+    on_face, active = Form(presolved.model, form.fit_curvature, form.budget), y[rows]
+    x, kept = presolved.reduce(x, active)
     # A row that drops out of the face keeps its multiplier, which its variables still need.
-    dropped = active - presolve.restore_y(kept, None)
+    dropped = active - presolved.restore(x, kept)[1]
     point = Iterate(on_face, x.copy(), on_face.multipliers(x, kept, None), [], iterate.units)
     try:
         steps = interior_point(point, on_face.make_system(settings), Parameters())
         for _ in islice(steps, NEWTON_STEPS):
-            y[rows] = presolve.restore_y(point.row_multipliers(), None) + dropped
+            x, kept = presolved.restore(point.x, point.row_multipliers())
+            y[rows] = kept + dropped
             y[~rows] = point.y[on_face.m :]
-            yield presolve.restore_x(point.x), y[:m], form.subgradients(y)
+            yield x, y[:m], form.subgradients(y)
     except FloatingPointError:
         return
 

@@ -1,1 +1,1 @@
-"""The reductions of a large stored LP (Andersen and Andersen 1995), each in bulk."""
+"""The presolve rules that read the entries of A (Andersen and Andersen 1995), each in bulk."""

@@ -1,7 +1,8 @@
-"""An LP while it is being reduced, and what a reduction must be able to undo."""
+"""The rows, bounds and costs of a model while the rules work on them."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,35 +10,26 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
+from matfree_ipm.prepare.transform import Solution
 from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import bare_kernel
+from matfree_operators.stored.matrix import from_matrix
 
 # A sum this far below its terms is what rounding left of a zero.
 CANCELLED = 1e-13
 
 
-class Postsolve:
-    """Each method works in place. `weight` is 1 for a point, and 0 for a ray, which has no use for
-    the sides and the costs."""
-
-    def restore_x(self, x: Vector, weight: float) -> None:
-        """Give the columns that were removed their values."""
-
-    def restore_y(self, y: Vector, weight: float) -> None:
-        """Give the rows that were changed their multipliers."""
-
-    def reduce_y(self, y: Vector) -> None:
-        """The inverse of `restore_y`, for the rows that stay."""
-
-
 class Columns(NamedTuple):
     """Some columns as they stood at one step, each as a row of `entries`."""
 
+    indices: Indices
     entries: Any
     c: Vector
 
-    def reduced_costs(self, y: Vector, weight: float) -> Vector:
-        return np.asarray(weight * self.c - self.entries @ y)
+    def reduced_costs(self, solution: Solution) -> Vector:
+        gradient = solution.gradient
+        costs = solution.constant(self.c) if gradient is None else gradient[self.indices]
+        return np.asarray(costs - self.entries @ solution.y)
 
 
 class Activity(NamedTuple):
@@ -54,10 +46,29 @@ class Program:
     free, and a column is not `kept`, with its value, if it is fixed, in `values`."""
 
     def __init__(self, model: Model) -> None:
+        self.model, self._is_rewritten = model, False
         self.c, self.lower, self.upper = (np.array(v) for v in (model.c, model.lower, model.upper))
         self.row_lower, self.row_upper = model.row_lower.copy(), model.row_upper.copy()
         self.kept, self.values = np.ones(self.c.size, bool), np.zeros(self.c.size)
-        self._use(sp.csr_array(model.A.stored(), copy=True))
+        A = sp.csr_array(model.A.stored(), copy=True)
+        A.sum_duplicates()
+        self._use(A)
+        self.tidy()
+
+    def as_model(self) -> Model:
+        """With the columns that are gone as fixed ones. A is the model's own for as long as that
+        is right, since it may have faster products than its entries give."""
+        A: Any = from_matrix(self.A) if self._is_rewritten else self.model.A
+        fixed_activity = A.stored() @ self.values if self.values.any() else 0.0
+        return replace(
+            self.model,
+            c=self.c,
+            lower=np.where(self.kept, self.lower, self.values),
+            upper=np.where(self.kept, self.upper, self.values),
+            A=A,
+            row_lower=self.row_lower + fixed_activity,
+            row_upper=self.row_upper + fixed_activity,
+        )
 
     @property
     def sides(self) -> tuple[Vector, Vector]:
@@ -80,7 +91,7 @@ class Program:
         return self.A.T.tocsr()
 
     def columns(self, indices: Indices) -> Columns:
-        return Columns(self.transposed[indices], self.c[indices])
+        return Columns(indices, self.transposed[indices], self.c[indices])
 
     def activities(self) -> tuple[Activity, Activity]:
         sums = np.zeros((2, 3, self.A.shape[0]))
@@ -96,6 +107,7 @@ class Program:
     def tidy(self, A: Any = None) -> None:
         """Take the fixed columns and the free rows out of the matrix, or out of a new one."""
         is_new, A = A is not None, self.A if A is None else A
+        self._is_rewritten |= is_new
         fixed = self.kept & (self.lower == self.upper)
         self.values[fixed], self.kept[fixed] = self.lower[fixed], False
         if self.values[fixed].any():

@@ -6,20 +6,14 @@ doubleton equation one entry is left, which is a bound.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.prepare.rules.program import (
-    CANCELLED,
-    Columns,
-    Postsolve,
-    Program,
-    without_rounding,
-)
+from matfree_ipm.prepare.rules.program import CANCELLED, Columns, Program, without_rounding
+from matfree_ipm.prepare.transform import Solution, Transform
 from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import bare_kernel
 
@@ -32,38 +26,35 @@ _NONE, _NEEDLESS = -1, -2
 
 
 @dataclass
-class Substitution(Postsolve):
-    """`pivots` x[indices] + `rest` x = b, in `rows`. The `columns` are without their pivots."""
+class Substitution(Transform):
+    """`pivots` x[columns] + `rest` x = b, in `rows`. The `columns` are without their pivots."""
 
     rows: Indices
-    indices: Indices
     pivots: Vector
     b: Vector
     rest: Any
     columns: Columns
 
-    def restore_x(self, x: Vector, weight: float) -> None:
-        x[self.indices] = (weight * self.b - self.rest @ x) / self.pivots
+    def reduce(self, solution: Solution) -> None:
+        solution.y[self.rows] -= self.columns.reduced_costs(solution) / self.pivots
 
-    def restore_y(self, y: Vector, weight: float) -> None:
-        y[self.rows] += self.columns.reduced_costs(y, weight) / self.pivots
+    def restore(self, solution: Solution) -> None:
+        x = solution.x
+        x[self.columns.indices] = (solution.constant(self.b) - self.rest @ x) / self.pivots
+        solution.y[self.rows] += self.columns.reduced_costs(solution) / self.pivots
 
-    def reduce_y(self, y: Vector) -> None:
-        y[self.rows] -= self.columns.reduced_costs(y, 1.0) / self.pivots
 
-
-def substitute(lp: Program) -> Iterator[Postsolve]:
+def substitute(lp: Program) -> list[Substitution]:
     """No chosen row has an entry in another's column, so all are eliminated in one product."""
     rows, indices, pivots = _pivots(lp)
     if not rows.size:
-        return
-    rest, b, (columns, c) = lp.A[rows], lp.row_lower[rows], lp.columns(indices)
+        return []
+    rest, b, (_, columns, c) = lp.A[rows], lp.row_lower[rows], lp.columns(indices)
     lp.kept[indices] = False
     rest.data *= lp.kept[rest.indices]
     columns.data *= columns.indices != np.repeat(rows, np.diff(columns.indptr))
     rest.eliminate_zeros()
     columns.eliminate_zeros()
-    yield Substitution(rows, indices, pivots, b, rest, Columns(columns, c))
 
     lp.c[:] = without_rounding(lp.c - (c / pivots) @ rest, np.abs(c / pivots) @ abs(rest))
     multiples = sp.csr_array(columns.T * (1 / pivots))
@@ -72,6 +63,7 @@ def substitute(lp: Program) -> Iterator[Postsolve]:
     lp.row_lower[rows], lp.row_upper[rows] = np.minimum(*ends), np.maximum(*ends)
     A = lp.A - multiples @ rest
     lp.tidy(A.multiply(abs(A) > CANCELLED * (abs(multiples) @ abs(rest))))
+    return [Substitution(rows, pivots, b, rest, Columns(indices, columns, c))]
 
 
 def _pivots(lp: Program) -> tuple[Indices, Indices, Vector]:
