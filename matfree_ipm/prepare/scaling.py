@@ -8,12 +8,13 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
+from matfree_ipm.precondition.log_scaling import column_logarithms
 from matfree_ipm.precondition.reading import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
-from matfree_ipm.prepare.logarithmic import column_scales
 from matfree_ipm.prepare.transform import Solution, Transform
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
@@ -35,6 +36,9 @@ FAR_APART = 1e5
 MOST_READ = 3000
 # If it cannot be read, it gets this many more passes.
 FURTHER_PASSES = 30
+# In the logarithmic scaling, the vectors count this much beside an entry of A: enough to relate
+# blocks that share no row. It takes at most this many steps.
+VECTOR_WEIGHT, LOGARITHMIC_STEPS = 1e-3, 1000
 # Heavy columns stand for sums of many others, so their values are larger than equal norms suggest.
 # The preconditioner takes them exactly, so they can be this much longer at no cost.
 HEAVY_SCALE = 4.0
@@ -154,8 +158,25 @@ def _equilibrate(
     room = budget.room.learnt
     if not is_readable(model) or (entries := probing.entries(A, room, budget)) is None:
         return *_sinkhorn(model, curvature, columns, FURTHER_PASSES, budget), False
-    columns, read = column_scales(entries, model, curvature), replace(model, A=from_matrix(entries))
+    columns = _logarithmic_columns(entries, model, curvature)
+    read = replace(model, A=from_matrix(entries))
     return *_sinkhorn(read, curvature, columns, MAX_PASSES, budget), True
+
+
+def _logarithmic_columns(entries: Any, model: Model, curvature: Vector) -> Vector:
+    """Curtis and Reid's scales for A, bordered by the sides, the costs and the curvature."""
+    sides = np.abs([model.row_lower, model.row_upper])
+    sides = np.where(sides > 0, sides, np.inf).min(axis=0)
+    borders = np.array([np.abs(model.gradient_at_zero) + model.penalty.slope, np.sqrt(curvature)])
+    blocks = [[entries, np.where(sides < np.inf, sides, 0.0)[:, None]], [borders, np.zeros((2, 1))]]
+    matrix = sp.block_array([[sp.coo_array(it) for it in row] for row in blocks], format="csr")
+    matrix.eliminate_zeros()
+    (rows, columns), (m, n) = matrix.tocoo().coords, entries.shape
+    weights = np.where((rows < m) & (columns < n), 1.0, VECTOR_WEIGHT)
+    logs = column_logarithms(matrix, weights, LOGARITHMIC_STEPS)[:n]
+    if model.paired:
+        logs = np.repeat((logs[::2] + logs[1::2]) / 2, 2)
+    return np.exp(logs - np.median(logs))
 
 
 def is_readable(model: Model) -> bool:

@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from matfree_ipm.precondition.log_scaling import binary_scales, inverse_powers
 from matfree_ipm.precondition.reading import probing
-from matfree_ipm.precondition.reading.binary_scaling import (
-    geometric_scales,
-    inverse_powers,
-    rescaled,
-)
 from matfree_ipm.precondition.reading.singletons import Entries, decoded
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import scaled, transposed
 from matfree_operators.base import Indices, Operator, Vector
+from matfree_operators.stored.matrix import from_matrix
 
 # With more entries than this for each row and column, an operator is not sparse.
 MOST_ENTRIES = 50
@@ -32,6 +29,8 @@ BUCKET_PRODUCTS, LEAST_BUCKETS = 3, 4
 PATIENCE = 3
 # The reading is repeated in better units until one finds nothing new, but no more often than this.
 MOST_READINGS = 4
+# Steps of the search for those units. A faint entry needs only its neighbours in balance.
+SCALING_STEPS = 20
 # A transform such as the FFT leaves up to this share of its largest output in all the others.
 NOISE = 1e-14
 # It holds sampled lines, the probes, and the products that are being decoded.
@@ -75,11 +74,11 @@ class SparseReading:
             count, known = known.nnz, (yield from self._completed(scaled(B, rows, columns), known))
             if known is None:
                 return
-            self.matrix = rescaled(known, 1 / rows, 1 / columns)
+            self.matrix = _rescaled(known, 1 / rows, 1 / columns)
             if self._has_noise or known.nnz == count:
                 return
-            factors = geometric_scales(known)
-            known = rescaled(known, *factors)
+            factors = binary_scales(known, SCALING_STEPS)
+            known = _rescaled(known, *factors)
             rows, columns = rows * factors[0], columns * factors[1]
 
     def _may_be_sparse(self, B: Operator) -> Generator[int, None, bool]:
@@ -177,3 +176,7 @@ class SparseReading:
                 break
         rows, columns, values = map(np.concatenate, zip(*found, strict=True))
         return sp.csr_array((values, (rows, columns)), shape=known.shape)
+
+
+def _rescaled(matrix: Any, rows: Vector, columns: Vector) -> Any:
+    return scaled(from_matrix(matrix), rows, columns).stored()
