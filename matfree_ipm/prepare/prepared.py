@@ -7,8 +7,8 @@ from copy import copy
 import numpy as np
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.presolve import Selection, basic_rules, lp_rules, presolve
-from matfree_ipm.prepare.scaling import Scaling, far_apart, is_readable
+from matfree_ipm.prepare.presolve import Restriction, basic_rules, lp_rules, presolve
+from matfree_ipm.prepare.scaling import Equilibration, far_apart, is_readable
 from matfree_ipm.prepare.transform import Transformed
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.floors import Balance
@@ -28,9 +28,9 @@ class Prepared:
         self.unreduced: Prepared | None = None
         self._rules = basic_rules(original, budget)
         presolved = presolve(Transformed(original), self._rules, budget)
-        self._use(presolved, Scaling(presolved.model, budget))
+        self._use(presolved, Equilibration(presolved.model, budget))
 
-    def _use(self, presolved: Transformed, scaling: Scaling) -> None:
+    def _use(self, presolved: Transformed, scaling: Equilibration) -> None:
         self._presolved, self._scaling = presolved, scaling
         self._scaled = presolved.then(scaling.scaled, scaling)
         self.model, self.fit_curvature = scaling.scaled, scaling.fit_curvature
@@ -43,7 +43,7 @@ class Prepared:
         presolved = presolve(self._presolved, rules, budget)
         other = copy(self)
         other.unreduced = self
-        other._use(presolved, Scaling(presolved.model, budget))
+        other._use(presolved, Equilibration(presolved.model, budget))
         shapes = (f"{it.A.shape[0]:,} x {it.A.shape[1]:,}" for it in (self.original, other.model))
         budget.log("presolve took A from {} to {}".format(*shapes))
         return other
@@ -56,7 +56,7 @@ class Prepared:
         if not (self._may_rescale and is_readable(self._presolved.model)):
             return None
         self._may_rescale = False
-        scaling = Scaling(self._presolved.model, budget, logarithmic=True)
+        scaling = Equilibration(self._presolved.model, budget, logarithmic=True)
         if not far_apart(scaling.columns / self._scaling.columns, budget.space):
             return None
         other = copy(self)
@@ -68,20 +68,24 @@ class Prepared:
         """The scales in the rows and columns of the original model."""
         if self.unreduced:
             return self.unreduced.balance()
-        selection, scaling, space = self._presolved.transforms[-1], self._scaling, self.model.space
-        assert isinstance(selection, Selection)
-        rows, columns = selection.all_rows(scaling.rows), selection.all_columns(scaling.columns)
+        restriction, scaling, space = (
+            self._presolved.transforms[-1],
+            self._scaling,
+            self.model.space,
+        )
+        assert isinstance(restriction, Restriction)
+        rows, columns = restriction.all_rows(scaling.rows), restriction.all_columns(scaling.columns)
         if self._rules and not rows.all():  # the rows that the rules absorbed need a size too
             norms = term_sizes(self.original.A, columns, space)
             rows = np.divide(1.0, norms, out=rows.copy(), where=(rows == 0) & (norms > 0))
         curvature = scaling.curvature
         if np.ndim(curvature):
-            curvature = selection.all_columns(curvature)
+            curvature = restriction.all_columns(curvature)
         terms = tuple(
             (it.scales, term_sizes(transposed(given.op), it.by_row(it.term.slope), space))
             for it, given in zip(self.model.terms, self.original.terms, strict=True)
         )
-        return Balance(rows, columns, selection.fixed_activity, curvature, terms)
+        return Balance(rows, columns, restriction.fixed_activity, curvature, terms)
 
     def units(self) -> tuple[Vector, Vector]:
         """The scales of the rows of A and of the terms, and those of the columns."""

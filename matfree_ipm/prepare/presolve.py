@@ -21,7 +21,7 @@ from matfree_ipm.prepare.rules.rows import (
     singleton_rows,
 )
 from matfree_ipm.prepare.rules.substitution import substitute
-from matfree_ipm.prepare.transform import Solution, Transform, Transformed
+from matfree_ipm.prepare.transform import PrimalDual, Transform, Transformed
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import selected
 from matfree_operators.algebra.views import spread
@@ -67,13 +67,13 @@ def lp_rules(model: Model, budget: Budget) -> tuple[Rule, ...]:
 
 
 def presolve(start: Transformed, rules: Sequence[Rule], budget: Budget) -> Transformed:
-    """Its last transform is a `Selection`, which needs only products and so is made without rules.
+    """The last transform is a `Restriction`. It needs only products, so it is always made.
 
     Rows that conflict are kept, for a certificate to name.
     """
     tightened = _apply(rules, start, budget) if rules else start
-    selection = Selection(tightened.model)
-    return tightened.then(selection.selected, selection)
+    restriction = Restriction(tightened.model)
+    return tightened.then(restriction.restricted, restriction)
 
 
 def _apply(rules: Sequence[Rule], start: Transformed, budget: Budget) -> Transformed:
@@ -101,8 +101,8 @@ def _is_linear(model: Model) -> bool:
     return not (model.Q or model.terms or model.penalty.terms(model.paired))
 
 
-class Selection(Transform):
-    """`selected` is the model without its fixed variables, and without the rows that always hold.
+class Restriction(Transform):
+    """`restricted` is the model without its fixed variables, and without the rows that always hold.
 
     `fixed_activity` is the part of Ax that the fixed variables give, or the number 0.
     """
@@ -119,7 +119,7 @@ class Selection(Transform):
         if model.has_rows:
             needed &= ~self._empty_and_met(model, fixed)
         self._rows = np.flatnonzero(needed) if space.any(not needed.all()) else None
-        self.selected = replace(
+        self.restricted = replace(
             self._without_fixed(model),
             A=selected(model.A, self._rows, self._columns),
             row_lower=_take(model.row_lower - self.fixed_activity, self._rows),
@@ -127,11 +127,11 @@ class Selection(Transform):
             has_rows=space.any(needed.any()),
         )
 
-    def reduce(self, solution: Solution) -> None:
+    def reduce(self, solution: PrimalDual) -> None:
         solution.x = _take(solution.x, self._columns)
         solution.y = _take(solution.y, self._rows)
 
-    def restore(self, solution: Solution) -> None:
+    def restore(self, solution: PrimalDual) -> None:
         solution.y = self.all_rows(solution.y)
         if self._values is not None:
             solution.x = self.all_columns(solution.x) + solution.constant(self._values)
@@ -178,7 +178,7 @@ class GradientAtSolution(Transform):
 
     model: Model
 
-    def restore(self, solution: Solution) -> None:
+    def restore(self, solution: PrimalDual) -> None:
         if solution.is_ray:
             return
         model, x = self.model, solution.x

@@ -15,7 +15,7 @@ from matfree_ipm.model.standard import Model
 from matfree_ipm.precondition.log_scaling import column_logarithms
 from matfree_ipm.precondition.reading import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
-from matfree_ipm.prepare.transform import Solution, Transform
+from matfree_ipm.prepare.transform import PrimalDual, Transform
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.runtime.vectors import is_uniform
@@ -44,7 +44,7 @@ VECTOR_WEIGHT, LOGARITHMIC_STEPS = 1e-3, 1000
 HEAVY_SCALE = 4.0
 
 
-class Scaling(Transform):
+class Equilibration(Transform):
     """`scaled` has x = columns ∘ x̂ and y = rows ∘ ŷ: rows of unit norm, and columns of one norm.
 
     `fit_curvature` is the mean diagonal of the scaled quadratic terms. `logarithmic` tells whether
@@ -85,11 +85,11 @@ class Scaling(Transform):
             terms=tuple(replace(it, scales=self._row_scales(it, budget)) for it in terms),
         )
 
-    def reduce(self, solution: Solution) -> None:
+    def reduce(self, solution: PrimalDual) -> None:
         solution.x = solution.x / self.columns
         solution.y /= self.rows
 
-    def restore(self, solution: Solution) -> None:
+    def restore(self, solution: PrimalDual) -> None:
         """What is on a bound stays exactly on it."""
         x = solution.x
         on_lower, on_upper = x <= self.scaled.lower, x >= self.scaled.upper

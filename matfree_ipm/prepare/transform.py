@@ -13,7 +13,7 @@ from matfree_operators.base import Vector
 
 
 @dataclass
-class Solution:
+class PrimalDual:
     """A point or a ray on its way through the transforms, which may change it in place.
 
     `gradient` is that of the objective, and is known only where a transform has asked for it.
@@ -32,11 +32,11 @@ class Solution:
 class Transform(ABC):
     """It keeps the solutions of a model, and its objective up to a constant."""
 
-    def reduce(self, solution: Solution) -> None:  # noqa: B027  (many have nothing to do)
+    def reduce(self, solution: PrimalDual) -> None:  # noqa: B027  (many have nothing to do)
         """From the model before it to the one after it."""
 
     @abstractmethod
-    def restore(self, solution: Solution) -> None:
+    def restore(self, solution: PrimalDual) -> None:
         """From the model after it to the one before it."""
 
 
@@ -50,13 +50,13 @@ class Transformed(NamedTuple):
         return Transformed(model, self.transforms + transforms)
 
     def reduce(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        solution = Solution(x, y.copy())
+        solution = PrimalDual(x, y.copy())
         for transform in self.transforms:
             transform.reduce(solution)
         return solution.x, solution.y
 
     def restore(self, x: Vector, y: Vector, is_ray: bool = False) -> tuple[Vector, Vector]:
-        solution = Solution(x.copy(), y.copy(), is_ray)
+        solution = PrimalDual(x.copy(), y.copy(), is_ray)
         for transform in reversed(self.transforms):
             transform.restore(solution)
         return solution.x, solution.y

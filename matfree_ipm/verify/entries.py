@@ -23,7 +23,7 @@ ENTRY_TOLERANCES = 100
 SLACK_TOLERANCES = 1000
 
 
-class Entries:
+class EntryTests:
     """At one point. `rounding` is the relative error of a sum of products.
 
     The size of a row's or a column's terms takes products, so each test is first tried against a

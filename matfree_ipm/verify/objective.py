@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matfree_ipm.verify.floors import Floors
-from matfree_ipm.verify.parts import Part
+from matfree_ipm.verify.parts import ModelPart
 from matfree_ipm.verify.point import Point, gradient_of
 from matfree_ipm.verify.sizes import ratios
 from matfree_ipm.verify.unknowns import Conjugate
@@ -118,7 +118,7 @@ class Objective:
             return self._verdict(gap, scale, found), gap
         return Verdict(Test.DUAL_POINT, max(error, 2 * limit), limit, column=place), gap
 
-    def _column_sizes(self, parts: list[Part], data_share: float) -> Vector:
+    def _column_sizes(self, parts: list[ModelPart], data_share: float) -> Vector:
         """A misfit from x alone is no more precise than the data, which get `data_share`."""
         point = self._point
         sizes = self._floors.columns + point.unknowns.column_sizes()

@@ -9,7 +9,7 @@ import numpy as np
 
 from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
-from matfree_ipm.verify.entries import Entries
+from matfree_ipm.verify.entries import EntryTests
 from matfree_ipm.verify.floors import Balance, Floors
 from matfree_ipm.verify.objective import Objective, Outcome
 from matfree_ipm.verify.point import Point
@@ -175,8 +175,8 @@ class Verifier:
     def _limits(self) -> Residuals:
         return Residuals(*(MARGIN * tol for tol in self.tolerances))
 
-    def _entries(self, point: Point, floors: Floors) -> Entries:
-        return Entries(point, floors, self._limits, ROUNDINGS * self._epsilon)
+    def _entries(self, point: Point, floors: Floors) -> EntryTests:
+        return EntryTests(point, floors, self._limits, ROUNDINGS * self._epsilon)
 
     def _by_residuals(self, point: Point, u: Vector | None) -> Assessment:
         rows, split, errors = point.rows, point.split, point.residuals

@@ -10,9 +10,16 @@ import numpy as np
 
 from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
-from matfree_ipm.verify.parts import Gap, Linear, Part, Quadratic, Rows, Separable
+from matfree_ipm.verify.parts import (
+    Gap,
+    LinearPart,
+    ModelPart,
+    QuadraticPart,
+    RowsPart,
+    SeparablePart,
+    TermPart,
+)
 from matfree_ipm.verify.sizes import ROUNDINGS
-from matfree_ipm.verify.terms import TermPart
 from matfree_ipm.verify.unknowns import Split, Unknowns
 from matfree_operators.base import DOUBLE, Vector
 
@@ -27,16 +34,21 @@ class Point:
     ) -> None:
         self.model, self.x, self.space = model, x, model.space
         self.lifted = lifted and u is not None
-        self.rows = Rows(model, x, y)
+        self.rows = RowsPart(model, x, y)
         self._estimates = [None if u is None else u[span] for span in model.spans()]
         self.terms: list[TermPart] = []
         for it, own in zip(model.terms, self._estimates, strict=True):
             estimate = None if it.is_quadratic and not lifted else own
             self.terms.append(TermPart(it, it.op.matvec(x) - it.target, estimate, self.space))
         self.fits = [part for part in self.terms if part.composite.is_quadratic]
-        self.separable = model.penalty.smooth and Separable(model, x)
-        parts = Linear(model, x), model.Q and Quadratic(model, x), *self.terms, self.separable
-        self.parts: list[Part] = [it for it in (*parts, self.rows) if it]
+        self.separable = model.penalty.smooth and SeparablePart(model, x)
+        parts = (
+            LinearPart(model, x),
+            model.Q and QuadraticPart(model, x),
+            *self.terms,
+            self.separable,
+        )
+        self.parts: list[ModelPart] = [it for it in (*parts, self.rows) if it]
         self.unknowns = Unknowns(model, x)
         self.value = sum(part.value for part in self.parts) + self.unknowns.value
         self.magnitude = sum(part.magnitude for part in self.parts) + self.unknowns.magnitude
@@ -51,11 +63,11 @@ class Point:
         del self.split
         self.split = self.unknowns.split(self._gradient(), unit)._replace(z=np.empty(0))
 
-    def estimated_parts(self) -> list[Part] | None:
+    def estimated_parts(self) -> list[ModelPart] | None:
         """With the estimates for the quadratic terms too; None if there are none."""
         if self.lifted:
             return self.parts
-        estimated: dict[Part, Part] = {
+        estimated: dict[ModelPart, ModelPart] = {
             part: TermPart(part.composite, part.r, own, self.space)
             for part, own in zip(self.terms, self._estimates, strict=True)
             if part in self.fits and own is not None
@@ -120,14 +132,16 @@ class Point:
         sizes += [norm(it.u * it.composite.row_norms) for it in self.terms if it not in self.fits]
         if self.separable:
             sizes.append(norm(self.separable.gradient))
-        curved = [it.gradient for it in self.parts if it in self.fits or isinstance(it, Quadratic)]
+        curved = [
+            it.gradient for it in self.parts if it in self.fits or isinstance(it, QuadraticPart)
+        ]
         if curved or self.unknowns.gradient is not None:
             own: Any = 0.0 if self.unknowns.gradient is None else self.unknowns.gradient
             sizes.append(norm(sum(curved, start=own) + model.c - model.gradient_at_zero))
         return max(sizes)
 
 
-def gradient_of(parts: list[Part]) -> Vector:
+def gradient_of(parts: list[ModelPart]) -> Vector:
     """A new vector."""
     total = parts[0].gradient.copy()
     for part in parts[1:]:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.transform import Solution
+from matfree_ipm.prepare.transform import PrimalDual
 from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import bare_kernel
 from matfree_operators.stored.matrix import from_matrix
@@ -19,14 +19,14 @@ from matfree_operators.stored.matrix import from_matrix
 CANCELLED = 1e-13
 
 
-class Columns(NamedTuple):
+class SavedColumns(NamedTuple):
     """Some columns as they stood at one step, each as a row of `entries`."""
 
     indices: Indices
     entries: Any
     c: Vector
 
-    def reduced_costs(self, solution: Solution) -> Vector:
+    def reduced_costs(self, solution: PrimalDual) -> Vector:
         gradient = solution.gradient
         costs = solution.constant(self.c) if gradient is None else gradient[self.indices]
         return np.asarray(costs - self.entries @ solution.y)
@@ -90,8 +90,8 @@ class Program:
     def transposed(self) -> Any:
         return self.A.T.tocsr()
 
-    def columns(self, indices: Indices) -> Columns:
-        return Columns(indices, self.transposed[indices], self.c[indices])
+    def columns(self, indices: Indices) -> SavedColumns:
+        return SavedColumns(indices, self.transposed[indices], self.c[indices])
 
     def activities(self) -> tuple[Activity, Activity]:
         sums = np.zeros((2, 3, self.A.shape[0]))

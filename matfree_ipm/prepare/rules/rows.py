@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm.prepare.rules.program import CANCELLED, Columns, Program
-from matfree_ipm.prepare.transform import Solution, Transform
+from matfree_ipm.prepare.rules.program import CANCELLED, Program, SavedColumns
+from matfree_ipm.prepare.transform import PrimalDual, Transform
 from matfree_operators.base import Indices, Vector
 
 # Sides that differ by this fraction are taken to agree: well below any useful tolerance.
@@ -37,9 +37,9 @@ class Tightening(NamedTuple):
 @dataclass
 class Singletons(Transform):
     tightening: Tightening
-    columns: Columns
+    columns: SavedColumns
 
-    def restore(self, solution: Solution) -> None:
+    def restore(self, solution: PrimalDual) -> None:
         step = self.tightening
         solution.y[step.rows] += step.take_over(self.columns.reduced_costs(solution)) / step.ratios
 
@@ -63,13 +63,13 @@ def singleton_rows(lp: Program) -> list[Singletons]:
 class Duplicates(Transform):
     steps: list[Tightening]
 
-    def reduce(self, solution: Solution) -> None:
+    def reduce(self, solution: PrimalDual) -> None:
         y = solution.y
         for step in self.steps:
             y[step.targets] += step.ratios * y[step.rows]
             y[step.rows] = 0.0
 
-    def restore(self, solution: Solution) -> None:
+    def restore(self, solution: PrimalDual) -> None:
         y = solution.y
         for step, owed in [(it, it.take_over(y[it.targets])) for it in self.steps]:
             y[step.rows] += owed / step.ratios
@@ -140,9 +140,9 @@ class Forcing(Transform):
     rows: Indices
     sign: float
     entries: Any
-    columns: Columns
+    columns: SavedColumns
 
-    def restore(self, solution: Solution) -> None:
+    def restore(self, solution: PrimalDual) -> None:
         z, entries = self.columns.reduced_costs(solution), self.entries
         needed = np.maximum.reduceat(
             self.sign * z[entries.indices] / entries.data, entries.indptr[:-1]

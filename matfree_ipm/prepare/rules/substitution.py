@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.prepare.rules.program import CANCELLED, Columns, Program, without_rounding
-from matfree_ipm.prepare.transform import Solution, Transform
+from matfree_ipm.prepare.rules.program import CANCELLED, Program, SavedColumns, without_rounding
+from matfree_ipm.prepare.transform import PrimalDual, Transform
 from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import bare_kernel
 
@@ -33,12 +33,12 @@ class Substitution(Transform):
     pivots: Vector
     b: Vector
     rest: Any
-    columns: Columns
+    columns: SavedColumns
 
-    def reduce(self, solution: Solution) -> None:
+    def reduce(self, solution: PrimalDual) -> None:
         solution.y[self.rows] -= self.columns.reduced_costs(solution) / self.pivots
 
-    def restore(self, solution: Solution) -> None:
+    def restore(self, solution: PrimalDual) -> None:
         x = solution.x
         x[self.columns.indices] = (solution.constant(self.b) - self.rest @ x) / self.pivots
         solution.y[self.rows] += self.columns.reduced_costs(solution) / self.pivots
@@ -63,7 +63,7 @@ def substitute(lp: Program) -> list[Substitution]:
     lp.row_lower[rows], lp.row_upper[rows] = np.minimum(*ends), np.maximum(*ends)
     A = lp.A - multiples @ rest
     lp.tidy(A.multiply(abs(A) > CANCELLED * (abs(multiples) @ abs(rest))))
-    return [Substitution(rows, pivots, b, rest, Columns(indices, columns, c))]
+    return [Substitution(rows, pivots, b, rest, SavedColumns(indices, columns, c))]
 
 
 def _pivots(lp: Program) -> tuple[Indices, Indices, Vector]:
