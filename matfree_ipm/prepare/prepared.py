@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from matfree_ipm.verify.floors import Balance
 from matfree_ipm.verify.sizes import term_sizes
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
+from matfree_operators.stored.matrix import from_matrix
 
 
 class Prepared:
@@ -40,7 +42,9 @@ class Prepared:
         """After the rules of a large stored LP, if it is one."""
         if not (rules := lp_rules(self._presolved.model, budget)):
             return self
-        presolved = presolve(self._presolved, rules, budget)
+        # These rules rewrite A, so from here on it is a matrix of ours and not the user's operator.
+        model = replace(self._presolved.model, A=from_matrix(self._presolved.model.A.stored()))
+        presolved = presolve(self._presolved.then(model), rules, budget)
         other = copy(self)
         other.unreduced = self
         other._use(presolved, Equilibration(presolved.model, budget))

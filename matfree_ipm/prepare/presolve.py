@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.rules.columns import dominated_columns, empty_columns, tight_rows
+from matfree_ipm.prepare.rules.columns import dominated_columns
 from matfree_ipm.prepare.rules.program import Program
 from matfree_ipm.prepare.rules.rows import (
     CONSISTENT,
@@ -30,15 +30,13 @@ from matfree_operators.base import Indices, Vector
 # A rule changes the program, and returns the transforms that a solution must go back through.
 Rule = Callable[[Program], Sequence[Transform]]
 
-BASIC_RULES: tuple[Rule, ...] = (singleton_rows, duplicate_rows, empty_columns)
+BASIC_RULES: tuple[Rule, ...] = (singleton_rows, duplicate_rows)
 LP_RULES: tuple[Rule, ...] = (
     forcing_rows,
     dominated_columns,
-    tight_rows,
     substitute,
     singleton_rows,
     redundant_sides,
-    duplicate_rows,
 )
 # Larger dense matrices are not worth a sparse copy, since no rule is likely to apply.
 MOST_DENSE_ENTRIES = 10**6

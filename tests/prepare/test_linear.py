@@ -8,12 +8,12 @@ from scipy.optimize import linprog
 
 import matfree_ipm as mf
 from matfree_ipm.prepare import presolve
-from matfree_ipm.prepare.presolve import LP_RULES as RULES
 from matfree_ipm.prepare.rules import substitution
 from matfree_ipm.prepare.transform import Transformed
 from tests import planted
 
 INF = np.inf
+RULES = tuple(dict.fromkeys(presolve.LP_RULES + presolve.BASIC_RULES))
 
 
 def reducible(seed, m=30, n=40):

@@ -1,4 +1,4 @@
-"""The rules that follow from the signs of the multipliers. They leave nothing to undo."""
+"""The rule that fixes columns. It leaves nothing to undo."""
 
 from __future__ import annotations
 
@@ -8,23 +8,6 @@ from matfree_ipm.prepare.rules.program import Program
 from matfree_ipm.prepare.transform import Transform
 
 
-def empty_columns(lp: Program) -> list[Transform]:
-    """A variable that has only a linear cost is fixed at its better bound, if that is finite."""
-    model = lp.model
-    if model.terms or model.penalty.smooth or (model.Q and model.Q.op.stored() is None):
-        return []
-    alone = lp.kept & np.logical_not(model.penalty.is_coercive)
-    alone[lp.A.indices] = False
-    if model.Q is not None:
-        alone &= model.Q.diagonal == 0
-    columns = np.flatnonzero(alone)
-    best = np.where(lp.c[columns] == 0, 0.0, np.copysign(np.inf, -lp.c[columns]))
-    best = np.clip(best, lp.lower[columns], lp.upper[columns])
-    finite = np.isfinite(best)
-    lp.lower[columns[finite]] = lp.upper[columns[finite]] = best[finite]
-    return []
-
-
 def dominated_columns(lp: Program) -> list[Transform]:
     """A column that neither its cost nor any row keeps from a finite bound is fixed there."""
     A, (has_lower, has_upper) = lp.A, (np.repeat(np.isfinite(it), lp.lengths) for it in lp.sides)
@@ -32,17 +15,4 @@ def dominated_columns(lp: Program) -> list[Transform]:
         goes = lp.kept & (sign * lp.c >= 0) & np.isfinite(bound)
         goes[A.indices[np.where(sign * A.data > 0, has_lower, has_upper)]] = False
         other[goes] = bound[goes]
-    return []
-
-
-def tight_rows(lp: Program) -> list[Transform]:
-    """A row that is all that holds a column back from an infinite gain is an equation."""
-    by_column = lp.transposed
-    unbounded = np.where(lp.c > 0, lp.lower, -lp.upper) == -np.inf
-    columns = np.flatnonzero((np.diff(by_column.indptr) == 1) & (lp.c != 0) & unbounded)
-    first = by_column.indptr[columns]
-    rows, falls = by_column.indices[first], by_column.data[first] * lp.c[columns] > 0
-    for chosen, side, other in ((falls, *lp.sides), (~falls, *lp.sides[::-1])):
-        tight = rows[chosen & np.isfinite(side[rows])]
-        other[tight] = side[tight]
     return []
