@@ -29,7 +29,8 @@ class Prepared:
         self.original = original
         self.unreduced: Prepared | None = None
         self._rules = basic_rules(original, budget)
-        presolved = presolve(Transformed(original), self._rules, budget)
+        with budget.unhurried():  # a warm start that is optimal needs its floors at any time limit
+            presolved = presolve(Transformed(original), self._rules, budget)
         self._use(presolved, Equilibration(presolved.model, budget))
 
     def _use(self, presolved: Transformed, scaling: Equilibration) -> None:
