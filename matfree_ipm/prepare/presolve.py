@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.rules.columns import dominated_columns, substitute
+from matfree_ipm.prepare.rules.columns import dominated_columns, empty_columns, substitute
 from matfree_ipm.prepare.rules.program import Program
 from matfree_ipm.prepare.rules.rows import (
     CONSISTENT,
@@ -29,7 +29,7 @@ from matfree_operators.base import Indices, Vector
 # A rule changes the program, and returns the transforms that a solution must go back through.
 Rule = Callable[[Program], Sequence[Transform]]
 
-BASIC_RULES: tuple[Rule, ...] = (singleton_rows, duplicate_rows)
+BASIC_RULES: tuple[Rule, ...] = (singleton_rows, duplicate_rows, empty_columns)
 LP_RULES: tuple[Rule, ...] = (
     forcing_rows,
     dominated_columns,
