@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from matfree_ipm.driver.stops import translating_stops
 from matfree_ipm.model.result import Interrupted, Record, Result, Status
 from matfree_ipm.model.settings import Settings
+from matfree_operators.foreign.guard import OperatorError
 
 Answer = TypeVar("Answer")
 AnyRecord = TypeVar("AnyRecord", bound=Record)
@@ -37,7 +38,7 @@ class Series:
         keywords = self._keywords | changes
         if (limit := self.settings.time_limit) is not None:
             keywords["time_limit"] = max(limit - self.seconds, 0.0)
-        with translating_stops(self._count):
+        with _translating_stops(self._count):
             return self._count(self._solve(problem, **keywords))
 
     def go_on(self, problem: Any, **changes: Any) -> Result:
@@ -67,7 +68,7 @@ class Series:
 
         if (callback := self.settings.callback) is not None:
             changes["callback"] = lambda state: callback(continued(state))
-        with translating_stops(with_totals):
+        with _translating_stops(with_totals):
             return with_totals(self.solve(problem, **changes))
 
     def _count(self, result: Result) -> Result:
@@ -85,7 +86,7 @@ def combined(results: Iterable[Result], combine: Callable[[list[Result]], Answer
     """
     done: list[Result] = []
     try:
-        with translating_stops(lambda last: combine([*done, last])):
+        with _translating_stops(lambda last: combine([*done, last])):
             for result in results:
                 done.append(result)
                 if result.status in (Status.TIME_LIMIT, Status.STOPPED):
@@ -95,3 +96,14 @@ def combined(results: Iterable[Result], combine: Callable[[list[Result]], Answer
             raise
         raise Interrupted(combine(done)) from None
     return combine(done)
+
+
+@contextmanager
+def _translating_stops(translate: Callable[[Result], Any]) -> Iterator[None]:
+    """Translate the best iterate that Ctrl-C or a failed operator carries out of a solve."""
+    try:
+        yield
+    except (Interrupted, OperatorError) as stop:
+        if stop.result is not None:
+            stop.result = translate(stop.result)
+        raise

@@ -2,50 +2,33 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from matfree_ipm.driver.stops import translating_stops
+from matfree_ipm.driver.series import Series, combined
 from matfree_ipm.model.problem import Problem
-from matfree_ipm.model.result import Interrupted, Residuals, Result, StackedResult, Status
-from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.result import Residuals, Result, StackedResult, Status
 
-# The constraints do not depend on d, so a proof that they conflict holds for every column.
-ENDS_THE_STACK = (Status.TIME_LIMIT, Status.STOPPED, Status.INFEASIBLE)
+ENDS_THE_STACK = (Status.TIME_LIMIT, Status.STOPPED, Status.INFEASIBLE, Status.INTERRUPTED)
 
 
 def solve_stack(
     problem: Problem, keywords: dict[str, Any], solve: Callable[..., Result]
 ) -> StackedResult:
     """Each column is solved and verified alone, so that a loud one cannot hide a faint one."""
-    settings, count = Settings.from_keywords(keywords), problem.stack_size
-    if settings.checkpoint is not None:
-        raise ValueError("d has several columns, which make several solves: give no checkpoint")
-    starts, began = _starts(settings.warm_start, count), time.perf_counter()
-    results: list[Result] = []
+    series, count = Series(solve, keywords), problem.stack_size
+    series.refuse_checkpoint("a d with several columns")
 
-    def stacked(*last: Result) -> StackedResult:
-        return _stacked([*results, *last], count, time.perf_counter() - began)
+    def results() -> Iterator[Result]:
+        for k, start in enumerate(_starts(series.settings.warm_start, count)):
+            yield (result := series.solve(problem.for_column(k), warm_start=start))
+            # The constraints do not depend on d, so their conflict holds for every column.
+            if result.status == Status.INFEASIBLE:
+                return
 
-    try:
-        for k, start in enumerate(starts):
-            changes = {"warm_start": start}
-            if settings.time_limit is not None:
-                changes["time_limit"] = max(settings.time_limit - (time.perf_counter() - began), 0)
-            with translating_stops(stacked):
-                results.append(solve(problem.for_column(k), **keywords | changes))
-            if results[-1].status in ENDS_THE_STACK:
-                break
-    except KeyboardInterrupt as stop:  # between two solves, the finished ones must not be lost
-        if isinstance(stop, Interrupted) or not results:
-            raise
-        message = f"Interrupted after {len(results)} of {count} columns."
-        raise Interrupted(replace(stacked(), status=Status.INTERRUPTED, message=message)) from None
-    return stacked()
+    return combined(results(), lambda done: _stacked(done, count, series.seconds))
 
 
 def _starts(start: Any, count: int) -> list[Any]:
@@ -70,12 +53,15 @@ def _stacked(results: list[Result], count: int, seconds: float) -> StackedResult
 
     failed = [k for k, it in enumerate(results) if it.status != Status.OPTIMAL]
     telling = results[failed[-1] if failed else -1]
-    message = f"Optimal in each of {count} columns."
+    status, message = telling.status, f"Optimal in each of {count} columns."
     if failed:
         message = f"{len(results) - len(failed)} of {count} columns are optimal. "
         message += f"In column {failed[-1]}: {telling.message}"
+    if len(results) < count and results[-1].status not in ENDS_THE_STACK:  # Ctrl-C between solves
+        status = Status.INTERRUPTED
+        message = f"Interrupted after {len(results)} of {count} columns."
     return StackedResult(
-        status=telling.status,
+        status=status,
         message=message,
         x=stack("x"),
         y=stack("y"),
