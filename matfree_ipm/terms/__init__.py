@@ -4,16 +4,14 @@ A term is a convex function of the residual r = op x − target. Pass a list of 
 `Problem` or `least_squares`.
 """
 
-from matfree_ipm.terms.euclidean_ball import EuclideanBall
+from matfree_ipm.terms.balls import EuclideanBall, L1Ball
 from matfree_ipm.terms.huber import Huber
-from matfree_ipm.terms.l1 import L1
-from matfree_ipm.terms.l1_ball import L1Ball
 from matfree_ipm.terms.l2 import L2
-from matfree_ipm.terms.l21 import L21
 from matfree_ipm.terms.linf import Linf
 from matfree_ipm.terms.poisson import Poisson
 from matfree_ipm.terms.reformulation import Reformulation, Variables
 from matfree_ipm.terms.smooth import SmoothTerm
+from matfree_ipm.terms.sum_of_norms import L1, L21
 from matfree_ipm.terms.term import Term
 from matfree_ipm.terms.total_variation import TV
 

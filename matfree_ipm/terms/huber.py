@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.runtime import vectors
-from matfree_ipm.terms.l1 import L1
 from matfree_ipm.terms.l2 import L2
 from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.sum_of_norms import L1
 from matfree_ipm.terms.term import Array, Term
 
 

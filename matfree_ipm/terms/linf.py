@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.terms.balls import project
 from matfree_ipm.terms.barriers.maximum import Maximum
-from matfree_ipm.terms.l1_ball import project
 from matfree_ipm.terms.reformulation import Reformulation, Variables
 from matfree_ipm.terms.term import ROUNDING, Array, Term
 
