@@ -18,7 +18,7 @@ from matfree_operators.foreign.adapters import Adapter
 from matfree_operators.foreign.guard import COMPLEX, REAL, Guarded
 from matfree_operators.foreign.probes import (
     PROBE_SEED,
-    Sample,
+    Probe,
     check_products,
     has_imaginary_part,
 )
@@ -112,5 +112,5 @@ def adjoint_test(op: Operator, name: str, symmetric: bool, space: DistributedSpa
     """`check_products` on the whole vectors."""
     y, x = (space.random.standard_normal(size) for size in op.shape)
     mirror = op.matvec if symmetric else op.rmatvec
-    forward, adjoint = Sample(op.matvec, x, op.matvec(x)), Sample(mirror, y, mirror(y))
+    forward, adjoint = Probe(op.matvec, x, op.matvec(x)), Probe(mirror, y, mirror(y))
     return check_products(forward, adjoint, name, symmetric, space)

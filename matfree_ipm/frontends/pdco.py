@@ -159,7 +159,7 @@ def pdco(
         x0 = _guess(A, 1, start, "warm_start")
     settings = _settings(options, A) | settings
     x = np.r_[np.zeros(n) if x0 is None else x0, D2 * (0 if y0 is None else y0)]
-    start = None if x0 is None and y0 is None else sqp.Point(x, y0)
+    start = None if x0 is None and y0 is None else sqp.Guess(x, y0)
     function = _Objective(objective, A).expansion
 
     def minimum(problem: Problem, settings: dict[str, Any]) -> Result:
@@ -167,7 +167,7 @@ def pdco(
             try:
                 return solve(problem, warm_start=start, **settings)
             except _FullHessian:
-                inside = sqp.Point(_inside(x, problem, _MARGIN * xsize), y0)
+                inside = sqp.Guess(_inside(x, problem, _MARGIN * xsize), y0)
                 rest = problem.replace(separable=None)
                 return sqp.minimize(function, rest, inside, zsize / xsize, settings)
 

@@ -35,7 +35,7 @@ TIGHTER = 0.1
 MOST_STALLS = 3
 
 
-class Point(NamedTuple):
+class Guess(NamedTuple):
     """A start, with or without multipliers."""
 
     x: Vector
@@ -51,7 +51,7 @@ def strictly_inside(x: Vector, problem: Problem) -> Vector:
 def minimize(
     function: Callable[[Vector], Expansion],
     problem: Problem,
-    start: Point,
+    start: Guess,
     curvature: float,
     settings: dict[str, Any],
 ) -> Result:
@@ -77,7 +77,7 @@ def minimize(
         if target is None:
             method.damping = max(RELAXATION * method.damping, curvature)
         else:
-            result = method.verify(Point(target, program.y))
+            result = method.verify(Guess(target, program.y))
         stalls = 0 if target is not None and program.status == Status.OPTIMAL else stalls + 1
         if stalls == MOST_STALLS and result.status != Status.OPTIMAL:
             result = replace(result, status=Status.STALLED)
@@ -105,7 +105,7 @@ class _Newton:
             raise ValueError("the objective is not finite at the start: give x0, or tighter bounds")
         self.damping = 0.0
 
-    def verify(self, point: Point) -> Result:
+    def verify(self, point: Guess) -> Result:
         """Test a point by a solve of no iterations, whose status is a limit if the point fails.
 
         That solve may look at other points, so it is given the function's tangent.
@@ -172,8 +172,10 @@ class _Newton:
         """
         problem, x, step = self._problem, self.x, program.x
         value, gradient, hessian = self._expansion
-        room = np.where(step > 0, problem.upper - x, x - problem.lower)
-        longest = 1 / np.max(np.abs(step[room > 0]) / (TO_BOUNDARY * room[room > 0]), initial=1.0)
+        distance = np.where(step > 0, problem.upper - x, x - problem.lower)
+        longest = 1 / np.max(
+            np.abs(step[distance > 0]) / (TO_BOUNDARY * distance[distance > 0]), initial=1.0
+        )
         # The program's optimality conditions give the Lagrangian's rate of descent.
         squares = problem.l2 @ step**2
         descent = step @ (hessian @ step) + squares + self.damping * (step @ step)

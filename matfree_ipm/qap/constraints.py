@@ -18,7 +18,7 @@ import numpy as np
 
 from matfree_ipm.qap import kernels
 from matfree_ipm.qap.base import RelaxationOperator, flat
-from matfree_ipm.qap.lanes import SIDE
+from matfree_ipm.qap.lanes import LANES
 from matfree_ipm.qap.links import Links, link_sources, with_assignment_rows
 from matfree_ipm.qap.tiles import pack_columns, padded
 from matfree_ipm.runtime.space import Space
@@ -41,7 +41,7 @@ COLUMN_WORK, ROW_WORK = 0.25, 0.6
 _CACHE_LINE = 64
 _NOTHING = np.empty(0)
 
-Sweep = Callable[[Vector, Vector], None]  # of the multipliers, and of the room for the rows
+Sweep = Callable[[Vector, Vector], None]  # of the multipliers, and of a buffer for the rows
 
 
 def relaxation_shape(n: int) -> tuple[int, int]:
@@ -67,7 +67,7 @@ class AdamsJohnson(RelaxationOperator):
         self._places = np.searchsorted(self.facilities, self.pairs)
         self._sources = with_assignment_rows(n, link_sources(n, self.pairs))
         # The first and the last + 1 of the places that i has, and then of those that k has.
-        first = self._places.min(axis=0, initial=n) // SIDE * SIDE
+        first = self._places.min(axis=0, initial=n) // LANES * LANES
         last = self._places[:, 0].max(initial=-1) + 1, self.facilities.size
         self._reach = np.column_stack((first, last)).ravel()
         self.shape = (
@@ -95,7 +95,7 @@ class AdamsJohnson(RelaxationOperator):
         self._sweep(kernels.ADJOINT, x[: self.cells], x[self.cells :])(y, _NOTHING)
 
     def gram_into(self, theta: Vector, factor: float = 1.0, dtype: Any = np.float64) -> Sweep:
-        """As `gram` of `factor` Θ, for a caller that has the room for each product."""
+        """As `gram` of `factor` Θ, for a caller that has a buffer for each product."""
         theta = flat(theta, self.shape[1])
         packed = _aligned(len(self.pairs) * padded(self.n) ** 2, dtype)
         pack_columns(theta[self.cells :], factor, self.n, len(self.pairs), packed)
@@ -124,7 +124,7 @@ class AdamsJohnson(RelaxationOperator):
         jobs, dtype = jobs_for(self.shape[1]), y.dtype
         inputs = 0 if mode == kernels.FORWARD else self.shape[0]
         outputs = 0 if mode == kernels.ADJOINT else self.shape[0]
-        strips = _aligned(2 * jobs * 2 * SIDE * padded(self.n) ** 2, dtype).reshape(2 * jobs, -1)
+        strips = _aligned(2 * jobs * 2 * LANES * padded(self.n) ** 2, dtype).reshape(2 * jobs, -1)
         strips.fill(0.0)
         spare = np.empty((jobs - 1, outputs), dtype)
         head = mode, self.n, self._places.ravel(), self._sources, self._reach, self.link, x, y

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from matfree_ipm.qap.lanes import (
     AREA,
-    SIDE,
+    LANES,
     add_to,
     load_row,
     load_tile,
@@ -46,34 +46,34 @@ def _sweep_strip(
     width = padded(n)
     for pair in range(start, stop):
         row = 2 * pair
-        of_i, of_k = pairs[row] * SIDE * width, (width + pairs[row + 1]) * SIDE * width
+        of_i, of_k = pairs[row] * LANES * width, (width + pairs[row + 1]) * LANES * width
         by_j = n * (n - 1) * held + row * n + top
         by_l = by_j - top + n
         total = zero_tile(y)
         if mode == FUSED:
             down = transpose(repeat(load_row(v, by_j)))
-            for el in range(0, n, SIDE):
-                turned = load_tile(duals, of_i + SIDE * el) + load_tile(duals, of_k + SIDE * el)
+            for el in range(0, n, LANES):
+                turned = load_tile(duals, of_i + LANES * el) + load_tile(duals, of_k + LANES * el)
                 tile = load_tile(y, at) * (turned + (down + repeat(load_row(v, by_l + el))))
-                add_to(sums, of_i + SIDE * el, tile)
-                add_to(sums, of_k + SIDE * el, tile)
+                add_to(sums, of_i + LANES * el, tile)
+                add_to(sums, of_k + LANES * el, tile)
                 add_to(out, by_l + el, column_sums(tile))
                 total = total + tile
                 at += AREA
             add_to(out, by_j, column_sums(transpose(total)))
         elif mode == FORWARD:
-            for el in range(0, n, SIDE):
+            for el in range(0, n, LANES):
                 prefetch_columns(y, n, pair, top, el)
                 tile = load_columns(y, n, pair, top, el)
-                add_to(sums, of_i + SIDE * el, tile)
-                add_to(sums, of_k + SIDE * el, tile)
+                add_to(sums, of_i + LANES * el, tile)
+                add_to(sums, of_k + LANES * el, tile)
                 add_to(out, by_l + el, column_sums(tile))
                 total = total + tile
             add_to(out, by_j, column_sums(transpose(total)))
         else:
             down = transpose(repeat(load_row(v, by_j)))
-            for el in range(0, n, SIDE):
-                turned = load_tile(duals, of_i + SIDE * el) + load_tile(duals, of_k + SIDE * el)
+            for el in range(0, n, LANES):
+                turned = load_tile(duals, of_i + LANES * el) + load_tile(duals, of_k + LANES * el)
                 tile = turned + (down + repeat(load_row(v, by_l + el)))
                 store_columns(y, n, pair, top, el, tile)
 
@@ -101,10 +101,10 @@ def product(
     else:
         gram_x(x, v, n, sources, link, out)
 
-    task, end = span(padded(n) // SIDE * count, job, jobs)
+    task, end = span(padded(n) // LANES * count, job, jobs)
     while task < end:
-        top, start = task // count * SIDE, task % count
-        stop, at = min(count, start + end - task), task * SIDE * padded(n)
+        top, start = task // count * LANES, task % count
+        stop, at = min(count, start + end - task), task * LANES * padded(n)
         if mode != FORWARD:
             move_strip(v, duals, n, reach, top, mode == FORWARD)
         if mode != ADJOINT:

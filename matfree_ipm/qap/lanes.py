@@ -19,7 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from matfree_ipm.qap import plain_lanes as plain
 from matfree_operators.jit.interpreted import interpreted_as
 
-SIDE, AREA = plain.SIDE, plain.AREA
+LANES, AREA = plain.LANES, plain.AREA
 _ALIGN = 4  # a row may start at any number
 
 
@@ -84,13 +84,13 @@ def _shuffler(picks: Sequence[int]) -> Any:
     return intrinsic(lambda typing, lanes: (Lanes(len(picks), lanes.dtype)(lanes), emit))
 
 
-load_row = interpreted_as(plain.load_row)(_loader(SIDE))
+load_row = interpreted_as(plain.load_row)(_loader(LANES))
 load_tile = interpreted_as(plain.load_tile)(_loader(AREA))
 repeat = interpreted_as(plain.repeat)(
-    _shuffler([column for _ in range(SIDE) for column in range(SIDE)])
+    _shuffler([column for _ in range(LANES) for column in range(LANES)])
 )
 transpose = interpreted_as(plain.transpose)(
-    _shuffler([SIDE * row + column for column in range(SIDE) for row in range(SIDE)])
+    _shuffler([LANES * row + column for column in range(LANES) for row in range(LANES)])
 )
 
 
@@ -150,7 +150,7 @@ def stack(typing: Any, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Any:
     """The tile with these four rows."""
 
     def emit(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
-        top, bottom = (_shuffle(builder, rows[r], rows[r + 1], range(2 * SIDE)) for r in (0, 2))
+        top, bottom = (_shuffle(builder, rows[r], rows[r + 1], range(2 * LANES)) for r in (0, 2))
         return _shuffle(builder, top, bottom, range(AREA))
 
     return Lanes(AREA, a.dtype)(a, b, c, d), emit
@@ -162,17 +162,17 @@ def unstack(typing: Any, tile: Lanes) -> Any:
     """The four rows of a tile."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        spans = (range(start, start + SIDE) for start in range(0, AREA, SIDE))
+        spans = (range(start, start + LANES) for start in range(0, AREA, LANES))
         rows = [_shuffle(builder, values[0], values[0], span) for span in spans]
         return context.make_tuple(builder, signature.return_type, rows)
 
-    return types.UniTuple(Lanes(SIDE, tile.dtype), SIDE)(tile), emit
+    return types.UniTuple(Lanes(LANES, tile.dtype), LANES)(tile), emit
 
 
 def _call_masked(builder: Any, name: str, returns: Any, head: list[Any], tail: list[Any]) -> Any:
     """Call LLVM's masked load or store. The low bits of tail[0] are the mask."""
     mask = builder.bitcast(
-        builder.trunc(tail[0], ir.IntType(SIDE)), ir.VectorType(ir.IntType(1), SIDE)
+        builder.trunc(tail[0], ir.IntType(LANES)), ir.VectorType(ir.IntType(1), LANES)
     )
     arguments = [*head, ir.Constant(ir.IntType(32), _ALIGN), mask, *tail[1:]]
     return _call(builder, f"llvm.masked.{name}", returns, arguments)
@@ -184,12 +184,12 @@ def load_some(typing: Any, array: Any, at: Any, bits: Any) -> Any:
     """The row with array[at + r] where bit r is set, and zero elsewhere."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, signature, values, SIDE)
+        pointer = _pointer(context, builder, signature, values, LANES)
         zeros = ir.Constant(context.get_value_type(signature.return_type), None)
-        name = f"load.v{SIDE}f{array.dtype.bitwidth}"
+        name = f"load.v{LANES}f{array.dtype.bitwidth}"
         return _call_masked(builder, name, zeros.type, [pointer], [values[2], zeros])
 
-    return Lanes(SIDE, array.dtype)(array, types.intp, types.intp), emit
+    return Lanes(LANES, array.dtype)(array, types.intp, types.intp), emit
 
 
 @interpreted_as(plain.store_some)
@@ -198,8 +198,8 @@ def store_some(typing: Any, array: Any, at: Any, bits: Any, row: Lanes) -> Any:
     """Write row[r] to array[at + r] where bit r is set."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, signature, values, SIDE)
-        name = f"store.v{SIDE}f{array.dtype.bitwidth}"
+        pointer = _pointer(context, builder, signature, values, LANES)
+        name = f"store.v{LANES}f{array.dtype.bitwidth}"
         _call_masked(builder, name, ir.VoidType(), [values[3], pointer], [values[2]])
 
     return types.void(array, types.intp, types.intp, row), emit

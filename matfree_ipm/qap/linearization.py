@@ -77,12 +77,12 @@ class Relaxation(Problem):
 
         The bound is a sum of fewer than 8 n² multipliers and costs, and each of them passes through
         fewer than 4 n + 8 roundings of at most eps / 2. The second level adds 2 n³ multipliers and
-        n roundings. The other half of eps is room for a solver that scales y and A'y on the way.
+        n roundings. The other half of eps allows for a solver that scales y and A'y on the way.
         """
         n, (flow, distance, linear) = len(self.flow), (np.abs(it).max() for it in self.instance)
-        terms, roundings = (8 + 2 * n, 5 * n + 8) if self._second else (8, 4 * n + 8)
+        summands, roundings = (8 + 2 * n, 5 * n + 8) if self._second else (8, 4 * n + 8)
         largest = np.max([largest_multiplier, flow * distance, linear])
-        return float(terms * n * n * roundings * np.finfo(float).eps * largest)
+        return float(summands * n * n * roundings * np.finfo(float).eps * largest)
 
 
 def relaxation(flow: Any, distance: Any, level: int = 1, *, linear: Any = None) -> Relaxation:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.qap.base import RelaxationOperator
-from matfree_ipm.qap.lanes import SIDE, add_to, load_row, load_some, store, store_some
+from matfree_ipm.qap.lanes import LANES, add_to, load_row, load_some, store, store_some
 from matfree_ipm.qap.tiles import padded
 from matfree_ipm.runtime.space import Space
 from matfree_operators.base import CALL_WORK, Indices, Operator, Product, Vector
@@ -39,7 +39,7 @@ class Links(RelaxationOperator):
 
     @property
     def work(self) -> float:
-        return CALL_WORK + self.shape[0] / SIDE
+        return CALL_WORK + self.shape[0] / LANES
 
     def scaled_gram(self, theta: Vector, factor: float, dtype: Any) -> Product:
         weights = (factor * theta).astype(dtype)
@@ -95,10 +95,10 @@ def fold_table(table: Vector, n: int, link: float, x: Vector) -> None:
 def forward_x(x: Vector, n: int, sources: Indices, link: float, out: Vector) -> None:
     """Write the product of these columns with x to the lines of `out`."""
     table, width = tabulate(x, n, link), padded(n)
-    last = width - SIDE
+    last = width - LANES
     for line in range(len(sources)):
         at, to = sources[line] * width, line * n
-        for j in range(0, last, SIDE):
+        for j in range(0, last, LANES):
             store(out, to + j, load_row(table, at + j))
         store_some(out, to + last, (1 << n - last) - 1, load_row(table, at + last))
 
@@ -107,10 +107,10 @@ def forward_x(x: Vector, n: int, sources: Indices, link: float, out: Vector) -> 
 def adjoint_x(v: Vector, n: int, sources: Indices, link: float, x: Vector) -> None:
     """Write their part of A'v to x."""
     table, width = empty_table(n, v), padded(n)
-    last = width - SIDE
+    last = width - LANES
     for line in range(len(sources)):
         to, at = sources[line] * width, line * n
-        for j in range(0, last, SIDE):
+        for j in range(0, last, LANES):
             add_to(table, to + j, load_row(v, at + j))
         add_to(table, to + last, load_some(v, at + last, (1 << n - last) - 1))
     fold_table(table, n, link, x)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-SIDE = 4  # the doubles in a 256-bit register
-AREA = SIDE * SIDE
+LANES = 4  # the doubles in a 256-bit register
+AREA = LANES * LANES
 
 
 def load_row(array: Any, at: int) -> Any:
-    return array[at : at + SIDE].copy()
+    return array[at : at + LANES].copy()
 
 
 def load_tile(array: Any, at: int) -> Any:
@@ -19,11 +19,11 @@ def load_tile(array: Any, at: int) -> Any:
 
 
 def repeat(row: Any) -> Any:
-    return np.tile(row, SIDE)
+    return np.tile(row, LANES)
 
 
 def transpose(tile: Any) -> Any:
-    return tile.reshape(SIDE, SIDE).T.ravel()
+    return tile.reshape(LANES, LANES).T.ravel()
 
 
 def zero_tile(array: Any) -> Any:
@@ -47,14 +47,14 @@ def stack(*rows: Any) -> Any:
 
 
 def unstack(tile: Any) -> Any:
-    return tuple(tile.reshape(SIDE, SIDE))
+    return tuple(tile.reshape(LANES, LANES))
 
 
 def load_some(array: Any, at: int, bits: int) -> Any:
-    return np.array([array[at + r] if bits >> r & 1 else 0 for r in range(SIDE)], array.dtype)
+    return np.array([array[at + r] if bits >> r & 1 else 0 for r in range(LANES)], array.dtype)
 
 
 def store_some(array: Any, at: int, bits: int, row: Any) -> None:
-    for r in range(SIDE):
+    for r in range(LANES):
         if bits >> r & 1:
             array[at + r] = row[r]

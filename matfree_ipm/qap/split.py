@@ -21,7 +21,7 @@ from matfree_ipm.distributed.space import DistributedSpace
 from matfree_ipm.qap.base import RelaxationOperator, flat
 from matfree_ipm.qap.constraints import AdamsJohnson, divide_pairs
 from matfree_ipm.qap.instance import Instance
-from matfree_ipm.qap.lanes import SIDE, add_to, load_row, store
+from matfree_ipm.qap.lanes import LANES, add_to, load_row, store
 from matfree_ipm.qap.linearization import Relaxation, require_room
 from matfree_ipm.qap.links import (
     Links,
@@ -65,7 +65,7 @@ class SplitConstraints(RelaxationOperator):
         self._own_locations = n * moves.count
         # The block's location rows, by the rank that holds them, and then its pair rows.
         self._ends = list(accumulate(it * self.block.facilities.size for it in moves.counts))
-        # Of this rank's location rows: those that each rank needs, and room for them on the way.
+        # Of this rank's location rows: those that each rank needs, and buffers for them on the way.
         facilities = [np.unique(its) for its in pairs]
         self._runs = [_runs(its) for its in facilities]
         self._parcels = [np.empty(moves.count * its.size) for its in facilities]
@@ -203,15 +203,15 @@ def _move_runs(v: Vector, line: int, runs: Indices, parcel: Vector, at: int, out
 
 @inlined
 def _copy(target: Vector, to: int, source: Vector, start: int, count: int) -> None:
-    for entry in range(0, count - SIDE + 1, SIDE):
+    for entry in range(0, count - LANES + 1, LANES):
         store(target, to + entry, load_row(source, start + entry))
-    for entry in range(count - count % SIDE, count):
+    for entry in range(count - count % LANES, count):
         target[to + entry] = source[start + entry]
 
 
 @inlined
 def _add(target: Vector, to: int, source: Vector, start: int, count: int) -> None:
-    for entry in range(0, count - SIDE + 1, SIDE):
+    for entry in range(0, count - LANES + 1, LANES):
         add_to(target, to + entry, load_row(source, start + entry))
-    for entry in range(count - count % SIDE, count):
+    for entry in range(count - count % LANES, count):
         target[to + entry] += source[start + entry]

@@ -14,7 +14,7 @@ from numba.extending import register_jitable
 
 from matfree_ipm.qap.lanes import (
     AREA,
-    SIDE,
+    LANES,
     add_to,
     load_row,
     load_some,
@@ -38,8 +38,8 @@ _FIRST_COLUMN, _BELOW_DIAGONAL, _ABOVE_DIAGONAL = 0x1111, 0x7310, 0x08CE
 
 @inlined
 def padded(n: int) -> int:
-    """The least multiple of a tile's side that holds n."""
-    return (n + SIDE - 1) // SIDE * SIDE
+    """The least multiple of LANES that holds n."""
+    return (n + LANES - 1) // LANES * LANES
 
 
 @inlined
@@ -52,17 +52,17 @@ def column_sums(tile: Any) -> Any:
 @inlined
 def _inside(n: int, j: int, el: int) -> int:
     """The mask of the entries of tile (j, l) that are not padding."""
-    rows, columns = min(SIDE, n - j), min(SIDE, n - el)
-    return ((1 << SIDE * rows) - 1) & (_FIRST_COLUMN * ((1 << columns) - 1))
+    rows, columns = min(LANES, n - j), min(LANES, n - el)
+    return ((1 << LANES * rows) - 1) & (_FIRST_COLUMN * ((1 << columns) - 1))
 
 
 @inlined
 def _load_masked(y: Vector, at: int, stride: int, mask: int) -> Any:
     return stack(
         load_some(y, at, mask),
-        load_some(y, at + stride, mask >> SIDE),
-        load_some(y, at + 2 * stride, mask >> 2 * SIDE),
-        load_some(y, at + 3 * stride, mask >> 3 * SIDE),
+        load_some(y, at + stride, mask >> LANES),
+        load_some(y, at + 2 * stride, mask >> 2 * LANES),
+        load_some(y, at + 3 * stride, mask >> 3 * LANES),
     )
 
 
@@ -70,9 +70,9 @@ def _load_masked(y: Vector, at: int, stride: int, mask: int) -> Any:
 def _store_masked(y: Vector, at: int, stride: int, mask: int, tile: Any) -> None:
     a, b, c, d = unstack(tile)
     store_some(y, at, mask, a)
-    store_some(y, at + stride, mask >> SIDE, b)
-    store_some(y, at + 2 * stride, mask >> 2 * SIDE, c)
-    store_some(y, at + 3 * stride, mask >> 3 * SIDE, d)
+    store_some(y, at + stride, mask >> LANES, b)
+    store_some(y, at + 2 * stride, mask >> 2 * LANES, c)
+    store_some(y, at + 3 * stride, mask >> 3 * LANES, d)
 
 
 @inlined
@@ -88,7 +88,7 @@ def load_columns(y: Vector, n: int, pair: int, j: int, el: int) -> Any:
 @inlined
 def prefetch_columns(y: Vector, n: int, pair: int, j: int, el: int) -> None:
     """A tile's share of a later pair's strip, which is too far on for the processor to guess."""
-    at = ((pair + PAIRS_AHEAD) * n + j) * (n - 1) + SIDE * el
+    at = ((pair + PAIRS_AHEAD) * n + j) * (n - 1) + LANES * el
     prefetch(y, at)
     prefetch(y, at + AREA // 2)
 
@@ -105,11 +105,11 @@ def store_columns(y: Vector, n: int, pair: int, j: int, el: int, tile: Any) -> N
 
 
 @inlined
-def _location_rows(n: int, held: int, side: int, j: int, el: int) -> int:
-    """Where the `held` location rows of (j, l) start, or those of (l, j) on side 1."""
+def _location_rows(n: int, held: int, half: int, j: int, el: int) -> int:
+    """Where the `held` location rows of (j, l) start, or those of (l, j) in half 1."""
     if j == el or el >= n:
         return 0
-    here, there = (j, el) if side == 0 else (el, j)
+    here, there = (j, el) if half == 0 else (el, j)
     return (here * (n - 1) + there - (there > here)) * held
 
 
@@ -117,21 +117,21 @@ def _location_rows(n: int, held: int, side: int, j: int, el: int) -> int:
 def move_strip(v: Vector, strip: Vector, n: int, reach: Indices, top: int, outward: bool) -> None:
     """Copy into `strip` the location rows that j = top, ..., top + 3 meet, or add it to them.
 
-    The strip's order is [side, facility, tile of l, j, l]: side 0 has the rows (j, l) and side 1
-    the rows (l, j). Each side is moved only for the facilities in its `reach`.
+    The strip's order is [half, facility, tile of l, j, l]: half 0 has the rows (j, l) and half 1
+    the rows (l, j). Each half is moved only for the facilities in its `reach`.
     """
     width, held = padded(n), reach[3]
-    stride = SIDE * width
-    for side in range(2):
-        first, last = reach[2 * side], reach[2 * side + 1]
-        for j in range(top, min(top + SIDE, n)):
-            for el in range(0, n, SIDE):
-                a = _location_rows(n, held, side, j, el)
-                b = _location_rows(n, held, side, j, el + 1)
-                c = _location_rows(n, held, side, j, el + 2)
-                d = _location_rows(n, held, side, j, el + 3)
-                at = (side * width + first) * stride + el // SIDE * AREA + (j - top) * SIDE
-                for i in range(first, last, SIDE):
+    stride = LANES * width
+    for half in range(2):
+        first, last = reach[2 * half], reach[2 * half + 1]
+        for j in range(top, min(top + LANES, n)):
+            for el in range(0, n, LANES):
+                a = _location_rows(n, held, half, j, el)
+                b = _location_rows(n, held, half, j, el + 1)
+                c = _location_rows(n, held, half, j, el + 2)
+                d = _location_rows(n, held, half, j, el + 3)
+                at = (half * width + first) * stride + el // LANES * AREA + (j - top) * LANES
+                for i in range(first, last, LANES):
                     if outward:
                         p, q, r, s = turn(strip, at, at + stride, at + 2 * stride, at + 3 * stride)
                         add_to(v, a + i, p)
@@ -144,16 +144,16 @@ def move_strip(v: Vector, strip: Vector, n: int, reach: Indices, top: int, outwa
                         store(strip, at + stride, q)
                         store(strip, at + 2 * stride, r)
                         store(strip, at + 3 * stride, s)
-                    at += SIDE * stride
+                    at += LANES * stride
 
 
 @kernel
 def clear_strip(strip: Vector, n: int, reach: Indices) -> None:
     """As far as `move_strip` reads it."""
     width = padded(n)
-    for side in range(2):
-        first, last = side * width + reach[2 * side], side * width + padded(reach[2 * side + 1])
-        strip[first * SIDE * width : last * SIDE * width] = 0.0
+    for half in range(2):
+        first, last = half * width + reach[2 * half], half * width + padded(reach[2 * half + 1])
+        strip[first * LANES * width : last * LANES * width] = 0.0
 
 
 @inlined
@@ -168,7 +168,7 @@ def pack_columns(y: Vector, factor: float, n: int, pairs: int, packed: Vector) -
     """Lay out `factor` times a value for each column y as [tile of j, pair, tile of l, j, l]."""
     factors = load_tile(np.full(AREA, factor), 0)
     for pair in range(pairs):
-        for j in range(0, n, SIDE):
-            at = (j * pairs + SIDE * pair) * padded(n)
-            for el in range(0, n, SIDE):
-                store(packed, at + SIDE * el, factors * load_columns(y, n, pair, j, el))
+        for j in range(0, n, LANES):
+            at = (j * pairs + LANES * pair) * padded(n)
+            for el in range(0, n, LANES):
+                store(packed, at + LANES * el, factors * load_columns(y, n, pair, j, el))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.qap.kernels import ADJOINT, FORWARD
-from matfree_ipm.qap.lanes import SIDE, add_to, load_row, stack, store, transpose, unstack
+from matfree_ipm.qap.lanes import LANES, add_to, load_row, stack, store, transpose, unstack
 from matfree_ipm.qap.tiles import turn
 from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.jit import kernel, span, threaded_kernel
@@ -36,40 +36,40 @@ def _gather(v: Vector, rows: Indices, pairs_of: Indices, tables: Matrix, lines: 
     Those rows are first interleaved in `tables`, so that one look-up serves all four lines.
     What the padding holds never reaches a real entry.
     """
-    pairs, sums, width = tables.shape[1] // SIDE - 1, lines.ravel(), lines.shape[1]
+    pairs, sums, width = tables.shape[1] // LANES - 1, lines.ravel(), lines.shape[1]
     for lane in range(len(rows)):
         for slot in range(3):
             line, table = _line(v, rows[lane, slot], pairs), tables[slot]
             for pair in range(pairs):
-                table[SIDE * pair + lane] = line[pair]
+                table[LANES * pair + lane] = line[pair]
     a, b, c, ik, ip, kp = tables[0], tables[1], tables[2], pairs_of[0], pairs_of[1], pairs_of[2]
 
     def entry(t: int) -> Any:
-        return load_row(a, SIDE * ik[t]) + load_row(b, SIDE * ip[t]) + load_row(c, SIDE * kp[t])
+        return load_row(a, LANES * ik[t]) + load_row(b, LANES * ip[t]) + load_row(c, LANES * kp[t])
 
-    for t in range(0, width, SIDE):
+    for t in range(0, width, LANES):
         turned = unstack(transpose(stack(entry(t), entry(t + 1), entry(t + 2), entry(t + 3))))
-        for lane in range(SIDE):
+        for lane in range(LANES):
             store(sums, lane * width + t, turned[lane])
 
 
 @kernel
 def _scatter(lines: Matrix, rows: Indices, pairs_of: Indices, tables: Matrix, out: Vector) -> None:
     """The adjoint of `_gather`, added to `out`."""
-    pairs, entries, width = tables.shape[1] // SIDE - 1, lines.ravel(), lines.shape[1]
+    pairs, entries, width = tables.shape[1] // LANES - 1, lines.ravel(), lines.shape[1]
     tables[:] = 0.0
     a, b, c, ik, ip, kp = tables[0], tables[1], tables[2], pairs_of[0], pairs_of[1], pairs_of[2]
-    for t in range(0, width, SIDE):
+    for t in range(0, width, LANES):
         turned = turn(entries, t, width + t, 2 * width + t, 3 * width + t)
-        for step in range(SIDE):
-            add_to(a, SIDE * ik[t + step], turned[step])
-            add_to(b, SIDE * ip[t + step], turned[step])
-            add_to(c, SIDE * kp[t + step], turned[step])
+        for step in range(LANES):
+            add_to(a, LANES * ik[t + step], turned[step])
+            add_to(b, LANES * ip[t + step], turned[step])
+            add_to(c, LANES * kp[t + step], turned[step])
     for lane in range(len(rows)):
         for slot in range(3):
             line, table = _line(out, rows[lane, slot], pairs), tables[slot]
             for pair in range(pairs):
-                line[pair] += table[SIDE * pair + lane]
+                line[pair] += table[LANES * pair + lane]
 
 
 @kernel
@@ -109,10 +109,10 @@ def sweep(
     sums = out[half:] if job == 0 else spare[job - 1]
     if job > 0:
         sums[:] = 0.0
-    tables = np.zeros((3, SIDE * (n * (n - 1) // 2 + 1)), z.dtype)
-    lines, (start, stop) = np.zeros((SIDE, pairs_of.shape[1]), z.dtype), span(triples, job, jobs)
-    for first in range(6 * start, 6 * stop, SIDE):
-        rows = meets[first : min(first + SIDE, 6 * stop)]
+    tables = np.zeros((3, LANES * (n * (n - 1) // 2 + 1)), z.dtype)
+    lines, (start, stop) = np.zeros((LANES, pairs_of.shape[1]), z.dtype), span(triples, job, jobs)
+    for first in range(6 * start, 6 * stop, LANES):
+        rows = meets[first : min(first + LANES, 6 * stop)]
         if mode != FORWARD:
             _gather(v, rows, pairs_of, tables, lines)
         for lane in range(len(rows)):

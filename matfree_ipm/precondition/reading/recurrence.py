@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from matfree_ipm.precondition.reading import probing
 from matfree_ipm.precondition.reading.sparse_reading import MOST_ENTRIES, SparseReading
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.algebra.elementary import Products
+from matfree_operators.algebra.elementary import FromFunctions
 from matfree_operators.base import Matrix, Operator, Vector
 
 # Recursions of a higher order are seldom run as one filter, because rounding makes them unstable.
@@ -122,12 +122,12 @@ def _read(
         reading.advance(min(MOST_PRODUCTS, min(op.shape) / 2))
         return reading.matrix
 
-    TB = read(Products(B.shape, lambda x: T @ B.matvec(x), lambda y: B.rmatvec(y @ T)))
+    TB = read(FromFunctions(B.shape, lambda x: T @ B.matvec(x), lambda y: B.rmatvec(y @ T)))
     if TB is None or Q is None:
         return None if TB is None else Filtered(T, TB, None, order)
 
     def product(v: Vector) -> Vector:
         return np.asarray(T @ Q.matvec(v @ T))
 
-    TQT = read(Products(Q.shape, product, product))
+    TQT = read(FromFunctions(Q.shape, product, product))
     return None if TQT is None else Filtered(T, TB, (TQT + TQT.T) / 2, order)

@@ -31,20 +31,22 @@ class BoundedNorms(Norms):
     def move_inside(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
         """The central path leaves about degree × μ / ν of the radius unused."""
         nu = (self._cones.norms(gradient[self.index]) / self.weights).max()
-        room = self.degree * mu / max(nu, 2 * self.degree * mu / self._radius)
+        slack = self.degree * mu / max(nu, 2 * self.degree * mu / self._radius)
         used = dot(self.weights, self._cones.norms(v[self.index]))
-        v[self.index] *= min(1.0, (self._radius - room) / (used or 1.0))
+        v[self.index] *= min(1.0, (self._radius - slack) / (used or 1.0))
 
     def centre(self, v: Vector, gradient: Vector, mu: float, margin: float) -> None:
         from scipy.optimize import brentq  # slow to load
 
         size = self._cones.norms(v[self.index])
-        room = max(self._radius - dot(self.weights, size), DOUBLE * self._radius)
-        highest = self.degree * mu / room
+        slack = max(self._radius - dot(self.weights, size), DOUBLE * self._radius)
+        highest = self.degree * mu / slack
 
         def excess(share: float) -> float:
             nu = share * highest
-            return 2 * dot(self.weights, smaller_part(size, nu * self.weights, mu)) + mu / nu - room
+            return (
+                2 * dot(self.weights, smaller_part(size, nu * self.weights, mu)) + mu / nu - slack
+            )
 
         nu = brentq(excess, 0.4, 1.1) * highest  # each cone takes from μ / ν to twice that
         t, z = self._central(v[self.index], nu * self.weights, mu)

@@ -70,7 +70,7 @@ class Cones:
         return 1 / float((inverse_size * (self.norms(tail) - head)).max(initial=1 / LONGEST))
 
 
-class Scaling:
+class NesterovTodd:
     """W = η boost(p), for which W b = W⁻¹ a. The linearized centring equation is da + W² db = rhs.
 
     `p0` and `p1` are the parts of p, and `stretch` = 1 + 2 ‖p₁‖². The tails' block of W² is

@@ -28,8 +28,8 @@ class Maximum(Orthant):
 
         signed = self._both_signs(v[self.index])
         below = (signed.max() - signed) / mu
-        room = brentq(lambda s: (1 / (below + s)).sum() - 1, 0.5, 2.0 * below.size)
-        self.t, self.z = mu * (below + room), 1 / (below + room)
+        slack = brentq(lambda s: (1 / (below + s)).sum() - 1, 0.5, 2.0 * below.size)
+        self.t, self.z = mu * (below + slack), 1 / (below + slack)
 
     def add_gradient(self, gradient: Vector) -> None:
         gradient[self.index] += self._difference(self.z)

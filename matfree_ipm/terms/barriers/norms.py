@@ -6,7 +6,7 @@ import numpy as np
 
 from matfree_ipm.terms.barriers.absolute import central_size, smaller_part
 from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
-from matfree_ipm.terms.barriers.cones import Cones, Scaling
+from matfree_ipm.terms.barriers.cones import Cones, NesterovTodd
 from matfree_operators.base import Indices, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal, Groups, RankOne
 
@@ -44,7 +44,7 @@ class Norms(Barrier):
         gradient[self.index] -= self.z[self._tails]
 
     def add_curvature(self, H: Vector) -> tuple[RankOne, ...]:
-        self._scaling = W = Scaling(self._cones, self.t[: self._end], self.z[: self._end])
+        self._scaling = W = NesterovTodd(self._cones, self.t[: self._end], self.z[: self._end])
         sigma = -2 / (W.eta_squared * W.stretch)
         update = RankOne(self._cones.groups, W.p1, sigma, 1 / W.stretch)
         self._hessian = BlockDiagonal((1 / W.eta_squared)[self._labels], (update,))

@@ -62,10 +62,10 @@ def overshoot(t: Vector, dt: Vector, z: Vector, trials: Vector, keep: float) -> 
     """‖e‖² and e'z for e = max(keep t − (t + α dt), 0), at each of the increasing lengths α."""
     sums = np.zeros((2, trials.size))
     for i in range(t.size):
-        room = (1 - keep) * t[i]
-        if room + trials[-1] * dt[i] < 0:
+        slack = (1 - keep) * t[i]
+        if slack + trials[-1] * dt[i] < 0:
             for k in range(trials.size):
-                excess = max(-room - trials[k] * dt[i], 0.0)
+                excess = max(-slack - trials[k] * dt[i], 0.0)
                 sums[0, k] += excess * excess
                 sums[1, k] += excess * z[i]
     return sums

@@ -8,7 +8,7 @@ import numpy as np
 
 from matfree_ipm.runtime.space import dot
 from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
-from matfree_ipm.terms.barriers.cones import Cones, Scaling
+from matfree_ipm.terms.barriers.cones import Cones, NesterovTodd
 from matfree_operators.base import Indices, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal, Groups, RankOne
 
@@ -45,7 +45,7 @@ class Radius(Barrier):
         gradient[self.index] -= self.z[1:]
 
     def add_curvature(self, H: Vector) -> tuple[RankOne, ...]:
-        self._scaling = W = Scaling(self._cones, self.z, self.t)
+        self._scaling = W = NesterovTodd(self._cones, self.z, self.t)
         update = RankOne(self._cones.groups, W.p1, 2 * W.eta_squared, W.stretch)
         self._hessian = BlockDiagonal(np.full(self.index.size, W.eta_squared[0]), (update,))
         H[self.index] += self._hessian.base

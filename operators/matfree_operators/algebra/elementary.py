@@ -89,7 +89,7 @@ class Diagonal(Operator):
         return CALL_WORK + self.shape[0]
 
 
-class Products(Operator):
+class FromFunctions(Operator):
     """Two functions as an operator, perhaps with the operator of its squared entries."""
 
     def __init__(

@@ -122,8 +122,8 @@ class SideBySide(_Stack):
         return lambda v: _total(gram(v) for gram in grams)
 
     def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix | None:
-        terms = _all_known(b.gram_block(theta[span], rows, columns) for b, span in self._parts)
-        return None if terms is None else _total(terms)
+        summands = _all_known(b.gram_block(theta[span], rows, columns) for b, span in self._parts)
+        return None if summands is None else _total(summands)
 
     def gram_block_work(self, rows: int, columns: int) -> float | None:
         works = _all_known(block.gram_block_work(rows, columns) for block in self._blocks)
@@ -135,10 +135,10 @@ class SideBySide(_Stack):
 
 def _total(owned: Iterable[Any]) -> Any:
     """The sum of arrays, formed in the first of them."""
-    terms = iter(owned)
-    total = next(terms)
-    for term in terms:
-        total += term
+    summands = iter(owned)
+    total = next(summands)
+    for summand in summands:
+        total += summand
     return total
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from matfree_operators.algebra.elementary import Products
+from matfree_operators.algebra.elementary import FromFunctions
 from matfree_operators.base import Operator, Product, Vector
 from matfree_operators.foreign.guard import COMPLEX, REAL, Guarded, OperatorError
-from matfree_operators.foreign.probes import DOUBLE, Sample, check_products, has_imaginary_part
+from matfree_operators.foreign.probes import DOUBLE, Probe, check_products, has_imaginary_part
 from matfree_operators.foreign.timing import TIMED_CALLS, measured_work
 
 
@@ -74,7 +74,9 @@ class BlackBox(Operator):
 
     def counted(self) -> Operator:
         """The two products, for further probes."""
-        return Products(self.shape, self._counting(self._forward), self._counting(self._adjoint))
+        return FromFunctions(
+            self.shape, self._counting(self._forward), self._counting(self._adjoint)
+        )
 
     def gram(self, theta: Vector) -> Product:
         forward, adjoint = self._forward, self._adjoint
@@ -86,7 +88,7 @@ class BlackBox(Operator):
 
         return product
 
-    def _probe(self, complex_input: bool) -> tuple[Sample, Sample, bool]:
+    def _probe(self, complex_input: bool) -> tuple[Probe, Probe, bool]:
         """Set up both guards from one product each, and tell if either came out complex."""
         source, name, (rows, columns) = self._source, self._name, self._size
         domain = COMPLEX if complex_input else REAL
@@ -122,11 +124,11 @@ class BlackBox(Operator):
                     raise
                 guard.argument = fallback
 
-    def _sample(self, guard: Guarded, x: Vector, out: Any) -> Sample:
+    def _sample(self, guard: Guarded, x: Vector, out: Any) -> Probe:
         for dtype in (guard.argument, out.dtype):
             if dtype.kind in "fc":
                 self.epsilon = max(self.epsilon, float(np.finfo(dtype).eps))
-        return Sample(self._counting(guard), x, guard.checked(np.array(guard.flat(out)), x))
+        return Probe(self._counting(guard), x, guard.checked(np.array(guard.flat(out)), x))
 
     def _counting(self, guard: Guarded) -> Product:
         def product(v: Vector) -> Vector:

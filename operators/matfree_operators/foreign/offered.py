@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_operators.algebra.elementary import Products
+from matfree_operators.algebra.elementary import FromFunctions
 from matfree_operators.base import BLAS3_WORK, CALL_WORK, Indices, Matrix, Operator, Product, Vector
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import Guarded
@@ -53,7 +53,7 @@ class Offered(Operator):
     def squared(self) -> Operator | None:
         if "squared_matvec" not in self._has:
             return self._source.squared() if isinstance(self._source, Operator) else None
-        return Products(
+        return FromFunctions(
             self.shape,
             lambda x: self._call("squared_matvec", self.shape[:1], x),
             lambda y: self._call("squared_rmatvec", self.shape[1:], y),

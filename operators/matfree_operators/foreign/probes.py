@@ -21,7 +21,7 @@ FAINT, FAINT_BY_CHANCE = 1e-4, 2e-3
 BALANCING_PASSES = 2
 
 
-class Sample(NamedTuple):
+class Probe(NamedTuple):
     """A product, with one input and its output."""
 
     product: Product
@@ -40,7 +40,7 @@ class OneProcess:
 
 
 def check_products(
-    forward: Sample, adjoint: Sample, name: str, symmetric: bool, space: Any = None
+    forward: Probe, adjoint: Probe, name: str, symmetric: bool, space: Any = None
 ) -> float:
     """Refuse products that are not those of a linear map and its adjoint.
 
@@ -63,9 +63,7 @@ def check_products(
     return epsilon
 
 
-def _check_adjoint(
-    forward: Sample, adjoint: Sample, name: str, symmetric: bool, space: Any
-) -> float:
+def _check_adjoint(forward: Probe, adjoint: Probe, name: str, symmetric: bool, space: Any) -> float:
     left, right = forward.output * adjoint.input, forward.input * adjoint.output
     there, back = space.sums(float(left.sum()), float(right.sum()))
     # Against the norms of the terms, a wrong adjoint misses by about 1 and rounding by about
@@ -109,14 +107,14 @@ def _balancing(output: Vector, epsilon: float, space: Any) -> Vector:
     return np.maximum(np.abs(output) / largest, NOISE_MARGIN * epsilon) ** -0.5
 
 
-def _scaled(sample: Sample, after: Vector, before: Vector) -> Sample:
+def _scaled(sample: Probe, after: Vector, before: Vector) -> Probe:
     def product(v: Vector) -> Vector:
         return after * sample.product(before * v)
 
-    return Sample(product, sample.input, product(sample.input))
+    return Probe(product, sample.input, product(sample.input))
 
 
-def _miss_by(factor: float, sample: Sample, space: Any) -> float:
+def _miss_by(factor: float, sample: Probe, space: Any) -> float:
     found, expected = sample.product(factor * sample.input), factor * sample.output
     return _ratio(_norm(found - expected, space), _norm(expected, space))
 

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from matfree_operators.base import DOUBLE, Operator, Product, Vector
-from matfree_operators.foreign.probes import PROBE_SEED, Sample, check_products
+from matfree_operators.foreign.probes import PROBE_SEED, Probe, check_products
 
 
 def checked_products(op: Operator, name: str, symmetric: bool) -> int | None:
@@ -27,12 +27,12 @@ def checked_products(op: Operator, name: str, symmetric: bool) -> int | None:
     forward, adjoint = (it._replace(product=counted(it.product)) for it in samples)
     epsilon = check_products(forward, adjoint, name, False)
     if symmetric:
-        mirrored = Sample(forward.product, adjoint.input, forward.product(adjoint.input))
+        mirrored = Probe(forward.product, adjoint.input, forward.product(adjoint.input))
         check_products(forward, mirrored, name, True)
     return calls if epsilon == DOUBLE else None
 
 
-def plain_samples(op: Operator, rng: np.random.Generator) -> list[Sample] | None:
+def plain_samples(op: Operator, rng: np.random.Generator) -> list[Probe] | None:
     """One of each product, if both leave their input alone and give new vectors of float64."""
     samples = []
     for product, (size, length) in ((op.matvec, op.shape), (op.rmatvec, op.shape[::-1])):
@@ -46,5 +46,5 @@ def plain_samples(op: Operator, rng: np.random.Generator) -> list[Sample] | None
             return None
         if (given != v).any() or any(np.may_share_memory(*it) for it in combinations(arrays, 2)):
             return None
-        samples.append(Sample(product, v, arrays[1]))
+        samples.append(Probe(product, v, arrays[1]))
     return samples

@@ -16,7 +16,7 @@ from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Product
 from matfree_operators.structured.rounding import above_noise
 
 TRANSFORM_WORK = 0.7  # for each entry and each of the log2(n) stages of a fast transform
-TERM_WORK = 20.0  # the index arithmetic and the gather for one term of a product of two rows
+SUMMAND_WORK = 20.0  # the index arithmetic and the gather for one summand of a product of two rows
 
 
 class Cosine(Operator):
@@ -70,8 +70,8 @@ class Cosine(Operator):
 
     def gram_block_work(self, rows: int, columns: int) -> float:
         passes = 1 + rows * columns / self.shape[1]
-        terms = 2 ** len(self._axes)
-        return self.work + terms * (15 * CALL_WORK * passes + TERM_WORK * rows * columns)
+        summands = 2 ** len(self._axes)
+        return self.work + summands * (15 * CALL_WORK * passes + SUMMAND_WORK * rows * columns)
 
     def submatrix(self, rows: Indices | None, columns: Indices | None) -> Operator | None:
         if rows is None:
@@ -93,10 +93,12 @@ class Cosine(Operator):
             stride //= n
             k, m = first // stride % n, second // stride % n
             if axis in self._axes:
-                terms = [_cosine_term(k, m, frequency, n) for frequency in (abs(k - m), k + m)]
+                summands = [
+                    _cosine_summand(k, m, frequency, n) for frequency in (abs(k - m), k + m)
+                ]
             else:
-                terms = [(k, 1.0 * (k == m))]
-            choices.append([(stride * index, weight) for index, weight in terms])
+                summands = [(k, 1.0 * (k == m))]
+            choices.append([(stride * index, weight) for index, weight in summands])
         for choice in itertools.product(*choices):
             indices, weights = zip(*choice, strict=True)
             yield sum(indices), math.prod(weights)
@@ -132,7 +134,7 @@ class _SquaredCosine(Operator):
         return self._op.work + len(self._terms) * (CALL_WORK + 3 * self.shape[0])
 
 
-def _cosine_term(k: Any, m: Any, frequency: Any, n: int) -> tuple[Any, Any]:
+def _cosine_summand(k: Any, m: Any, frequency: Any, n: int) -> tuple[Any, Any]:
     """The row that holds `frequency`, and its weight in the product of rows k and m.
 
     On the grid, frequency n vanishes and frequency 2n − f is minus frequency f.

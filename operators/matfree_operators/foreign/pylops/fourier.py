@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from pylops.signalprocessing._baseffts import _BaseFFT, _BaseFFTND
 
-from matfree_operators.algebra.elementary import Products
+from matfree_operators.algebra.elementary import FromFunctions
 from matfree_operators.base import Operator, Vector
 from matfree_operators.foreign.guard import COMPLEX, REAL, Guarded
 from matfree_operators.structured.rounding import above_noise
@@ -26,7 +26,7 @@ def fourier(source: Any) -> Operator | None:
 
     forward = Guarded(matvec, "FFT.matvec", rows, COMPLEX, COMPLEX)
     adjoint = Guarded(source.rmatvec, "FFT.rmatvec", columns, COMPLEX, COMPLEX)
-    return Products((2 * rows, 2 * columns), forward, adjoint, _SquaredFourier(source))
+    return FromFunctions((2 * rows, 2 * columns), forward, adjoint, _SquaredFourier(source))
 
 
 class _SquaredFourier(Operator):

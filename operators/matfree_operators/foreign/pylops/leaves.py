@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from pylops.signalprocessing import convolve1d
 
 from matfree_operators.algebra.compose import transposed
-from matfree_operators.algebra.elementary import Products
+from matfree_operators.algebra.elementary import FromFunctions
 from matfree_operators.base import Operator, Product, Vector
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import Guarded
@@ -115,9 +115,9 @@ def _convolution(source: Any) -> Operator:
 
         return product
 
-    squared = Products((size, size), filtering(squares), filtering(np.flip(squares)))
+    squared = FromFunctions((size, size), filtering(squares), filtering(np.flip(squares)))
     forward, adjoint = (
         Guarded(getattr(source, method), f"{type(source).__name__}.{method}", size)
         for method in ("matvec", "rmatvec")
     )
-    return Products((size, size), forward, adjoint, squared)
+    return FromFunctions((size, size), forward, adjoint, squared)
