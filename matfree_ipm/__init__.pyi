@@ -1,0 +1,35 @@
+from . import memory as memory
+from . import nmr as nmr
+from . import qap as qap
+from . import separable as separable
+from . import terms as terms
+from ._operators import OperatorError as OperatorError
+from ._operators import operators as operators
+from .driver.solve import solve as solve
+from .frontends.basis_pursuit import basis_pursuit as basis_pursuit
+from .frontends.cvxpy_solver import CvxpySolver as CvxpySolver
+from .frontends.least_squares import least_squares as least_squares
+from .frontends.linprog import linprog as linprog
+from .frontends.path import RegularizationPath as RegularizationPath
+from .frontends.path import regularization_path as regularization_path
+from .frontends.pdco import pdco as pdco
+from .io.mps.read import read_mps as read_mps
+from .io.results import load_result as load_result
+from .io.results import save_result as save_result
+from .model.problem import Problem as Problem
+from .model.result import Basis as Basis
+from .model.result import Certificate as Certificate
+from .model.result import Interrupted as Interrupted
+from .model.result import Record as Record
+from .model.result import Residuals as Residuals
+from .model.result import Result as Result
+from .model.result import StackedResult as StackedResult
+from .model.result import State as State
+from .model.result import Status as Status
+from .model.settings import Settings as Settings
+from .separable import Entropy as Entropy
+from .separable import NegativeLog as NegativeLog
+from .separable import RelativeEntropy as RelativeEntropy
+from .separable import Separable as Separable
+
+__version__: str

@@ -1,0 +1,11 @@
+from .base import Operator as Operator
+from .foreign.adapters import Adapter as Adapter
+from .foreign.adapters import adapt as adapt
+from .foreign.guard import OperatorError as OperatorError
+from .foreign.layout import Layout as Layout
+from .foreign.layout import describe as describe
+from .foreign.pylops.export import PylopsOperator as PylopsOperator
+from .library import Kronecker as Kronecker
+from .library import Laplace as Laplace
+from .library import SubsampledDCT as SubsampledDCT
+from .stored.matrix import from_matrix as from_matrix
