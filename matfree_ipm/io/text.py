@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, BinaryIO
 
 from charset_normalizer import from_bytes
 from xopen import xopen
@@ -42,6 +44,20 @@ def plain(text: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
+@contextmanager
+def unpacked(file: BinaryIO) -> Iterator[IO[bytes]]:
+    """The content of a plain or compressed file. Reading a damaged one raises ValueError."""
+    # xopen would trust a name, and a browser may unpack a .gz file without renaming it.
+    with open(file.fileno(), "rb", closefd=False) as nameless:
+        try:
+            with xopen(nameless, "rb", threads=0) as stream:
+                yield stream
+        except (MemoryError, ValueError):
+            raise
+        except Exception as error:  # each decompressor has kinds of its own
+            raise ValueError(f"{file.name} is damaged or cut short: {error}") from error
+
+
 def _read_bytes(
     path: PathLike, limit_bytes: int, progress: Callable[[int], None] | None
 ) -> bytearray:
@@ -49,18 +65,11 @@ def _read_bytes(
     if Path(path).stat().st_size > limit_bytes:
         raise too_large
     data = bytearray()
-    # xopen would trust a name, and a browser may unpack a .gz file without renaming it.
-    with Path(path).open("rb") as file, open(file.fileno(), "rb", closefd=False) as nameless:
-        try:
-            with xopen(nameless, "rb", threads=0) as unpacked:
-                while len(data) <= limit_bytes and (chunk := unpacked.read(_CHUNK_BYTES)):
-                    data += chunk
-                    if progress:
-                        progress(len(data))
-        except MemoryError:
-            raise
-        except Exception as error:  # each decompressor has kinds of its own
-            raise ValueError(f"{path} is damaged or cut short: {error}") from error
+    with Path(path).open("rb") as file, unpacked(file) as stream:
+        while len(data) <= limit_bytes and (chunk := stream.read(_CHUNK_BYTES)):
+            data += chunk
+            if progress:
+                progress(len(data))
     if len(data) > limit_bytes:
         raise too_large
     return data

@@ -6,10 +6,8 @@ of a compressed file, and allocates whatever a header claims.
 
 from __future__ import annotations
 
-import gzip
 import logging
 import math
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.io.text import unpacked
 from matfree_ipm.nmr.extras import require
 from matfree_ipm.nmr.readers.limits import IMAGE
 from matfree_ipm.runtime.memory import require_memory
@@ -28,8 +27,6 @@ _VERSIONS = {
     for version, size in ((1, 348), (2, 540))
     for order in ("little", "big")
 }
-_GZIP_MAGIC = b"\x1f\x8b"
-_GZIP_ERRORS = (gzip.BadGzipFile, zlib.error, EOFError)
 _CHUNK_BYTES = 1 << 22
 _GEOMETRY = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
@@ -47,7 +44,7 @@ def is_nifti(path: Path) -> bool:
     """By its content, or else by its name, so that a damaged image is reported as one."""
     if not path.is_file():
         return False
-    with suppress(*_GZIP_ERRORS), _unpacked(path) as file:
+    with IMAGE.open(path) as packed, suppress(ValueError), unpacked(packed) as file:
         start = file.read(348)
         if start[:4] in _VERSIONS and {start[344:348], start[4:8]} & {b"n+1\0", b"ni1\0", b"n+2\0"}:
             return True
@@ -86,24 +83,14 @@ def read_volume(path: Path) -> tuple[Any, Any]:
 
 
 @contextmanager
-def _unpacked(path: Path) -> Iterator[Any]:
-    with IMAGE.open(path) as file:
-        packed = file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
-        file.seek(0)
-        yield gzip.GzipFile(fileobj=file) if packed else file
-
-
-@contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
     """The unpacked file and its header. Any fault within the block gets the file's name."""
     nibabel = require_nibabel()
-    with _unpacked(path) as file, np.errstate(all="ignore"):
+    with IMAGE.open(path) as packed, unpacked(packed) as file, np.errstate(all="ignore"):
         try:
             yield file, _header(file, nibabel)
         except nibabel.spatialimages.HeaderDataError as error:
             raise ValueError(f"{path} has a damaged header: {error}") from error
-        except _GZIP_ERRORS as error:
-            raise ValueError(f"{path} is damaged or cut short: {error}") from error
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from error
 
