@@ -8,7 +8,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ __all__ = [
     "plain",
     "print_fields",
     "print_json",
+    "print_table",
     "result_fields",
     "result_summary",
     "solver_settings",
@@ -132,9 +133,20 @@ def describe(error: Exception) -> str:
 
 def print_fields(fields: Mapping[str, object]) -> None:
     """Print labels and their values in two columns."""
-    width = max(map(len, fields))
-    for label, value in fields.items():
-        print(plain(f"{label:<{width}}  {value}"))
+    print_table(fields.items())
+
+
+def print_table(rows: Iterable[Iterable[object]], indent: int = 0) -> None:
+    """Print aligned columns. No cell is wrapped, cut or read as markup."""
+    from rich.console import Console  # slow to load, and --json needs none of it
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 2))
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    for line in Console(width=sys.maxsize).render_lines(table, pad=False):
+        print(" " * indent + "".join(segment.text for segment in line).rstrip())
 
 
 def print_json(obj: Any) -> None:

@@ -94,10 +94,8 @@ def _print_answer(names: Sequence[str], result: Result) -> None:
     if shown:
         is_optimal = result.status is Status.OPTIMAL
         print("\nSolution:" if is_optimal else "\nThe best point so far, which is not optimal:")
-    labels = [common.plain(name) for name in names[:shown]]
-    width = max(map(len, labels), default=0)
-    for label, value in zip(labels, result.x, strict=False):
-        print(f"  {label:<{width}}  {value + 0.0: .7g}")
+    values = (f"{value + 0.0: .7g}" for value in result.x)
+    common.print_table(zip(names[:shown], values, strict=False), indent=2)
     if shown < len(names):
         print(f"  and {len(names) - shown:,} more, which --json and --output give")
 

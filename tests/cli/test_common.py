@@ -38,3 +38,12 @@ def test_only_optimal_exits_with_zero_and_no_status_looks_like_a_mistake():
 def test_json_is_strict(capsys):
     common.print_json({"values": np.array([1, np.nan, np.inf]), "count": np.int64(2)})
     assert json.loads(capsys.readouterr().out) == {"values": [1, None, None], "count": 2}
+
+
+def test_a_table_keeps_its_cells_as_text_and_whole(capsys):
+    common.print_table([["[red]x[/] :cat:", "long " * 99 + "end"], ["試料\x1b", 1], ["short"]])
+    assert capsys.readouterr().out.splitlines() == [
+        "[red]x[/] :cat:  " + "long " * 99 + "end",
+        "試料\\x1b         1",
+        "short",
+    ]

@@ -10,7 +10,7 @@ import numpy as np
 from matfree_ipm import nmr
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.cli.nmr.outcome import Outcome
-from matfree_ipm.cli.nmr.printing import print_one, print_table
+from matfree_ipm.cli.nmr.printing import print_one
 from matfree_ipm.cli.nmr.runs import invert
 from matfree_ipm.nmr import figure
 
@@ -53,4 +53,4 @@ def _print(outcome: Outcome, planted: dict[str, Any], as_json: bool) -> None:
         f"{planted['inversion_factor']:g} ({'' if planted['recovered'] else 'NOT '}recovered):"
     )
     rows = [[f"{f:.1%}", f"{1e3 * t1:g}", f"{1e3 * t2:g}"] for f, t1, t2 in planted["components"]]
-    print_table([["fraction", "T1 (ms)", "T2 (ms)"], *rows])
+    common.print_table([["fraction", "T1 (ms)", "T2 (ms)"], *rows])

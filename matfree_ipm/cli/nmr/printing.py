@@ -36,10 +36,10 @@ def print_one(outcome: Outcome, as_json: bool) -> None:
         fields["calibration"] = f"{scale['factor']:.5g} {scale['unit']} for each unit of signal"
     common.print_fields(fields | {"cost": f"{s['solves']} solves, {s['iterations']} iterations"})
     print()
-    print_table(_part_rows(s))
+    common.print_table(_part_rows(s))
     if s["exponentials"]:
         print()
-        print_table(_exponential_rows(s))
+        common.print_table(_exponential_rows(s))
     print_remarks(s)
 
 
@@ -79,7 +79,7 @@ def print_batch(outcomes: Sequence[Outcome], files: Sequence[Path], as_json: boo
             said += [f"note: {n}" for n in s["notes"]] + [f"warning: {w}" for w in s["warnings"]]
         for remark in said:
             remarks.setdefault(remark, []).append(name)
-    print_table(rows)
+    common.print_table(rows)
     lines = [
         f"{names[0]}{f' and {len(names) - 1} more' if names[1:] else ''}: {remark}"
         for remark, names in remarks.items()
@@ -141,14 +141,6 @@ def _values(s: dict[str, Any], part: dict[str, Any], name: str) -> list[str]:
     errors = part["errors"][name] if part["errors"] else [0.0] * len(part[name])
     each = zip(part[name], errors, _units(s), strict=True)
     return [rounded(scale * value, scale * error, sign=_SIGN) for value, error, (_, scale) in each]
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    cells = [[common.plain(cell) for cell in row] for row in rows]
-    columns = range(max(map(len, cells)))
-    widths = [max(len(row[i]) for row in cells if i < len(row)) for i in columns]
-    for row in cells:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def _print_lines(lines: Sequence[str]) -> None:

@@ -131,5 +131,5 @@ def _print(s: dict[str, Any]) -> None:
             unit, scale = kernels.grid_unit(s["kernel"])
             name, values = f"{s['quantity']} log mean ({unit})", scale * values
         rows.append([export.MAP_HEADINGS.get(name, name), *map(rounded, values)])
-    printing.print_table(rows)
+    common.print_table(rows)
     printing.print_remarks(s)
