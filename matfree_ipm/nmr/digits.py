@@ -4,31 +4,29 @@ from __future__ import annotations
 
 import math
 
+from uncertainties import ufloat
+
 # Without a stated error. No inversion of measured data supports more, but for its total amplitude.
 DIGITS, TOTAL_DIGITS = 3, 4
-MOST_DIGITS = 7
+_LEAST_ERROR = 1e-5  # of the value, which then has at most seven digits
 _PLAIN_EXPONENTS = range(-3, 6)
 
 
 def rounded(value: float, error: float | None = None, digits: int = DIGITS, sign: str = "±") -> str:
-    """Such as "22.07 ± 0.14", "(2.9 ± 0.3)e-10" or, without an error, "12800".
+    """Such as "22.07 ± 0.14", "(2.85 ± 0.31)e-10" or, without an error, "12800".
 
-    An error has one digit, or two if it begins with 1 or 2, and the value ends where it does.
+    An error has one or two digits, as the Particle Data Group rounds it, and the value ends there.
     """
     if not math.isfinite(value):
         return "-"
     if not error or not math.isfinite(error):
         value = float(f"{value:.{digits - 1}e}")
-        if value and _exponent(value) not in _PLAIN_EXPONENTS:
+        if not _is_plain(value):
             return f"{value:.{digits - 1}e}"
-        return _fixed(value, _exponent(value) - digits + 1) if value else "0"
-    leading = _exponent(max(abs(value), error))
-    last = _exponent(error) - (error < 2.95 * 10.0 ** _exponent(error))
-    last = max(last, leading - MOST_DIGITS + 1)
-    power = 0 if leading in _PLAIN_EXPONENTS else leading
-    pair = (_fixed(x / 10.0**power, last - power) for x in (value, max(error, 10.0**last)))
-    text = f" {sign} ".join(pair)
-    return f"({text})e{power:+03d}" if power else text
+        return f"{value:.{max(digits - 1 - _exponent(value), 0)}f}" if value else "0"
+    measured = ufloat(value, max(error, _LEAST_ERROR * abs(value)))
+    style = "f" if _is_plain(max(abs(value), error)) else "e"
+    return f"{measured:{style}}".replace("+/-", f" {sign} ")
 
 
 def percent(fraction: float, error: float | None = None, sign: str = "±") -> str:
@@ -44,6 +42,5 @@ def _exponent(value: float) -> int:
     return math.floor(math.log10(abs(value)))
 
 
-def _fixed(value: float, last: int) -> str:
-    """The value rounded to a multiple of 10^last."""
-    return f"{round(value, -last) + 0.0:.{max(-last, 0)}f}"
+def _is_plain(value: float) -> bool:
+    return not value or _exponent(value) in _PLAIN_EXPONENTS

@@ -1,4 +1,8 @@
-"""Put each label near its point, inside the frame, and clear of the curves and the other labels."""
+"""Put each label near its point, inside the frame, and clear of the curves and the other labels.
+
+adjustText repels labels from points alone. On a crowded map it leaves them on each other, and on
+the peaks that they name.
+"""
 
 from __future__ import annotations
 
