@@ -1,7 +1,8 @@
-"""Text files as users have them: compressed or not, in any common encoding, with any line ends."""
+"""Text files as users have them: compressed, in any common encoding, or from a word processor."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,13 @@ from matfree_ipm.io.files import PathLike
 _CHUNK_BYTES = 1 << 22  # reading in pieces stops a decompression bomb just past the limit
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 _DOS_END_OF_FILE = "\x1a"
+_INVISIBLE = re.compile(
+    "[\xad\u200b-\u200f\u202a-\u202e\u2060-\u2064\u2066-\u2069\ufe00-\ufe0f\ufeff]"
+)
+_LINE_BREAKS = "\v\f\x85\u2028\u2029"
+# A dash between two words may be part of a name, so it is left for the parser to refuse.
+_MINUS = re.compile(r"[\u2212\ufe63\uff0d]|(?<!\w)[\u2010-\u2015]|[\u2010-\u2015](?!\w)")
+_SYMBOLS = {"≤≦⩽": "<=", "≥≧⩾": ">=", "×·⋅∙\u2217": "*", "∞": "inf", "\u2018\u2019\u2032": "'"}
 
 
 def read_text(
@@ -73,3 +81,20 @@ def _read_bytes(
     if len(data) > limit_bytes:
         raise too_large
     return data
+
+
+def as_displayed(text: str) -> str:
+    """The text without invisible characters, and with a line feed for every kind of line break."""
+    for mark in _LINE_BREAKS:
+        text = text.replace(mark, "\n")
+    return text if text.isascii() else _INVISIBLE.sub("", text)
+
+
+def with_ascii_symbols(text: str) -> str:
+    """The text with the ASCII spelling of each typeset mathematical symbol."""
+    if text.isascii():
+        return text
+    for symbols, spelling in _SYMBOLS.items():
+        for symbol in symbols:
+            text = text.replace(symbol, spelling)
+    return _MINUS.sub("-", text)

@@ -11,9 +11,8 @@ from matfree_ipm.nmr.measurement import Calibration, Measurement
 from matfree_ipm.nmr.page import report
 from matfree_ipm.nmr.peaks import Errors, Peak
 from matfree_ipm.nmr.readers.folders import find
-from matfree_ipm.nmr.readers.mask import read_mask
 from matfree_ipm.nmr.readers.read import read, read_all
-from matfree_ipm.nmr.readers.stack import Stack, read_stack
+from matfree_ipm.nmr.readers.stack import Stack, read_mask, read_stack
 from matfree_ipm.nmr.stack.invert import invert_stack
 from matfree_ipm.nmr.stack_result import StackInversion
 from matfree_ipm.nmr.synthetic import Synthetic, synthetic

@@ -1,12 +1,13 @@
-"""The kernels of relaxation and diffusion experiments, and the grids that suit them."""
+"""The kernels of relaxation and diffusion experiments, their grids and their spectra."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from string import ascii_lowercase
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from matfree_ipm.nmr.masks import unmasked
 from matfree_operators.base import Matrix, Vector
@@ -23,6 +24,8 @@ MAX_GRID_POINTS = 100_000
 # of its time constant. These multiples of the two samples are the ends of a default grid.
 FASTEST, SLOWEST = 0.5, 3.0
 _LARGEST_EXPONENT = 150.0  # beyond it, products of entries would be subnormal and slow
+NEGLIGIBLE = 1e-13  # of the largest singular value: little more than the rounding of the entries
+FIRST_WIDTH = 48  # exponentials over five decades have fewer singular values than this
 
 
 def kernel_matrix(
@@ -152,3 +155,40 @@ def _user_matrix(kernel: Callable[[Matrix, Matrix], Any], axis: Vector, grid: Ve
     if matrix.dtype.kind not in "biuf" or not np.isfinite(matrix).all():
         raise ValueError("the kernel returned values that are not real and finite")
     return matrix.astype(float)
+
+
+class Spectrum(NamedTuple):
+    """K = basis @ rows, where the basis is orthonormal and the rows have the norms `values`."""
+
+    basis: Matrix
+    values: Vector
+    rows: Matrix
+
+    def above(self, least: float) -> Spectrum:
+        """The part with singular values above `least`, and at least the first."""
+        rank = max(1, np.count_nonzero(self.values > least))
+        return Spectrum(self.basis[:, :rank], self.values[:rank], self.rows[:rank])
+
+    def with_basis(self, basis: Matrix) -> Spectrum:
+        """That of basis @ rows, for a basis that is not orthonormal."""
+        span, triangle = scipy.linalg.qr(basis, mode="economic", check_finite=False)
+        inner = _exact(triangle @ self.rows)
+        return inner._replace(basis=span @ inner.basis)
+
+
+def decompose(kernel: Matrix) -> Spectrum:
+    """Factor the kernel on the range of a random sketch, widened until it misses nothing."""
+    rng, width = np.random.default_rng(0), FIRST_WIDTH
+    while width < min(kernel.shape):
+        sketch = rng.standard_normal((width, kernel.shape[1])) @ kernel.T
+        span = scipy.linalg.qr(sketch.T, mode="economic", overwrite_a=True, check_finite=False)[0]
+        inner = _exact(span.T @ kernel)
+        if inner.values.size < width:
+            return inner._replace(basis=span @ inner.basis)
+        width *= 2
+    return _exact(kernel)
+
+
+def _exact(matrix: Matrix) -> Spectrum:
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    return Spectrum(left, values, values[:, None] * right).above(NEGLIGIBLE * values[0])

@@ -13,8 +13,16 @@ from numpy.linalg import multi_dot
 
 from matfree_ipm.model.result import Result
 from matfree_ipm.nmr import recovery, spans
-from matfree_ipm.nmr.kernels import CUSTOM, RECOVERIES, Kernel, along, kernel_matrix, kernel_name
-from matfree_ipm.nmr.spectrum import Spectrum, decompose
+from matfree_ipm.nmr.kernels import (
+    CUSTOM,
+    RECOVERIES,
+    Kernel,
+    Spectrum,
+    along,
+    decompose,
+    kernel_matrix,
+    kernel_name,
+)
 from matfree_ipm.nmr.system import System
 from matfree_ipm.nmr.weighting import Weighting
 from matfree_operators.base import Indices, Matrix, Vector

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.nmr.binning import binned
 from matfree_ipm.nmr.kernels import RECOVERIES, Kernel, kernel_matrix
+from matfree_ipm.nmr.noise import binned
 from matfree_operators.base import Vector
 
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from matfree_ipm.nmr import recovery
 from matfree_ipm.nmr.checks import check_options
-from matfree_ipm.nmr.floor import floor
 from matfree_ipm.nmr.kernels import Kernel, resolve_grids
 from matfree_ipm.nmr.masks import unmasked
 from matfree_ipm.nmr.measurement import Measurement
-from matfree_ipm.nmr.noise import noise_level
+from matfree_ipm.nmr.noise import floor, noise_level
 from matfree_ipm.nmr.phasing import find_phase
 from matfree_ipm.nmr.weighting import checked_weights
 from matfree_operators.base import Vector

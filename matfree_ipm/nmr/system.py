@@ -20,8 +20,8 @@ from numpy.linalg import multi_dot, norm
 from scipy.sparse.linalg import splu
 
 from matfree_ipm.model.problem import Problem
+from matfree_ipm.nmr.kernels import Spectrum, decompose
 from matfree_ipm.nmr.smoothing import Smoothing
-from matfree_ipm.nmr.spectrum import Spectrum, decompose
 from matfree_ipm.nmr.weighting import Mixed, Weighting
 from matfree_ipm.runtime.memory import require_memory
 from matfree_operators.base import Matrix, Operator, Vector

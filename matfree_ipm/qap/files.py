@@ -12,8 +12,7 @@ from typing import Literal, overload
 import numpy as np
 
 from matfree_ipm.io.files import PathLike
-from matfree_ipm.io.text import plain, read_text
-from matfree_ipm.io.typography import as_displayed, with_ascii_symbols
+from matfree_ipm.io.text import as_displayed, plain, read_text, with_ascii_symbols
 from matfree_operators.arguments import switch
 from matfree_operators.base import Matrix
 

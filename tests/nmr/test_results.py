@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 from matfree_ipm import nmr
+from matfree_ipm.nmr.kernels import decompose
 from matfree_ipm.nmr.peaks import Map
-from matfree_ipm.nmr.spectrum import decompose
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 GRIDS = np.geomspace(1e-3, 10, 81), np.geomspace(1e-4, 1, 61)

@@ -1,13 +1,16 @@
-"""What `matfree-ipm nmr` prints: one inversion in full, or a batch as one table."""
+"""What `matfree-ipm nmr` prints: its progress, and one inversion in full or a batch as a table."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from matfree_ipm.cli import common
 from matfree_ipm.cli.nmr.outcome import FAILED, Outcome
+from matfree_ipm.model import log
 from matfree_ipm.nmr.digits import DIGITS, TOTAL_DIGITS, percent, rounded
 from matfree_ipm.nmr.kernels import grid_unit
 
@@ -146,3 +149,25 @@ def _values(s: dict[str, Any], part: dict[str, Any], name: str) -> list[str]:
 def _print_lines(lines: Sequence[str]) -> None:
     if lines:
         print("", *map(common.plain, lines), sep="\n")
+
+
+@contextmanager
+def progress_bar(shown: bool) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function of the number done and the total. Off a terminal it prints each tenth."""
+    if shown and sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
+        with Progress(console=Console(file=sys.stderr), transient=True) as bar:
+            task = bar.add_task("Inverting", total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    printed = 0
+
+    def tell(done: int, total: int) -> None:
+        nonlocal printed
+        if shown and 10 * done // total > printed:
+            printed = 10 * done // total
+            log.write(f"Inverted {done:,} of {total:,}")
+
+    yield tell

@@ -12,7 +12,7 @@ from matfree_ipm import nmr
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.cli.nmr import folder, options, printing, ranges, stack
 from matfree_ipm.cli.nmr.outcome import FAILED, Outcome, write_summary
-from matfree_ipm.cli.nmr.progress import progress_bar
+from matfree_ipm.cli.nmr.printing import progress_bar
 from matfree_ipm.model.result import Interrupted
 from matfree_ipm.nmr import file_names, page
 from matfree_ipm.nmr.kernels import kernel_name

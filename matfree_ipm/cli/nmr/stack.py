@@ -13,7 +13,7 @@ import numpy as np
 from matfree_ipm import nmr
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.cli.nmr import folder, options, printing, ranges
-from matfree_ipm.cli.nmr.progress import progress_bar
+from matfree_ipm.cli.nmr.printing import progress_bar
 from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.nmr import export, file_names, kernels
 from matfree_ipm.nmr.digits import rounded

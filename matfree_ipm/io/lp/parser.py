@@ -15,7 +15,7 @@ import numpy as np
 from matfree_ipm.io.file_model import Entries, FileModel, filled, refuse_other_case
 from matfree_ipm.io.lp import tokens
 from matfree_ipm.io.lp.names import Columns
-from matfree_ipm.io.typography import with_ascii_symbols
+from matfree_ipm.io.text import with_ascii_symbols
 
 _START = re.compile(r"\s*+(\\|(min|max)(imi[sz]e|imum)?\b)", re.IGNORECASE)
 _COMMENT = re.compile(r"\\.*")

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Callable
 
-from matfree_ipm.io.typography import with_ascii_symbols
+from matfree_ipm.io.text import with_ascii_symbols
 
 MAX_LINE_LENGTH = 4096  # ten times what the longest names of modelling tools need
 

@@ -10,8 +10,7 @@ from matfree_ipm.io.file_model import FileModel
 from matfree_ipm.io.files import PathLike
 from matfree_ipm.io.lp.parser import is_lp, parse_lp
 from matfree_ipm.io.mps.parser import parse_mps
-from matfree_ipm.io.text import plain, read_text
-from matfree_ipm.io.typography import as_displayed
+from matfree_ipm.io.text import as_displayed, plain, read_text
 from matfree_ipm.model import log
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.runtime import vectors

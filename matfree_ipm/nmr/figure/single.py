@@ -13,8 +13,8 @@ from matfree_ipm.nmr.figure import wording
 from matfree_ipm.nmr.figure.canvas import REGION, WARNING, canvas
 from matfree_ipm.nmr.figure.caption import add_caption, add_title
 from matfree_ipm.nmr.figure.curve import draw_curve
-from matfree_ipm.nmr.figure.fit import draw_fit
 from matfree_ipm.nmr.figure.map import draw_map
+from matfree_ipm.nmr.figure.trains import draw_fit
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.peaks import Peak
 

@@ -1,4 +1,4 @@
-"""The few echo trains that stand for a fit, averaged in bins."""
+"""The few echo trains that stand for a fit, averaged in bins, and their drawing."""
 
 from __future__ import annotations
 
@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.nmr.binning import bin_edges
+from matfree_ipm.nmr.figure.canvas import require_matplotlib
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.kernels import CUSTOM, RECOVERIES
+from matfree_ipm.nmr.noise import bin_edges
 from matfree_operators.base import Indices, Vector
 
 _MOST_TRAINS = 6
 _MOST_POINTS = 100  # longer trains are averaged, so that a smooth misfit shows above the noise
+_MARKERS = {"ls": "", "marker": "o", "ms": 2.4, "mew": 0}
+_LIGHTEST = 0.85  # of the colour map, whose end is too pale on white
+_ABOVE = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3, "borderaxespad": 0.2}
 
 
 @dataclass(frozen=True)
@@ -84,3 +88,24 @@ def _shown_axis(found: Inversion, index: int) -> tuple[Any, str, bool]:
         return axis, "Axis", False
     label = "Delay (ms)" if kernel in RECOVERIES else "Time (ms)"
     return 1e3 * axis, label, bool(axis.min() > 0)
+
+
+def draw_fit(figure: Any, cell: Any, found: Inversion) -> None:
+    """Draw the signal with its fit, and the residuals in units of the noise."""
+    top, bottom = cell.subgridspec(2, 1, height_ratios=(3, 1)).subplots(sharex=True)
+    trains, colour_map = shown_trains(found), require_matplotlib().colormaps["viridis"]
+    for rank, train in enumerate(trains.rows):
+        colour, name, fit_name = "#2b7bba", "data", "fit"
+        if train.step:
+            colour = colour_map(_LIGHTEST * rank / max(len(trains.rows) - 1, 1))
+            name, fit_name = train.step, ""
+        top.plot(train.axis, train.signal, color=colour, label=name, **_MARKERS)
+        top.plot(train.axis, train.fitted, "k", lw=0.5, label=fit_name)
+        bottom.plot(train.axis, train.residuals, color=colour, **_MARKERS | {"ms": 1.8})
+    bottom.axhline(0, color="k", lw=0.5)
+    top.set_ylabel(trains.signal_label)
+    bottom.set(xlabel=trains.axis_label, ylabel="Residual / σ")
+    bottom.set_xscale("log" if trains.logarithmic else "linear")
+    figure.align_ylabels([top, bottom])
+    place = _ABOVE | {"title": trains.step_label, "columnspacing": 1} if trains.step_label else {}
+    top.legend(markerscale=1.6, handlelength=1, handletextpad=0.4, **place)

@@ -1,4 +1,4 @@
-"""Read many decays on one axis: an image, or a well log as a table by depth."""
+"""Read many decays on one axis, as an image or a well log by depth, and the mask of an image."""
 
 from __future__ import annotations
 
@@ -11,17 +11,21 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.io.files import PathLike
+from matfree_ipm.nmr.checks import require_type
 from matfree_ipm.nmr.kernels import QUANTITIES, Kernel, kernel_name
 from matfree_ipm.nmr.readers import arrays, nifti, sidecar
 from matfree_ipm.nmr.readers.completion import complete, replace_axes
 from matfree_ipm.nmr.readers.limits import IMAGE, load_text
-from matfree_ipm.nmr.readers.read import column_names
+from matfree_ipm.nmr.readers.read import column_names, read_array
 from matfree_ipm.nmr.readers.record import Layout, Record, option
 from matfree_ipm.nmr.readers.tables import excel
 from matfree_ipm.nmr.readers.tables.columns import bare_signal
 from matfree_ipm.nmr.readers.tables.depth_table import read_depths
 from matfree_ipm.nmr.readers.tables.table import Table, parse_table
 from matfree_operators.base import Vector
+
+_AFFINE_ROUNDING = 1e-3  # of a voxel's size
+_VALUE_ROUNDING = 2**-15  # of the greatest value, in scaled integers of 16 bits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -177,3 +181,45 @@ def _table(path: Path, sheet: str | None) -> Table:
         listing = ", ".join(repr(table.cells.sheet) for table in tables)
         raise ValueError(f"{path}: name the sheet with variable (--variable); it has {listing}")
     return chosen[0]
+
+
+def read_mask(path: PathLike, stack: Stack) -> Any:
+    """Read the `mask` of `invert_stack` from a NIfTI, text or .npy file.
+
+    Parameters
+    ----------
+    path
+        The file. It holds 0 or NaN for a decay to leave out, and one positive value, such as 1 or
+        255, for the others.
+    stack
+        What `read_stack` returned.
+
+    Raises
+    ------
+    ValueError
+        If the mask has other values, or if its shape or its affine is not that of the stack.
+    """
+    require_type(stack, "stack", Stack)
+    path, shape = Path(path), stack.signals.shape[:-1]
+    values, geometry = nifti.read_volume(path) if nifti.is_nifti(path) else (read_array(path), None)
+    if values.shape + (1,) * len(shape) != shape + (1,) * values.ndim:  # a slice may lack its z
+        raise ValueError(f"{path}: the mask has shape {values.shape}, and the decays {shape}")
+    if geometry is not None and stack.geometry is not None:
+        affine, wanted = geometry.get_best_affine(), stack.geometry.get_best_affine()
+        voxel = np.linalg.norm(wanted[:3, :3], axis=0).min()
+        if not (apart := np.abs(affine - wanted).max()) <= _AFFINE_ROUNDING * voxel:
+            raise ValueError(
+                f"{path}: the mask's affine differs from the scan's by up to {apart:.3g}, so its "
+                "voxels lie elsewhere: resample it to the scan"
+            )
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"{path}: a mask must hold real numbers, not {values.dtype}")
+    values = np.nan_to_num(values.astype(float), posinf=-1, neginf=-1).reshape(shape)
+    top = values.max(initial=0)
+    inside = values > top / 2
+    if (np.abs(values - top * inside) > _VALUE_ROUNDING * top).any():
+        raise ValueError(
+            f"{path}: a mask must hold only 0 and one positive value, such as 1: "
+            "apply a threshold to it, or choose one of its labels"
+        )
+    return inside
