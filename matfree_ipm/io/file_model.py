@@ -42,7 +42,7 @@ class FileModel:
     notes: list[str]
 
 
-class Entries:
+class Triplets:
     """The entries of a sparse matrix as they are read, in 16 bytes each."""
 
     def __init__(self) -> None:

@@ -24,7 +24,7 @@ ROUNDS, SETTLED = 8, 0.02  # they end sooner once less than this share of the di
 STRENGTH = 0.4
 NEIGHBOURS = 7  # along each axis; with fewer, a peak's own weights sharpen or flatten it
 SLOPE = 0.1  # what a squared slope counts beside a squared curvature
-LEAST_ROOM = 1e-6  # of the most
+LEAST_ALLOWANCE = 1e-6  # of the most
 
 
 def choose(
@@ -37,9 +37,9 @@ def choose(
     for _ in range(ROUNDS):
         if not (height := np.abs(fit.F).max()):
             break
-        room = _room(fit.F.reshape(sizes) / height)
-        other = system.with_smoothing(Smoothing.by_point(room.max() / room))
-        trial = fitter.trial(other, signal, STRENGTH * (level / height) ** 2 / room.max(), fit)
+        allowance = _allowance(fit.F.reshape(sizes) / height)
+        other = system.with_smoothing(Smoothing.by_point(allowance.max() / allowance))
+        trial = fitter.trial(other, signal, STRENGTH * (level / height) ** 2 / allowance.max(), fit)
         if trial.result.status != Status.OPTIMAL:
             break
         change = np.abs(trial.F - fit.F).sum() / np.abs(fit.F).sum()
@@ -51,9 +51,9 @@ def choose(
     return system, rules.choose(l2, system, signal, fitter, noise)
 
 
-def _room(F: Any) -> Any:
+def _allowance(F: Any) -> Any:
     """The squared curvature that each point may have, from the steepest of its neighbours."""
     slopes = sum(np.gradient(F, axis=axis) ** 2 for axis in range(F.ndim))
     bends = ndimage.laplace(F, mode="constant") ** 2
-    room = sum(ndimage.maximum_filter(it, NEIGHBOURS) for it in (SLOPE * slopes, bends))
-    return room + LEAST_ROOM * np.max(room)
+    allowance = sum(ndimage.maximum_filter(it, NEIGHBOURS) for it in (SLOPE * slopes, bends))
+    return allowance + LEAST_ALLOWANCE * np.max(allowance)

@@ -157,8 +157,8 @@ def _check(arrays: dict[str, Any], kinds: str, shape: Shape, names: str) -> None
     """Check those of the named arrays that are there."""
     for name in filter(arrays.__contains__, names.split()):
         array = arrays[name]
-        fits = array.ndim == len(shape) and all(
+        matches = array.ndim == len(shape) and all(
             size in (None, found) for size, found in zip(shape, array.shape, strict=True)
         )
-        if not fits or array.dtype.kind not in kinds:
+        if not matches or array.dtype.kind not in kinds:
             raise ValueError(f"its array {name!r} has type {array.dtype} and shape {array.shape}")

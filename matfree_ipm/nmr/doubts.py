@@ -13,7 +13,7 @@ from matfree_ipm.nmr.flaws import OFFSET
 from matfree_ipm.nmr.kernels import RECOVERIES
 from matfree_ipm.nmr.noise import slow_level
 from matfree_ipm.nmr.peaks import Map, Peak
-from matfree_ipm.nmr.solution import Solution
+from matfree_ipm.nmr.solution import InversionFields
 from matfree_operators.base import Matrix, Vector
 
 # The model does not fit if the residuals, or their smooth part, are this many times the noise.
@@ -29,7 +29,7 @@ POOR_PULSE = 0.8
 LOBE = 0.01  # the least share that counts as a lobe of a signed distribution
 
 
-def warnings(found: Solution, parts: Sequence[Peak]) -> tuple[str, ...]:
+def warnings(found: InversionFields, parts: Sequence[Peak]) -> tuple[str, ...]:
     """`parts` are the peaks, and the weight at the grids' ends."""
     if is_noise(found):
         return ("The signal is no more than its noise: the distribution means nothing.",)
@@ -49,7 +49,7 @@ def warnings(found: Solution, parts: Sequence[Peak]) -> tuple[str, ...]:
     return tuple(said)
 
 
-def is_noise(found: Solution) -> bool:
+def is_noise(found: InversionFields) -> bool:
     """Whether the fit explains no more than it would of noise, and leaves nothing but noise."""
     offsets = np.asarray(found.baseline)[..., None]
     power = np.linalg.norm(found.weights * (found.signal - offsets)) ** 2
@@ -76,13 +76,13 @@ def poor_fit(
         )
 
 
-def _poor_fit(found: Solution) -> Iterator[str]:
+def _poor_fit(found: InversionFields) -> Iterator[str]:
     residuals, largest = found.weights * found.residuals, np.abs(found.weights * found.signal).max()
     advice = "check the experiment and the sign (options: kernels, phase)"
     return poor_fit(np.atleast_2d(residuals), found.noise, found.points, largest, advice)
 
 
-def _left_out(found: Solution, total: float) -> Iterator[str]:
+def _left_out(found: InversionFields, total: float) -> Iterator[str]:
     """Much of the signal that is not in the total, and that the sample may hold all the same."""
     offset = abs(float(np.median(found.baseline))) / np.abs(found.signal).max()
     if OFFSET in found.flaws and offset >= LARGE_OFFSET:
@@ -97,7 +97,7 @@ def _left_out(found: Solution, total: float) -> Iterator[str]:
         )
 
 
-def _recovery(found: Solution, along: int, shares: Vector) -> Iterator[str]:
+def _recovery(found: InversionFields, along: int, shares: Vector) -> Iterator[str]:
     """Delays that miss either end of the recovery. A fitted factor takes that up in silence."""
     kernel, factor, is_fitted = found.kernels[along], found.inversion_factor, not found.given_factor
     delays, grid = found.axes[along], found.grids[along]
@@ -126,7 +126,7 @@ def _recovery(found: Solution, along: int, shares: Vector) -> Iterator[str]:
         )
 
 
-def _ringing(found: Solution, parts: Sequence[Peak]) -> Iterator[str]:
+def _ringing(found: InversionFields, parts: Sequence[Peak]) -> Iterator[str]:
     signs = [part.fraction > 0 for part in parts if abs(part.fraction) >= LOBE]
     if len(signs) > 2 and len(set(signs)) == 2 and not found.l1:
         yield (

@@ -19,7 +19,7 @@ _FINAL_ONLY = ("callback", "checkpoint", "polish", "verbose", "warm_start")
 RETRY_TOLERANCE = 1e-6  # of the tolerance that the kernels are compressed for
 
 
-class Fit(NamedTuple):
+class DistributionFit(NamedTuple):
     """A solution at one l2. `residuals` are weighted, and `gap` is that which was verified."""
 
     l2: float
@@ -46,7 +46,9 @@ class Fitter:
         self._tol, self._time_limit = min(checked.tolerances), checked.time_limit
         self._settings, self._started = settings, time.perf_counter()
 
-    def trial(self, system: System, signal: Matrix, l2: float, near: Fit | None = None) -> Fit:
+    def trial(
+        self, system: System, signal: Matrix, l2: float, near: DistributionFit | None = None
+    ) -> DistributionFit:
         """A silent solve on the way to the answer. It is verified on the compressed data alone."""
         settings = {key: value for key, value in self._settings.items() if key not in _FINAL_ONLY}
         signal, settings["warm_start"] = system.weighting.apply(signal), near and near.F.ravel()
@@ -55,7 +57,9 @@ class Fitter:
             raise KeyboardInterrupt  # a trial's iterate is no answer
         return _fit(system, signal, l2, result)
 
-    def final(self, system: System, signal: Matrix, l2: float, start: Any = None) -> Fit:
+    def final(
+        self, system: System, signal: Matrix, l2: float, start: Any = None
+    ) -> DistributionFit:
         """The solve that the status, and the user's callback and log, belong to."""
         signal, settings = system.weighting.apply(signal), self._settings | {"warm_start": start}
         for tol in (self._tol, RETRY_TOLERANCE * self._tol):
@@ -77,9 +81,9 @@ class Fitter:
         return result
 
 
-def _fit(system: System, signal: Matrix, l2: float, result: Result) -> Fit:
+def _fit(system: System, signal: Matrix, l2: float, result: Result) -> DistributionFit:
     F, gap = result.x.reshape(system.shape), result.residuals.gap
     residuals = signal - system.response(F)
     if system.is_empty(signal, residuals):  # or the iterate's tiny entries would count as peaks
         F, residuals, gap = np.zeros_like(F), signal, 0.0
-    return Fit(l2, F, residuals, gap, result)
+    return DistributionFit(l2, F, residuals, gap, result)

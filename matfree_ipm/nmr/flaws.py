@@ -10,7 +10,7 @@ from scipy.special import fdtri
 
 from matfree_ipm.nmr.digits import percent, rounded
 from matfree_ipm.nmr.peaks import LEAST_FRACTION
-from matfree_ipm.nmr.preparation import Prepared
+from matfree_ipm.nmr.preparation import PreparedSignal
 from matfree_ipm.nmr.weighting import Weighting
 from matfree_operators.base import Matrix, Vector
 
@@ -28,7 +28,7 @@ NOTED_OFFSET = 0.001  # of the signal
 NOTED_FIRST_ECHO = 0.02  # a smaller share may be the error of the fit, which extrapolates there
 
 
-class Trial(NamedTuple):
+class FlawTrial(NamedTuple):
     """A fit's sum of squared residuals, the points that it has to spare, and its `slow_level`."""
 
     misfit: float
@@ -64,7 +64,7 @@ class Flaws(NamedTuple):
         names: Sequence[str],
         tested: Sequence[str],
         trains: int,
-        fit: Callable[[Sequence[str]], Trial],
+        fit: Callable[[Sequence[str]], FlawTrial],
     ) -> list[str]:
         """The names without those of the `tested` that the signal does not need, taken in turn.
 
@@ -87,7 +87,9 @@ class Flaws(NamedTuple):
         return kept
 
 
-def possible(data: Prepared, noise_share: float, trains: int = 1, baseline: bool = False) -> Flaws:
+def possible(
+    data: PreparedSignal, noise_share: float, trains: int = 1, baseline: bool = False
+) -> Flaws:
     """The flaws of these trains, whose noise is this share of their `height`.
 
     So many `trains` have one distribution, and so together have errors of the usual size.

@@ -16,14 +16,14 @@ from matfree_ipm.nmr.kernels import grid_unit, in_range
 from matfree_ipm.nmr.masks import unmasked
 from matfree_ipm.nmr.notebook import notebook_view
 from matfree_ipm.nmr.peaks import Errors, Map, Peak, deviation
-from matfree_ipm.nmr.solution import Solution
+from matfree_ipm.nmr.solution import InversionFields
 
 # Smoothing by differences holds the ends at zero, and so moves weight from them this far inwards.
 SMOOTHED_MARGIN = 0.08
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Inversion(Solution):
+class Inversion(InversionFields):
     """What `invert` returns: a distribution with the data that it explains, in SI units.
 
     A tuple has one entry for each axis of the signal, rows first.
@@ -157,8 +157,8 @@ class Inversion(Solution):
         stated = tuple(
             (0.0, math.inf) if it is None else (float(it[0]), float(it[1])) for it in ranges
         )
-        sides = zip(self.grids, stated, self.quantities, strict=True)
-        mask = reduce(np.logical_and.outer, [in_range(g, *limits, q) for g, limits, q in sides])
+        per_axis = zip(self.grids, stated, self.quantities, strict=True)
+        mask = reduce(np.logical_and.outer, [in_range(g, *limits, q) for g, limits, q in per_axis])
         part = self._map.part(mask)
         return replace(part, ranges=stated)
 

@@ -12,11 +12,11 @@ import numpy as np
 from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.nmr import adaptive, flaws, resampling, rules
 from matfree_ipm.nmr.checks import check_options, check_size
-from matfree_ipm.nmr.fitter import Fit, Fitter
+from matfree_ipm.nmr.fitter import DistributionFit, Fitter
 from matfree_ipm.nmr.inversion import Inversion
 from matfree_ipm.nmr.kernels import kernel_name, open_grids, resolve_grids
 from matfree_ipm.nmr.measurement import Measurement
-from matfree_ipm.nmr.model import Model
+from matfree_ipm.nmr.model import SignalModel
 from matfree_ipm.nmr.modelling import Modeller
 from matfree_ipm.nmr.preparation import prepare
 from matfree_ipm.nmr.smoothing import ADAPTIVE
@@ -178,7 +178,9 @@ def invert(
     return found
 
 
-def _no_smoother(model: Model, rows: Matrix, fit: Fit, fitter: Fitter, noise: float | None) -> Fit:
+def _no_smoother(
+    model: SignalModel, rows: Matrix, fit: DistributionFit, fitter: Fitter, noise: float | None
+) -> DistributionFit:
     """The fit at the automatic weight if that is weaker: what was smoothed away is an error."""
     choice = rules.choose("auto", model.system, rows, fitter, noise)
     return fit if fit.l2 <= choice.l2 else fitter.trial(model.system, rows, choice.l2, choice.near)

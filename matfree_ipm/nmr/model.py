@@ -32,8 +32,8 @@ UNSEEN = 2.0  # in multiples of the last time: a slower component has hardly dec
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
-    """One dimension. A recovery without a `factor` has one more unknown, for what the pulse missed.
+class Dimension:
+    """An axis and its grid. A recovery without a `factor` has an unknown for what the pulse missed.
 
     If it `is_open`, the user did not say where components may lie. Then some points may be
     `skipped` before the `grid`, at which a distribution is 0.
@@ -69,15 +69,15 @@ class Side:
     def spectrum(self) -> Spectrum:
         return decompose(self.matrix)
 
-    def starting_at(self, fastest: float) -> Side:
-        """The side without the points of an open grid that lie below this time."""
+    def starting_at(self, fastest: float) -> Dimension:
+        """The dimension without the points of an open grid that lie below this time."""
         count = min(int(self.grid.searchsorted(fastest)), self.grid.size - 2) * self.is_open
         return replace(self, grid=self.grid[count:], skipped=count) if count else self
 
 
 class Reading(NamedTuple):
     """What some fits say, with one entry for each: the distribution, the amplitude that it leaves
-    out, the fitted factor of each side by its index, and for each side the points that it uses."""
+    out, the fitted factor of each recovery by its index, and the points used of each grid."""
 
     F: Any
     beyond: Vector
@@ -85,78 +85,78 @@ class Reading(NamedTuple):
     kept: list[Any]
 
 
-class Model:
+class SignalModel:
     def __init__(
         self,
-        sides: Sequence[Side],
+        dims: Sequence[Dimension],
         weighting: Weighting,
         l1: float = 0.0,
         signed: bool = False,
         smoothing: str = "identity",
     ) -> None:
-        self.sides, self._scales = sides, reduce(np.multiply.outer, [it.scales for it in sides])
-        l1s = l1 and l1 * self._scales.reshape(-1, sides[-1].scales.size)
-        kernels = [side.matrix for side in sides]
-        self.system = System(kernels, sides[-1].spectrum, weighting, l1s, signed, smoothing)
+        self.dims, self._scales = dims, reduce(np.multiply.outer, [it.scales for it in dims])
+        l1s = l1 and l1 * self._scales.reshape(-1, dims[-1].scales.size)
+        kernels = [dim.matrix for dim in dims]
+        self.system = System(kernels, dims[-1].spectrum, weighting, l1s, signed, smoothing)
 
     def start(self, given: Any) -> Any:
         """The unknowns of a distribution or of a `Result`, for a warm start."""
         if isinstance(given, Result):
             return given.x
-        shape = [side.skipped + side.grid.size for side in self.sides]
+        shape = [dim.skipped + dim.grid.size for dim in self.dims]
         if np.size(given) != math.prod(shape):  # the solver says what is wrong with it
             return given
-        F = np.reshape(given, shape)[tuple(slice(side.skipped, None) for side in self.sides)]
-        F = np.pad(F, [(+side.fits_factor, 0) for side in self.sides])
+        F = np.reshape(given, shape)[tuple(slice(dim.skipped, None) for dim in self.dims)]
+        F = np.pad(F, [(+dim.fits_factor, 0) for dim in self.dims])
         return (F / self._scales).ravel()
 
     def read(self, fits: Any, noise: Vector) -> Reading:
         """`fits` has the unknowns of one fit in each entry, and `noise` its level."""
         F, turned = fits.reshape(-1, *self._scales.shape) * self._scales, {}
         # The missed signal of a later recovery counts as its fastest component meanwhile.
-        grids = [np.r_[side.grid[: side.fits_factor], side.grid] for side in self.sides]
-        for i, side in enumerate(self.sides):
-            if side.fits_factor:
-                F, shares = recovery.share_out(F, i + 1, str(side.kernel), grids)
-                grids[i] = side.grid
-                turned[i] = shares[(..., *(slice(-it.grid.size, None) for it in self.sides))]
+        grids = [np.r_[dim.grid[: dim.fits_factor], dim.grid] for dim in self.dims]
+        for i, dim in enumerate(self.dims):
+            if dim.fits_factor:
+                F, shares = recovery.share_out(F, i + 1, str(dim.kernel), grids)
+                grids[i] = dim.grid
+                turned[i] = shares[(..., *(slice(-it.grid.size, None) for it in self.dims))]
         whole, kept = _sums(F), []
-        for i, side in enumerate(self.sides):
+        for i, dim in enumerate(self.dims):
             kept.append(inside := self._determined(F, noise, i))
-            if side.fits_factor and not inside[:, 0].all():
+            if dim.fits_factor and not inside[:, 0].all():
                 # A faint fast part is there in any case, but the pulse may as well have missed it.
                 fast = _masked(F, np.cumsum(inside, axis=1) == 0, i)
                 X = np.concatenate([fast.sum(axis=i + 1, keepdims=True), F - fast], axis=i + 1)
-                F, shares = recovery.share_out(X, i + 1, str(side.kernel), grids)
+                F, shares = recovery.share_out(X, i + 1, str(dim.kernel), grids)
                 turned[i] = turned[i] * shares
             F = _masked(F, inside, i)
         sums, factors = _sums(F), {}
         for i, shares in turned.items():
-            perfect = np.full(len(F), RECOVERIES[str(self.sides[i].kernel)])
+            perfect = np.full(len(F), RECOVERIES[str(self.dims[i].kernel)])
             depths = recovery.FULL_TURN * _sums(shares * F)
             factors[i] = np.divide(depths, sums, out=perfect, where=sums > 0)
-        F = np.pad(F, [(0, 0), *((side.skipped, 0) for side in self.sides)])
+        F = np.pad(F, [(0, 0), *((dim.skipped, 0) for dim in self.dims)])
         return Reading(F, whole - sums, factors, kept)
 
     def factors(self, reading: Reading) -> dict[str, float]:
         """The factor of each kind of recovery, in the first fit."""
         return {
-            str(side.kernel): side.factor or float(reading.factors[i][0])
-            for i, side in enumerate(self.sides)
-            if side.kernel in RECOVERIES
+            str(dim.kernel): dim.factor or float(reading.factors[i][0])
+            for i, dim in enumerate(self.dims)
+            if dim.kernel in RECOVERIES
         }
 
     def spans(self, reading: Reading) -> tuple[tuple[float, float], ...]:
         """The ends of what the first fit uses of each grid."""
-        used = (side.grid[kept[0]] for side, kept in zip(self.sides, reading.kept, strict=True))
+        used = (dim.grid[kept[0]] for dim, kept in zip(self.dims, reading.kept, strict=True))
         return tuple((float(grid[0]), float(grid[-1])) for grid in used)
 
     def notes(self, reading: Reading, fitted_factor: bool) -> Iterator[str]:
         """What the first fit made of the pulse, and what it left out."""
         for kernel, factor in self.factors(reading).items() if fitted_factor else ():
             yield from recovery.factor_notes(factor, kernel)
-        kernels = [kernel_name(side.kernel) for side in self.sides]
-        grids = [side.grid for side in self.sides]
+        kernels = [kernel_name(dim.kernel) for dim in self.dims]
+        grids = [dim.grid for dim in self.dims]
         whole = np.abs(reading.F[0]).sum() + abs(reading.beyond[0])
         yield from spans.notes(
             kernels, grids, self.spans(reading), reading.beyond[0] / (whole or 1)
@@ -164,21 +164,21 @@ class Model:
 
     def _determined(self, F: Any, noise: Vector, index: int) -> Any:
         """For each distribution, the points of this grid that stay."""
-        side = self.sides[index]
-        if not side.is_open or kernel_name(side.kernel) == CUSTOM:
-            return np.ones((len(F), side.grid.size), bool)
+        dim = self.dims[index]
+        if not dim.is_open or kernel_name(dim.kernel) == CUSTOM:
+            return np.ones((len(F), dim.grid.size), bool)
         marginals = np.einsum(np.abs(F), range(F.ndim), [0, index + 1])
         strength = partial(self._strength, F, noise, index)
         return spans.determined(marginals, self._unseen(index), strength)
 
     def _unseen(self, index: int) -> Any:
         """Where a flaw of the trains, which lie along the last axis, looks like a component."""
-        side = self.sides[index]
-        if side is not self.sides[-1] or side.kernel in RECOVERIES:
-            return np.zeros(side.grid.size, bool)
-        if side.kernel == "diffusion":
-            return UNSEEN * side.axis.max() * side.grid < 1
-        return (side.grid < side.axis.min()) | (side.grid > UNSEEN * side.axis.max())
+        dim = self.dims[index]
+        if dim is not self.dims[-1] or dim.kernel in RECOVERIES:
+            return np.zeros(dim.grid.size, bool)
+        if dim.kernel == "diffusion":
+            return UNSEEN * dim.axis.max() * dim.grid < 1
+        return (dim.grid < dim.axis.min()) | (dim.grid > UNSEEN * dim.axis.max())
 
     def _strength(self, F: Any, noise: Vector, index: int, rows: Indices, masks: Any) -> Any:
         part = signal = _masked(F[rows], masks, index)
@@ -191,11 +191,11 @@ class Model:
     def _grams(self) -> list[Matrix]:
         """For each grid, the products of its components' signals, without what flaws can mimic."""
         weighting, grams = self.system.weighting, []
-        for side in self.sides:
-            basis, _, rows = side.spectrum
-            if side.fits_factor:
+        for dim in self.dims:
+            basis, _, rows = dim.spectrum
+            if dim.fits_factor:
                 basis, rows = basis - basis.mean(axis=0), rows[:, 1:]
-            if side is self.sides[-1]:  # trains with uneven weights count as the heaviest does
+            if dim is self.dims[-1]:  # trains with uneven weights count as the heaviest does
                 heaviest = int(weighting.weights.sum(axis=1).argmax())
                 basis = weighting.apply(basis.T, slice(heaviest, heaviest + 1)).T
             grams.append(multi_dot([rows.T, basis.T @ basis, rows]))

@@ -13,7 +13,7 @@ from scipy import ndimage
 from matfree_ipm.nmr.digits import percent, rounded
 from matfree_operators.base import Vector
 
-FLOOR = 1e-4  # of the highest point; an interior method leaves no entry at exactly 0
+FAINTEST = 1e-4  # of the highest point; an interior method leaves no entry at exactly 0
 SHOULDER = 0.8  # a summit is part of its neighbour if the pass between them is this share of it
 LEAST_FRACTION = 0.005  # smaller peaks are not listed
 ONE_POINT = 0.9  # a part with this share of its amplitude on one point is not resolved by the grid
@@ -111,11 +111,11 @@ class Map:
 
     def peaks(self) -> tuple[Peak, ...]:
         """Largest first. Each has the points from which the steepest ascent leads to it."""
-        floor, least = FLOOR * np.abs(self.F).max(), LEAST_FRACTION * np.abs(self.F).sum()
+        faintest, least = FAINTEST * np.abs(self.F).max(), LEAST_FRACTION * np.abs(self.F).sum()
         peaks = []
         for heights in (self.F, -self.F):
-            if heights.max() > floor:
-                labels = basins(np.where(heights > floor, heights, 0))
+            if heights.max() > faintest:
+                labels = basins(np.where(heights > faintest, heights, 0))
                 masses = np.bincount(labels.ravel(), heights.ravel())
                 large = np.flatnonzero(masses[1:] >= least) + 1
                 peaks += [self.part(labels == label) for label in large]
@@ -181,8 +181,8 @@ def vertex(before: float, at: float, after: float) -> float:
 def basins(heights: Any) -> Any:
     """A positive label for each peak, and 0 where the height is 0."""
     by_height = np.argsort(heights, axis=None)
-    ranks = np.argsort(by_height).reshape(heights.shape)  # heights without ties
-    summit = by_height[ndimage.maximum_filter(ranks, size=3, mode="nearest")].ravel()
+    order = np.argsort(by_height).reshape(heights.shape)  # heights without ties
+    summit = by_height[ndimage.maximum_filter(order, size=3, mode="nearest")].ravel()
     while not np.array_equal(further := summit[summit], summit):
         summit = further
     owner = np.arange(heights.size)
@@ -207,7 +207,7 @@ def _passes(heights: Any, summits: Any) -> list[tuple[float, int, int]]:
     corners = itertools.product((slice(1, None), slice(None, -1), slice(None)), repeat=heights.ndim)
     passes: list[tuple[float, int, int]] = []
     for here in corners:  # diagonal steps count, or a thin slanted ridge would fall apart
-        there = tuple(slice(side.stop and 1, side.start and -1) for side in here)
+        there = tuple(slice(cut.stop and 1, cut.start and -1) for cut in here)
         level = np.minimum(heights[here], heights[there])
         border = (summits[here] < summits[there]) & (level > 0)
         passes += zip(level[border], summits[here][border], summits[there][border], strict=True)

@@ -20,7 +20,7 @@ from matfree_operators.base import Vector
 
 
 @dataclass
-class Prepared:
+class PreparedSignal:
     """`weights` is None, or has the signal's shape. `echoes` is the last axis with the `dropped`
     ones. Later steps add to `notes`."""
 
@@ -83,7 +83,7 @@ class Prepared:
             )
 
 
-def prepare(measurement: Measurement, drop_echoes: int, weights: Any) -> Prepared:
+def prepare(measurement: Measurement, drop_echoes: int, weights: Any) -> PreparedSignal:
     if not isinstance(measurement, Measurement):
         raise TypeError(f"measurement must be a Measurement, not {type(measurement).__name__}")
     check_options(drop_echoes=drop_echoes)
@@ -96,6 +96,6 @@ def prepare(measurement: Measurement, drop_echoes: int, weights: Any) -> Prepare
             raise ValueError("weights must be positive at 2 points or more")
     axes = (*measurement.axes[:-1], measurement.axes[-1][drop_echoes:])
     signal, notes = measurement.signal[..., drop_echoes:], list(measurement.notes)
-    return Prepared(
+    return PreparedSignal(
         signal, axes, measurement.kernels, weights, notes, measurement.axes[-1], drop_echoes
     )

@@ -42,8 +42,8 @@ def share_out(X: Any, axis: int, kernel: str, grids: Sequence[Vector]) -> tuple[
 
     near = nearby(turned.sum(axis=axis, keepdims=True))
     most = FULL_TURN / (WEAKEST_PULSE * RECOVERIES[kernel]) - 1
-    room = np.maximum(near, nearby(missed) / most)
-    share = np.divide(missed, room, out=np.zeros_like(room), where=room > 0)
+    takers = np.maximum(near, nearby(missed) / most)
+    share = np.divide(missed, takers, out=np.zeros_like(takers), where=takers > 0)
     F = turned * (1 + nearby(share))
     F.swapaxes(0, axis)[:1] += np.maximum(missed - share * near, 0).swapaxes(0, axis)
     return F, np.divide(turned, F, out=np.ones(F.shape), where=F > 0)

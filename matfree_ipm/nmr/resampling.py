@@ -9,8 +9,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from matfree_ipm.model.result import Status
-from matfree_ipm.nmr.fitter import Fit
-from matfree_ipm.nmr.model import Model
+from matfree_ipm.nmr.fitter import DistributionFit
+from matfree_ipm.nmr.model import SignalModel
 from matfree_ipm.nmr.modelling import Modeller
 
 # Of the automatic l2. Two errors then cover the truth of generated data about 95% of the time: see
@@ -21,7 +21,9 @@ KEENER = 0.5
 NEARBY = 33  # points of a train over which the noise counts as even
 
 
-def resample(modeller: Modeller, model: Model, fit: Fit, noise: float, seed: int) -> Iterator[Any]:
+def resample(
+    modeller: Modeller, model: SignalModel, fit: DistributionFit, noise: float, seed: int
+) -> Iterator[Any]:
     """The distributions of the signal plus normal noise of the size of the residuals nearby.
 
     The noise is added to the signal, not to the fit, which has lost what was smoothed away. A

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from matfree_ipm.model.result import Status
-from matfree_ipm.nmr.fitter import Fit, Fitter
+from matfree_ipm.nmr.fitter import DistributionFit, Fitter
 from matfree_ipm.nmr.noise import noise_level, slow_level
 from matfree_ipm.nmr.peaks import vertex
 from matfree_ipm.nmr.system import System
@@ -35,7 +35,7 @@ class Choice(NamedTuple):
     """The chosen l2, the nearest fit, and rows (l2, misfit, roughness) of the path."""
 
     l2: float
-    near: Fit | None
+    near: DistributionFit | None
     path: Matrix
     notes: list[str]
 
@@ -47,7 +47,7 @@ class Path:
         self.system, self._signal, self._fitter, self._noise = system, signal, fitter, noise
         self.points = system.weighting.points
         self.notes: list[str] = []
-        self.fits: dict[float, Fit] = {}
+        self.fits: dict[float, DistributionFit] = {}
         self._least_objective = RESOLVED * np.linalg.norm(system.weighting.apply(signal)) ** 2
         self._start = start_of_path(system.scale, noise_share(system, signal, noise), self.points)
 
@@ -57,11 +57,11 @@ class Path:
     def noise(self, residuals: Matrix) -> float:
         return self._noise or noise_level(residuals, self.system.weighting.weights)
 
-    def nearest(self, position: float) -> Fit | None:
+    def nearest(self, position: float) -> DistributionFit | None:
         known = min(self.fits, key=lambda other: abs(other - position), default=None)
         return None if known is None else self.fits[known]
 
-    def __getitem__(self, position: float) -> Fit:
+    def __getitem__(self, position: float) -> DistributionFit:
         if position not in self.fits:
             l2, near = self.l2(position), self.nearest(position)
             self.fits[position] = self._fitter.trial(self.system, self._signal, l2, near)

@@ -37,7 +37,7 @@ class Smoothing:
         smoothing.matrix = bend @ sp.diags_array(weights.ravel()) @ bend
         return smoothing
 
-    def terms(self, l2: float) -> dict[str, Any]:
+    def keywords(self, l2: float) -> dict[str, Any]:
         """The keywords of `Problem` for l2 times the penalty.
 
         Part of Q's least eigenvalue is stated as `l2`, which lets the solver prove a gap without

@@ -17,7 +17,7 @@ from matfree_operators.base import Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class InversionFields:
     """The fields of an `Inversion`, with what follows from them directly."""
 
     status: Status

@@ -13,7 +13,7 @@ import numpy as np
 
 from matfree_ipm.nmr.digits import percent, rounded
 from matfree_ipm.nmr.kernels import grid_unit, quantity_names
-from matfree_ipm.nmr.peaks import FLOOR, LEAST_FRACTION, SHOULDER
+from matfree_ipm.nmr.peaks import FAINTEST, LEAST_FRACTION, SHOULDER
 from matfree_operators.base import Indices, Matrix, Vector
 
 EVIDENT = 5.0  # in standard deviations: a fit makes weaker parts out of noise
@@ -24,7 +24,7 @@ def determined(marginals: Matrix, unseen: Any, strength: Callable[[Indices, Any]
 
     `strength(rows, masks)` is the norm of the signal of these parts, in units of the noise.
     """
-    marginals = np.where(marginals > FLOOR * marginals.max(axis=1, keepdims=True), marginals, 0)
+    marginals = np.where(marginals > FAINTEST * marginals.max(axis=1, keepdims=True), marginals, 0)
     first = _outer_points(marginals, unseen, strength)
     last = _outer_points(marginals[:, ::-1], unseen[::-1], lambda i, m: strength(i, m[:, ::-1]))
     index = np.arange(marginals.shape[1])

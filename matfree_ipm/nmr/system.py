@@ -123,12 +123,12 @@ class System:
             C = Mixed(triangle[:, np.argsort(order)], C)
             aside = max(norm(signal) ** 2 - d @ d, 0.0)
         l1 = self.l1.ravel() if np.ndim(self.l1) else self.l1
-        terms: dict[str, Any] = {"l1": l1, "lower": -math.inf if self.signed else 0}
-        terms |= self.smoothing.terms(l2)
-        compressed = {"C": C, "d": d.ravel(), "offset": aside / 2} | terms
+        keywords: dict[str, Any] = {"l1": l1, "lower": -math.inf if self.signed else 0}
+        keywords |= self.smoothing.keywords(l2)
+        compressed = {"C": C, "d": d.ravel(), "offset": aside / 2} | keywords
         if not is_claim:
             return Problem(**compressed)
-        whole = Problem(C=_Whole(self, signal.shape), d=signal.ravel(), **terms)
+        whole = Problem(C=_Whole(self, signal.shape), d=signal.ravel(), **keywords)
         return _Compressed(whole, **compressed)
 
     def directions(self, l2: float) -> float:

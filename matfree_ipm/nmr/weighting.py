@@ -45,8 +45,8 @@ class Weighting:
         # With B = W N and Z (B'B + P) Z' = I, T = (I − B Z' f(Z B'B Z') Z B') W.
         gram = np.array([(self._shapes.T * row**2) @ self._shapes for row in self.weights])
         penalty = np.where(np.arange(gram.shape[-1]) < baseline, 0, precision)
-        floor = _DAMPING * np.maximum(np.einsum("rii->ri", gram), self.weights.max() ** 2)
-        root = np.linalg.inv(np.linalg.cholesky(gram + _diagonals(np.maximum(penalty, floor))))
+        least = _DAMPING * np.maximum(np.einsum("rii->ri", gram), self.weights.max() ** 2)
+        root = np.linalg.inv(np.linalg.cholesky(gram + _diagonals(np.maximum(penalty, least))))
         taken, turn = np.linalg.eigh(root @ gram @ root.mT)
         root, left = turn.mT @ root, np.sqrt(np.maximum(1 - taken, 0))
         self._inverse, self._whitener = root.mT @ root, root.mT @ _diagonals(1 / (1 + left)) @ root

@@ -66,8 +66,8 @@ def test_it_agrees_with_the_parser_on_damaged_files(rng, monkeypatch):
 
 
 def test_few_lines_of_an_ordinary_file_are_read_one_by_one(rng, monkeypatch):
-    taken, take = [], parser._Parser._take
-    monkeypatch.setattr(parser._Parser, "_take", lambda *args: taken.append(take(*args)))
+    taken, take = [], parser._MpsParser._take
+    monkeypatch.setattr(parser._MpsParser, "_take", lambda *args: taken.append(take(*args)))
     lines = lines_of(rng, 20_000, 10_000)
     assert parser.parse_mps("\n".join(lines)).A.shape == (20_000, 10_000)
     assert len(taken) < len(lines) / 20

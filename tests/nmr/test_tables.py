@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from matfree_ipm import nmr
-from matfree_ipm.nmr.readers.record import Layout
+from matfree_ipm.nmr.readers.record import FileLayout
 from matfree_ipm.nmr.readers.tables.columns import records_of
 from matfree_ipm.nmr.readers.tables.table import parse_table, read_vector
 from matfree_ipm.nmr.readers.units import TIME_UNITS, spell_unit, written_unit
@@ -216,7 +216,7 @@ def test_tables_without_labels(text, read):
 
 def test_labelled_rows():
     text = "\n".join(",".join(map(str, row)) for row in (["signal", *A], ["time (ms)", *MS]))
-    (record,) = records_of(parse_table(text, Path("rows.csv")), Layout())
+    (record,) = records_of(parse_table(text, Path("rows.csv")), FileLayout())
     assert record.units == ("ms",)
     assert_allclose([record.signal, *record.axes], [A, MS])
 

@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from matfree_ipm import nmr
 from matfree_ipm.cli.nmr import printing
-from matfree_ipm.cli.nmr.outcome import Outcome
+from matfree_ipm.cli.nmr.outcome import RunOutcome
 from matfree_ipm.nmr.figure.curve import spread_of
 from matfree_ipm.nmr.figure.trains import shown_trains
 from matfree_ipm.nmr.file_names import table_paths
@@ -89,7 +89,7 @@ def test_the_tables(found, tmp_path):
 
 
 def test_the_printed_table(found, capsys):
-    printing.print_one(Outcome.of("x", found, [], []), as_json=False)
+    printing.print_one(RunOutcome.of("x", found, [], []), as_json=False)
     lines = capsys.readouterr().out.splitlines()
     assert "6 x 5 x 40 points (ir, diffusion, cpmg), on a grid of 18 x 16 x 20" in lines[0]
     peak = next(line for line in lines if line.startswith("peak 1")).split()

@@ -9,7 +9,7 @@ import numpy as np
 
 from matfree_ipm import nmr
 from matfree_ipm.cli import common, outputs
-from matfree_ipm.cli.nmr.outcome import Outcome
+from matfree_ipm.cli.nmr.outcome import RunOutcome
 from matfree_ipm.cli.nmr.printing import print_one
 from matfree_ipm.cli.nmr.runs import invert
 from matfree_ipm.nmr import figure
@@ -37,13 +37,13 @@ def run_demo(arguments: argparse.Namespace) -> int:
         and np.abs(np.log10(np.divide(peak.log_mean, centre))).max() <= _DEMO_DECADES
         for peak, (fraction, *centre) in zip(found.peaks, measurement.components, strict=False)
     )
-    outcome = Outcome.of("generated", found, [], [arguments.output] if arguments.output else [])
+    outcome = RunOutcome.of("generated", found, [], [arguments.output] if arguments.output else [])
     planted = _DEMO | {"components": measurement.components, "recovered": recovered}
     _print(outcome, planted, arguments.json)
     return outcome.code or (0 if recovered else common.NOT_SOLVED)
 
 
-def _print(outcome: Outcome, planted: dict[str, Any], as_json: bool) -> None:
+def _print(outcome: RunOutcome, planted: dict[str, Any], as_json: bool) -> None:
     if as_json:
         common.print_json(outcome.summary | {"planted": planted})
         return

@@ -19,7 +19,7 @@ _OF_EXPONENTIALS = ("times", "time_errors", "amplitudes", "amplitude_errors", "m
 FAILED = "error"
 
 
-class Outcome(NamedTuple):
+class RunOutcome(NamedTuple):
     """What is kept of one run: its exit code, and its summary as plain data."""
 
     code: int
@@ -39,7 +39,7 @@ class Outcome(NamedTuple):
         run: str = "",
         fit: Exponentials | None = None,
         notes: Sequence[str] = (),
-    ) -> Outcome:
+    ) -> RunOutcome:
         summary = {"path": str(path)} | {name: getattr(found, name) for name in _SCALARS}
         summary |= {
             "run": run,
@@ -64,14 +64,14 @@ class Outcome(NamedTuple):
         return cls(common.exit_code(found.status), summary)
 
     @classmethod
-    def failure(cls, path: Path, run: str, message: str) -> Outcome:
+    def failure(cls, path: Path, run: str, message: str) -> RunOutcome:
         return cls(
             common.USAGE_ERROR,
             {"path": str(path), "status": FAILED, "message": message, "run": run},
         )
 
 
-def write_summary(path: Path, outcomes: Sequence[Outcome]) -> None:
+def write_summary(path: Path, outcomes: Sequence[RunOutcome]) -> None:
     """One CSV row for each run, in SI units."""
     rows = []
     for _, s in outcomes:

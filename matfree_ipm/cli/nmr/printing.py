@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from matfree_ipm.cli import common
-from matfree_ipm.cli.nmr.outcome import FAILED, Outcome
+from matfree_ipm.cli.nmr.outcome import FAILED, RunOutcome
 from matfree_ipm.model import log
 from matfree_ipm.nmr.digits import DIGITS, TOTAL_DIGITS, percent, rounded
 from matfree_ipm.nmr.kernels import grid_unit
@@ -17,7 +17,7 @@ from matfree_ipm.nmr.kernels import grid_unit
 _SIGN = "+-"  # any terminal has these
 
 
-def print_one(outcome: Outcome, as_json: bool) -> None:
+def print_one(outcome: RunOutcome, as_json: bool) -> None:
     s = outcome.summary
     if as_json:
         common.print_json(s)
@@ -51,7 +51,7 @@ def print_remarks(s: dict[str, Any]) -> None:
     _print_lines(remarks + [f"wrote {file}" for file in s["files"]])
 
 
-def print_batch(outcomes: Sequence[Outcome], files: Sequence[Path], as_json: bool) -> None:
+def print_batch(outcomes: Sequence[RunOutcome], files: Sequence[Path], as_json: bool) -> None:
     summaries = [outcome.summary for outcome in outcomes]
     if as_json:
         common.print_json(summaries)

@@ -11,7 +11,7 @@ from typing import Any
 from matfree_ipm import nmr
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.cli.nmr import folder, options, printing, ranges, stack
-from matfree_ipm.cli.nmr.outcome import FAILED, Outcome, write_summary
+from matfree_ipm.cli.nmr.outcome import FAILED, RunOutcome, write_summary
 from matfree_ipm.cli.nmr.printing import progress_bar
 from matfree_ipm.model.result import Interrupted
 from matfree_ipm.nmr import file_names, page
@@ -62,8 +62,8 @@ class _Job:
             Path(arguments.output or "", name)
             for name in (file_names.SUMMARY_FILE, file_names.REPORT_FILE)
         )
-        self._for_page: list[page.Sample | page.Failure] = []
-        self.outcomes: list[Outcome] = []
+        self._for_page: list[page.PageSample | page.Failure] = []
+        self.outcomes: list[RunOutcome] = []
         if self._is_batch and arguments.output:
             self._guard.check(self._summary, *[self._page] * (self._kind == folder.HTML))
 
@@ -99,7 +99,7 @@ class _Job:
         elif self.outcomes:
             printing.print_one(self.outcomes[0], arguments.json)
 
-    def _invert(self, path: Path, label: str, measurement: nmr.Measurement) -> Outcome:
+    def _invert(self, path: Path, label: str, measurement: nmr.Measurement) -> RunOutcome:
         arguments, kind = self._arguments, self._kind
         prefix = Path(arguments.output or "", self._stems.of(path, label))
         archive, picture = Path(f"{prefix}{file_names.ARCHIVE_SUFFIX}"), Path(f"{prefix}.{kind}")
@@ -114,9 +114,9 @@ class _Job:
         notes += ranges.check_units(given, found.kernels, found.grids)
         limits = [ranges.limits(region) for region in given]
         regions = [found.region(*region) for region in limits]
-        outcome = Outcome.of(self._names[path], found, regions, files, label, fit, notes)
+        outcome = RunOutcome.of(self._names[path], found, regions, files, label, fit, notes)
         said = outcome.summary["notes"], outcome.summary["warnings"]
-        sample = page.Sample(outcome.name, found, limits, *said, fit)
+        sample = page.PageSample(outcome.name, found, limits, *said, fit)
         if files:
             self._guard.check(*files)
             nmr.save(found, archive)
@@ -158,5 +158,5 @@ class _Job:
                 raise
             named = path, self._arguments.output, *self._other_inputs
             message = outputs.without_folders(common.describe(error), named)
-            self.outcomes.append(Outcome.failure(self._names[path], label, message))
+            self.outcomes.append(RunOutcome.failure(self._names[path], label, message))
             self._for_page.append(page.Failure(self.outcomes[-1].name, message))

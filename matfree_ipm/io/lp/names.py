@@ -19,7 +19,7 @@ _ENCLOSED = re.compile(r"(?:abs|sqrt|exp|log|ln|sin|cos|min|max|sum|pow)?[({|](.
 _EXPONENT = re.compile(r"[eE]\d+")
 
 
-class Columns(dict[str, int]):
+class ColumnIndex(dict[str, int]):
     """The index of each column. A name gets the next one when it is first looked up."""
 
     def __init__(self, cursor: Cursor) -> None:

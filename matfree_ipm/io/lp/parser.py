@@ -12,9 +12,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from matfree_ipm.io.file_model import Entries, FileModel, filled, refuse_other_case
+from matfree_ipm.io.file_model import FileModel, Triplets, filled, refuse_other_case
 from matfree_ipm.io.lp import tokens
-from matfree_ipm.io.lp.names import Columns
+from matfree_ipm.io.lp.names import ColumnIndex
 from matfree_ipm.io.text import with_ascii_symbols
 
 _START = re.compile(r"\s*+(\\|(min|max)(imi[sz]e|imum)?\b)", re.IGNORECASE)
@@ -27,17 +27,17 @@ def is_lp(text: str) -> bool:
 
 
 def parse_lp(text: str, progress: Callable[[float], None] = lambda share: None) -> FileModel:
-    return _Parser(with_ascii_symbols(_COMMENT.sub("", text))).parse(progress)
+    return _LpParser(with_ascii_symbols(_COMMENT.sub("", text))).parse(progress)
 
 
-class _Parser:
+class _LpParser:
     def __init__(self, text: str) -> None:
         self._cursor = tokens.Cursor(text)
-        self._columns = Columns(self._cursor)
+        self._columns = ColumnIndex(self._cursor)
         self._maximize, self._offset = False, 0.0
         self._costs: dict[int, float] = {}
         self._hessian: dict[tuple[int, int], float] = {}
-        self._A = Entries()
+        self._A = Triplets()
         self._row_names: list[str] = []
         self._row_sides: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
         self._bounds: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
@@ -203,7 +203,7 @@ class _Parser:
             self._notes[topic] = f"line {self._cursor.line()}: {note}"
 
     def _model(self) -> FileModel:
-        names, m, Q = list(self._columns), len(self._row_names), Entries()
+        names, m, Q = list(self._columns), len(self._row_names), Triplets()
         for (i, j), value in self._hessian.items():
             Q.add(i, j, value)
         lower = filled(self._bounds["lower"], len(names), 0.0)

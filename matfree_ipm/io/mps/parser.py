@@ -44,13 +44,13 @@ def parse_mps(text: str, progress: Callable[[float], None] = lambda share: None)
     faults = []
     for fixed in (False, True):
         try:
-            return _Parser(fixed).parse(text, progress).model()
+            return _MpsParser(fixed).parse(text, progress).model()
         except LineError as fault:
             faults.append(fault.with_traceback(None))  # which would keep the entries alive
     raise max(faults, key=lambda fault: fault.line)  # the format that got further is the file's
 
 
-class _Parser:
+class _MpsParser:
     def __init__(self, fixed: bool) -> None:
         self._fixed, self._found = fixed, Statements()
         self._section: str | None = None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.io.file_model import Entries, FileModel, filled
+from matfree_ipm.io.file_model import FileModel, Triplets, filled
 from matfree_operators.base import Vector
 
 OBJECTIVE, FREE_ROW = -1, -2  # in place of a row's index
@@ -22,7 +22,7 @@ class Statements:
         self.rows: dict[str, int] = {}
         self.row_types: list[str] = []
         self.columns: dict[str, int] = {}
-        self.A, self.Q = Entries(), Entries()
+        self.A, self.Q = Triplets(), Triplets()
         self.costs: dict[int, float] = {}
         self.rhs: dict[int, float] = {}
         self.ranges: dict[int, float] = {}

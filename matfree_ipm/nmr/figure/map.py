@@ -38,16 +38,16 @@ def draw_map(
     coloured = _draw_contours(ax, figure.add_subplot(cells[1, 2]), found, pair, x, y)
     above = figure.add_subplot(cells[0, 0], sharex=ax)
     beside = figure.add_subplot(cells[1, 1], sharey=ax)
-    for axis, side in zip(pair, (beside, above), strict=True):
-        draw_marginal(side, found, axis, upright=side is beside)
-        side.set_axis_off()
+    for axis, panel in zip(pair, (beside, above), strict=True):
+        draw_marginal(panel, found, axis, upright=panel is beside)
+        panel.set_axis_off()
     guides = guide_lines(found, pair)
     for guide in guides:
         ax.plot(guide.x, guide.y, color=GREY, ls=(0, (5, 3)), lw=0.5)
     frame = np.array([y[[0, -1]], x[[0, -1]]])
     boxes = {
-        rank: (scales[:, None] * np.take(part.ranges or (), pair, 0)).clip(*frame.T[..., None])
-        for rank, part in enumerate(regions)
+        index: (scales[:, None] * np.take(part.ranges or (), pair, 0)).clip(*frame.T[..., None])
+        for index, part in enumerate(regions)
         if _is_seen(part, pair)
     }
     for rows, columns in boxes.values():
@@ -66,8 +66,8 @@ def draw_map(
         for part, text, style in labelled_parts(found, pair):
             row, column = scales * np.take(part.position, pair)
             labels.add(text, column, row, **style)
-        for rank, (rows, columns) in boxes.items():
-            text = f"Region {rank + 1}\n{wording.share(regions[rank])}"
+        for index, (rows, columns) in boxes.items():
+            text = f"Region {index + 1}\n{wording.share(regions[index])}"
             labels.add(text, np.sqrt(columns.prod()), rows[1], color=REGION, within=(rows, columns))
 
     return add_labels

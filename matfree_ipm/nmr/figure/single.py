@@ -80,10 +80,10 @@ def _caption(found: Inversion, regions: Sequence[Peak]) -> Iterator[tuple[str, s
     if len(found.samples):
         sentences.append(f"Band: one standard error, from {len(found.samples)} resamples")
     yield ". ".join(sentences) + ".", "k"
-    for rank, region in enumerate(regions, start=1):
+    for index, region in enumerate(regions, start=1):
         limits = wording.region_limits(found, region.ranges or ())
         yield (
-            f"Region {rank} ({limits}): {wording.share(region)}, {_amount(found, region)}.",
+            f"Region {index} ({limits}): {wording.share(region)}, {_amount(found, region)}.",
             REGION,
         )
     for warning in found.warnings:

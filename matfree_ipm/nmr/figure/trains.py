@@ -52,8 +52,8 @@ def shown_trains(found: Inversion) -> Trains:
     steps = list(itertools.product(*(values for values, _, _ in stepped)))
     rows = []
     for row in _chosen_rows(signal, steps, weights):
-        terms = weights[row] ** 2 * np.array([np.ones(x.size), x, signal[row], fitted[row]])
-        sums = np.add.reduceat(terms[:, order], edges[:-1], axis=1)
+        moments = weights[row] ** 2 * np.array([np.ones(x.size), x, signal[row], fitted[row]])
+        sums = np.add.reduceat(moments[:, order], edges[:-1], axis=1)
         precision = sums[0, sums[0] > 0]
         at, mean, mean_fit = sums[1:, sums[0] > 0] / precision
         scaled = (mean - mean_fit) * np.sqrt(precision) / (found.noise or 1.0)
@@ -94,10 +94,10 @@ def draw_fit(figure: Any, cell: Any, found: Inversion) -> None:
     """Draw the signal with its fit, and the residuals in units of the noise."""
     top, bottom = cell.subgridspec(2, 1, height_ratios=(3, 1)).subplots(sharex=True)
     trains, colour_map = shown_trains(found), require_matplotlib().colormaps["viridis"]
-    for rank, train in enumerate(trains.rows):
+    for index, train in enumerate(trains.rows):
         colour, name, fit_name = "#2b7bba", "data", "fit"
         if train.step:
-            colour = colour_map(_LIGHTEST * rank / max(len(trains.rows) - 1, 1))
+            colour = colour_map(_LIGHTEST * index / max(len(trains.rows) - 1, 1))
             name, fit_name = train.step, ""
         top.plot(train.axis, train.signal, color=colour, label=name, **_MARKERS)
         top.plot(train.axis, train.fitted, "k", lw=0.5, label=fit_name)

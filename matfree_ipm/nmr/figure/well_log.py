@@ -40,7 +40,7 @@ def draw_log(
         for each in (F, *(np.atleast_1d(track.values) for track in tracks))
     )
     widths = [3.5, *[1] * len(values)]
-    ax, *sides = figure.subplots(1, len(widths), sharey=True, width_ratios=widths)
+    ax, *panels = figure.subplots(1, len(widths), sharey=True, width_ratios=widths)
     _draw_distributions(ax, found, F, depths)
     for cut in {limit for limits in ranges for limit in limits} - {0, math.inf}:
         ax.axvline(grid_unit(found.kernel)[1] * cut, color=REGION, ls="--", lw=0.7)
@@ -54,20 +54,20 @@ def draw_log(
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
         ax.locator_params(axis="y", integer=labels is None, min_n_ticks=1)
-    for side, track, curve in zip(sides, tracks[1:], values, strict=True):
+    for panel, track, curve in zip(panels, tracks[1:], values, strict=True):
         if track.from_zero:
-            side.fill_betweenx(depths, curve, color=INK, alpha=0.12, lw=0)
+            panel.fill_betweenx(depths, curve, color=INK, alpha=0.12, lw=0)
         else:  # its ticks are close, and have many digits
-            side.tick_params(axis="x", labelrotation=90)
-        side.plot(curve, depths, color=INK, **line)
+            panel.tick_params(axis="x", labelrotation=90)
+        panel.plot(curve, depths, color=INK, **line)
         name = track.name.replace(" < ", "\n< ") if "≤" in track.name else track.name
-        side.set_title(name + (track.unit and f"\n({track.unit})"), size=SMALL, parse_math=False)
-        side.locator_params(axis="x", nbins=2)
-        side.ticklabel_format(axis="x", useOffset=False)
-        side.tick_params(labelsize=SMALL)
-        side.grid(lw=0.3, color="0.85")
+        panel.set_title(name + (track.unit and f"\n({track.unit})"), size=SMALL, parse_math=False)
+        panel.locator_params(axis="x", nbins=2)
+        panel.ticklabel_format(axis="x", useOffset=False)
+        panel.tick_params(labelsize=SMALL)
+        panel.grid(lw=0.3, color="0.85")
         if track.from_zero and not (curve < 0).any():
-            side.set_xlim(0, track.greatest)
+            panel.set_xlim(0, track.greatest)
 
 
 def _draw_distributions(ax: Any, found: StackInversion, F: Any, depths: Any) -> None:

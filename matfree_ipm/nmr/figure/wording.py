@@ -78,8 +78,8 @@ def limits(quantity: str, kernel: str, low: float, high: float) -> str:
 
 
 def region_limits(found: Inversion, ranges: Sequence[tuple[float, float]]) -> str:
-    sides = zip(found.quantities, found.kernels, ranges, strict=True)
-    texts = (limits(quantity, kernel, *ends) for quantity, kernel, ends in sides)
+    per_axis = zip(found.quantities, found.kernels, ranges, strict=True)
+    texts = (limits(quantity, kernel, *ends) for quantity, kernel, ends in per_axis)
     return ", ".join(filter(None, texts)) or "the whole grid"
 
 

@@ -24,7 +24,7 @@ from matfree_ipm.nmr.peaks import Errors, Peak
 Ranges = Sequence[tuple[float, float]]
 
 
-class Sample(NamedTuple):
+class PageSample(NamedTuple):
     """An inversion, with all that is said of it. A region has a range for each of its axes."""
 
     name: str
@@ -42,7 +42,7 @@ class Failure(NamedTuple):
     message: str
 
 
-def run_content(run: Sample | Failure) -> dict[str, Any]:
+def run_content(run: PageSample | Failure) -> dict[str, Any]:
     """Grids and limits are in SI units, and amplitudes are calibrated."""
     if isinstance(run, Failure):
         return {"name": run.name, "status": "error", "message": plain(run.message)}
@@ -90,9 +90,9 @@ def _map(found: Inversion, pair: Pair) -> dict[str, Any]:
 def _parts(found: Inversion, regions: Sequence[Ranges]) -> list[dict[str, Any]]:
     """The rows of the table of peaks."""
     rows = [_row(found, "Total", found.total)]
-    for rank, peak in enumerate(found.peaks, start=1):
-        mark = {"mark": str(rank), "position": peak.position, "ratio": wording.ratio(found, peak)}
-        rows.append(_row(found, f"Peak {rank}", peak) | mark)
+    for index, peak in enumerate(found.peaks, start=1):
+        mark = {"mark": str(index), "position": peak.position, "ratio": wording.ratio(found, peak)}
+        rows.append(_row(found, f"Peak {index}", peak) | mark)
     for edge in found.edges:
         mark = {"mark": "unlocated", "position": edge.position, "means": []}
         rows.append(_row(found, "Unlocated, at an end of the grid", edge) | mark)

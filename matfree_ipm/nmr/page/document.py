@@ -16,7 +16,7 @@ from matfree_ipm.io.files import PathLike, atomic_write
 from matfree_ipm.io.text import plain
 from matfree_ipm.nmr.extras import require
 from matfree_ipm.nmr.inversion import Inversion
-from matfree_ipm.nmr.page.content import Failure, Ranges, Sample, run_content
+from matfree_ipm.nmr.page.content import Failure, PageSample, Ranges, run_content
 
 GENERATOR = '<meta name="generator" content="matfree-ipm NMR report">'
 _SCRIPTS = (
@@ -63,12 +63,12 @@ def report(
     runs = []
     for found in samples:
         own = [region for region in ranges if len(region) == len(found.grids)]
-        runs.append(Sample(found.name, found, own, found.notes, found.warnings))
+        runs.append(PageSample(found.name, found, own, found.notes, found.warnings))
     write_page(runs, path)
 
 
-def write_page(runs: Sequence[Sample | Failure], path: PathLike) -> None:
-    """At least one of the runs must be a `Sample`."""
+def write_page(runs: Sequence[PageSample | Failure], path: PathLike) -> None:
+    """At least one of the runs must be a `PageSample`."""
     library = require_plotly().get_plotlyjs().replace("</script", r"<\/script")
     scripts = [library, "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)]
     names = _distinct([plain(run.name) for run in runs])

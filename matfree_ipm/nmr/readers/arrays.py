@@ -7,7 +7,7 @@ from typing import Any
 
 from matfree_ipm.nmr.readers import matlab, numpy_files
 from matfree_ipm.nmr.readers.limits import MEASUREMENT, Limit
-from matfree_ipm.nmr.readers.record import Layout, Record, option
+from matfree_ipm.nmr.readers.record import FileLayout, Recording, option
 from matfree_ipm.nmr.readers.tables import excel
 from matfree_ipm.nmr.readers.tables.columns import WIDEST_DECAY, bare_signal, records_of
 from matfree_ipm.nmr.readers.tables.table import table_of_array
@@ -31,7 +31,7 @@ def named_arrays(path: Path, limit: Limit = MEASUREMENT) -> dict[str, Any] | Non
     return numpy_files.read_npz(path, limit) if zipped and not excel.is_workbook(path) else None
 
 
-def from_arrays(arrays: dict[str, Any], path: Path, layout: Layout) -> list[Record]:
+def from_arrays(arrays: dict[str, Any], path: Path, layout: FileLayout) -> list[Recording]:
     """The signal among the arrays, with the axes that their names show."""
     signal, axes = choose_signal(arrays, path, layout)
     signal = signal.squeeze()
@@ -39,14 +39,16 @@ def from_arrays(arrays: dict[str, Any], path: Path, layout: Layout) -> list[Reco
     if in_columns and not axes and not layout.axes:
         records = records_of(table_of_array(signal, path), layout)
     else:
-        records = [Record(bare_signal(signal, layout.columns, path))]
+        records = [Recording(bare_signal(signal, layout.columns, path))]
         find_axes(records[0], records[0].signal.shape, axes, arrays)
     for record in records:
         record.kernels = stated_kernels(arrays)
     return records
 
 
-def choose_signal(arrays: dict[str, Any], path: Path, layout: Layout) -> tuple[Any, dict[str, Any]]:
+def choose_signal(
+    arrays: dict[str, Any], path: Path, layout: FileLayout
+) -> tuple[Any, dict[str, Any]]:
     """The signal, and the arrays that are named as axes."""
     numeric = _numeric(arrays)
     if not numeric:
@@ -71,7 +73,7 @@ def choose_signal(arrays: dict[str, Any], path: Path, layout: Layout) -> tuple[A
 
 
 def find_axes(
-    record: Record, sizes: tuple[int, ...], axes: dict[str, Any], arrays: dict[str, Any]
+    record: Recording, sizes: tuple[int, ...], axes: dict[str, Any], arrays: dict[str, Any]
 ) -> None:
     """Give a record the named axes of these lengths, if there is just one for each."""
     names = [name for size in sizes for name, axis in axes.items() if axis.size == size]

@@ -1,4 +1,4 @@
-"""Turn a Record into a Measurement, completing what the file says with what the user says."""
+"""Turn a recording into a Measurement, completing what the file says with what the user says."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from matfree_ipm.nmr.masks import unmasked
 from matfree_ipm.nmr.measurement import Measurement
 from matfree_ipm.nmr.readers.instruments.gradients import SMALLEST_USEFUL_B
 from matfree_ipm.nmr.readers.numpy_files import read_npy
-from matfree_ipm.nmr.readers.record import Record, option
+from matfree_ipm.nmr.readers.record import Recording, option
 from matfree_ipm.nmr.readers.tables.columns import stated_unit
 from matfree_ipm.nmr.readers.tables.table import read_vector
 from matfree_ipm.nmr.readers.units import B_UNITS, TIME_UNITS, UNITS, spell_unit, unit_in_label
@@ -22,7 +22,7 @@ _SI = "SI"  # the unit of an array that the caller passes, as everywhere in Pyth
 
 
 def complete(
-    record: Record, kernels: Any, units: Any, name: str, keyword: str = "kernels"
+    record: Recording, kernels: Any, units: Any, name: str, keyword: str = "kernels"
 ) -> Measurement:
     """`keyword` is the caller's name for `kernels`."""
     if record.signal.ndim > 2 and record.axes is None:
@@ -78,7 +78,7 @@ def _each(value: Any, count: int, what: str) -> list[Any]:
     return values
 
 
-def _note_overruled_kernels(record: Record, kernels: list[Any]) -> None:
+def _note_overruled_kernels(record: Recording, kernels: list[Any]) -> None:
     names = tuple(kernel.lower() if isinstance(kernel, str) else "a function" for kernel in kernels)
     if record.kernels and names != record.kernels:
         record.notes.append(
@@ -87,7 +87,7 @@ def _note_overruled_kernels(record: Record, kernels: list[Any]) -> None:
         )
 
 
-def _chosen_unit(given: str | None, stated: str | None, record: Record) -> str | None:
+def _chosen_unit(given: str | None, stated: str | None, record: Recording) -> str | None:
     """`units` overrules the custom of a format, but not what a file states."""
     scale = _scale(stated or "", UNITS)
     if not given or scale is None or _scale(given, UNITS) in (None, scale):
@@ -105,7 +105,7 @@ def _scale(unit: str, known: dict[str, float]) -> float | None:
     return known.get(spell_unit(unit))
 
 
-def replace_axes(record: Record, axes: Any, named: dict[str, Any]) -> None:
+def replace_axes(record: Recording, axes: Any, named: dict[str, Any]) -> None:
     """Put the user's axes in place of the file's, and drop the notes on those."""
     record.notes = [note for note in record.notes if note not in record.axis_notes]
     loaded = [_load_axis(axis, named, record.notes) for axis in axes]

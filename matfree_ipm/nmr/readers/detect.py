@@ -20,14 +20,14 @@ from matfree_ipm.nmr.readers.instruments import (
 from matfree_ipm.nmr.readers.instruments.prospa import MAGIC as PROSPA_MAGIC
 from matfree_ipm.nmr.readers.instruments.prospa import read_prospa
 from matfree_ipm.nmr.readers.limits import load_text, require_size
-from matfree_ipm.nmr.readers.record import Layout, Record, find_file
+from matfree_ipm.nmr.readers.record import FileLayout, Recording, find_file
 from matfree_ipm.nmr.readers.tables import columns, excel
 from matfree_ipm.nmr.readers.tables.table import parse_table
 
-Runs = tuple[list[Record], dict[str, Any]]
+Runs = tuple[list[Recording], dict[str, Any]]
 
 
-def read_records(path: Path, layout: Layout) -> Runs:
+def read_records(path: Path, layout: FileLayout) -> Runs:
     """The runs of a file or folder, and its named arrays if it has any."""
     if experiment := folders.topspin_experiment(path):
         return [topspin.read_topspin(experiment)], {}
@@ -47,7 +47,7 @@ def read_records(path: Path, layout: Layout) -> Runs:
     return read_records(folders.only_source(path), layout)
 
 
-def _magritek_runs(folder: Path, layout: Layout) -> Runs:
+def _magritek_runs(folder: Path, layout: FileLayout) -> Runs:
     if depths := magritek_files.depths(folder):
         return _file_runs(depths, layout)
     parameter_file = magritek_files.folder_parameters(folder)
@@ -58,7 +58,7 @@ def _magritek_runs(folder: Path, layout: Layout) -> Runs:
     return _file_runs([(file.name, file) for file in files], layout)
 
 
-def _file_runs(files: list[tuple[str, Path]], layout: Layout) -> Runs:
+def _file_runs(files: list[tuple[str, Path]], layout: FileLayout) -> Runs:
     """The runs of files that belong together, each under its file's label."""
     if len(files) == 1:
         return _read_file(files[0][1], layout)
@@ -71,7 +71,7 @@ def _file_runs(files: list[tuple[str, Path]], layout: Layout) -> Runs:
     return records, {}
 
 
-def _read_file(path: Path, layout: Layout) -> Runs:
+def _read_file(path: Path, layout: FileLayout) -> Runs:
     if nifti.is_nifti(path):
         raise ValueError(f"{path} is a NIfTI image, which is for nmr.read_stack (--stack)")
     if (named := arrays.named_arrays(path)) is not None:
@@ -85,7 +85,7 @@ def _read_file(path: Path, layout: Layout) -> Runs:
     return _instrument_records(path, start == PROSPA_MAGIC, layout), {}
 
 
-def _instrument_records(path: Path, binary: bool, layout: Layout) -> list[Record]:
+def _instrument_records(path: Path, binary: bool, layout: FileLayout) -> list[Recording]:
     index = find_file(path.parent, upen.INDEX_FILE)
     if index and upen.describes(index, path):
         return [upen.read_upen(index)]
@@ -110,7 +110,7 @@ def _instrument_records(path: Path, binary: bool, layout: Layout) -> list[Record
     return columns.records_of(table, layout)
 
 
-def _note_noise_records(record: Record, folder: Path) -> Record:
+def _note_noise_records(record: Recording, folder: Path) -> Recording:
     names = folders.names_in(folder)
     if any(auxiliary.is_noise_record(name, names) for name in names):
         record.notes.append("Skipped the files that end in _ref.hrd, which record noise.")

@@ -16,7 +16,7 @@ from matfree_ipm.nmr.readers.instruments import (
 )
 from matfree_ipm.nmr.readers.limits import load_text, require_size
 from matfree_ipm.nmr.readers.record import find_file
-from matfree_ipm.nmr.readers.tables.table import Table, parse_table
+from matfree_ipm.nmr.readers.tables.table import NumberTable, parse_table
 
 _DATA_SUFFIXES = {
     *(".1d", ".2d", ".csv", ".dat", ".dps", ".hrd", ".mat", ".npy", ".npz"),
@@ -76,7 +76,7 @@ def topspin_experiment(path: Path) -> Path | None:
     return folder if topspin.is_experiment(folder) else None
 
 
-def helios_series(folder: Path) -> list[Table]:
+def helios_series(folder: Path) -> list[NumberTable]:
     """The folder's Helios files, if they differ in their recovery time."""
     paths = [path for path in data_files(folder) if suffix(path) == helios.SUFFIX]
     tables, values = [], 0

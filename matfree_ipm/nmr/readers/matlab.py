@@ -34,13 +34,13 @@ def read_matlab(path: Path, limit: Limit = MEASUREMENT) -> dict[str, Any]:
     order = _BYTE_ORDERS.get(bytes(data[_HEADER_BYTES - 4 : _HEADER_BYTES]))
     if order is None:
         raise ValueError(f"{path} is not a MATLAB file of version 5 to 7: save it with -v7")
-    arrays, room, offset = {}, limit.bytes, _HEADER_BYTES
+    arrays, bytes_left, offset = {}, limit.bytes, _HEADER_BYTES
     try:
         for kind, body, end in _elements(data, order, offset):
             if kind == _COMPRESSED:
                 inflater = zlib.decompressobj()
-                inflated = inflater.decompress(body, room + 1)
-                if (room := room - len(inflated)) < 0:
+                inflated = inflater.decompress(body, bytes_left + 1)
+                if (bytes_left := bytes_left - len(inflated)) < 0:
                     raise ValueError(f"it expands past the limit of {limit.bytes:,} bytes")
                 if not inflater.eof:  # its checksum comes last
                     raise ValueError("it is cut short")

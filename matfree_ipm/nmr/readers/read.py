@@ -15,7 +15,7 @@ from matfree_ipm.nmr.readers.detect import read_records
 from matfree_ipm.nmr.readers.folders import find
 from matfree_ipm.nmr.readers.limits import load_text
 from matfree_ipm.nmr.readers.numpy_files import read_npy
-from matfree_ipm.nmr.readers.record import Layout, Record
+from matfree_ipm.nmr.readers.record import FileLayout, Recording
 from matfree_ipm.nmr.readers.tables.table import parse_table
 
 _RUNS_SHOWN = 3  # in a message
@@ -120,14 +120,14 @@ def column_names(columns: Any) -> list[str]:
     return [name.strip() for name in names]
 
 
-def _layout(axes: Any, variable: str | None, columns: Any) -> Layout:
+def _layout(axes: Any, variable: str | None, columns: Any) -> FileLayout:
     if axes is not None and (not isinstance(axes, list | tuple) or _is_numbers(axes)):
         axes = [axes]
-    return Layout(axes or (), variable, column_names(columns))
+    return FileLayout(axes or (), variable, column_names(columns))
 
 
 @np.errstate(all="ignore")  # Measurement refuses what a damaged file overflows to
-def _records(path: Path, layout: Layout) -> list[Record]:
+def _records(path: Path, layout: FileLayout) -> list[Recording]:
     records, named = read_records(path, layout)
     for record in records if layout.axes else ():
         try:
@@ -139,7 +139,7 @@ def _records(path: Path, layout: Layout) -> list[Record]:
 
 @np.errstate(all="ignore")
 def _measurements(
-    path: Path, name: str, records: list[Record], kernels: Any, units: Any
+    path: Path, name: str, records: list[Recording], kernels: Any, units: Any
 ) -> list[Measurement]:
     found = []
     for record, run in zip(records, _run_names(records), strict=True):
@@ -150,7 +150,7 @@ def _measurements(
     return found
 
 
-def _run_names(records: list[Record]) -> list[str]:
+def _run_names(records: list[Recording]) -> list[str]:
     """Nothing for a lone run. If labels repeat or are missing, each gets its position."""
     labels = [record.name for record in records]
     if len(labels) == 1:

@@ -15,7 +15,7 @@ from matfree_ipm.nmr.measurement import Calibration
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """What the caller says of where a file has its signal: the keywords of these names."""
 
     axes: Sequence[Any] = ()
@@ -24,7 +24,7 @@ class Layout:
 
 
 @dataclass
-class Record:
+class Recording:
     """A signal and what its file says of each axis. None stands for "not stated".
 
     `name` tells it from the other runs of its file. `customary` marks units that a format uses but
@@ -53,7 +53,7 @@ def option(name: str, *values: str, keyword: str = "") -> str:
 
 
 @contextmanager
-def optional_axes(record: Record) -> Iterator[None]:
+def optional_axes(record: Recording) -> Iterator[None]:
     """Keep a failure to find the axes for later, since the caller may give them."""
     notes = len(record.notes)
     try:

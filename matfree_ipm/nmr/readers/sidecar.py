@@ -12,7 +12,7 @@ import numpy as np
 from matfree_ipm.io.text import read_text
 from matfree_ipm.nmr.file_names import stem
 from matfree_ipm.nmr.kernels import QUANTITIES
-from matfree_ipm.nmr.readers.record import Record, find_file
+from matfree_ipm.nmr.readers.record import Recording, find_file
 
 _MAX_BYTES = 1 << 20
 # For each key the kernel of its times, and the ScanningSequence that shows it to be the experiment.
@@ -21,7 +21,7 @@ _TIMES = {"EchoTime": ("cpmg", "SE"), "InversionTime": ("ir", "IR")}
 _LATEST_START = 1.0
 
 
-def add_times(record: Record, image: Path, kernel: Any) -> None:
+def add_times(record: Recording, image: Path, kernel: Any) -> None:
     """Give the record the times that the .json file beside the image lists, if they suit."""
     if (path := find_file(image.parent, f"{stem(image)}.json")) is None:
         return

@@ -17,11 +17,11 @@ from matfree_ipm.nmr.readers import arrays, nifti, sidecar
 from matfree_ipm.nmr.readers.completion import complete, replace_axes
 from matfree_ipm.nmr.readers.limits import IMAGE, load_text
 from matfree_ipm.nmr.readers.read import column_names, read_array
-from matfree_ipm.nmr.readers.record import Layout, Record, option
+from matfree_ipm.nmr.readers.record import FileLayout, Recording, option
 from matfree_ipm.nmr.readers.tables import excel
 from matfree_ipm.nmr.readers.tables.columns import bare_signal
 from matfree_ipm.nmr.readers.tables.depth_table import read_depths
-from matfree_ipm.nmr.readers.tables.table import Table, parse_table
+from matfree_ipm.nmr.readers.tables.table import NumberTable, parse_table
 from matfree_operators.base import Vector
 
 _AFFINE_ROUNDING = 1e-3  # of a voxel's size
@@ -102,11 +102,11 @@ def read_stack(
         If the file is damaged, ambiguous or too large. The message names the place.
     """
     path = Path(path)
-    layout = Layout([] if axis is None else [axis], variable, column_names(columns))
+    layout = FileLayout([] if axis is None else [axis], variable, column_names(columns))
     if echo_spacing is not None:
         _check_spacing(echo_spacing, axis, kernel)
     has_axis = axis is not None or echo_spacing is not None
-    given, is_image = Record(np.empty(0)), nifti.is_nifti(path)
+    given, is_image = Recording(np.empty(0)), nifti.is_nifti(path)
     named = {} if is_image else arrays.named_arrays(path, IMAGE)
     try:
         replace_axes(given, layout.axes, named or {})
@@ -155,24 +155,24 @@ def _check_spacing(spacing: Any, axis: Any, kernel: Any) -> None:
         raise ValueError(f"the kernel {kernel} has no echo spacing: give axis (--axes)")
 
 
-def _from_image(values: Any, path: Path, layout: Layout) -> Record:
+def _from_image(values: Any, path: Path, layout: FileLayout) -> Recording:
     if layout.variable:
         raise ValueError(f"{path}: a NIfTI file holds one image, so it takes no variable")
     if layout.columns:
         values = bare_signal(values, layout.columns, path).reshape(*values.shape[:-1], -1)
-    return Record(values)
+    return Recording(values)
 
 
-def _from_arrays(named: dict[str, Any], path: Path, layout: Layout) -> Record:
+def _from_arrays(named: dict[str, Any], path: Path, layout: FileLayout) -> Recording:
     signals, axes = arrays.choose_signal(named, path, layout)
     if layout.columns:
         signals = bare_signal(signals, layout.columns, path)
-    record = Record(signals, kernels=arrays.stated_kernels(named))
+    record = Recording(signals, kernels=arrays.stated_kernels(named))
     arrays.find_axes(record, signals.shape[-1:], axes, named)
     return record
 
 
-def _table(path: Path, sheet: str | None) -> Table:
+def _table(path: Path, sheet: str | None) -> NumberTable:
     if not excel.is_workbook(path):
         return parse_table(load_text(path), path)
     tables = excel.read_sheets(path)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from matfree_ipm.nmr.model import Model
+from matfree_ipm.nmr.model import SignalModel
 from matfree_ipm.nmr.noise import noise_levels, slow_levels
 from matfree_ipm.nmr.rules import LEAST, MOST, WEAKEST, allowed_misfit, interpolate, start_of_path
 from matfree_ipm.nmr.stack.active_set import multiply_rows, search_rows, solve_rows
@@ -29,7 +29,7 @@ class Batch:
     Signals and the unknowns F are rows, and `which` says the kernel of each. Signals are weighted.
     """
 
-    def __init__(self, model: Model, table: Any) -> None:
+    def __init__(self, model: SignalModel, table: Any) -> None:
         self.model, self.system, self.table = model, model.system, table
         Q = self.system.smoothing.matrix
         self._Q = np.eye(table.shape[2]) if Q is None else Q.toarray()
@@ -135,7 +135,7 @@ class Batch:
         sigma = noise_levels(signals) if noise is None else noise
         start = start_of_path(scale, sigma**2 / power, self.system.weighting.points)
         lowest, highest = np.log10(LEAST * scale / start), np.log10(MOST * scale / start)
-        most = IMAGE_RISE if self.model.sides[0].kernel == "cpmg" else 1.0
+        most = IMAGE_RISE if self.model.dims[0].kernel == "cpmg" else 1.0
         known: dict[int, Vector] = {}  # the misfits at start × 10^position, as far as solved
 
         def fit(rows: Indices, position: int, freedom: bool = False) -> tuple[Matrix, Vector]:

@@ -10,12 +10,12 @@ import numpy as np
 from matfree_ipm.nmr import recovery
 from matfree_ipm.nmr.masks import keeping_mask, unmasked
 from matfree_ipm.nmr.measurement import LARGEST_VALUE
-from matfree_ipm.nmr.model import Side
+from matfree_ipm.nmr.model import Dimension
 from matfree_ipm.nmr.phasing import find_phases
 from matfree_operators.base import Indices, Matrix
 
 
-class Part(NamedTuple):
+class Chunk(NamedTuple):
     """Which decays are `valid`. Those are the rows of `real`, and so many were `magnitudes`."""
 
     valid: Any
@@ -27,29 +27,29 @@ class Part(NamedTuple):
 @dataclass(frozen=True)
 class Decays:
     signals: Any
-    side: Side
+    dim: Dimension
     dropped: int
     phase: float | str
     restores_signs: bool
 
-    def read(self, rows: Indices) -> Part:
+    def read(self, rows: Indices) -> Chunk:
         """The decays with these flat indices, phased and with their signs."""
-        side = self.side
+        dim = self.dim
         phases: Any = self.phase
         part = self.signals[np.unravel_index(rows, self.signals.shape[:-1])][:, self.dropped :]
         part = part.astype(complex if np.iscomplexobj(part) else float)
         part = part[valid := (np.abs(part) <= LARGEST_VALUE).all(axis=1)]
         if isinstance(phases, str):
-            phases = find_phases(part, side.axis, side.kernel, side.grid)
+            phases = find_phases(part, dim.axis, dim.kernel, dim.grid)
         if np.any(phases):
             part = part * np.exp(-1j * np.radians(np.c_[phases]))
         real, magnitudes = np.ascontiguousarray(part.real), 0
-        if self.restores_signs and side.kernel == "ir":
+        if self.restores_signs and dim.kernel == "ir":
             unsigned = recovery.has_one_sign(real, axis=1)
-            signed = recovery.with_signs(real[unsigned], side.axis)
+            signed = recovery.with_signs(real[unsigned], dim.axis)
             magnitudes = int((signed != real[unsigned]).any(axis=1).sum())
             real[unsigned] = signed
-        return Part(valid, real, phases, magnitudes)
+        return Chunk(valid, real, phases, magnitudes)
 
 
 def checked_signals(signals: Any, points: int, mask: Any) -> tuple[Any, Any]:

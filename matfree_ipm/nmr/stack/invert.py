@@ -17,7 +17,7 @@ from matfree_ipm.nmr.digits import percent
 from matfree_ipm.nmr.fitter import Fitter
 from matfree_ipm.nmr.kernels import RECOVERIES, Kernel, kernel_name, open_grids, resolve_grids
 from matfree_ipm.nmr.measurement import Measurement
-from matfree_ipm.nmr.model import Side
+from matfree_ipm.nmr.model import Dimension
 from matfree_ipm.nmr.noise import noise_levels, slow_levels
 from matfree_ipm.nmr.peaks import LEAST_FRACTION
 from matfree_ipm.nmr.preparation import prepare
@@ -25,7 +25,7 @@ from matfree_ipm.nmr.recovery import factor_notes
 from matfree_ipm.nmr.smoothing import ADAPTIVE
 from matfree_ipm.nmr.stack.batch import Batch, squares
 from matfree_ipm.nmr.stack.decays import Decays, checked_signals
-from matfree_ipm.nmr.stack.modelling import Modeller, spread
+from matfree_ipm.nmr.stack.modelling import StackModeller, spread
 from matfree_ipm.nmr.stack_result import INVALID, MASKED, StackInversion
 from matfree_ipm.runtime.memory import require_memory
 from matfree_ipm.runtime.threads import blas_limit
@@ -119,9 +119,9 @@ def invert_stack(
     if inversion_factor is None and not corrections:
         inversion_factor = RECOVERIES.get(kernel_name(kernel))
     factor = None if isinstance(inversion_factor, str) else inversion_factor
-    side = Side(kernel, axis, grid, factor, corrections and open_grids(grids, 1)[0])
-    modeller = Modeller(one, side, corrections, refocusing, assumed_t1, smoothing)
-    decays = Decays(signals, side, drop_echoes, phase, corrections)
+    dim = Dimension(kernel, axis, grid, factor, corrections and open_grids(grids, 1)[0])
+    modeller = StackModeller(one, dim, corrections, refocusing, assumed_t1, smoothing)
+    decays = Decays(signals, dim, drop_echoes, phase, corrections)
 
     shape, todo = chosen.shape, np.flatnonzero(chosen)
     require_memory(8 * chosen.size * (grid.size + 20), f"a stack of {chosen.size:,} distributions")
@@ -162,7 +162,7 @@ def invert_stack(
         smoothing=smoothing,
         **{name: values.reshape(shape) for name, values in maps.items()},
     )
-    notes += _notes(result, magnitudes, angles.size > 1, side.fits_factor)
+    notes += _notes(result, magnitudes, angles.size > 1, dim.fits_factor)
     result = replace(result, notes=tuple(notes))
     if interrupted:
         raise Interrupted(result)
@@ -202,7 +202,7 @@ def _solve(
     maps = {"misfit": misfits, "noise": levels, "baseline": offsets, "beyond": reading.beyond}
     maps = {name: sizes * values for name, values in maps.items()}
     maps |= {"gap": gaps, "l2": weights, "refocusing": angles[which]}
-    maps["inversion_factor"] = reading.factors.get(0, batch.model.sides[0].factor)
+    maps["inversion_factor"] = reading.factors.get(0, batch.model.dims[0].factor)
     return sizes[:, None] * reading.F, status, maps
 
 

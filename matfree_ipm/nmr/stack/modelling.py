@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.nmr import flaws
-from matfree_ipm.nmr.model import Model, Side
+from matfree_ipm.nmr.model import Dimension, SignalModel
 from matfree_ipm.nmr.noise import noise_level, slow_level
-from matfree_ipm.nmr.preparation import Prepared
+from matfree_ipm.nmr.preparation import PreparedSignal
 from matfree_ipm.nmr.stack import refocusing
 from matfree_ipm.nmr.stack.batch import Batch, squares
 from matfree_operators.base import Indices, Matrix, Vector
@@ -21,11 +21,11 @@ SAMPLE = 256  # decays: enough to show any flaw that is worth fitting
 
 
 @dataclass(frozen=True)
-class Modeller:
+class StackModeller:
     """The options of `invert_stack` that make the model. `data` has the axis of the decays."""
 
-    data: Prepared
-    side: Side
+    data: PreparedSignal
+    dim: Dimension
     corrections: bool
     angle: float | str | None
     t1: float
@@ -33,12 +33,10 @@ class Modeller:
 
     @property
     def has_angle(self) -> bool:
-        is_train = (
-            self.side.kernel == "cpmg" and refocusing.echo_numbers(self.side.axis) is not None
-        )
+        is_train = self.dim.kernel == "cpmg" and refocusing.echo_numbers(self.dim.axis) is not None
         if self.angle is not None and not is_train:
             raise ValueError("refocusing needs cpmg echoes at 1, 2, 3, … times their spacing")
-        is_short = self.side.axis.max() <= refocusing.MOST_ECHOES * np.ptp(self.side.axis[:2])
+        is_short = self.dim.axis.max() <= refocusing.MOST_ECHOES * np.ptp(self.dim.axis[:2])
         return self.angle is not None or (self.corrections and is_train and bool(is_short))
 
     def choose(self, decays: Matrix, noise: float | None) -> tuple[Batch, Vector, list[str]]:
@@ -63,34 +61,34 @@ class Modeller:
             return np.array([180.0 if self.angle is None else self.angle], float)
 
         @cache
-        def table(side: Side, *turns: float) -> Any:
+        def table(dim: Dimension, *turns: float) -> Any:
             if turns == (180,):
-                return side.matrix[None]
-            return refocusing.kernels(np.array(turns), side.axis, side.grid, self.t1)
+                return dim.matrix[None]
+            return refocusing.kernels(np.array(turns), dim.axis, dim.grid, self.t1)
 
-        def batch(side: Side, names: Sequence[str], smoothing: str) -> Batch:
-            weighting = possible.weighting(side.axis.shape, None, names)
-            model = Model([side], weighting, smoothing=smoothing)
-            return Batch(model, table(side, *angles(names)))
+        def batch(dim: Dimension, names: Sequence[str], smoothing: str) -> Batch:
+            weighting = possible.weighting(dim.axis.shape, None, names)
+            model = SignalModel([dim], weighting, smoothing=smoothing)
+            return Batch(model, table(dim, *angles(names)))
 
         # A component that only the first echo sees would hide that echo's error.
-        trial_side = self.side.starting_at(self.side.axis.min())
+        trial_dim = self.dim.starting_at(self.dim.axis.min())
 
-        def trial(names: Sequence[str]) -> flaws.Trial:
-            own = batch(trial_side, names, "identity")
+        def trial(names: Sequence[str]) -> flaws.FlawTrial:
+            own = batch(trial_dim, names, "identity")
             *_, residuals, freedom = own.weak_fit(sample)
             spare = own.system.weighting.points - freedom - (flaws.REFOCUSING in names)
-            return flaws.Trial(squares(residuals).sum(), spare.sum(), slow_level(residuals))
+            return flaws.FlawTrial(squares(residuals).sum(), spare.sum(), slow_level(residuals))
 
         names = asked
         if tested and sample.size:
             names = possible.shown([*tested, *asked], tested, len(sample), trial)
-        chosen = batch(self.side.starting_at(possible.fastest(names)), names, self.smoothing)
+        chosen = batch(self.dim.starting_at(possible.fastest(names)), names, self.smoothing)
         notes: list[str] = []
         if set(names) - {flaws.REFOCUSING}:
             decay = size * chosen.predict(*chosen.weak_fit(sample)[:2])
             offsets, errors = chosen.system.weighting.flaws(size * sample - decay)
-            notes += flaws.notes(names, self.side.axis, decay, errors, offsets, size * level)
+            notes += flaws.notes(names, self.dim.axis, decay, errors, offsets, size * level)
         return chosen, angles(names), notes
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.record import Record
+from matfree_ipm.nmr.readers.record import Recording
 
 # Most singular values are noise, and in a long matrix those lie well within twice their median.
 _ABOVE_NOISE = 2.0
 
 
-def from_fids(rows: Any, where: object) -> Record:
+def from_fids(rows: Any, where: object) -> Recording:
     """One complex amplitude for each row: where the FIDs start, or where the echoes peak.
 
     There every line counts by its area, and drift has had no time to act. One point alone is
@@ -22,7 +22,7 @@ def from_fids(rows: Any, where: object) -> Record:
     if not np.isfinite(rows).all():
         row, point = np.argwhere(~np.isfinite(rows))[0] + 1
         raise ValueError(f"{where}: point {point} of FID {row} is not a finite number")
-    record = Record(rows)
+    record = Recording(rows)
     drop_empty_rows(record, where)
     rows = record.signal.astype(complex)
     left, values, right = np.linalg.svd(rows / np.abs(rows).max(), full_matrices=False)
@@ -36,15 +36,15 @@ def from_fids(rows: Any, where: object) -> Record:
     return record
 
 
-def from_windows(windows: Any) -> Record:
+def from_windows(windows: Any) -> Recording:
     """The mean of each echo's acquisition window, which is the last axis."""
-    record = Record(windows.astype(complex).mean(axis=-1))
+    record = Recording(windows.astype(complex).mean(axis=-1))
     if windows.shape[-1] > 1:
         record.notes.append(f"Averaged the {windows.shape[-1]} points of each echo's window.")
     return record
 
 
-def drop_empty_rows(record: Record, where: object) -> None:
+def drop_empty_rows(record: Recording, where: object) -> None:
     """A run that was stopped leaves zeros in place of its last steps."""
     steps = len(record.signal)
     filled = np.flatnonzero(record.signal.reshape(steps, -1).any(axis=1))
@@ -57,7 +57,7 @@ def drop_empty_rows(record: Record, where: object) -> None:
         record.notes.append(f"The run was stopped: left out {steps - done} empty steps of {steps}.")
 
 
-def set_steps(record: Record, listed: Any, source: str) -> None:
+def set_steps(record: Recording, listed: Any, source: str) -> None:
     """Give the rows of a stack their axis, from a list that may go on past the last row."""
     rows = len(record.signal)
     if len(listed) < rows:

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from matfree_ipm.nmr.measurement import Calibration
-from matfree_ipm.nmr.readers.instruments.parameters import MAX_PARAMETER_BYTES, Parameters
+from matfree_ipm.nmr.readers.instruments.parameters import MAX_PARAMETER_BYTES, ParameterList
 from matfree_ipm.nmr.readers.limits import require_size
-from matfree_ipm.nmr.readers.record import Record, complex_from
+from matfree_ipm.nmr.readers.record import Recording, complex_from
 from matfree_ipm.nmr.readers.tables.notation import parse_number
 from matfree_ipm.nmr.readers.tables.table import parse_table
 
@@ -32,13 +32,13 @@ def is_geospec(text: str) -> bool:
     return _MARK.search(text, 0, MAX_PARAMETER_BYTES) is not None
 
 
-def read_geospec(text: str, path: Path) -> Record:
+def read_geospec(text: str, path: Path) -> Recording:
     section = _DATA.search(text, 0, MAX_PARAMETER_BYTES)
     if section is None:
         last = text.count("\n") + 1
         raise ValueError(f"{path}, line {last}: the file ends with no [Data] section")
     head = text[: section.start()]
-    parameters = Parameters(head, path)
+    parameters = ParameterList(head, path)
     kernels = _TESTS.get(parameters.count("TestType"))
     if kernels is None:
         raise parameters.error("TestType", f"is not a relaxation or diffusion test {(*_TESTS,)}")
@@ -59,13 +59,13 @@ def read_geospec(text: str, path: Path) -> Record:
     axes = [y[:, 0], x[0]][-len(kernels) :]
     signal = complex_from(real, imaginary).squeeze()
     units = tuple(None if kernel == "diffusion" else "ms" for kernel in kernels)
-    record = Record(signal, axes, kernels, units, customary=True)
+    record = Recording(signal, axes, kernels, units, customary=True)
     record.notes += table.notes
     _calibrate(record, parameters, head)
     return record
 
 
-def _calibrate(record: Record, parameters: Parameters, head: str) -> None:
+def _calibrate(record: Recording, parameters: ParameterList, head: str) -> None:
     """`Calibration` is a volume for each machine unit. The file's volumes are in cm³."""
     stated = parameters.text("Calibration", "")
     factor = parse_number(stated or "0")
@@ -75,7 +75,7 @@ def _calibrate(record: Record, parameters: Parameters, head: str) -> None:
         record.notes.append(f"The calibration {stated[:40]!r} is not a positive number: not used.")
         return
     section = _SETTINGS.search(head)  # the fluids' sections have a HydrogenIndex too
-    settings = Parameters(section[1] if section else "", parameters.path)
+    settings = ParameterList(section[1] if section else "", parameters.path)
     for key in ("HydrogenIndex", "RelativeCalibration"):
         if parse_number(value := settings.text(key, "1")) not in (0, 1):
             record.notes.append(

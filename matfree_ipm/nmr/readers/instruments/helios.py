@@ -6,28 +6,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.record import Record, complex_from
-from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.record import Recording, complex_from
+from matfree_ipm.nmr.readers.tables.table import NumberTable
 
 SUFFIX = ".hrd"
 _SPACING, _ECHOES, _RECOVERY = 1, 2, 8  # places in the line of parameters
 
 
-def is_helios(table: Table) -> bool:
+def is_helios(table: NumberTable) -> bool:
     """Whether a line of parameters states the length of the line below it."""
     if not 2 <= len(table.lines) <= 3 or table.widths[0] <= _RECOVERY:
         return False
     return table.numbers[_ECHOES] == table.widths[1] and 0 < table.numbers[_SPACING].real < 1
 
 
-def recovery_time(table: Table) -> float:
+def recovery_time(table: NumberTable) -> float:
     """In ms."""
     if table.widths[0] <= _RECOVERY:
         raise ValueError(f"{table.path}, line {table.lines[0]}: too few Helios parameters")
     return float(table.values[_RECOVERY])
 
 
-def read_train(table: Table) -> Record:
+def read_train(table: NumberTable) -> Recording:
     recovery_time(table)
     table.require_rows(3, "parameters, real and imaginary parts make")
     echoes = table.values[_ECHOES]
@@ -38,10 +38,12 @@ def read_train(table: Table) -> Record:
             )
     real, imaginary = table.values[table.widths[0] :].reshape(2, -1)
     times = table.values[_SPACING] * np.arange(1, real.size + 1)
-    return Record(complex_from(real, imaginary), [times], ("cpmg",), ("s",), notes=[*table.notes])
+    return Recording(
+        complex_from(real, imaginary), [times], ("cpmg",), ("s",), notes=[*table.notes]
+    )
 
 
-def read_series(tables: Sequence[Table]) -> Record:
+def read_series(tables: Sequence[NumberTable]) -> Recording:
     """A T1–T2 set, in the order of its recovery times."""
     tables = sorted(tables, key=recovery_time)
     trains = [read_train(table) for table in tables]
@@ -55,4 +57,4 @@ def read_series(tables: Sequence[Table]) -> Record:
     delays = np.array([recovery_time(table) for table in tables])
     signal = np.array([train.signal for train in trains])
     notes = [note for table in tables for note in table.named_notes()]
-    return Record(signal, [delays, *first], ("ir", "cpmg"), ("ms", "s"), notes=notes)
+    return Recording(signal, [delays, *first], ("ir", "cpmg"), ("ms", "s"), notes=notes)

@@ -11,11 +11,11 @@ import numpy as np
 from matfree_ipm.nmr.readers.instruments import spinsolve
 from matfree_ipm.nmr.readers.instruments.fids import drop_empty_rows, from_windows
 from matfree_ipm.nmr.readers.instruments.gradients import b_values
-from matfree_ipm.nmr.readers.instruments.parameters import Parameters
-from matfree_ipm.nmr.readers.record import Layout, Record, complex_from, optional_axes
+from matfree_ipm.nmr.readers.instruments.parameters import ParameterList
+from matfree_ipm.nmr.readers.record import FileLayout, Recording, complex_from, optional_axes
 from matfree_ipm.nmr.readers.tables.column import columns_of
 from matfree_ipm.nmr.readers.tables.columns import records_of
-from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.tables.table import NumberTable
 from matfree_operators.base import Vector
 
 _FIRST_GRADIENT = 1.0  # mT/m
@@ -32,18 +32,18 @@ _DECAYS = {
 }
 
 
-def experiment(parameters: Parameters) -> str:
+def experiment(parameters: ParameterList) -> str:
     """The sequence's name, without a suffix for the nucleus such as _HH."""
     key = next((key for key in ("macroName", "protocol") if key in parameters), "experiment")
     return re.split("[-_ ]", parameters.text("experiment", parameters.text(key, "")).upper())[0]
 
 
-def is_known(parameters: Parameters) -> bool:
+def is_known(parameters: ParameterList) -> bool:
     name = experiment(parameters)
     return name in _MAPS or name in _DECAYS or name.startswith(("T2", "CPMG"))
 
 
-def from_text(table: Table, parameters: Parameters, layout: Layout) -> list[Record]:
+def from_text(table: NumberTable, parameters: ParameterList, layout: FileLayout) -> list[Recording]:
     """A map with one line (re, im, re, im, …) for each step, or decays in columns."""
     name, source = experiment(parameters), parameters.path.name
     if name in _MAPS:
@@ -51,14 +51,14 @@ def from_text(table: Table, parameters: Parameters, layout: Layout) -> list[Reco
         table.require_width(2 * parameters.count("nrEchoes"), f"nrEchoes in {source} implies")
         table.require_rows(parameters.count(steps), f"{steps} in {source} is")
         rows = table.matrix()
-        records = [Record(complex_from(rows[:, ::2], rows[:, 1::2]), notes=[*table.notes])]
+        records = [Recording(complex_from(rows[:, ::2], rows[:, 1::2]), notes=[*table.notes])]
     else:
         names = layout.columns or _saved_columns(table, parameters)
         records = records_of(table, replace(layout, columns=names))
     return [describe(record, table.path, parameters) for record in records]
 
 
-def describe(record: Record, path: Path, parameters: Parameters) -> Record:
+def describe(record: Recording, path: Path, parameters: ParameterList) -> Recording:
     """Add the experiment and the axes that the parameters give."""
     name, shape = experiment(parameters), record.signal.shape
     kernel = _DECAYS.get(name)
@@ -82,7 +82,7 @@ def describe(record: Record, path: Path, parameters: Parameters) -> Record:
     return record
 
 
-def _saved_columns(table: Table, parameters: Parameters) -> tuple[str, ...]:
+def _saved_columns(table: NumberTable, parameters: ParameterList) -> tuple[str, ...]:
     """The labels that Prospa's macros leave out. Older ones save no times, and a magnitude."""
     columns = columns_of(table)
     if any(column.label.text for column in columns) or len(columns) not in _COLUMNS:
@@ -94,7 +94,7 @@ def _saved_columns(table: Table, parameters: Parameters) -> tuple[str, ...]:
     return _COLUMNS[len(columns)] if columns[0].rises else ()
 
 
-def _holds_fids(shape: tuple[int, ...], parameters: Parameters) -> bool:
+def _holds_fids(shape: tuple[int, ...], parameters: ParameterList) -> bool:
     if "nrPnts" not in parameters or not shape or shape[-1] != parameters.count("nrPnts"):
         return False
     counts = [parameters.count(key) for key in ("nrEchoes", "nrSteps") if key in parameters]
@@ -103,7 +103,7 @@ def _holds_fids(shape: tuple[int, ...], parameters: Parameters) -> bool:
     return "nrEchoes" not in parameters or shape[1] != counts[0] or shape[0] == shape[1]
 
 
-def _describe_map(record: Record, path: Path, parameters: Parameters) -> None:
+def _describe_map(record: Recording, path: Path, parameters: ParameterList) -> None:
     record.kernels, key = _MAPS[experiment(parameters)]
     steps = parameters.count(key)
     stated = (steps, parameters.count("nrEchoes"))
@@ -128,7 +128,7 @@ def _describe_map(record: Record, path: Path, parameters: Parameters) -> None:
     drop_empty_rows(record, path)
 
 
-def _describe_echo_train(record: Record, path: Path, parameters: Parameters) -> None:
+def _describe_echo_train(record: Recording, path: Path, parameters: ParameterList) -> None:
     times = _echo_times(parameters)
     if record.signal.size != times.size:
         raise ValueError(
@@ -145,7 +145,7 @@ def _describe_echo_train(record: Record, path: Path, parameters: Parameters) -> 
         spinsolve.find_unit(record, parameters, "cpmg")
 
 
-def _describe_steps(record: Record, parameters: Parameters, kernel: str) -> None:
+def _describe_steps(record: Recording, parameters: ParameterList, kernel: str) -> None:
     record.kernels = ("sr" if kernel == "ir" and "macroName" in parameters else kernel,)
     steps = parameters.count("nrSteps") if "nrSteps" in parameters else 0
     if record.signal.size < steps:
@@ -154,5 +154,5 @@ def _describe_steps(record: Record, parameters: Parameters, kernel: str) -> None
         spinsolve.find_unit(record, parameters, kernel)
 
 
-def _echo_times(parameters: Parameters) -> Vector:
+def _echo_times(parameters: ParameterList) -> Vector:
     return 1e-6 * parameters.number("echoTime") * np.arange(1.0, parameters.count("nrEchoes") + 1)

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from matfree_ipm.nmr.readers.instruments import magritek
-from matfree_ipm.nmr.readers.instruments.parameters import Parameters
+from matfree_ipm.nmr.readers.instruments.parameters import ParameterList
 from matfree_ipm.nmr.readers.instruments.spinsolve import STEP_FILE
 from matfree_ipm.nmr.readers.record import find_file
 
@@ -24,14 +24,14 @@ def is_companion(path: Path) -> bool:
     return path.name.lower().endswith(_COMPANIONS) and folder_parameters(path.parent) is not None
 
 
-def parameters_of(path: Path) -> Parameters | None:
+def parameters_of(path: Path) -> ParameterList | None:
     """Those of the folder, or else of NAME.par for NAME.dat and for its repeats NAME1.dat, …"""
     if found := folder_parameters(path.parent):
-        return Parameters.read(found)
+        return ParameterList.read(found)
     stem = re.sub(r"\.(gz|bz2)$", "", path.name, flags=re.IGNORECASE).rpartition(".")[0]
     own = [file for file in path.parent.iterdir() if _shares_name(file, stem)]
     for found in sorted(own, key=lambda file: -len(file.name))[:1]:
-        parameters = Parameters.read(found)
+        parameters = ParameterList.read(found)
         if magritek.is_known(parameters):
             return parameters
     return None
@@ -52,7 +52,7 @@ def depths(folder: Path) -> list[tuple[str, Path]]:
 
 def usual_data(parameter_file: Path) -> Path | None:
     """The file that holds the signal, among the axes and plots that the software also saves."""
-    name = magritek.experiment(Parameters.read(parameter_file))
+    name = magritek.experiment(ParameterList.read(parameter_file))
     usual = (f"{name}.dat", "data.2d", "data.1d", "data.csv", "data.dat")
     return next(filter(None, (find_file(parameter_file.parent, file) for file in usual)), None)
 

@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.record import Layout, Record
+from matfree_ipm.nmr.readers.record import FileLayout, Recording
 from matfree_ipm.nmr.readers.tables.column import columns_of
 from matfree_ipm.nmr.readers.tables.columns import records_of
-from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.tables.table import NumberTable
 from matfree_ipm.nmr.readers.tables.vocabulary import AXES
 
 SUFFIX = ".dps"
 _COLUMNS = {3: ("skip", "time", "signal"), 4: ("skip", "time", "real", "imag")}
 
 
-def read_minispec(table: Table, layout: Layout) -> list[Record]:
+def read_minispec(table: NumberTable, layout: FileLayout) -> list[Recording]:
     columns = columns_of(table, layout.columns)
     indexed = len(columns) in _COLUMNS and not (columns[0].finite.real % 1).any()
     if layout.columns or not indexed or any(column.role in AXES for column in columns[:1]):

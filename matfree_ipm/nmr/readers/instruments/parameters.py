@@ -19,7 +19,7 @@ _JCAMP_ARRAY = re.compile(r"\(\s*0\s*\.\.\s*\d+\s*\)(.*)")
 _JCAMP_ARRAYS = ("d", "p")  # the delays and the pulses
 
 
-class Parameters:
+class ParameterList:
     """Values by key, in any letter case. Of a repeated key the last value holds."""
 
     def __init__(self, text: str, path: Path) -> None:
@@ -74,7 +74,7 @@ class Parameters:
         return ValueError(f"{self.path}, line {line}: {key} = {value[:40]!r} {cause}")
 
 
-class JcampParameters(Parameters):
+class JcampParameters(ParameterList):
     """TopSpin's `##$KEY= value` lines. Delays and pulses have their usual names, such as D20."""
 
     @staticmethod

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from matfree_ipm.nmr.readers.limits import read_bytes, require_size
-from matfree_ipm.nmr.readers.record import Record
+from matfree_ipm.nmr.readers.record import Recording
 
 MAGIC = b"SORPATAD"
 _VERSION = b"1.1V"
@@ -24,7 +24,7 @@ _TYPES = {  # the type of the values, and whether an axis comes before them
 }
 
 
-def read_prospa(path: Path) -> Record:
+def read_prospa(path: Path) -> Recording:
     data = read_bytes(path)
     if len(data) < _HEADER.size:
         raise ValueError(f"{path} ends at offset {len(data)}, inside its header")
@@ -46,4 +46,4 @@ def read_prospa(path: Path) -> Record:
         )
     signal = np.frombuffer(data, dtype, count, start).reshape(sizes[1], sizes[0]).squeeze()
     axes = [np.frombuffer(data, _AXIS, count, _HEADER.size)] if has_axis else None
-    return Record(signal, axes)
+    return Recording(signal, axes)

@@ -10,8 +10,8 @@ import numpy as np
 
 from matfree_ipm.nmr.readers.instruments.fids import from_fids, set_steps
 from matfree_ipm.nmr.readers.instruments.gradients import b_values
-from matfree_ipm.nmr.readers.instruments.parameters import Parameters
-from matfree_ipm.nmr.readers.record import Record, find_file, optional_axes
+from matfree_ipm.nmr.readers.instruments.parameters import ParameterList
+from matfree_ipm.nmr.readers.record import Recording, find_file, optional_axes
 from matfree_ipm.nmr.readers.tables.columns import stated_unit
 from matfree_ipm.nmr.readers.tables.table import read_vector
 from matfree_ipm.nmr.readers.units import UNITS
@@ -24,7 +24,7 @@ _TIME_UNITS, _B_UNITS = ("s", "ms", "us"), ("s/m2", "s/mm2", "1e9s/m2")  # that 
 _UNIT_TOLERANCE = 3.0  # a factor between a saved axis and the parameters; other units are 1000 off
 
 
-def read_series(rows: Any, path: Path, parameters: Parameters, kernel: str | None) -> Record:
+def read_series(rows: Any, path: Path, parameters: ParameterList, kernel: str | None) -> Recording:
     record = from_fids(rows, path)
     record.kernels = (kernel,) if kernel else None
     with optional_axes(record):
@@ -51,7 +51,7 @@ def read_series(rows: Any, path: Path, parameters: Parameters, kernel: str | Non
     return record
 
 
-def find_unit(record: Record, parameters: Parameters, kernel: str | None) -> None:
+def find_unit(record: Recording, parameters: ParameterList, kernel: str | None) -> None:
     """Set the unit in which a saved axis ends where the parameters say, if there is one."""
     if record.axes is None or (last := _last_step(parameters, kernel)) is None:
         return
@@ -63,7 +63,7 @@ def find_unit(record: Record, parameters: Parameters, kernel: str | None) -> Non
             record.units = (unit,)
 
 
-def _last_step(parameters: Parameters, kernel: str | None) -> float | None:
+def _last_step(parameters: ParameterList, kernel: str | None) -> float | None:
     """The largest time or b-value in SI units, if the parameters give it."""
 
     def product(*keys: str) -> float | None:
@@ -78,12 +78,12 @@ def _last_step(parameters: Parameters, kernel: str | None) -> float | None:
     return 1e-6 * us if kernel == "cpmg" and us else None
 
 
-def nucleus(parameters: Parameters) -> str:
+def nucleus(parameters: ParameterList) -> str:
     """Of a 2-D experiment's "1H-1H", the first."""
     return parameters.text("nucleus", "1H").partition("-")[0]
 
 
-def spaced_delays(parameters: Parameters, keys: tuple[str, str], steps: int) -> Vector:
+def spaced_delays(parameters: ParameterList, keys: tuple[str, str], steps: int) -> Vector:
     """In seconds, between two parameters in ms."""
     key = "logspace" if "logspace" in parameters or "minTau" in keys else "delaySpacing"
     spacing = parameters.text(key).lower()[:3]
@@ -97,7 +97,7 @@ def spaced_delays(parameters: Parameters, keys: tuple[str, str], steps: int) -> 
     return np.geomspace(first, last, steps)
 
 
-def _echo_times(record: Record, parameters: Parameters, steps: int) -> Vector:
+def _echo_times(record: Recording, parameters: ParameterList, steps: int) -> Vector:
     step = 1e-6 * parameters.number("techo") * parameters.count("echoesPerStep")
     record.notes.append(
         f"Took the steps as techo × echoesPerStep = {1e3 * step:g} ms apart, and the first as "
@@ -106,7 +106,7 @@ def _echo_times(record: Record, parameters: Parameters, steps: int) -> Vector:
     return step * np.arange(steps, dtype=float)
 
 
-def _b_values(record: Record, parameters: Parameters, steps: int) -> Vector:
+def _b_values(record: Recording, parameters: ParameterList, steps: int) -> Vector:
     if listed := find_file(parameters.path.parent, _GRADIENT_FILE):
         gradients, table = read_vector(listed)
         record.notes += table.named_notes()
@@ -120,7 +120,7 @@ def _b_values(record: Record, parameters: Parameters, steps: int) -> Vector:
     return _attenuation(gradients, parameters)
 
 
-def _attenuation(gradients: Vector, parameters: Parameters) -> Vector:
+def _attenuation(gradients: Vector, parameters: ParameterList) -> Vector:
     """The b-values, with δ as lDelta without the ramp, as the instrument's own files have them."""
     duration, delay = (1e-3 * parameters.number(key) for key in ("lDelta", "bDelta"))
     return b_values(gradients, duration, delay, nucleus(parameters))

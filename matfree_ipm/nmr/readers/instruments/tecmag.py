@@ -19,7 +19,7 @@ from matfree_ipm.nmr.readers.instruments.fids import (
     set_steps,
 )
 from matfree_ipm.nmr.readers.limits import read_bytes, require_size
-from matfree_ipm.nmr.readers.record import Record, optional_axes
+from matfree_ipm.nmr.readers.record import Recording, optional_axes
 from matfree_operators.base import Vector
 
 MAGIC = re.compile(rb"TNT1\.\d\d\d")
@@ -34,7 +34,7 @@ _STRING = re.compile(rb"(?<=\0\0)[ -~\t\r\n]+")  # the high bytes of its length 
 _ECHO_TIME = re.compile(r"echo[_ ]?(time|spacing)|t[_ ]?e(cho)?", re.IGNORECASE)
 
 
-def read_tecmag(path: Path) -> Record:
+def read_tecmag(path: Path) -> Recording:
     data = read_bytes(path)
     header, header_end = _section(data, _FIRST_SECTION, b"TMAG", path)
     if header_end - header < _SIZES.size:
@@ -96,10 +96,10 @@ def _require_time_domain(data: bytes, offset: int, path: Path) -> None:
         )
 
 
-def _reduce(rows: Any, window: int, where: str) -> Record:
+def _reduce(rows: Any, window: int, where: str) -> Recording:
     steps, points = rows.shape
     if window >= points:
-        return from_fids(rows, where) if steps > 1 else Record(rows[0])
+        return from_fids(rows, where) if steps > 1 else Recording(rows[0])
     record = from_windows(rows.reshape(steps, -1, window))
     if steps == 1:
         record.signal = record.signal[0]

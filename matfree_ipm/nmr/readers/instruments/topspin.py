@@ -12,7 +12,7 @@ from matfree_ipm.nmr.readers.instruments.fids import from_fids
 from matfree_ipm.nmr.readers.instruments.parameters import JcampParameters
 from matfree_ipm.nmr.readers.instruments.topspin_lists import add_axis, kernels_of
 from matfree_ipm.nmr.readers.limits import read_bytes, require_size
-from matfree_ipm.nmr.readers.record import Record, complex_from, find_file, optional_axes
+from matfree_ipm.nmr.readers.record import Recording, complex_from, find_file, optional_axes
 
 _BLOCK = 1024  # each FID starts at a multiple of this many bytes
 _TYPES = {"0": "i4", "2": "f8"}  # by DTYPA
@@ -27,7 +27,7 @@ def is_experiment(folder: Path) -> bool:
     return bool(find_file(folder, "acqus") and find_file(folder, "fid"))
 
 
-def read_topspin(folder: Path) -> Record:
+def read_topspin(folder: Path) -> Recording:
     acqus = _parameters(folder, "acqus")
     path = find_file(folder, "ser")
     if path is None:
@@ -35,7 +35,7 @@ def read_topspin(folder: Path) -> Record:
         why = (
             f"it is a single FID of {points.size} points, not relaxation data with a time for each"
         )
-        return Record(points, no_axes=why)
+        return Recording(points, no_axes=why)
     if find_file(folder, "acqu3s") and _parameters(folder, "acqu3s").count("TD") > 1:
         raise ValueError(f"{folder} is a 3-D experiment (acqu3s), and only 2-D ones are read")
     indirect = _parameters(folder, "acqu2s")

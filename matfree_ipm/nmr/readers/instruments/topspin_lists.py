@@ -11,8 +11,8 @@ from matfree_ipm.io.text import read_text
 from matfree_ipm.nmr.readers.instruments.delays import has_unit, parse_delay
 from matfree_ipm.nmr.readers.instruments.fids import set_steps
 from matfree_ipm.nmr.readers.instruments.gradients import SMALLEST_USEFUL_B, b_values
-from matfree_ipm.nmr.readers.instruments.parameters import MAX_PARAMETER_BYTES, Parameters
-from matfree_ipm.nmr.readers.record import Record, find_file
+from matfree_ipm.nmr.readers.instruments.parameters import MAX_PARAMETER_BYTES, ParameterList
+from matfree_ipm.nmr.readers.record import Recording, find_file
 from matfree_operators.base import Vector
 
 _PROGRAMS = {  # the first pattern that the name contains decides
@@ -25,12 +25,12 @@ _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}\D*")
 _SINGLE_ECHO = re.compile(r"(?:ste|led)(bp)?gp")  # Bruker's own, with P30 and D20 for δ and Δ
 
 
-def kernels_of(acqus: Parameters) -> tuple[str] | None:
+def kernels_of(acqus: ParameterList) -> tuple[str] | None:
     named = (kernel for kernel, pattern in _PROGRAMS.items() if re.search(pattern, _program(acqus)))
     return next(((kernel,) for kernel in named), None)
 
 
-def add_axis(record: Record, acqus: Parameters) -> None:
+def add_axis(record: Recording, acqus: ParameterList) -> None:
     """Lists of earlier experiments stay in a folder, so the program's name chooses among them."""
     folder, program = acqus.path.parent, _program(acqus)
     delays, counts, gradients = (find_file(folder, f"{n}list") for n in ("vd", "vc", "diff"))
@@ -51,11 +51,11 @@ def add_axis(record: Record, acqus: Parameters) -> None:
         raise ValueError("the folder has no vdlist, vclist or difflist")
 
 
-def _program(acqus: Parameters) -> str:
+def _program(acqus: ParameterList) -> str:
     return re.split(r"[/\\]", acqus.text("PULPROG", ""))[-1].lower()
 
 
-def _add_echo_times(record: Record, path: Path, acqus: Parameters) -> None:
+def _add_echo_times(record: Recording, path: Path, acqus: ParameterList) -> None:
     if acqus.number("D20") == 0:
         raise acqus.error("D20", "is not half an echo time, as in Bruker's cpmg")
     loop = 2 * acqus.number("D20") + 1e-6 * acqus.number("P2")
@@ -63,7 +63,7 @@ def _add_echo_times(record: Record, path: Path, acqus: Parameters) -> None:
     record.units = ("s",)
 
 
-def _add_b_values(record: Record, path: Path, acqus: Parameters) -> None:
+def _add_b_values(record: Recording, path: Path, acqus: ParameterList) -> None:
     values = _read_list(path)
     if values.max() < SMALLEST_USEFUL_B:  # G/cm. No probe reaches more, so those are b-values
         program = _SINGLE_ECHO.match(_program(acqus))

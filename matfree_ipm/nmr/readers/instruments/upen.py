@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path, PureWindowsPath
 
-from matfree_ipm.nmr.readers.instruments.parameters import Parameters
+from matfree_ipm.nmr.readers.instruments.parameters import ParameterList
 from matfree_ipm.nmr.readers.limits import load_text
-from matfree_ipm.nmr.readers.record import Record, find_file
+from matfree_ipm.nmr.readers.record import Recording, find_file
 from matfree_ipm.nmr.readers.tables.columns import stated_unit
 from matfree_ipm.nmr.readers.tables.table import parse_table, read_vector
 
@@ -15,8 +15,8 @@ FLAG_FILE = "FileFlag.par"
 _KERNELS = {1: "ir", 2: "sr", 3: "diffusion", 4: "cpmg"}
 
 
-def read_upen(index: Path) -> Record:
-    names = Parameters.read(index)
+def read_upen(index: Path) -> Recording:
+    names = ParameterList.read(index)
     (rows, y), (columns, x) = (read_vector(_named(names, f"filenameTime{xy}")) for xy in "YX")
     path = _named(names, "filenamedata")
     table = parse_table(load_text(path), path)
@@ -24,9 +24,9 @@ def read_upen(index: Path) -> Record:
         table.require_width(columns.size, f"{names.text('filenameTimeX')} has")
         table.require_rows(rows.size, f"{names.text('filenameTimeY')} has")
     notes = table.notes + y.named_notes() + x.named_notes()
-    record = Record(table.matrix(), [rows, columns], notes=notes)
+    record = Recording(table.matrix(), [rows, columns], notes=notes)
     if flag_file := find_file(index.parent, FLAG_FILE):
-        flags = Parameters.read(flag_file)
+        flags = ParameterList.read(flag_file)
         if (code := flags.count("FL_typeKernel")) not in _KERNELS:
             raise flags.error("FL_typeKernel", "is not 1, 2, 3 or 4")
         record.kernels = (_KERNELS[code], "cpmg")
@@ -38,11 +38,11 @@ def read_upen(index: Path) -> Record:
 
 def describes(index: Path, path: Path) -> bool:
     """Whether `path` is the matrix of this set, or one of its parameter files."""
-    matrix = PureWindowsPath(Parameters.read(index).text("filenamedata", "")).name
+    matrix = PureWindowsPath(ParameterList.read(index).text("filenamedata", "")).name
     return path.name.lower() in (matrix.lower(), INDEX_FILE.lower(), FLAG_FILE.lower())
 
 
-def _named(names: Parameters, key: str) -> Path:
+def _named(names: ParameterList, key: str) -> Path:
     path = find_file(names.path.parent, PureWindowsPath(names.text(key)).name)
     if path is None:
         raise names.error(key, "is not in the folder")

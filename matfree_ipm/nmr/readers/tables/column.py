@@ -13,7 +13,7 @@ import numpy as np
 from matfree_ipm.nmr.readers.record import option
 from matfree_ipm.nmr.readers.tables.labels import Label, labels_of
 from matfree_ipm.nmr.readers.tables.notation import is_missing, is_number, read_numbers, split_unit
-from matfree_ipm.nmr.readers.tables.table import Table, quoted
+from matfree_ipm.nmr.readers.tables.table import NumberTable, quoted
 from matfree_ipm.nmr.readers.tables.vocabulary import SIGNALS, Role, role_of
 from matfree_ipm.nmr.readers.units import TIME_UNITS, UNITS
 
@@ -24,7 +24,7 @@ _LISTED_COLUMNS = 8  # in a note
 class Column:
     """`values` has NaN where a cell holds no number. `unit` is one that the cells state."""
 
-    table: Table
+    table: NumberTable
     index: int
     values: Any
     label: Label
@@ -100,7 +100,7 @@ class Column:
         return values
 
 
-def columns_of(table: Table, names: Sequence[str] = ()) -> list[Column]:
+def columns_of(table: NumberTable, names: Sequence[str] = ()) -> list[Column]:
     """The columns that have a label or any content. The first ones take `names` as their labels."""
     columns = [Column(table, i, _real(values), Label()) for i, values in enumerate(table.grid.T)]
     for column in columns:
@@ -125,7 +125,7 @@ def columns_of(table: Table, names: Sequence[str] = ()) -> list[Column]:
     return kept
 
 
-def unclear(table: Table, cause: str, *example: str) -> ValueError:
+def unclear(table: NumberTable, cause: str, *example: str) -> ValueError:
     """The error for columns whose meaning the file does not state."""
     return ValueError(
         f"{table.cells.source}: {cause}. Label the columns in the file, or name them from the "
@@ -134,7 +134,7 @@ def unclear(table: Table, cause: str, *example: str) -> ValueError:
     )
 
 
-def quantities(cells: list[str], table: Table) -> tuple[Any, str | None]:
+def quantities(cells: list[str], table: NumberTable) -> tuple[Any, str | None]:
     """The values of cells such as "500 us" and "2 ms", in the first unit among them."""
     numbers, units = zip(*map(split_unit, cells), strict=True)
     unit = next(filter(None, units), None)
@@ -158,7 +158,7 @@ def unused_notes(columns: list[Column]) -> list[str]:
     return notes + [f"Did not use {', '.join(others)}."] * bool(others)
 
 
-def _spelled_out(names: Sequence[str], width: int, table: Table) -> Sequence[str]:
+def _spelled_out(names: Sequence[str], width: int, table: NumberTable) -> Sequence[str]:
     """A last name "..." repeats the names from the first signal on."""
     if names and names[-1] == "...":
         repeated = dropwhile(lambda name: role_of(name) not in SIGNALS, names[:-1])
@@ -182,7 +182,7 @@ def _read_units(column: Column) -> None:
             del column.finite, column.others
 
 
-def _require_aligned(table: Table, columns: list[Column]) -> None:
+def _require_aligned(table: NumberTable, columns: list[Column]) -> None:
     """Refuse rows whose cells may have moved to another column."""
     widths, separator = np.array(table.widths), table.cells.separator
     usual = int(np.bincount(widths).argmax())

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.nmr.readers.record import Layout, Record, complex_from, option
+from matfree_ipm.nmr.readers.record import FileLayout, Recording, complex_from, option
 from matfree_ipm.nmr.readers.tables.channels import Signal, signals_in
 from matfree_ipm.nmr.readers.tables.column import Column, columns_of, unclear, unused_notes
 from matfree_ipm.nmr.readers.tables.labels import unit_in_title
 from matfree_ipm.nmr.readers.tables.long_form import find_runs
 from matfree_ipm.nmr.readers.tables.roles import labelled_axes, unit_of, unlabelled_axis
 from matfree_ipm.nmr.readers.tables.sections import Section, sections_of
-from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.tables.table import NumberTable
 from matfree_ipm.nmr.readers.tables.vocabulary import AXES, SIGNALS, Role, role_of
 from matfree_ipm.nmr.readers.units import written_unit
 
@@ -25,19 +25,19 @@ _NO_AXIS = (*SIGNALS, Role.SKIPPED)
 _SHORTEST_RUN = 4  # delays in random order hardly rise for so many rows, time after time
 
 
-def records_of(table: Table, layout: Layout) -> list[Record]:
+def records_of(table: NumberTable, layout: FileLayout) -> list[Recording]:
     """The runs in a table. A matrix, a lone row and a lone column are each one bare signal."""
     if len(layout.axes) < 2:
         table = _by_columns(table)
     if len(layout.axes) > 1 or _is_matrix(table, layout):
         signal = bare_signal(table.matrix(), layout.columns, table.cells.source)
-        return [Record(signal, notes=list(table.notes))]
+        return [Recording(signal, notes=list(table.notes))]
     columns = columns_of(table, layout.columns)
     if axes := labelled_axes(columns):
         records, used = _runs_along(axes, columns)
     elif layout.axes or len(columns) == 1 or all(c.role in _NO_AXIS for c in columns):
         rows, signals = np.arange(len(table.rows)), _signals(columns, table)
-        records = [Record(signal.numbers(rows), name=signal.name) for signal in signals]
+        records = [Recording(signal.numbers(rows), name=signal.name) for signal in signals]
         used = {column for signal in signals for column in signal.columns}
     else:
         records, used = _runs_along([unlabelled_axis(columns)], columns)
@@ -60,7 +60,7 @@ def bare_signal(values: Any, names: Sequence[str], source: object) -> Any:
     return complex_from(values[..., ::2], values[..., 1::2]).squeeze()
 
 
-def stated_unit(table: Table) -> str | None:
+def stated_unit(table: NumberTable) -> str | None:
     """The unit stated for a table of one column or one row."""
     if len(table.lines) > 1:
         columns = columns_of(table)
@@ -69,7 +69,7 @@ def stated_unit(table: Table) -> str | None:
     return unit_in_title(table) or (written_unit(label) if role_of(label) in AXES else None)
 
 
-def _runs_along(axes: list[Column], columns: list[Column]) -> tuple[list[Record], set[Column]]:
+def _runs_along(axes: list[Column], columns: list[Column]) -> tuple[list[Recording], set[Column]]:
     """The runs, and the columns that they use."""
     sections = sections_of(axes, columns)
     runs, used = [], set[Column]()
@@ -85,7 +85,7 @@ def _runs_along(axes: list[Column], columns: list[Column]) -> tuple[list[Record]
     return _named(runs), used
 
 
-def _signals(columns: list[Column], table: Table) -> list[Signal]:
+def _signals(columns: list[Column], table: NumberTable) -> list[Signal]:
     if signals := signals_in(columns):
         return signals
     for column in columns[:1] if len(columns) == 1 and not columns[0].numeric else ():
@@ -93,7 +93,7 @@ def _signals(columns: list[Column], table: Table) -> list[Signal]:
     raise unclear(table, "no column holds a signal", "time", "signal")
 
 
-def _is_matrix(table: Table, layout: Layout) -> bool:
+def _is_matrix(table: NumberTable, layout: FileLayout) -> bool:
     """Whether it is wider than long, with no labels: a row for each step of a 2-D experiment."""
     rows, width = table.grid.shape
     labelled = bool(table.header) and len(table.header[-1]) >= width
@@ -101,7 +101,7 @@ def _is_matrix(table: Table, layout: Layout) -> bool:
     return rows == 1 or (width > max(rows, WIDEST_DECAY) and not labelled)
 
 
-def _by_columns(table: Table) -> Table:
+def _by_columns(table: NumberTable) -> NumberTable:
     """The table with a column for each quantity, if it was saved with a row for each."""
     rows, width = table.grid.shape
     if rows < 2 or width <= max(rows, WIDEST_DECAY):
@@ -124,7 +124,7 @@ def _by_columns(table: Table) -> Table:
     )
 
 
-def _record(section: Section, signal: Signal, rows: Any, name: str, ragged: bool) -> Record:
+def _record(section: Section, signal: Signal, rows: Any, name: str, ragged: bool) -> Recording:
     """One run. Where runs stand side by side, one may end before the others."""
     axis, notes = section.axis, list[str]()
     table = axis.table
@@ -149,10 +149,10 @@ def _record(section: Section, signal: Signal, rows: Any, name: str, ragged: bool
             "add a column of sample names; if not, sort the rows by time"
         )
     units = (unit_of(axis, section.columns),)
-    return Record(values, [times], units=units, notes=notes, name=name)
+    return Recording(values, [times], units=units, notes=notes, name=name)
 
 
-def _as_map(records: list[Record], keys: list[Column]) -> list[Record]:
+def _as_map(records: list[Recording], keys: list[Column]) -> list[Recording]:
     """Runs that differ in a recovery time or a b-value, and share their echoes, are one map."""
     if len(keys) != 1 or not keys[0].numeric or keys[0].role not in (Role.DELAY, Role.SYMBOL):
         return records
@@ -164,10 +164,10 @@ def _as_map(records: list[Record], keys: list[Column]) -> list[Record]:
     signal = np.array([record.signal for record in records])
     units = (min(key.units, default=None), *(first.units or ()))
     notes = [note for record in records for note in record.notes]
-    return [Record(signal, [steps, *(first.axes or ())], units=units, notes=notes)]
+    return [Recording(signal, [steps, *(first.axes or ())], units=units, notes=notes)]
 
 
-def _named(runs: list[tuple[Section, Signal, Record]]) -> list[Record]:
+def _named(runs: list[tuple[Section, Signal, Recording]]) -> list[Recording]:
     """Name each run by the first kind of label that tells the signals apart."""
     signals = {signal: section for section, signal, _ in runs}
     kinds = [

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matfree_ipm.nmr.readers.limits import require_size
-from matfree_ipm.nmr.readers.record import Record
+from matfree_ipm.nmr.readers.record import Recording
 from matfree_ipm.nmr.readers.tables.channels import Signal, signals_in
 from matfree_ipm.nmr.readers.tables.column import (
     Column,
@@ -23,7 +23,7 @@ from matfree_ipm.nmr.readers.tables.labels import unit_in_title
 from matfree_ipm.nmr.readers.tables.long_form import find_runs
 from matfree_ipm.nmr.readers.tables.notation import is_missing, is_number, split_unit
 from matfree_ipm.nmr.readers.tables.roles import labelled_axes, unit_of
-from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.tables.table import NumberTable
 from matfree_ipm.nmr.readers.tables.vocabulary import Role, role_of
 from matfree_ipm.nmr.readers.units import unit_in_label, words
 
@@ -37,12 +37,12 @@ _NUMBER_IN_LABEL = re.compile(r"(.*?)((?<!\w)-)?(\d+(?:[.,]\d+)*(?:[eE][-+]?\d+)
 class Depths(NamedTuple):
     """A record whose signal has a row for each depth, the depths, and their heading."""
 
-    record: Record
+    record: Recording
     labels: Any = None
     label: str = ""
 
 
-def read_depths(table: Table, names: Sequence[str], has_axis: bool) -> Depths:
+def read_depths(table: NumberTable, names: Sequence[str], has_axis: bool) -> Depths:
     """`names` label the first columns, and `has_axis` says that the caller gives the times."""
     for null in _DECLARED_NULL.findall("\n".join(table.header_texts)):
         table.grid[table.grid == float(null)] = _NULLS[0]
@@ -87,9 +87,13 @@ def _series(columns: list[Column]) -> list[Column]:
 
 
 def _by_row(
-    table: Table, series: list[Column], depths: list[Column], columns: list[Column], has_axis: bool
+    table: NumberTable,
+    series: list[Column],
+    depths: list[Column],
+    columns: list[Column],
+    has_axis: bool,
 ) -> tuple[Depths, list[Column]]:
-    record = Record(None)
+    record = Recording(None)
     if series and not depths:  # a labelled column before the echoes heads the decays by its name
         before = [c for c in columns if c.numeric and c.index < series[0].index and c.label.text]
         depths = [c for c in before if c.role not in _NO_DECAYS]
@@ -135,7 +139,7 @@ def _by_echo(
         cause = f"there are {len(signals)} signals for each time and depth"
         raise unclear(table, cause, "depth", "time", "signal")
     used = [axis, *keys, *(column for signal in signals for column in signal.columns)]
-    record = Record(None, units=(unit_of(axis, columns),))
+    record = Recording(None, units=(unit_of(axis, columns),))
     values = np.array(list(map(_with_nulls, signals)))
     rows = np.arange(len(table.rows))
     if keys:
@@ -150,7 +154,7 @@ def _by_echo(
     return Depths(record, labels, f"{label} ({unit})" if unit else label), used
 
 
-def _from_long_form(record: Record, axis: Column, depth: Column, values: Any) -> Depths:
+def _from_long_form(record: Recording, axis: Column, depth: Column, values: Any) -> Depths:
     table, rows = axis.table, np.arange(values.size)
     labels, first, level = np.unique(
         depth.numbers(depth.stated), return_index=True, return_inverse=True

@@ -15,12 +15,12 @@ import numpy as np
 
 from matfree_ipm.nmr.extras import require
 from matfree_ipm.nmr.readers.limits import MEASUREMENT, read_bytes, require_size
-from matfree_ipm.nmr.readers.record import Layout, Record
+from matfree_ipm.nmr.readers.record import FileLayout, Recording
 from matfree_ipm.nmr.readers.tables.cells import Cells
 from matfree_ipm.nmr.readers.tables.column import columns_of
 from matfree_ipm.nmr.readers.tables.columns import records_of
 from matfree_ipm.nmr.readers.tables.notation import Stored
-from matfree_ipm.nmr.readers.tables.table import Table, table_of
+from matfree_ipm.nmr.readers.tables.table import NumberTable, table_of
 from matfree_ipm.nmr.readers.tables.vocabulary import Role, role_of
 from matfree_ipm.nmr.readers.units import UNITS, spell_unit
 
@@ -44,7 +44,7 @@ def is_workbook(path: Path) -> bool:
     return _kind(path) is not None
 
 
-def read_workbook(path: Path, layout: Layout) -> list[Record]:
+def read_workbook(path: Path, layout: FileLayout) -> list[Recording]:
     """The runs of all sheets, named by their sheets if several have any."""
     tables, records = read_sheets(path), []
     for table in tables:
@@ -55,7 +55,7 @@ def read_workbook(path: Path, layout: Layout) -> list[Record]:
     return records
 
 
-def read_sheets(path: Path) -> list[Table]:
+def read_sheets(path: Path) -> list[NumberTable]:
     """The sheets that hold data. Their notes name the others."""
     if (kind := _kind(path)) != _XLSX:
         raise ValueError(f"{path} is {kind}, which is not read: save it as .xlsx or as CSV")
@@ -153,7 +153,7 @@ def _shown_unit(number_format: str) -> str | None:
     return unit if unit in UNITS else None
 
 
-def _holds_data(table: Table) -> bool:
+def _holds_data(table: NumberTable) -> bool:
     """Whether a sheet is a series of measurements, rather than parameters or results."""
     rows, width = table.grid.shape
     if rows < 2:

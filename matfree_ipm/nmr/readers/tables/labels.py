@@ -10,7 +10,7 @@ import numpy as np
 
 from matfree_ipm.nmr.readers.tables.cells import split_line
 from matfree_ipm.nmr.readers.tables.notation import is_number
-from matfree_ipm.nmr.readers.tables.table import Table
+from matfree_ipm.nmr.readers.tables.table import NumberTable
 from matfree_ipm.nmr.readers.tables.vocabulary import AXES, SIGNALS, Role, role_of
 from matfree_ipm.nmr.readers.units import (
     UNITS,
@@ -43,7 +43,7 @@ class Label:
         return set(filter(None, map(unit_in_label, (self.text, *below))))
 
 
-def labels_of(table: Table, filled: list[int]) -> list[Label]:
+def labels_of(table: NumberTable, filled: list[int]) -> list[Label]:
     """A label for each column, also for empty ones at the right. `filled` are mostly not empty."""
     width = table.grid.shape[1]
     above = list(zip(table.header, table.header_texts, strict=True))[-_HEADER_ROWS:]
@@ -62,7 +62,7 @@ def labels_of(table: Table, filled: list[int]) -> list[Label]:
     ]
 
 
-def unit_in_title(table: Table) -> str | None:
+def unit_in_title(table: NumberTable) -> str | None:
     """The unit of a line that says no more than "times in ms" or "Time unit: ms"."""
     for text in reversed(table.header_texts):
         names = [name for name in words(text) if not _FILLERS.fullmatch(name)]
@@ -90,7 +90,7 @@ def _axis_row(rows: list[list[str] | None]) -> int | None:
     return None
 
 
-def _label_row(rows: list[list[str] | None], table: Table) -> int | None:
+def _label_row(rows: list[list[str] | None], table: NumberTable) -> int | None:
     """A row that names an axis, or else a row of words directly above the data."""
     if (index := _axis_row(rows)) is not None:
         return index
@@ -112,7 +112,9 @@ def _is_title(row: list[str], separator: str | None, remark: bool) -> bool:
     return (parameter or prose) and role_of(row[0]) is not Role.INDEX
 
 
-def _aligned(table: Table, cells: list[str], text: str, filled: list[int]) -> list[str] | None:
+def _aligned(
+    table: NumberTable, cells: list[str], text: str, filled: list[int]
+) -> list[str] | None:
     """The line's cells by column, if there is a way to split it that suits the data."""
     separator, width = table.cells.separator, table.grid.shape[1]
     if width == 1 and separator is None:
@@ -142,7 +144,7 @@ def _splits(text: str) -> Iterator[list[str]]:
         yield [label.replace("\0", " ") for label in split_line(joined, None)]
 
 
-def _holds_row_names(table: Table) -> bool:
+def _holds_row_names(table: NumberTable) -> bool:
     index, times = table.grid[:, :2].real.T
     return bool(index[0] in (0, 1) and (np.diff(index) == 1).all() and (np.diff(times) > 0).all())
 

@@ -25,7 +25,7 @@ _ONE_DECIMAL_COMMA = re.compile(r"^( *[-+]?\d+),(\d+(?:[eE][-+]?\d+)? *)$", re.M
 
 
 @dataclass(frozen=True)
-class Table:
+class NumberTable:
     """Rows of data with their line numbers, and the lines above them, comments included.
 
     `numbers` has the value of each cell of `rows` in turn, or NaN.
@@ -107,7 +107,7 @@ class Table:
         return ValueError(f"{self.where(row)}: field {column + 1}{cause}")
 
 
-def parse_table(text: str, path: Path, first_line: int = 1) -> Table:
+def parse_table(text: str, path: Path, first_line: int = 1) -> NumberTable:
     """The table in a text, with semicolons, tabs, bars, commas or spaces between its fields."""
     table = table_of(split_text(text, path, first_line))
     if table is None:
@@ -115,7 +115,7 @@ def parse_table(text: str, path: Path, first_line: int = 1) -> Table:
     return table
 
 
-def table_of(cells: Cells) -> Table | None:
+def table_of(cells: Cells) -> NumberTable | None:
     """The table among the cells, if they hold numbers."""
     block = find_block(cells)
     if not block:
@@ -133,17 +133,17 @@ def table_of(cells: Cells) -> Table | None:
     above.sort()
     header = [[cell.strip() for cell in row] for _, _, row in above]
     notes += _left_out(cells, block)
-    return Table(cells, rows, lines, numbers, header, [text for _, text, _ in above], notes)
+    return NumberTable(cells, rows, lines, numbers, header, [text for _, text, _ in above], notes)
 
 
-def table_of_array(values: Matrix, path: Path) -> Table:
+def table_of_array(values: Matrix, path: Path) -> NumberTable:
     """An array's columns as a table without labels."""
     rows, lines = values.astype(str).tolist(), list(range(1, len(values) + 1))
     numbers = values.astype(np.result_type(values, float)).ravel()
-    return Table(Cells(path, row_word="row"), rows, lines, numbers, [], [], [])
+    return NumberTable(Cells(path, row_word="row"), rows, lines, numbers, [], [], [])
 
 
-def read_vector(path: Path) -> tuple[Vector, Table]:
+def read_vector(path: Path) -> tuple[Vector, NumberTable]:
     """The one row or one column of an axis file."""
     text = load_text(path)
     if text.strip().count("\n"):  # on many lines, "0,25" is one number
