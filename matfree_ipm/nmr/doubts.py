@@ -99,7 +99,9 @@ def _left_out(found: InversionFields, total: float) -> Iterator[str]:
 
 def _recovery(found: InversionFields, along: int, shares: Vector) -> Iterator[str]:
     """Delays that miss either end of the recovery. A fitted factor takes that up in silence."""
-    kernel, factor, is_fitted = found.kernels[along], found.inversion_factor, not found.given_factor
+    kernel, is_fitted = found.kernels[along], not found.given_factor
+    is_first = RECOVERIES.keys().isdisjoint(found.kernels[:along])
+    factor = found.inversion_factor if is_first else None  # that of a later one is in the notes
     delays, grid = found.axes[along], found.grids[along]
     first, last = delays[delays > 0].min(), delays.max()
     peaks = Map(shares, [grid]).peaks()

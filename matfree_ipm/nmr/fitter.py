@@ -11,7 +11,7 @@ from matfree_ipm.driver.solve import solve
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.nmr.noise import noise_level, slow_level
+from matfree_ipm.nmr.noise import effective_noise, noise_level
 from matfree_ipm.nmr.system import System
 from matfree_operators.base import Matrix
 
@@ -29,8 +29,8 @@ class DistributionFit(NamedTuple):
     result: Result
 
     def noise(self, given: float | None, weights: Any) -> float:
-        """The size of the errors that a distribution can respond to."""
-        return max(given or noise_level(self.residuals, weights), slow_level(self.residuals))
+        """The `effective_noise` of this fit."""
+        return float(effective_noise(given or noise_level(self.residuals, weights), self.residuals))
 
     @property
     def misfit(self) -> float:

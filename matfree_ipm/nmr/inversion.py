@@ -77,7 +77,8 @@ class Inversion(InversionFields):
         A row (l2, sum of squared weighted residuals, the penalty that l2 weighs) for each trial of
         the rule.
     inversion_factor : float or None
-        The α of a recovery, as the mean over the distribution. None for other experiments.
+        The α of a recovery, as the mean over the distribution. None for other experiments. Of
+        several recoveries it is that of the first, and `notes` gives each that is not perfect.
     phase : float
         The angle in degrees that was taken off the signal.
     given_factor, given_noise : float or None

@@ -47,6 +47,11 @@ def along(matrix: Matrix, values: Any, axis: int) -> Any:
     return np.moveaxis(np.tensordot(values, matrix, (axis, 1)), -1, axis)
 
 
+def marginal(values: Any, *kept: int) -> Any:
+    """The values summed over all axes but these, which come in this order."""
+    return np.einsum(values, range(values.ndim), kept)
+
+
 def default_points(axes: int) -> int:
     """The size of each grid: finer than a real signal with so many axes resolves."""
     return max(256 >> axes, 8)

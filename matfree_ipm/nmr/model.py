@@ -22,6 +22,8 @@ from matfree_ipm.nmr.kernels import (
     decompose,
     kernel_matrix,
     kernel_name,
+    marginal,
+    quantity_names,
 )
 from matfree_ipm.nmr.system import System
 from matfree_ipm.nmr.weighting import Weighting
@@ -138,10 +140,10 @@ class SignalModel:
         F = np.pad(F, [(0, 0), *((dim.skipped, 0) for dim in self.dims)])
         return Reading(F, whole - sums, factors, kept)
 
-    def factors(self, reading: Reading) -> dict[str, float]:
-        """The factor of each kind of recovery, in the first fit."""
+    def factors(self, reading: Reading) -> dict[int, float]:
+        """The factor of each recovery by its index, in the first fit."""
         return {
-            str(dim.kernel): dim.factor or float(reading.factors[i][0])
+            i: dim.factor or float(reading.factors[i][0])
             for i, dim in enumerate(self.dims)
             if dim.kernel in RECOVERIES
         }
@@ -153,9 +155,11 @@ class SignalModel:
 
     def notes(self, reading: Reading, fitted_factor: bool) -> Iterator[str]:
         """What the first fit made of the pulse, and what it left out."""
-        for kernel, factor in self.factors(reading).items() if fitted_factor else ():
-            yield from recovery.factor_notes(factor, kernel)
         kernels = [kernel_name(dim.kernel) for dim in self.dims]
+        factors = self.factors(reading) if fitted_factor else {}
+        for i, factor in factors.items():
+            quantity = quantity_names(kernels)[i] if len(factors) > 1 else ""
+            yield from recovery.factor_notes(factor, kernels[i], quantity)
         grids = [dim.grid for dim in self.dims]
         whole = np.abs(reading.F[0]).sum() + abs(reading.beyond[0])
         yield from spans.notes(
@@ -167,7 +171,7 @@ class SignalModel:
         dim = self.dims[index]
         if not dim.is_open or kernel_name(dim.kernel) == CUSTOM:
             return np.ones((len(F), dim.grid.size), bool)
-        marginals = np.einsum(np.abs(F), range(F.ndim), [0, index + 1])
+        marginals = marginal(np.abs(F), 0, index + 1)
         strength = partial(self._strength, F, noise, index)
         return spans.determined(marginals, self._unseen(index), strength)
 

@@ -36,6 +36,14 @@ def slow_levels(residuals: Matrix) -> Vector:
     return np.sqrt(np.mean(binned(residuals) ** 2, axis=-1))
 
 
+def effective_noise(level: Any, residuals: Any) -> Any:
+    """The size of the errors that a distribution can respond to: the noise, or else a slow misfit.
+
+    The last two dimensions of `residuals` hold the trains of one fit.
+    """
+    return np.maximum(level, np.sqrt(np.mean(slow_levels(residuals) ** 2, axis=-1)))
+
+
 def noise_level(residuals: Matrix, weights: Any = 1.0) -> float:
     """The standard deviation of the weighted points, from second differences along each row.
 

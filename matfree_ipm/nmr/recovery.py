@@ -49,11 +49,12 @@ def share_out(X: Any, axis: int, kernel: str, grids: Sequence[Vector]) -> tuple[
     return F, np.divide(turned, F, out=np.ones(F.shape), where=F > 0)
 
 
-def factor_notes(factor: float, kernel: str) -> Iterator[str]:
-    perfect = RECOVERIES[kernel]
+def factor_notes(factor: float, kernel: str, quantity: str = "") -> Iterator[str]:
+    """`quantity` names the axis, where there are several recoveries."""
+    perfect, of = RECOVERIES[kernel], quantity and f" of {quantity}"
     if abs(factor - perfect) > NOTED * perfect:
         yield (
-            f"The inversion factor is {factor:.2f}, where a perfect pulse has {perfect:g}"
+            f"The inversion factor{of} is {factor:.2f}, where a perfect pulse has {perfect:g}"
             + ": check the experiment (option: kernels)" * bool(abs(factor - perfect) > SUSPECT)
             + "."
         )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.model.result import Result, Status
-from matfree_ipm.nmr.kernels import quantity_names
+from matfree_ipm.nmr.kernels import marginal, quantity_names
 from matfree_ipm.nmr.measurement import Calibration
 from matfree_ipm.nmr.noise import noise_level
 from matfree_operators.base import Matrix, Vector
@@ -64,8 +64,7 @@ class InversionFields:
     @property
     def marginals(self) -> tuple[Vector, ...]:
         """The distribution along each grid, summed over the others."""
-        F = self.distribution
-        return tuple(np.einsum(F, range(F.ndim), [axis]) for axis in range(F.ndim))
+        return tuple(marginal(self.distribution, axis) for axis in range(len(self.grids)))
 
     @cached_property
     def noise(self) -> float:

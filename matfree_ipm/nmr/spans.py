@@ -45,10 +45,15 @@ def notes(
         unit, scale = grid_unit(kernel)
         for word, at, end in zip(("below", "above"), span, grid[[0, -1]], strict=True):
             cuts += [f"{quantity} {word} {rounded(scale * at, digits=2)} {unit}"] * bool(at != end)
-    if cuts and abs(share) >= LEAST_FRACTION:
+    if cuts:
+        yield from left_out(abs(share), f"has {' or '.join(cuts)},")
+
+
+def left_out(share: float, place: str = "lies") -> Iterator[str]:
+    if share >= LEAST_FRACTION:
         yield (
-            f"{percent(abs(share))} of the fitted signal has {' or '.join(cuts)}, where the data "
-            "do not determine it. It is left out of the distribution (option: grids)."
+            f"{percent(share)} of the fitted signal {place} where the data do not determine it. "
+            "It is left out of the distribution (option: grids)."
         )
 
 

@@ -1,5 +1,7 @@
 """Flawed signals give the true distribution by default, and clean ones lose nothing."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -200,6 +202,19 @@ def test_weight_at_the_edge_is_no_peak(smoothing):
 def test_a_part_that_piles_up_at_the_fastest_time_is_no_peak():
     found = invert(np.exp(-T / 0.0012) + np.exp(-T / 0.1))
     assert len(found.peaks) == len(found.edges) == 1 and says(found, "end of the grid")
+
+
+@pytest.mark.parametrize("kernel, second", [("ir", 1.6), ("sr", 0.9)])
+def test_each_recovery_of_a_map_has_its_own_factor(kernel, second):
+    delays = np.geomspace(1e-3, 3, 14)
+    signal = np.outer(1 - 1.85 * np.exp(-delays / 0.2), 1 - second * np.exp(-delays / 0.1))
+    signal += np.random.default_rng(0).normal(0, 1e-4, signal.shape)
+    found = nmr.invert(nmr.Measurement(signal, [delays] * 2, ("ir", kernel)), grids=24, l2=1e-4)
+    noted = re.findall(r"factor of (.+?) is ([\d.]+),", " ".join(found.notes))
+    assert [quantity for quantity, _ in noted] == list(found.quantities)
+    assert [float(factor) for _, factor in noted] == pytest.approx([1.85, second], abs=0.02)
+    assert found.inversion_factor == pytest.approx(1.85, abs=0.02)
+    assert not any("inversion factor" in warning for warning in found.warnings)
 
 
 def test_three_axes():

@@ -12,7 +12,7 @@ from matfree_ipm.nmr.figure.canvas import GREY, INK, REGION, SMALL
 from matfree_ipm.nmr.figure.caption import text_width
 from matfree_ipm.nmr.figure.labels import Labels, labelled_parts
 from matfree_ipm.nmr.inversion import Inversion
-from matfree_ipm.nmr.kernels import grid_unit
+from matfree_ipm.nmr.kernels import grid_unit, marginal
 from matfree_ipm.nmr.peaks import Peak
 
 _HEADROOM, _CUMULATIVE_HEADROOM = 1.25, 1.04
@@ -69,7 +69,7 @@ def spread_of(found: Inversion, axis: int) -> Any:
     """The standard error of a marginal; zeros if the signal was not resampled."""
     if not len(found.samples):
         return np.zeros(found.grids[axis].size)
-    samples = np.einsum(found.samples, range(found.samples.ndim), [0, 1 + axis])
+    samples = marginal(found.samples, 0, 1 + axis)
     return found.deviation(samples, found.marginals[axis])
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matfree_ipm.nmr.inversion import Inversion
-from matfree_ipm.nmr.kernels import QUANTITIES, grid_unit
+from matfree_ipm.nmr.kernels import QUANTITIES, grid_unit, marginal
 from matfree_operators.base import Vector
 
 _LEVELS = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
@@ -29,7 +29,7 @@ class Guide(NamedTuple):
 
 def pair_map(found: Inversion, pair: Pair) -> Any:
     """The distribution on two of its grids, summed over the others."""
-    return np.einsum(found.distribution, range(len(found.grids)), pair)
+    return marginal(found.distribution, *pair)
 
 
 def guide_lines(found: Inversion, pair: Pair = (0, 1)) -> list[Guide]:

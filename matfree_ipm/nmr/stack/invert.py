@@ -12,14 +12,13 @@ import numpy as np
 
 from matfree_ipm.model.result import Interrupted, Status
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.nmr import spans
 from matfree_ipm.nmr.checks import check_options, check_size
-from matfree_ipm.nmr.digits import percent
 from matfree_ipm.nmr.fitter import Fitter
 from matfree_ipm.nmr.kernels import RECOVERIES, Kernel, kernel_name, open_grids, resolve_grids
 from matfree_ipm.nmr.measurement import Measurement
 from matfree_ipm.nmr.model import Dimension
-from matfree_ipm.nmr.noise import noise_levels, slow_levels
-from matfree_ipm.nmr.peaks import LEAST_FRACTION
+from matfree_ipm.nmr.noise import effective_noise, noise_levels
 from matfree_ipm.nmr.preparation import prepare
 from matfree_ipm.nmr.recovery import factor_notes
 from matfree_ipm.nmr.smoothing import ADAPTIVE
@@ -193,7 +192,7 @@ def _solve(
         X[row], residuals[row], gaps[row] = fit.F, fit.residuals, fit.gap
         status[row] = fit.result.status
     levels, offsets = noise_levels(residuals) if given is None else given, np.zeros(count)
-    reading = batch.model.read(X, np.maximum(levels, slow_levels(residuals)))
+    reading = batch.model.read(X, effective_noise(levels, residuals[:, None]))
     if not weighting.is_identity:
         residuals = decays - batch.predict(X, which)
         offsets, errors = weighting.flaws(residuals)
@@ -227,11 +226,7 @@ def _notes(
     if fits_factor:
         yield from factor_notes(usual(found.inversion_factor)[1], found.kernel)
     beyond = found.beyond[solved].sum()
-    if (share := beyond / (beyond + amplitudes.sum())) >= LEAST_FRACTION:
-        yield (
-            f"{percent(share)} of the fitted signal lies where the data do not determine it. It is "
-            "left out of the distributions (option: grids)."
-        )
+    yield from spans.left_out(beyond / (beyond + amplitudes.sum()))
 
 
 def _check(l2: float | str, smoothing: str, factor: float | str | None, **options: Any) -> None:
