@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from matfree_ipm.qap import plain_lanes as plain
-from matfree_operators.jit.interpreted import interpreted_as
+from matfree_operators.jit.compiling import interpreted_as
 
 LANES, AREA = plain.LANES, plain.AREA
 _ALIGN = 4  # a row may start at any number

@@ -1,4 +1,9 @@
-"""numba's cache of compiled kernels, made unable to fail or to return the wrong code."""
+"""numba's cache of compiled kernels, made unable to fail or to return the wrong code.
+
+With `cache=True` alone, a damaged index or a full disk raises inside the call, damaged code crashes
+the process, and a changed helper goes unnoticed. numba has no public hook for any of this, so its
+classes are extended here, and pyproject.toml caps its version at the last one that was tested.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The options that every kernel is compiled with."""
+"""How a kernel is compiled, or run as plain Python if NUMBA_DISABLE_JIT=1."""
 
 from __future__ import annotations
 
@@ -36,3 +36,8 @@ def _compiled(function: Function, **options: bool) -> Function:
     compiled = numba.njit(fastmath=_FASTMATH, error_model="numpy", **options)(function)
     enable_cache(compiled)
     return cast(Function, compiled)
+
+
+def interpreted_as(function: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Decorate an intrinsic, which only compiled code can call, with its twin in plain Python."""
+    return lambda intrinsic: function if numba.config.DISABLE_JIT else intrinsic
