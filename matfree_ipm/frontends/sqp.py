@@ -14,6 +14,7 @@ from matfree_ipm.driver.solve import solve
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Result, State, Status
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.prepare.gradient import check_gradient
 from matfree_ipm.runtime.vectors import INFINITE_BOUND
 from matfree_ipm.terms.reformulation import Derivatives
 from matfree_operators.base import Vector
@@ -67,6 +68,8 @@ def minimize(
     series = Series(solve, settings)
     series.refuse_checkpoint("an objective whose Hessian is not diagonal")
     method = _Newton(function, problem, series, start.x)
+    with np.errstate(all="ignore"):  # a wrong gradient would use up every step before it showed
+        check_gradient(function, start.x, problem.lower, problem.upper)
     result, steps, stalls = method.verify(start), 0, 0
     while result.status == Status.ITERATION_LIMIT and steps < series.settings.max_iter:
         program, steps = method.solve_program(), steps + 1
