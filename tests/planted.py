@@ -44,9 +44,8 @@ def model_of(**keywords):
 def verifier_of(tol=1e-6, **keywords):
     """With the floors that a solve would give it."""
     model = model_of(**keywords)
-    verifier = Verifier(model, Residuals(tol, tol, tol), np.finfo(float).eps)
-    verifier.balance = Prepared(model, budget()).balance()
-    return verifier
+    balance = Prepared(model, budget()).balance()
+    return Verifier(model, Residuals(tol, tol, tol), np.finfo(float).eps, balance)
 
 
 def normal_matrix(operator, weights, shift):

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from matfree_ipm.driver.state.context import Context, Outcome
+from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.ipm.loop import Progress
 from matfree_ipm.newton.system import NewtonSystem
-from matfree_ipm.verify.optimality import Assessment
 from matfree_operators.base import Vector
 
 
@@ -37,7 +37,7 @@ class Method(ABC):
         """One for each iteration. They end when the method stalls, or another would be faster."""
 
     @abstractmethod
-    def review(self, proposal: Proposal, point: Assessment) -> Outcome | None:
+    def review(self, proposal: Proposal, point: Standing) -> Outcome | None:
         """The outcome that this point leads to, or None to go on."""
 
 
@@ -60,7 +60,7 @@ def run(method: Method, context: Context) -> Outcome | None:
     return outcome
 
 
-def _verify(proposal: Proposal, context: Context) -> Assessment:
+def _verify(proposal: Proposal, context: Context) -> Standing:
     x, y, u, lifted, _ = proposal
     if x is None or y is None:
         return context.incumbent.best

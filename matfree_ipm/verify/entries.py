@@ -19,8 +19,6 @@ from matfree_operators.base import Vector
 
 # One row or column may miss by this many tolerances: the largest of many errors exceeds their norm.
 ENTRY_TOLERANCES = 100
-# Where a side is only just active, both its slack and its multiplier fall like the gap's root.
-SLACK_TOLERANCES = 1000
 
 
 class EntryTests:
@@ -47,17 +45,17 @@ class EntryTests:
         """A lifted point's multipliers must also be near the gradients that x gives them."""
         point, tol = self._point, self._tol.dual
         verdict = self._by_column(Test.COLUMNS, point.split.residual, ENTRY_TOLERANCES * tol)
-        if verdict.excess > 1 or not (point.lifted and point.fits):
+        if not (verdict.holds and point.lifted and point.fits):
             return verdict
         errors = point.unknowns.by_column(np.sum([it.gradient_error() for it in point.fits], 0))
         return self._by_column(Test.COLUMNS, errors, math.sqrt(ENTRY_TOLERANCES * tol))
 
-    def complementarity(self) -> Verdict:
+    def complementarity(self, limit: float) -> Verdict:
         """A multiplier of full size needs its side met, and a smaller one in proportion."""
         point, floors, test = self._point, self._floors, Test.COMPLEMENTARITY
-        by_column, limit = point.unknowns.by_column, SLACK_TOLERANCES * self._tol.gap
+        by_column = point.unknowns.by_column
         errors = ratios(point.split.complementarity, by_column(point.x) + by_column(floors.x))
-        if (verdict := self._by_column(test, errors, limit)).excess > 1:
+        if not (verdict := self._by_column(test, errors, limit)).holds:
             return verdict
         y = np.abs(point.rows.y)
         return self._by_row(test, point.rows.slack() * ratios(y, y + floors.y), limit)

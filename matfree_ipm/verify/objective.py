@@ -10,7 +10,7 @@ import numpy as np
 from matfree_ipm.verify.floors import Floors
 from matfree_ipm.verify.parts import ModelPart
 from matfree_ipm.verify.point import Point, gradient_of
-from matfree_ipm.verify.sizes import ratios
+from matfree_ipm.verify.sizes import ROUNDINGS, ratios
 from matfree_ipm.verify.unknowns import Conjugate
 from matfree_ipm.verify.verdict import Test, Verdict
 from matfree_operators.base import Vector
@@ -27,53 +27,54 @@ SEPARATION = 10
 ZERO_POWERS = 1 / 2, 2 / 3
 
 
-class Outcome(NamedTuple):
-    """See `Assessment`. An objective that cannot be negative and `is_zero` needs no multipliers."""
+class ObjectiveGap(NamedTuple):
+    """The absolute gap, and the `scale` that the `verdict` holds it to.
+
+    An objective that cannot be negative may count as zero, whatever that verdict is.
+    """
 
     verdict: Verdict
-    gap: float
+    size: float
     scale: float
-    improvable: bool = False
     is_zero: bool = False
 
 
-class Objective:
-    """At one point. `rounding` is the relative error of a sum of products of precision `epsilon`.
+class ObjectiveTest:
+    """At one point, for products of precision `epsilon`."""
 
-    An objective that cannot be negative has no floor but rounding.
-    """
-
-    def __init__(
-        self, point: Point, floors: Floors, tol: float, epsilon: float, rounding: float
-    ) -> None:
+    def __init__(self, point: Point, floors: Floors, tol: float, epsilon: float) -> None:
         self._point, self._model, self._space = point, point.model, point.space
-        self._floors, self._tol, self._epsilon, self._rounding = floors, tol, epsilon, rounding
+        self._floors, self._tol = floors, tol
+        self._epsilon, self._rounding = epsilon, ROUNDINGS * epsilon
 
-    def test(self) -> Outcome:
-        point, model, tol = self._point, self._model, self._tol
-        size = min(abs(point.value), point.magnitude)
-        terms = point.magnitude + self._space.dot(np.abs(point.rows.y), np.abs(point.rows.met))
-        error = self._rounding * terms
-        if not model.structure.is_nonnegative:
+    def gap(self) -> ObjectiveGap:
+        point, tol = self._point, self._tol
+        value = min(abs(point.value), point.magnitude)
+        summands = point.magnitude + self._space.dot(np.abs(point.rows.y), np.abs(point.rows.met))
+        error = self._rounding * summands
+        if not self._model.structure.is_nonnegative:
             gap = self._linearized_gap()
-            floor = self._floors.objective if size <= SEPARATION * gap else 0.0  # it may be zero
-            scale = size + error / tol + floor
-            return Outcome(self._verdict(gap, scale), gap, scale)
+            floor = self._floors.objective if value <= SEPARATION * gap else 0.0  # it may be zero
+            scale = value + error / tol + floor
+            return ObjectiveGap(self._verdict(gap, scale), gap, scale)
 
+        # An objective that cannot be negative has no floor but rounding.
         error += self._resolution(self._rounding, self._rounding)
-        scale = size + error / tol
-        if size <= error:
-            return Outcome(Verdict(Test.OBJECTIVE, 0.0, tol), size, scale, is_zero=True)
-        if model.structure.is_fit:
-            verdict, gap = self._rigorous_gap(scale)
-        else:
-            verdict = self._verdict(gap := self._linearized_gap(), scale)
-        if verdict.excess <= 1:
-            return Outcome(verdict, gap, scale)
+        scale = value + error / tol
+        if value <= error:
+            return ObjectiveGap(Verdict(Test.OBJECTIVE, 0.0, tol), value, scale, is_zero=True)
+        verdict, gap = self._nonnegative_gap(scale)
+        if verdict.holds:
+            return ObjectiveGap(verdict, gap, scale)
         zero = self._resolution(*(self._epsilon**power for power in ZERO_POWERS))
-        return Outcome(
-            verdict, min(gap, size), scale, improvable=size <= zero, is_zero=size <= zero
-        )
+        return ObjectiveGap(verdict, min(gap, value), scale, is_zero=value <= zero)
+
+    def _nonnegative_gap(self, scale: float) -> tuple[Verdict, float]:
+        structure = self._model.structure
+        if structure.is_fit and not structure.is_regression:
+            return self._rigorous_gap(scale)
+        gap = self._point.regression_gap if structure.is_regression else self._linearized_gap()
+        return self._verdict(gap, scale), gap
 
     def _linearized_gap(self) -> float:
         """The largest of the gap and its parts. It is halved since, like the reported gap, it is
@@ -89,7 +90,7 @@ class Objective:
         weak direction. So only what is near rounding is let go.
         """
         point, space, unknowns = self._point, self._space, self._point.unknowns
-        estimated = None if self._model.structure.is_regression else point.estimated_parts()
+        estimated = point.estimated_parts()
         parts, allowed = estimated or point.parts, self._tol * scale
         gradient = gradient_of(parts)
 
@@ -99,7 +100,7 @@ class Objective:
             return found, near + sum(abs(v) for it in parts for v in it.gap(shrink)), remote
 
         found, near, remote = gaps(unknowns.shrink(gradient))
-        if (whole := near + remote) <= allowed or self._model.structure.is_regression:
+        if (whole := near + remote) <= allowed:
             return self._verdict(whole, scale, found), whole
         found, near, _ = gaps(1.0)
         if near > allowed:
@@ -135,7 +136,7 @@ class Objective:
     def _verdict(self, gap: float, scale: float, found: Conjugate | None = None) -> Verdict:
         error = gap / scale if scale else math.inf if gap else 0.0
         verdict, point = Verdict(Test.OBJECTIVE, error, self._tol), self._point
-        if verdict.excess <= 1:
+        if verdict.holds:
             return verdict
         columns = point.gap_by_column() if found is None else found.complementarity
         return verdict.at(self._space, point.rows.gap_by_row(), columns)

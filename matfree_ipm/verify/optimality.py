@@ -1,9 +1,11 @@
-"""The verifier: whether a point is optimal, and if not, which test it fails."""
+"""Whether a point is optimal: the tests of docs/claims.md, in their order, up to one that fails."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,10 +13,10 @@ from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
 from matfree_ipm.verify.entries import EntryTests
 from matfree_ipm.verify.floors import Balance, Floors
-from matfree_ipm.verify.objective import Objective, Outcome
+from matfree_ipm.verify.objective import ObjectiveGap, ObjectiveTest
 from matfree_ipm.verify.point import Point
 from matfree_ipm.verify.sizes import ROUNDINGS
-from matfree_ipm.verify.verdict import Test, Verdict
+from matfree_ipm.verify.verdict import RESIDUAL_TESTS, Assessment, Test, Verdict
 from matfree_operators.base import Vector
 
 # A claim must survive a check by someone who adds the same numbers in another order.
@@ -23,175 +25,140 @@ MARGIN = 0.98
 BOUND_TOLERANCES = 5
 
 
-class Assessment(NamedTuple):
-    """A point with its best bound multipliers z, and `adjoint` = A'y. u is as it was given,
-    and `subgradients` is u or else the terms' own.
-
-    `verdict` is that of the test that it fails by most. Only a point whose `residuals` pass is
-    `examined` in its own units, and has an absolute `gap` and the `scale` that this is held to.
-    A point that is `improvable` passes, but its verdict names a goal beyond the claim: an objective
-    that counts as zero could be closer to it, a row holds only to the rounding of far larger ones,
-    or a variable beside a huge cost has not settled.
-    """
-
-    x: Vector
-    y: Vector
-    z: Vector
-    adjoint: Vector
-    u: Vector | None
-    objective: float
-    residuals: Residuals
-    verdict: Verdict
-    examined: bool = False
-    gap: float = math.inf
-    scale: float = math.inf
-    improvable: bool = False
-    subgradients: Vector | None = None
-
-    @classmethod
-    def unknown(cls, model: Model) -> Assessment:
-        """The origin, before any product."""
-        x, y = model.nearest_origin(), np.zeros(model.row_lower.size)
-        errors = Residuals(math.inf, math.inf, math.inf)
-        return cls(
-            x,
-            y,
-            np.zeros(x.size),
-            np.empty(0),
-            None,
-            math.nan,
-            errors,
-            Verdict(Test.GAP, math.inf, 1.0),
-        )
-
-    @property
-    def error(self) -> float:
-        return max(self.residuals)
-
-    @property
-    def passes(self) -> bool:
-        return self.examined and (self.verdict.excess <= 1 or self.improvable)
-
-    def is_better_than(self, other: Assessment) -> bool:
-        """Whether this point is at least as good as the other."""
-        return self._sort_key() >= other._sort_key()
-
-    def _sort_key(self) -> tuple[bool, bool, int, float]:
-        """The tests in own units are taken in order, so failing a later one is better."""
-        reached = list(Test).index(self.verdict.test) if self.examined else -1
-        return self.passes, self.passes and not self.improvable, reached, -self.verdict.excess
-
-
+@dataclass(frozen=True)
 class Verifier:
-    """Decides every `optimal`, from the terms of the `stated` model at a point.
+    """Decides every `optimal`, from the `stated` model and a point alone.
 
-    Where the method works on another `model`, such as a compressed one, points are screened on that
-    first. Its subgradients serve the stated one only if that has the `same_terms`. `tolerances`
-    belong to the three residuals, and each also governs the tests in own units that go with it.
+    Each of the `tolerances` governs its residual, and the further tests that go with it. `epsilon`
+    is the precision of the products. Without a `balance`, no row or column has a floor.
+
+    Where the method works on a `compressed` model, points are screened on that first. Its
+    subgradients serve the stated one only if that has the `same_terms`.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        tolerances: Residuals,
-        epsilon: float,
-        stated: Model | None = None,
-        same_terms: bool = True,
-    ) -> None:
-        self.model, self.stated = model, stated or model
-        self.tolerances = tolerances
-        self.balance: Balance | None = None  # without it there are no floors, which is stricter
-        self._epsilon, self._space, self._same_terms = epsilon, model.space, same_terms
+    stated: Model
+    tolerances: Residuals
+    epsilon: float
+    balance: Balance | None = None
+    compressed: Model | None = None
+    same_terms: bool = True
 
-    def assess(
+    @property
+    def limits(self) -> Residuals:
+        return Residuals(*(MARGIN * tol for tol in self.tolerances))
+
+    def examine(
         self, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
-    ) -> Assessment:
+    ) -> Examination:
         """x must be within its bounds. For u and `lifted`, see `Point`."""
-        if self.stated is not self.model and not lifted:
-            screened = self._by_residuals(Point(self.model, x, y, u), u)
-            if screened.verdict.excess > 1:
+        if self.compressed is not None and not lifted:
+            screened = Examination(Point(self.compressed, x, y, u), self)
+            if not screened.residual_verdict.holds:
                 return screened
-        return self.assess_as_stated(x, y, u, lifted)
+            del screened  # memory need not hold both
+        return Examination(Point(self.stated, x, y, u if self.same_terms else None, lifted), self)
 
-    def assess_as_stated(
-        self, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
-    ) -> Assessment:
-        u = u if self._same_terms else None
-        point = Point(self.stated, x, y, u, lifted)
-        found = self._by_residuals(point, u)
-        if found.verdict.excess > 1:
-            return found
-        verdict, gap, scale, improvable, _ = self._in_own_units(point)
-        if verdict.excess <= 1 or improvable:
-            limit = self._limits.dual
-            hidden = math.hypot(found.residuals.dual, point.dual_rounding(limit / 10))
-            if hidden > limit:
-                verdict, improvable = Verdict(Test.ROUNDING, hidden, limit), False
-        bounded = not (improvable or verdict.test is Test.DUAL_POINT)
-        if self.stated.structure.is_fit and gap and bounded:  # the stricter of the two gaps
-            errors = found.residuals
-            found = found._replace(
-                residuals=errors._replace(gap=max(errors.gap, float(gap / scale)))
-            )
-        return found._replace(
-            verdict=verdict, examined=True, gap=gap, scale=scale, improvable=improvable
-        )
-
-    def against_bound(self, found: Assessment, bound: float) -> Assessment:
-        """A point that passes, held also to a rigorous lower bound that the problem supplies."""
+    def bound_test(self, found: Assessment, bound: float) -> Verdict:
+        """The last test, where the problem supplies a rigorous lower bound."""
         error = (found.objective - bound) / min(1 + abs(found.objective), found.scale or math.inf)
-        verdict = Verdict(Test.BOUND, error, BOUND_TOLERANCES * self.tolerances.gap)
-        return found._replace(verdict=verdict) if verdict.excess > 1 else found
+        return Verdict(Test.BOUND, error, BOUND_TOLERANCES * self.tolerances.gap)
 
     def is_feasible(self, x: Vector) -> bool:
         """By the tests of `optimal` that concern the constraints alone."""
-        y = np.zeros(self.stated.row_lower.size)
-        point = Point(self.stated, x, y)
-        if not point.primal_residual <= self._limits.primal:
+        point = Point(self.stated, x, np.zeros(self.stated.row_lower.size))
+        if not point.primal_residual <= self.limits.primal:
             return False
-        return self._entries(point, Floors(point, self.balance)).rows().excess <= 1
+        return row_test(Examination(point, self)).holds
 
-    def _in_own_units(self, point: Point) -> Outcome:
-        """The tests that no choice of units can pass, up to the first that fails."""
-        floors, tol, epsilon = Floors(point, self.balance), self._limits.gap, self._epsilon
-        point.split_again(floors.x)
-        outcome = Objective(point, floors, tol, epsilon, ROUNDINGS * epsilon).test()
-        if outcome.verdict.excess > 1 and not outcome.improvable:
-            return outcome
-        entries = self._entries(point, floors)
-        goals = [outcome.verdict, entries.rows(residue=False)]
-        verdict = goals[1] if goals[1].excess <= 1 else entries.rows()
-        if verdict.excess <= 1 and not (point.model.structure.is_fit and outcome.is_zero):
-            verdict = entries.columns()
-        if verdict.excess > 1:
-            return outcome._replace(verdict=verdict, improvable=False)
-        # One huge cost or misfit can hide that the other variables have not settled.
-        if not (outcome.is_zero or outcome.verdict.error == 0):
-            goals.append(entries.complementarity())
-        verdict = next((it for it in goals if it.excess > 1), outcome.verdict)
-        return outcome._replace(verdict=verdict, improvable=verdict.excess > 1)
 
-    @property
-    def _limits(self) -> Residuals:
-        return Residuals(*(MARGIN * tol for tol in self.tolerances))
+class Examination:
+    """One point under the tests. What takes products is computed once, when a test needs it."""
 
-    def _entries(self, point: Point, floors: Floors) -> EntryTests:
-        return EntryTests(point, floors, self._limits, ROUNDINGS * self._epsilon)
+    def __init__(self, point: Point, verifier: Verifier) -> None:
+        self.point, self.limits, self._verifier = point, verifier.limits, verifier
 
-    def _by_residuals(self, point: Point, u: Vector | None) -> Assessment:
-        rows, split, errors = point.rows, point.split, point.residuals
-        tests = Test.PRIMAL, Test.DUAL, Test.GAP
-        verdict = max(map(Verdict, tests, errors, self._limits), key=lambda it: it.excess)
-        if verdict.test is Test.PRIMAL:
-            worst = (it for it in point.terms if it.primal_residual() == errors.primal > 0)
-            verdict = verdict._replace(term=next((it.composite.name for it in worst), ""))
-            verdict = verdict if verdict.term else verdict.at(self._space, np.abs(rows.violation))
-        elif verdict.test is Test.DUAL:
-            verdict = verdict.at(self._space, columns=np.abs(split.residual))
-        else:
-            verdict = verdict.at(self._space, rows.gap_by_row(), point.gap_by_column())
-        own = u
-        if u is None and point.terms and self._same_terms:
-            own = np.concatenate([it.u for it in point.terms])
-        vectors = point.x, rows.y, split.z, rows.adjoint, u
-        return Assessment(*vectors, point.objective, errors, verdict, subgradients=own)
+    @cached_property
+    def assessment(self) -> Assessment:
+        point, verdict = self.point, self.residual_verdict
+        vectors = point.x, point.rows.y, point.split.z, point.u, self._subgradients()
+        found = Assessment(*vectors, point.objective, point.residuals, verdict)
+        if not verdict.holds:
+            return found
+        verdicts = (test(self) for test in FURTHER_TESTS)
+        verdict = next((it for it in verdicts if not it.holds), objective_test(self))
+        gap, scale = self.gap.size, self.gap.scale
+        return replace(found, residuals=self._reported(), verdict=verdict, gap=gap, scale=scale)
+
+    @cached_property
+    def residual_verdict(self) -> Verdict:
+        """That of the worst of the three residuals."""
+        point, space, errors = self.point, self.point.space, self.point.residuals
+        verdict = max(map(Verdict, RESIDUAL_TESTS, errors, self.limits), key=lambda it: it.excess)
+        if verdict.test is Test.GAP:
+            return verdict.at(space, point.rows.gap_by_row(), point.gap_by_column())
+        if verdict.test is Test.DUAL:
+            return verdict.at(space, columns=np.abs(point.split.residual))
+        for part in point.terms:
+            if part.primal_residual() == errors.primal > 0:
+                return verdict._replace(term=part.composite.name)
+        return verdict.at(space, np.abs(point.rows.violation))
+
+    @cached_property
+    def floors(self) -> Floors:
+        return Floors(self.point, self._verifier.balance)
+
+    @cached_property
+    def gap(self) -> ObjectiveGap:
+        """From here on, the multipliers of the bounds are chosen in the point's own units."""
+        self.point.split_again(self.floors.x)
+        return ObjectiveTest(self.point, self.floors, self.limits.gap, self._verifier.epsilon).gap()
+
+    @cached_property
+    def entries(self) -> EntryTests:
+        return EntryTests(self.point, self.floors, self.limits, ROUNDINGS * self._verifier.epsilon)
+
+    def _reported(self) -> Residuals:
+        """A fit reports its gap relative to its own objective, if that is known and is larger."""
+        errors, gap = self.point.residuals, self.gap
+        is_known = gap.verdict.test is Test.OBJECTIVE and (gap.verdict.holds or not gap.is_zero)
+        if not (self.point.model.structure.is_fit and is_known and gap.size):
+            return errors
+        return errors._replace(gap=max(errors.gap, float(gap.size / gap.scale)))
+
+    def _subgradients(self) -> Vector | None:
+        point = self.point
+        if point.u is None and point.terms and self._verifier.same_terms:
+            return np.concatenate([it.u for it in point.terms])
+        return point.u
+
+
+def objective_test(case: Examination) -> Verdict:
+    """With the dual point test of a fit. An objective that counts as zero needs neither."""
+    verdict = case.gap.verdict
+    return Verdict(Test.OBJECTIVE, 0.0, case.limits.gap) if case.gap.is_zero else verdict
+
+
+def row_test(case: Examination) -> Verdict:
+    return case.entries.rows()
+
+
+def column_test(case: Examination) -> Verdict:
+    """A fit whose objective is zero needs no multipliers."""
+    if case.point.model.structure.is_fit and case.gap.is_zero:
+        return Verdict(Test.COLUMNS, 0.0, case.limits.dual)
+    return case.entries.columns()
+
+
+def rounding_test(case: Examination) -> Verdict:
+    point, limit = case.point, case.limits.dual
+    error = math.hypot(point.residuals.dual, point.dual_rounding(limit / 10))
+    return Verdict(Test.ROUNDING, error, limit)
+
+
+# For a point that passes the three residuals. No choice of units can pass these.
+FURTHER_TESTS: tuple[Callable[[Examination], Verdict], ...] = (
+    objective_test,
+    row_test,
+    column_test,
+    rounding_test,
+)

@@ -32,13 +32,13 @@ class Point:
     def __init__(
         self, model: Model, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
     ) -> None:
-        self.model, self.x, self.space = model, x, model.space
-        self.lifted = lifted and u is not None
+        self.model, self.x, self.u, self.space = model, x, u, model.space
+        self.lifted = lifted and u is not None and not model.structure.is_regression
         self.rows = RowsPart(model, x, y)
         self._estimates = [None if u is None else u[span] for span in model.spans()]
         self.terms: list[TermPart] = []
         for it, own in zip(model.terms, self._estimates, strict=True):
-            estimate = None if it.is_quadratic and not lifted else own
+            estimate = None if it.is_quadratic and not self.lifted else own
             self.terms.append(TermPart(it, it.op.matvec(x) - it.target, estimate, self.space))
         self.fits = [part for part in self.terms if part.composite.is_quadratic]
         self.separable = model.penalty.smooth and SeparablePart(model, x)
@@ -86,11 +86,16 @@ class Point:
         if self.model.structure.is_regression:
             # A positive offset is misfit that was set aside. A negative one must not cancel.
             scale = self.value + max(self.model.offset, 0.0)
-            fit = sum(it.gradient for it in self.fits), sum(it.value for it in self.fits)
-            gap = max(gap, self.unknowns.regression_gap(*fit) / scale if scale else 0.0)
+            gap = max(gap, self.regression_gap / scale if scale else 0.0)
         dual = self.space.norm(self.split.residual) / (1 + self._largest_gradient)
         errors = self.primal_residual, dual, gap
         return Residuals(*(math.inf if math.isnan(error) else error for error in errors))
+
+    @cached_property
+    def regression_gap(self) -> float:
+        """At the dual point that the misfit gives, which is exactly feasible."""
+        gradient, misfit = sum(it.gradient for it in self.fits), sum(it.value for it in self.fits)
+        return self.unknowns.regression_gap(gradient, misfit)
 
     def dual_rounding(self, worth_knowing: float) -> float:
         """What rounding hides of the dual residual, where z takes up an A'y far larger than c."""

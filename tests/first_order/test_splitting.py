@@ -133,8 +133,8 @@ def test_a_lifted_point_must_still_fit_a_faint_column():
     """The objective is within 1e-9 of its least, and the dual point is exact."""
     terms = [L2(np.array([1, 1e-10]), None, [1.0, 1.0]), L1(1, np.array([[1.0, 0]]), 3)]
     verifier, u = verifier_of(terms=terms), np.array([1.0, 0, -1])
-    assert verifier.assess(np.array([2.0, 1]), np.empty(0), u, lifted=True).passes
-    unfitted = verifier.assess(np.array([2.0, 0]), np.empty(0), u, lifted=True)
+    assert verifier.examine(np.array([2.0, 1]), np.empty(0), u, lifted=True).assessment.passes
+    unfitted = verifier.examine(np.array([2.0, 0]), np.empty(0), u, lifted=True).assessment
     assert not unfitted.passes and unfitted.verdict.test.value == "column test"
 
 

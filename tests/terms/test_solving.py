@@ -106,7 +106,7 @@ def test_the_verifier_rejects_near_misses(unit):
     verifier = verifier_of(terms=[L1(1, op, unit * np.array([1, 3, 4])), L1Ball(2 * unit, op[:1])])
 
     def assessed(x, u):
-        return verifier.assess(np.array([x]), np.empty(0), np.array(u, float))
+        return verifier.examine(np.array([x]), np.empty(0), np.array(u, float)).assessment
 
     assert assessed(2.0, [1, -1, -1, 1]).passes
     assert not assessed(1.999, [1, -1, -1, 1]).passes

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import matfree_ipm as mf
 from experiments.black_box import products_only
 from experiments.checks import lasso_gap, ridge_gap
+from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.verify import verdict
 from tests import planted
 
@@ -12,7 +15,8 @@ mixes = pytest.mark.parametrize("terms", ["", "Q", "C", "l1", "diagonal C l1 l2"
 
 
 def assessed(keywords, x, y=()):
-    return planted.verifier_of(**keywords).assess(np.array(x, float), np.array(y, float))
+    verifier = planted.verifier_of(**keywords)
+    return Standing.of(verifier.examine(np.array(x, float), np.array(y, float)))
 
 
 @mixes
@@ -125,11 +129,11 @@ def test_a_wrong_point_is_caught_in_its_own_units(case, show):
     keywords, x, y, test, place = WRONG[case]
     shown = {key: show(np.array(keywords[key], float)) for key in "AC" if key in keywords}
     found = assessed(keywords | shown, x, y)
-    assert found.examined and found.verdict.excess > 1
-    assert found.passes == found.improvable == (test == "COMPLEMENTARITY")
-    assert found.verdict.test is verdict.Test[test]
+    assert found.passes_residuals and not found.is_finished and not found.obstacle.holds
+    assert found.passes == (test == "COMPLEMENTARITY")  # a goal, and no part of the claim
+    assert found.obstacle.test is verdict.Test[test]
     if place:
-        assert getattr(found.verdict, place[0]).position == place[1]
+        assert getattr(found.obstacle, place[0]).position == place[1]
 
 
 def test_a_row_whose_terms_all_vanish_has_a_floor():
@@ -140,6 +144,6 @@ def test_a_row_whose_terms_all_vanish_has_a_floor():
 
 def test_each_tolerance_governs_its_own_tests():
     verifier = planted.verifier_of(c=[1, 2], A=[[1, 1]], b=1, lower=0)
-    verifier.tolerances = verifier.tolerances._replace(gap=1e-2)
-    assert verifier.assess(np.array([0.999, 0.001]), np.ones(1)).passes
-    assert not verifier.assess(np.array([0.999, 0.0]), np.ones(1)).passes
+    verifier = replace(verifier, tolerances=verifier.tolerances._replace(gap=1e-2))
+    assert verifier.examine(np.array([0.999, 0.001]), np.ones(1)).assessment.passes
+    assert not verifier.examine(np.array([0.999, 0.0]), np.ones(1)).assessment.passes

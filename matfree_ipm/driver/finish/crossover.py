@@ -14,8 +14,8 @@ from matfree_ipm.model.result import Basis
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.floors import Balance
-from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.sizes import nearer
+from matfree_ipm.verify.verdict import Assessment
 from matfree_operators.base import Matrix, Vector
 from matfree_operators.foreign.adapters import adapt
 

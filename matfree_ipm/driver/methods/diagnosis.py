@@ -14,6 +14,7 @@ from matfree_ipm.driver.methods.pace import STALL_ITERATIONS, StallDetector
 from matfree_ipm.driver.methods.refinement import Refinement
 from matfree_ipm.driver.run import Method, Proposal, run
 from matfree_ipm.driver.state.context import Context, Outcome
+from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.loop import Progress, interior_point
@@ -26,7 +27,6 @@ from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.vectors import DATA_ROUNDING
 from matfree_ipm.verify import rays
-from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.parts import supported
 from matfree_operators.base import Vector
 
@@ -56,14 +56,12 @@ class Diagnosis:
         self._conflict: tuple[Certificate, float] | None = None
         self._has_sought_feasibility = False
 
-    def note(self, point: Assessment) -> None:
+    def note(self, point: Standing) -> None:
         """Keep a point that may be feasible, which `unbounded` needs. It is tested on demand."""
         if self._feasible is None and point.residuals.primal <= self._primal_tol:
             self._untested["latest" if self._untested else "first"] = point.x
 
-    def try_farkas(
-        self, iterate: Iterate, point: Assessment, *candidates: Vector
-    ) -> Outcome | None:
+    def try_farkas(self, iterate: Iterate, point: Standing, *candidates: Vector) -> Outcome | None:
         """Infeasible, if a candidate refines to a Farkas ray.
 
         Each candidate has a multiplier for each row of the iterate's form.
@@ -102,7 +100,7 @@ class Diagnosis:
         context.incumbent.accept(point, exact=True)
         return Outcome.OPTIMAL
 
-    def _offer_farkas(self, y: Vector, point: Assessment) -> Outcome | None:
+    def _offer_farkas(self, y: Vector, point: Standing) -> Outcome | None:
         """Infeasible, if y proves that and rounding in the data does not explain it."""
         model, y = self._stated.constraints(), self._prepared.restore_dual_ray(y)
         if not (proof := rays.farkas_ray(model, y, self._context.conversion.epsilon)):
@@ -151,7 +149,7 @@ class Diagnosis:
         if self._feasible is None:
             return None
         incumbent = context.incumbent
-        incumbent.best = incumbent.verifier.assess_as_stated(self._feasible, 0 * incumbent.best.y)
+        incumbent.best = incumbent.assess_as_stated(self._feasible, 0 * incumbent.best.y)
         return self._proved(Outcome.UNBOUNDED, self._ray)
 
     def seek_feasibility(self, likely: bool = False) -> Outcome | None:
@@ -272,7 +270,7 @@ class _FeasibilitySearch(_Search):
         x, y = self._prepared.restore(self._iterate.x, np.zeros(self._form.m))
         return Proposal(x, y, progress=progress)
 
-    def review(self, proposal: Proposal, point: Assessment) -> Outcome | None:
+    def review(self, proposal: Proposal, point: Standing) -> Outcome | None:
         iterate, diagnosis = self._iterate, self._diagnosis
         diagnosis.note(point)
         if diagnosis.is_feasible():
@@ -286,7 +284,7 @@ class _RaySearch(_Search):
     def _proposal(self, progress: Progress) -> Proposal:
         return Proposal(None, None, progress=progress)
 
-    def review(self, proposal: Proposal, point: Assessment) -> Outcome | None:
+    def review(self, proposal: Proposal, point: Standing) -> Outcome | None:
         direction, _ = self._prepared.restore(self._iterate.x, self._iterate.y[: self._form.m])
         return self._diagnosis.try_descent(direction)
 

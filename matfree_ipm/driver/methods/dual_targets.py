@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
+from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.parameters import Parameters
-from matfree_ipm.verify.optimality import Assessment, Verifier
+from matfree_ipm.verify.optimality import Verifier
 from matfree_ipm.verify.verdict import Test
 
 # A step cuts the dual residual by `MARGIN` times what is needed, and by at most `MOST_GAIN`.
@@ -34,20 +35,20 @@ class DualTargets:
         self._needed &= not structure.is_regression
         self._tolerances, self._last_excess = verifier.tolerances, math.inf
 
-    def steer(self, parameters: Parameters, point: Assessment, pairs: int, mu: float) -> None:
+    def steer(self, parameters: Parameters, point: Standing, pairs: int, mu: float) -> None:
         tol = self._tolerances.dual
         parameters.dual_room = tol / (point.residuals.dual or tol)
-        if point.examined:
-            parameters.dual_room = min(parameters.dual_room, 1 / max(point.verdict.excess, 1.0))
+        if point.passes_residuals:
+            parameters.dual_room = min(parameters.dual_room, 1 / max(point.obstacle.excess, 1.0))
         parameters.dual_gain = self._gain(point, pairs, mu)
 
-    def _gain(self, point: Assessment, pairs: int, mu: float) -> float:
+    def _gain(self, point: Standing, pairs: int, mu: float) -> float:
         """The factor by which the next step is to cut the dual residual; 1 to follow the path."""
-        excess, last = point.verdict.excess, self._last_excess
+        excess, last = point.obstacle.excess, self._last_excess
         self._last_excess = math.inf
         if not self._needed:
             return 1.0
-        if point.verdict.test is not Test.DUAL_POINT:
+        if point.obstacle.test is not Test.DUAL_POINT:
             return 1.0 if pairs else NEWTON_GAIN
         # Distant bounds may need a smaller μ, and a step that met a bound needs a new centre.
         if pairs and (pairs * mu > 2 * self._tolerances.gap * point.scale or excess > last / 2):

@@ -12,6 +12,7 @@ import numpy as np
 from matfree_ipm.driver.methods.pace import Pace
 from matfree_ipm.driver.run import Method, Proposal
 from matfree_ipm.driver.state.context import Context, Outcome
+from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.first_order.cycles import cycles
 from matfree_ipm.first_order.envelope import Estimate
 from matfree_ipm.first_order.lasso import lasso_steps
@@ -20,7 +21,7 @@ from matfree_ipm.first_order.pursuit import Pursuit
 from matfree_ipm.first_order.splitting import Splitting
 from matfree_ipm.model.plan import Algorithm
 from matfree_ipm.verify.objective import DUAL_POINT_TOLERANCES
-from matfree_ipm.verify.optimality import MARGIN, Assessment
+from matfree_ipm.verify.optimality import MARGIN
 from matfree_operators.base import DOUBLE
 
 # The pace of cheap steps is taken once in so many. A check costs about as much as two of them.
@@ -53,10 +54,10 @@ class FirstOrder(Method):
 
     def __init__(self, context: Context) -> None:
         self._context, self._model, self._budget = context, context.model, context.budget
-        self._error, self._verdict = math.inf, context.incumbent.best.verdict
+        self._error, self._verdict = math.inf, context.incumbent.best.obstacle
 
-    def review(self, proposal: Proposal, point: Assessment) -> Outcome | None:
-        self._error, self._verdict = point.error, point.verdict
+    def review(self, proposal: Proposal, point: Standing) -> Outcome | None:
+        self._error, self._verdict = point.error, point.obstacle
         incumbent = self._context.incumbent
         if not incumbent.suffices(point, self.aims_beyond_claim):
             return None

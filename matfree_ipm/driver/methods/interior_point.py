@@ -13,12 +13,12 @@ from matfree_ipm.driver.methods.pace import STALL_ITERATIONS, StallDetector
 from matfree_ipm.driver.run import Method, Proposal
 from matfree_ipm.driver.state.checkpoint import Checkpoint
 from matfree_ipm.driver.state.context import Context, Outcome
+from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.loop import Progress, interior_point
 from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.newton.system import NewtonSystem
-from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.verdict import Test
 
 # After this many iterations without a better primal residual, the feasibility problem is solved.
@@ -68,7 +68,7 @@ class InteriorPoint(Method):
             while not self._has_stalled():
                 yield self._proposal(next(steps))
 
-    def review(self, proposal: Proposal, point: Assessment) -> Outcome | None:
+    def review(self, proposal: Proposal, point: Standing) -> Outcome | None:
         iterate, progress = self._iterate, proposal.progress
         assert progress is not None
         self._context.history.linear_solver = self.newton.name
@@ -93,7 +93,7 @@ class InteriorPoint(Method):
         """
         incumbent, best = self._incumbent, self._incumbent.best
         if best.passes and not incumbent.verified:
-            is_coarse = best.verdict.test in (Test.ROWS, Test.COMPLEMENTARITY)
+            is_coarse = best.obstacle.test in (Test.ROWS, Test.COMPLEMENTARITY)
             if is_coarse and (outcome := self._context.rescale()):
                 return outcome
             incumbent.accept(best)
@@ -123,7 +123,7 @@ class InteriorPoint(Method):
         settled = math.sqrt(settings.tolerances.gap) * form.space.norm(self._iterate.x)
         return 2 * form.space.norm(progress.step.dx) <= settled
 
-    def _look_for_rays(self, point: Assessment, progress: Progress) -> Outcome | None:
+    def _look_for_rays(self, point: Standing, progress: Progress) -> Outcome | None:
         """Where there is no solution, the proximal steps line up with a ray that proves it."""
         context, diagnosis, iterate = self._context, self._diagnosis, self._iterate
         diagnosis.note(point)
@@ -141,11 +141,11 @@ class InteriorPoint(Method):
             outcome = diagnosis.try_descent(progress.step.dx)
         return outcome
 
-    def _is_stuck(self, residual: str, point: Assessment, progress: Progress) -> bool:
+    def _is_stuck(self, residual: str, point: Standing, progress: Progress) -> bool:
         """One large entry can keep a residual within its tolerance, but then the gap stalls."""
         tolerance = getattr(self._context.settings.tolerances, residual)
         idle = self._stall.idle(residual)
-        if getattr(point.residuals, residual) > tolerance or point.examined:
+        if getattr(point.residuals, residual) > tolerance or point.passes_residuals:
             lags = getattr(progress, residual) > LAG * progress.complementarity
             return idle >= (1 if lags else RAY_PATIENCE)
         return min(idle, self._stall.idle("gap")) >= RAY_PATIENCE
@@ -166,9 +166,9 @@ def _extra_iterations(settings: Settings) -> int:
     return POLISH_ITERATIONS if settings.polish else SETTLING_ITERATIONS
 
 
-def _note_errors(stall: StallDetector, point: Assessment, progress: Progress) -> None:
+def _note_errors(stall: StallDetector, point: Standing, progress: Progress) -> None:
     """Once the residuals pass, the method's own errors count: other tests may need more digits."""
     errors = point.residuals._asdict()
-    if point.examined:
+    if point.passes_residuals:
         errors |= {"primal": progress.primal, "dual": progress.dual, "objective": point.gap}
-    stall.note(**errors, products=progress.useful_complementarity, strictly=point.examined)
+    stall.note(**errors, products=progress.useful_complementarity, strictly=point.passes_residuals)

@@ -13,6 +13,7 @@ from matfree_ipm.driver import last_solve
 from matfree_ipm.driver.black_boxes import BlackBoxes
 from matfree_ipm.driver.state.history import History, LimitReached
 from matfree_ipm.driver.state.incumbent import Incumbent
+from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.memory import room_for
 from matfree_ipm.model.plan import make_plan
@@ -28,7 +29,6 @@ from matfree_ipm.runtime import steering
 from matfree_ipm.runtime.budget import Budget, OutOfTime
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.floors import Balance
-from matfree_ipm.verify.optimality import Assessment
 from matfree_ipm.verify.verdict import Test
 from matfree_operators.base import Operator, Vector
 
@@ -74,16 +74,17 @@ class Context:
 
     def balance(self) -> Balance:
         """Give the verifier its floors, without which its tests are stricter than they need be."""
-        verifier = self.incumbent.verifier
-        verifier.balance = verifier.balance or self._scaled().balance()
-        return verifier.balance
+        balance = self.incumbent.verifier.balance or self._scaled().balance()
+        self.incumbent.use_balance(balance)
+        return balance
 
     def assess(
         self, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
-    ) -> Assessment:
+    ) -> Standing:
         """The floors take products, so they are found only if a test fails that they may decide."""
         point = self.incumbent.assess(x, y, u, lifted)
-        may_pass = point.examined and not point.passes and point.verdict.test is not Test.OBJECTIVE
+        fails_later = point.passes_residuals and not point.passes
+        may_pass = fails_later and point.verdict.test is not Test.OBJECTIVE
         if may_pass and self.incumbent.verifier.balance is None:
             self.balance()
             return self.incumbent.assess(x, y, u, lifted)
@@ -158,12 +159,13 @@ class Context:
         return self._unreduced
 
     def _prepare_anew(self) -> Outcome:
-        self._unreduced = self._prepared = self._learning = self.incumbent.verifier.balance = None
+        self._unreduced = self._prepared = self._learning = None
+        self.incumbent.use_balance(None)
         return Outcome.START_AGAIN
 
     def _switch_to(self, prepared: Prepared) -> Outcome:
         self._prepared, self.start = prepared, None
-        self.incumbent.verifier.balance = prepared.balance()
+        self.incumbent.use_balance(prepared.balance())
         return Outcome.START_AGAIN
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:

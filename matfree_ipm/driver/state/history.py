@@ -8,7 +8,7 @@ from matfree_ipm.model.result import Record, State, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.verify.optimality import Assessment
+from matfree_ipm.verify.verdict import Assessment
 
 # The table's heading comes again after this many lines, so that it is always on the screen.
 PAGE = 40
