@@ -1,6 +1,7 @@
 """Public measurements, from the command line and with its defaults."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -18,10 +19,12 @@ def report(data, capsys):
     return run
 
 
-def test_the_instruments_own_log_mean(report):
+def test_the_instruments_own_log_mean_and_calibration(report):
     found = report("geospec_bunter")
     assert found["total"]["log_mean"] == pytest.approx([12.777e-3], rel=0.04)
     assert found["phase"] == pytest.approx(-168, abs=1) and not found["warnings"]
+    assert found["total"]["calibrated"] == pytest.approx(22.078, rel=0.01)
+    assert found["calibration"]["unit"] == "ml"
 
 
 def test_the_published_cement_peak(report):
@@ -41,7 +44,8 @@ def test_decays(report, name, log_mean):
 def test_a_batch(report):
     runs = report("minispec_cement")
     assert len(runs) == 8 and "faster than the echo spacing" in runs[0]["notes"][0]
-    whole = report("minispec_cement", "--no-corrections")[0]["total"]["log_mean"]
+    first = Path(runs[0]["path"]).name
+    whole = report(f"minispec_cement/{first}", "--no-corrections")["total"]["log_mean"]
     assert whole == pytest.approx([0.22e-3], rel=0.1) and whole < runs[0]["total"]["log_mean"]
 
 
@@ -79,12 +83,6 @@ def test_plain_columns(report):
     assert found["total"]["log_mean"][0] < 0.02 < found["peaks"][0]["position"][0] < 0.03
     found = report("csv_1d/PFG_water.csv", "--kernels=diffusion", "--units=1e9s/m2")
     assert found["total"]["log_mean"] == pytest.approx([2.9e-9], rel=0.03)
-
-
-def test_the_instruments_calibration(report):
-    found = report("geospec_bunter")
-    assert found["total"]["calibrated"] == pytest.approx(22.078, rel=0.01)
-    assert found["calibration"]["unit"] == "ml"
 
 
 def test_a_train_that_alternates_gives_one_answer_with_or_without_its_first_echoes(report):

@@ -19,7 +19,8 @@ def python(tmp_path):
         script = tmp_path / "script.py"
         script.write_text(textwrap.dedent(code), encoding="utf-8")
         threads = dict.fromkeys(("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "2")
-        environment = os.environ | threads | {"PYTHONPATH": str(ROOT)} | variables
+        path = os.pathsep.join(map(str, (ROOT, ROOT / "operators")))
+        environment = os.environ | threads | {"PYTHONPATH": path} | variables
         done = subprocess.run(
             [sys.executable, script],
             env=environment,

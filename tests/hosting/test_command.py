@@ -64,10 +64,10 @@ def test_a_checkpoint_that_cannot_be_written_is_one_warning(folder):
     assert not list(folder.glob("*state*"))
 
 
-def test_another_model_is_not_replaced(folder):
+def test_another_model_is_not_replaced(folder, capsys):
     (folder / "other.lp").write_text(MODEL)
-    done = command("solve", "model.lp", "-o", "other.lp")
-    assert done.returncode == 2 and "--overwrite" in done.stderr
+    assert main(["solve", "model.lp", "-o", "other.lp"]) == 2
+    assert "--overwrite" in capsys.readouterr().err
     assert (folder / "other.lp").read_text() == MODEL
 
 
@@ -105,7 +105,7 @@ def test_a_link_is_followed_and_permissions_are_kept(folder):
     assert main(["solve", "model.lp", "-o", "target.npz", "--max-iter", "0"]) == 1
     (folder / "target.npz").chmod(0o640)
     (folder / "link.npz").symlink_to("target.npz")
-    assert command("solve", "model.lp", "-o", "link.npz", "--overwrite").returncode == 0
+    assert main(["solve", "model.lp", "-o", "link.npz", "--overwrite"]) == 0
     assert (folder / "link.npz").is_symlink() and mf.load_result("target.npz").status == "optimal"
     assert stat.S_IMODE((folder / "target.npz").stat().st_mode) == 0o640
 

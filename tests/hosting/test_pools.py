@@ -8,19 +8,22 @@ import pytest
 needs_two_cores = pytest.mark.skipif(joblib.cpu_count() < 2, reason="BLAS needs two cores for this")
 
 
-@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
-def test_a_pool_of_processes_after_a_solve(python, method):
-    script = f"""
+def test_a_pool_of_processes_after_a_solve(python):
+    script = """
         import multiprocessing
         from tests.hosting.solves import threaded_lasso, vertex
 
+        def both():
+            return threaded_lasso(1), vertex(1)
+
         if __name__ == "__main__":
-            alone = threaded_lasso(1), vertex(1)
-            with multiprocessing.get_context({method!r}).Pool(2) as pool:
-                found = [pool.map_async(it, [1, 2]).get(200) for it in (threaded_lasso, vertex)]
-            print(alone == (found[0][0], found[1][0]))
+            alone = both()
+            for method in multiprocessing.get_all_start_methods():
+                with multiprocessing.get_context(method).Pool(1) as pool:
+                    if pool.apply_async(both).get(200) == alone:
+                        print(method)
     """
-    assert python(script) == "True"
+    assert python(script).split() == multiprocessing.get_all_start_methods()
 
 
 def test_solves_in_threads_give_the_answers_that_they_give_alone(python):
