@@ -104,3 +104,15 @@ def test_anything_that_stops_a_ray_rejects_it(changes):
 )
 def test_terms_that_are_flat_or_too_weak_let_a_ray_pass(changes):
     assert checked(descent_ray, CHANNEL | changes, [1, 1]).value > 0
+
+
+@pytest.mark.parametrize("show", [np.asarray, products_only])
+def test_a_conflict_whose_rays_are_all_nearly_null_vectors_is_proved(show, rng):
+    """A'y is below zero, but by only 1e-8 of its terms."""
+    A, y = rng.standard_normal((12, 30)), rng.standard_normal(12)
+    y /= np.linalg.norm(y)
+    A -= np.outer(y, y @ A + 1e-8 * rng.uniform(0.1, 1, 30))
+    b = A @ rng.random(30) + y
+    result = mf.solve(mf.Problem(c=rng.random(30), A=show(A), b=b, lower=0), max_iter=40)
+    assert result.status == "infeasible"
+    assert (A.T @ result.certificate.y < 0).all() and b @ result.certificate.y > 0
