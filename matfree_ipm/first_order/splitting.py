@@ -29,7 +29,7 @@ COVER_INTERVALS = 32, 4
 FIRST_SMOOTHING = 0.1
 # A step size changes by no more than this factor from one cycle to the next.
 MOST_CHANGE = 10.0
-# See `Splitting.boost`. The first matters for tomography, and the second for denoising.
+# See `Splitting.boost`. The first matters for a blur with edges, and the second for denoising.
 LOOSE_BOOST, CURVED_BOOST = 3.0, 7.0
 # The work of the transforms and the vector passes of a step, for each unknown or row.
 ENTRY_WORK = 10.0

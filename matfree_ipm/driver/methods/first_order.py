@@ -169,7 +169,7 @@ class SplittingMethod(FirstOrder):
         tol, pace = MARGIN * min(self._context.settings.tolerances), Pace(self._patience(method))
         balance = DUAL_POINT_TOLERANCES * tol / SPLITTING_SPREAD
         for cycle in cycles(method, tol, balance, self._budget):
-            yield Proposal(cycle.x, cycle.y, cycle.u, lifted=True)
+            yield Proposal(cycle.x, cycle.y, cycle.u, self.is_lifted)
             pace.note(method.steps - pace.steps, error := max(cycle.error, self._error))
             if not (error < math.inf and pace.will_reach(tol, least_steps=cycle.next_steps)):
                 self._budget.log(f"leaving the first-order phase after {method.steps:,} steps")
