@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.model.plan import Algorithm, Plan
+from matfree_ipm.model.plan import Algorithm, SolvePlan
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.structure import ProblemStructure, structure_of
@@ -64,7 +64,7 @@ def estimate(problem: Problem, *, polish: bool = False) -> int:
 
 
 def room_for(
-    problem: Problem, structure: ProblemStructure, plan: Plan, settings: Settings, space: Space
+    problem: Problem, structure: ProblemStructure, plan: SolvePlan, settings: Settings, space: Space
 ) -> Room:
     """What the limit leaves beside the vectors. Raises ValueError if no planned method fits."""
     needed = _interior_point_bytes(structure, settings.polish) + _copies(problem)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from matfree_ipm.first_order.envelope_kernels import (
-    Penalty,
+    PenaltyWeights,
     move_in_plane,
     plane_derivatives,
     proximal_step,
@@ -32,7 +32,7 @@ class Trial(NamedTuple):
     descent: Vector
 
 
-class Estimate(NamedTuple):
+class Approximation(NamedTuple):
     """A point with its relative error, and the multipliers of the constraint if there is one."""
 
     x: Vector
@@ -54,7 +54,7 @@ class Envelope:
     _lengths: tuple[float, float]  # along the proximal step and along that one
 
     def __init__(
-        self, C: Operator, d: Vector, penalty: Penalty, paired: bool, budget: Budget
+        self, C: Operator, d: Vector, penalty: PenaltyWeights, paired: bool, budget: Budget
     ) -> None:
         self._C, self._d, self._penalty, self._paired, self._budget = C, d, penalty, paired, budget
         self.norm = 0.0  # of C'C, estimated from below
@@ -66,7 +66,7 @@ class Envelope:
         self.norm = self.norm or _rayleigh(self._C, descent, self._budget.space)
         return self.norm > 0
 
-    def change(self, penalty: Penalty, shift: tuple[Vector, Vector] | None = None) -> None:
+    def change(self, penalty: PenaltyWeights, shift: tuple[Vector, Vector] | None = None) -> None:
         """Go on with another penalty, and with d and C'd moved by `shift`."""
         self._penalty, self._least = penalty, math.inf
         if shift is not None:
@@ -127,7 +127,7 @@ def _rayleigh(C: Operator, v: Vector, space: Space) -> float:
     return (space.norm(C.rmatvec(image)) / size) ** 2 if size else 0.0
 
 
-def penalty_of(model: Model) -> Penalty:
+def penalty_of(model: Model) -> PenaltyWeights:
     def compact(values: Vector | None) -> Vector:
         if values is None or values.size == 0:
             return np.zeros(1)

@@ -16,7 +16,7 @@ from numba.extending import overload
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel
 
-Penalty = tuple[Vector, Vector, Vector]
+PenaltyWeights = tuple[Vector, Vector, Vector]
 
 
 def _shrunk(v: Any, threshold: float, floor: float) -> Any:
@@ -70,7 +70,7 @@ def _at(values: Vector, j: int) -> float:
 
 
 @kernel
-def proximal_step(y: Any, g: Any, t: float, penalty: Penalty) -> tuple[Any, float]:
+def proximal_step(y: Any, g: Any, t: float, penalty: PenaltyWeights) -> tuple[Any, float]:
     """x = prox(y − t g), and the penalty's value there."""
     l1, l2, floor = penalty
     x, value = np.empty_like(y), 0.0
@@ -82,7 +82,7 @@ def proximal_step(y: Any, g: Any, t: float, penalty: Penalty) -> tuple[Any, floa
 
 @kernel
 def plane_derivatives(
-    points: tuple[Any, ...], a: float, b: float, t: float, penalty: Penalty
+    points: tuple[Any, ...], a: float, b: float, t: float, penalty: PenaltyWeights
 ) -> tuple[float, ...]:
     """t times the envelope's gradient (2) and Hessian (3) at y + a u + b w, u'Hu, ‖Hu‖² and ‖u‖².
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from matfree_ipm.first_order.envelope import Envelope, Estimate, Trial, penalty_of
+from matfree_ipm.first_order.envelope import Approximation, Envelope, Trial, penalty_of
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.unknowns import Unknowns
@@ -24,7 +24,7 @@ MOST_SHARE = 0.4
 REDUCTION, MOST_STEPS = 0.05, 8
 
 
-def lasso_steps(model: Model, start: Vector, tol: float, budget: Budget) -> Iterator[Estimate]:
+def lasso_steps(model: Model, start: Vector, tol: float, budget: Budget) -> Iterator[Approximation]:
     """Points of a regression model with their gaps, each for the work of two products."""
     (C, d), x = model.least_squares(), np.maximum(start, model.lower)
     point = Trial(x, d, -model.gradient_at_zero)
@@ -33,7 +33,7 @@ def lasso_steps(model: Model, start: Vector, tol: float, budget: Budget) -> Iter
     if model.space.ranks == 1 and C.work >= LEAST_WORK:
         point = yield from _on_working_sets(model, C, d, point, tol, budget)
     for trial, gap in _steps(model, C, d, point, budget):
-        yield Estimate(trial.x, gap)
+        yield Approximation(trial.x, gap)
 
 
 def _steps(
@@ -48,7 +48,7 @@ def _steps(
 
 def _on_working_sets(
     model: Model, C: Operator, d: Vector, point: Trial, tol: float, budget: Budget
-) -> Generator[Estimate, None, Trial]:
+) -> Generator[Approximation, None, Trial]:
     """As in celer (Massias, Gramfort and Salmon 2018). Returns once a set no longer saves work."""
     gap, columns, part = 1.0, np.empty(0, np.intp), None
     while True:
@@ -69,7 +69,7 @@ def _on_working_sets(
         point = Trial(np.zeros(C.shape[1]), inner.misfit, C.rmatvec(inner.misfit))
         point.x[columns] = inner.x
         gap = _relative_gap(model, point, float(inner.misfit @ inner.misfit) / 2)
-        yield from [Estimate(point.x, gap)] * math.ceil(work + 0.5)
+        yield from [Approximation(point.x, gap)] * math.ceil(work + 0.5)
 
 
 def _working_set(model: Model, point: Trial, old: Indices, rows: int) -> Indices:

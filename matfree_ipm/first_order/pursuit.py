@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.linalg import norm
 
-from matfree_ipm.first_order.envelope import Envelope, Estimate, Trial, penalty_of
+from matfree_ipm.first_order.envelope import Approximation, Envelope, Trial, penalty_of
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.terms import EuclideanBall
@@ -43,7 +43,7 @@ class Pursuit:
         self._shift: tuple[Vector, Vector] = np.zeros(self._b.size), np.zeros(model.c.size)
         self._last: tuple[float, float] | None = None  # a weight, with its misfit
 
-    def steps(self, start: Vector | None) -> Iterator[Estimate]:
+    def steps(self, start: Vector | None) -> Iterator[Approximation]:
         descent, x = self._A.rmatvec(self._b), np.zeros(self._model.c.size)
         largest = self._weight_of(descent)
         if not (largest > 0 and norm(self._b) > self._radius):
@@ -64,16 +64,16 @@ class Pursuit:
             error = self._method.slope / size if size else 0.0
             (self._seek_radius if self._radius else self._update_multipliers)(trial, error)
 
-    def _estimate(self, trial: Trial) -> Estimate:
+    def _estimate(self, trial: Trial) -> Approximation:
         objective, weight = float(self._l1 @ self._moduli(trial.x)), self._weight_of(trial.descent)
         if not (objective and weight > 0):
-            return Estimate(trial.x, math.inf)
+            return Approximation(trial.x, math.inf)
         y, residual = trial.misfit / weight, trial.misfit - self._shift[0]
         bound = float(y @ self._b) - self._radius * float(norm(y))
         excess = max(float(norm(residual)) - self._radius, 0.0)
         parts = 1 - bound / objective, excess * float(norm(y)) / objective
         error = max(abs(parts[0]) + parts[1], excess / (self._radius or float(norm(self._b))))
-        return Estimate(trial.x, error, y)
+        return Approximation(trial.x, error, y)
 
     def _seek_radius(self, trial: Trial, error: float) -> None:
         """A secant step in the logarithms of the weight and of the misfit."""

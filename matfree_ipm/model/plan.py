@@ -22,10 +22,10 @@ class Algorithm(Enum):
 
 
 # Each starts from the best point of those before it, and the first with an outcome ends the solve.
-Plan = tuple[Algorithm, ...]
+SolvePlan = tuple[Algorithm, ...]
 
 
-def make_plan(structure: ProblemStructure, settings: Settings, steering: Steering) -> Plan:
+def make_plan(structure: ProblemStructure, settings: Settings, steering: Steering) -> SolvePlan:
     """At most one first-order method, and then the interior-point method."""
     allowed = settings.first_order and settings.is_automatic
     large = structure.columns >= LEAST_UNKNOWNS and not structure.is_distributed

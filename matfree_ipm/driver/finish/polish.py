@@ -22,10 +22,10 @@ from matfree_operators.base import Vector
 # Each gains about two digits on the face.
 NEWTON_STEPS = 4
 
-Candidate = tuple[Vector, Vector, Vector | None]  # x, y and the subgradients of the terms
+FacePoint = tuple[Vector, Vector, Vector | None]  # x, y and the subgradients of the terms
 
 
-def polished_points(iterate: Iterate, settings: Settings) -> Iterator[Candidate]:
+def polished_points(iterate: Iterate, settings: Settings) -> Iterator[FacePoint]:
     """Candidates on the guessed face: the iterate moved onto it, then better ones."""
     form, m = iterate.form, iterate.form.m
     face, rows, x, y = _face(iterate)

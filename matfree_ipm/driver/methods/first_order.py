@@ -14,7 +14,7 @@ from matfree_ipm.driver.run import Method, Proposal
 from matfree_ipm.driver.state.context import Context, Outcome
 from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.first_order.cycles import cycles
-from matfree_ipm.first_order.envelope import Estimate
+from matfree_ipm.first_order.envelope import Approximation
 from matfree_ipm.first_order.lasso import lasso_steps
 from matfree_ipm.first_order.least_squares import LeastSquares
 from matfree_ipm.first_order.pursuit import Pursuit
@@ -69,7 +69,7 @@ class _InRounds(FirstOrder):
     """The envelope method, whose steps are too cheap to verify each."""
 
     @abstractmethod
-    def _begin(self) -> tuple[Iterator[Estimate], float, Pace]:
+    def _begin(self) -> tuple[Iterator[Approximation], float, Pace]:
         """The steps, the error that they must reach, and the pace that they must keep."""
 
     def points(self) -> Iterator[Proposal]:
@@ -85,14 +85,16 @@ class _InRounds(FirstOrder):
             if not (error < math.inf and (is_shrinking or pace.will_reach(tol))):
                 return
 
-    def _proposal(self, estimate: Estimate) -> Proposal:
+    def _proposal(self, estimate: Approximation) -> Proposal:
         x, _, y = estimate
         if self._model.has_rows:
             return Proposal(x, np.zeros_like(self._model.row_lower) if y is None else y)
         return Proposal(x, np.empty(0), None if y is None else -y)
 
 
-def _best_of_round(steps: Iterator[Estimate], tol: float, enough: float) -> Estimate | None:
+def _best_of_round(
+    steps: Iterator[Approximation], tol: float, enough: float
+) -> Approximation | None:
     best = None
     for estimate in islice(steps, ROUND):
         if best is None or estimate.error <= max(best.error, tol):
@@ -103,14 +105,14 @@ def _best_of_round(steps: Iterator[Estimate], tol: float, enough: float) -> Esti
 
 
 class LassoMethod(_InRounds):
-    def _begin(self) -> tuple[Iterator[Estimate], float, Pace]:
+    def _begin(self) -> tuple[Iterator[Approximation], float, Pace]:
         start, tol = self._context.start, MARGIN * self._context.settings.tolerances.gap
         x = start.x if start else self._model.nearest_origin()
         return lasso_steps(self._model, x, tol, self._budget), tol, Pace(LASSO_PATIENCE)
 
 
 class PursuitMethod(_InRounds):
-    def _begin(self) -> tuple[Iterator[Estimate], float, Pace]:
+    def _begin(self) -> tuple[Iterator[Approximation], float, Pace]:
         start, tol = self._context.start, MARGIN * min(self._context.settings.tolerances)
         steps = Pursuit(self._model, self._budget).steps(start and start.x)
         return steps, tol, Pace(PURSUIT_PATIENCE)
