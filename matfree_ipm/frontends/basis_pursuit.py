@@ -19,8 +19,8 @@ from matfree_ipm.terms import EuclideanBall
 from matfree_operators.base import DOUBLE, Vector
 from matfree_operators.foreign.adapters import adapt
 
-# A solve that has to sharpen the last one aims this many times beyond the digits that are missing.
-OVERSHOOT = 3.0
+# Each solve that has to sharpen the last one divides the tolerance by this.
+TIGHTENING = 10.0
 
 
 @documenting_settings
@@ -30,8 +30,8 @@ def basis_pursuit(
     """Minimize Σ l1_j |x_j| subject to ‖Ax − b‖₂ ≤ sigma.
 
     With sigma > 0, `optimal` means that ‖Ax − b‖ ≤ (1 + tol) sigma, and that the objective is
-    within `tol`, relatively, of the `bound` that follows from x alone. That may take a second
-    solve, and `time_limit` covers both.
+    within `tol`, relatively, of the `bound` that follows from x alone. That may take a few
+    solves, which share `time_limit`.
 
     Parameters
     ----------
@@ -106,23 +106,22 @@ def _certified(denoising: _Denoising, series: Series) -> Result:
     """Solve, and go on with a smaller tolerance for as long as x alone does not prove enough.
 
     The bound of `solve` rests on its own multipliers, and needs fewer digits of x than this one.
+    So each warm start gets the multipliers from x alone, which show how far it really is.
     """
     wanted = series.settings.tolerances
-    tol, latest = min(wanted), series.go_on(denoising.problem)
-    result = denoising.with_bound(latest)
-    if latest.status != Status.OPTIMAL:
+    tol, result = min(wanted), denoising.with_bound(series.go_on(denoising.problem))
+    if result.status != Status.OPTIMAL:
         return result
-    while (shortfall := np.max(np.divide(result.residuals, wanted))) > 1:
-        if latest.status in (Status.TIME_LIMIT, Status.STOPPED, Status.ITERATION_LIMIT):
+    while not np.less_equal(result.residuals, wanted).all():
+        if result.status in (Status.TIME_LIMIT, Status.STOPPED, Status.ITERATION_LIMIT):
             return result
-        if latest.status != Status.OPTIMAL or tol <= DOUBLE:
-            message = f"The bound from x alone stays {shortfall:.2g} times too far from the "
-            message += "objective: try a larger tol or sigma."
+        if result.status != Status.OPTIMAL or tol < DOUBLE:
+            message = f"The bound from x alone leaves a gap of {result.residuals.gap:.1e}"
+            message += ": try a larger tol or sigma."
             return replace(result, status=Status.STALLED, message=message, certificate=None)
-        tol = max(tol / (OVERSHOOT * shortfall), DOUBLE)
+        tol /= TIGHTENING
         tighter = dict.fromkeys(("primal_tol", "dual_tol", "gap_tol"), tol)
-        latest = series.go_on(denoising.problem, warm_start=latest, **tighter)
-        result = denoising.with_bound(latest)
+        result = denoising.with_bound(series.go_on(denoising.problem, warm_start=result, **tighter))
     excess, _, gap = result.residuals
     message = f"Optimal: the misfit is within sigma to {excess:.1e}, and the gap is {gap:.1e}."
     return replace(result, status=Status.OPTIMAL, message=message)

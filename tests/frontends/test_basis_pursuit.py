@@ -106,6 +106,14 @@ def test_a_faint_column_is_no_reason_for_a_ray():
     assert result.certificate is None
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tight_tolerance_with_uneven_columns(seed):
+    A, truth, noise = planted(rng := np.random.default_rng(seed))
+    A *= 10 ** rng.uniform(-1, 1, truth.size)
+    b, sigma = A @ truth + noise, norm(noise)
+    assert_certified(mf.basis_pursuit(A, b, sigma=sigma, tol=1e-10), A, b, sigma, tol=1e-10)
+
+
 def test_a_bound_that_rounding_keeps_away_is_not_called_optimal(rng):
     A, truth, noise = planted(rng)
     result = mf.basis_pursuit(A, A @ truth + 1e-11 * noise, sigma=1e-11 * norm(noise))
