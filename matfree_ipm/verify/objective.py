@@ -15,16 +15,24 @@ from matfree_ipm.verify.unknowns import Conjugate
 from matfree_ipm.verify.verdict import Test, Verdict
 from matfree_operators.base import Vector
 
-# A dual point may miss its equations by this many tolerances. At 1e-6, what that can hide lies
-# along singular values below about 1e-10 of the largest, where a matrix is as good as singular.
-DUAL_POINT_TOLERANCES = 1e-5
-# With few unknowns a complete factor is cheap, and two more digits with it.
-FEW_COLUMNS, FEW_DUAL_POINT_TOLERANCES = 1000, 1e-7
+# A dual point may miss its equations by the first number of tolerances. At 1e-6, what that can hide
+# lies along singular values below about 1e-12 of the largest. A large problem pays for each digit
+# with Krylov steps, and is allowed the second.
+DUAL_POINT_TOLERANCES = 1e-7, 1e-5
+# Between these numbers of unknowns, the allowance grows as a power of their number.
+DUAL_POINT_UNKNOWNS = 1000, 10_000
 # Two sizes count as different once one is this many times the other.
 SEPARATION = 10
 # An objective counts as zero if errors of these powers of the rounding unit explain it. Squared,
 # the first is the rounding of the objective at x = 0. The second is what Krylov solves can reach.
 ZERO_POWERS = 1 / 2, 2 / 3
+
+
+def dual_point_limit(model: Model, tol: float) -> float:
+    """How far each equation of a fit's dual point may miss, relative to its summands."""
+    unknowns = max(model.space.count(model.c.size), 1)
+    sizes, allowances = np.log(DUAL_POINT_UNKNOWNS), np.log(DUAL_POINT_TOLERANCES)
+    return tol * math.exp(np.interp(math.log(unknowns), sizes, allowances))
 
 
 class ObjectiveGap(NamedTuple):
@@ -108,9 +116,7 @@ class ObjectiveTest:
         if whole <= SEPARATION * allowed and near > allowed / SEPARATION:  # a smaller μ will do
             return self._verdict(whole, scale, found), whole
 
-        few = space.count(point.x.size) <= FEW_COLUMNS
-        limit = (FEW_DUAL_POINT_TOLERANCES if few else DUAL_POINT_TOLERANCES) * self._tol
-        limit = max(limit, self._rounding)
+        limit = max(dual_point_limit(self._model, self._tol), self._rounding)
         sizes = self._column_sizes(parts, 0.0 if estimated else self._rounding / limit)
         error, place = space.argmax(ratios(found.residual, sizes.copy()))
         found, gap, _ = gaps(unknowns.shrink(gradient, limit * sizes / 2))

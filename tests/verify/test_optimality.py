@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import matfree_ipm as mf
 from experiments.black_box import products_only
@@ -134,6 +135,14 @@ def test_a_wrong_point_is_caught_in_its_own_units(case, show):
     assert found.obstacle.test is verdict.Test[test]
     if place:
         assert getattr(found.obstacle, place[0]).position == place[1]
+
+
+@pytest.mark.parametrize(("unknowns", "passes"), [(1000, False), (1001, False), (10_000, True)])
+def test_one_more_unknown_does_not_excuse_a_weak_direction(unknowns, passes):
+    C = sp.block_diag([[[1, 1], [1, 1 + 4e-12]], sp.eye_array(unknowns - 2)], format="csr")
+    first, second = np.eye(2, unknowns)
+    found = assessed({"C": C, "d": second}, first / 2)
+    assert found.passes_residuals and found.passes == passes
 
 
 def test_a_row_whose_terms_all_vanish_has_a_floor():

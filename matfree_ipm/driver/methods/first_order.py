@@ -20,7 +20,7 @@ from matfree_ipm.first_order.least_squares import LeastSquares
 from matfree_ipm.first_order.pursuit import Pursuit
 from matfree_ipm.first_order.splitting import Splitting
 from matfree_ipm.model.plan import Algorithm
-from matfree_ipm.verify.objective import DUAL_POINT_TOLERANCES
+from matfree_ipm.verify.objective import dual_point_limit
 from matfree_ipm.verify.optimality import MARGIN
 from matfree_operators.base import DOUBLE
 
@@ -133,10 +133,10 @@ class CglsMethod(FirstOrder):
         size = model.space.norm(model.gradient_at_zero)
         goal, has_reached = tol * size, True
         if not model.structure.is_regression:  # its dual point needs more digits
-            has_reached = _advance(solve, pace, goal, DUAL_POINT_TOLERANCES * goal)
+            has_reached = _advance(solve, pace, goal, dual_point_limit(model, goal))
             # The misfit now has its size, and with it the terms that the dual point is held to.
             terms = model.space.norm(solve.misfit) * math.sqrt(np.mean(diagonal))
-            goal = min(goal, max(DUAL_POINT_TOLERANCES * tol * terms / CGLS_SPREAD, DOUBLE * size))
+            goal = min(goal, max(dual_point_limit(model, tol) * terms / CGLS_SPREAD, DOUBLE * size))
         while True:
             has_reached = has_reached and _advance(solve, pace, goal, goal)
             last = self._verdict
@@ -169,7 +169,7 @@ class SplittingMethod(FirstOrder):
         if not method.begin(start and start.x, known):
             return
         tol, pace = MARGIN * min(self._context.settings.tolerances), Pace(self._patience(method))
-        balance = DUAL_POINT_TOLERANCES * tol / SPLITTING_SPREAD
+        balance = dual_point_limit(model, tol) / SPLITTING_SPREAD
         for cycle in cycles(method, tol, balance, self._budget):
             yield Proposal(cycle.x, cycle.y, cycle.u, self.is_lifted)
             pace.note(method.steps - pace.steps, error := max(cycle.error, self._error))
