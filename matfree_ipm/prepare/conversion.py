@@ -24,7 +24,7 @@ from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.vectors import interleaved
 from matfree_ipm.separable import Separable, SeparableTerm
 from matfree_ipm.terms import L1, L2, Term
-from matfree_ipm.verify.sizes import term_sizes
+from matfree_ipm.verify.sizes import summand_sizes
 from matfree_operators.algebra.compose import scaled, zero
 from matfree_operators.base import DOUBLE, Operator, Vector
 from matfree_operators.foreign.adapters import Adapter, adapt
@@ -229,7 +229,7 @@ class Conversion:
         found = Composite(term, op, target, op.complex_range, name)
         if found.is_quadratic:
             return found
-        return replace(found, row_norms=term_sizes(op, np.ones(op.shape[1]), self._budget.space))
+        return replace(found, row_norms=summand_sizes(op, np.ones(op.shape[1]), self._budget.space))
 
     def _as_given(self) -> Model:
         def given(op: Operator) -> Operator:

@@ -13,7 +13,7 @@ from matfree_ipm.prepare.scaling import Equilibration, far_apart, is_readable
 from matfree_ipm.prepare.transform import Transformed
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.floors import Balance
-from matfree_ipm.verify.sizes import term_sizes
+from matfree_ipm.verify.sizes import summand_sizes
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
 from matfree_operators.stored.matrix import from_matrix
@@ -81,13 +81,13 @@ class Prepared:
         assert isinstance(restriction, Restriction)
         rows, columns = restriction.all_rows(scaling.rows), restriction.all_columns(scaling.columns)
         if self._rules and not rows.all():  # the rows that the rules absorbed need a size too
-            norms = term_sizes(self.original.A, columns, space)
+            norms = summand_sizes(self.original.A, columns, space)
             rows = np.divide(1.0, norms, out=rows.copy(), where=(rows == 0) & (norms > 0))
         curvature = scaling.curvature
         if np.ndim(curvature):
             curvature = restriction.all_columns(curvature)
         terms = tuple(
-            (it.scales, term_sizes(transposed(given.op), it.by_row(it.term.slope), space))
+            (it.scales, summand_sizes(transposed(given.op), it.by_row(it.term.slope), space))
             for it, given in zip(self.model.terms, self.original.terms, strict=True)
         )
         return Balance(rows, columns, restriction.fixed_activity, curvature, terms)

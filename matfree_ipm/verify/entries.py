@@ -1,4 +1,4 @@
-"""The tests that hold each row and each column to the size of its own terms."""
+"""The tests that hold each row and each column to the size of its own summands."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ ENTRY_TOLERANCES = 100
 class EntryTests:
     """At one point. `rounding` is the relative error of a sum of products.
 
-    The size of a row's or a column's terms takes products, so each test is first tried against a
+    The size of a row's or a column's summands takes products, so each test is first tried against a
     lower bound on it that is free.
     """
 
@@ -65,18 +65,18 @@ class EntryTests:
         given, largest = rows.sides() + floors.rows(limit, residue), floors.largest_side
 
         def sizes(exact: bool) -> Vector:
-            terms = np.maximum(np.abs(rows.activity), self._row_terms if exact else 0.0)
-            # Along a ray that costs nothing, x could grow until its terms hid any violation.
-            return given + np.minimum(terms, largest) + self._rounding / limit * terms
+            summands = np.maximum(np.abs(rows.activity), self._row_summands if exact else 0.0)
+            # Along a ray that costs nothing, x could grow until its summands hid any violation.
+            return given + np.minimum(summands, largest) + self._rounding / limit * summands
 
         error, place = self._worst(errors, limit, sizes)
         return Verdict(test, error, limit, row=place)
 
     def _by_column(self, test: Test, errors: Vector, limit: float) -> Verdict:
         def sizes(exact: bool) -> Vector:
-            terms = self._column_terms if exact else 0.0
+            summands = self._column_summands if exact else 0.0
             total = self._column_sums(exact=False)
-            np.maximum(total, terms, out=total)
+            np.maximum(total, summands, out=total)
             total += self._floors.columns
             return self._point.unknowns.by_column(total)
 
@@ -101,9 +101,9 @@ class EntryTests:
         return total + sum(fit.data_sizes for fit in point.fits) if exact else total
 
     @cached_property
-    def _column_terms(self) -> Vector:
+    def _column_summands(self) -> Vector:
         return self._column_sums(exact=True)
 
     @cached_property
-    def _row_terms(self) -> Vector:
+    def _row_summands(self) -> Vector:
         return self._point.rows.row_sizes()

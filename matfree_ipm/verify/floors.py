@@ -193,7 +193,7 @@ def _term_slopes(point: Point, balance: Balance) -> Any:
 
 
 def _costs(point: Point) -> Vector:
-    """The terms of each column that do not vanish with x and y."""
+    """The summands of each column that do not vanish with x and y."""
     costs = np.abs(point.model.gradient_at_zero)
     costs += point.model.penalty.slope
     costs += point.separable.column_sizes() if point.separable else 0.0

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from matfree_ipm.model.standard import Model
 from matfree_ipm.verify.floors import Floors
 from matfree_ipm.verify.parts import ModelPart
 from matfree_ipm.verify.point import Point, gradient_of

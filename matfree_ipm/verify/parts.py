@@ -15,7 +15,7 @@ import numpy as np
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.space import Space, dot
-from matfree_ipm.verify.sizes import nearer, term_sizes
+from matfree_ipm.verify.sizes import nearer, summand_sizes
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel
@@ -51,7 +51,7 @@ class ModelPart(ABC):
 
     @abstractmethod
     def column_sizes(self) -> Vector:
-        """The size of the terms op_ij u_i in each column j. It may take products."""
+        """The size of the summands op_ij u_i in each column j. It may take products."""
 
 
 class LinearPart(ModelPart):
@@ -79,7 +79,7 @@ class QuadraticPart(ModelPart):
         return Gap((1 - shrink) ** 2 * self.magnitude)
 
     def column_sizes(self) -> Vector:
-        return term_sizes(self._Q, self._x, self._space)
+        return summand_sizes(self._Q, self._x, self._space)
 
 
 class SeparablePart(ModelPart):
@@ -89,19 +89,19 @@ class SeparablePart(ModelPart):
         assert model.penalty.smooth is not None
         self._smooth, self._x, self._space = model.penalty.smooth, x, model.space
         self._share, self._gradient, self._curvature = self._smooth.derivatives(x)
-        terms = np.abs(x) * self.column_sizes() * (model.lower < model.upper)
-        self.value, self.magnitude = model.space.sums(self._share, float(terms.sum()))
+        summands = np.abs(x) * self.column_sizes() * (model.lower < model.upper)
+        self.value, self.magnitude = model.space.sums(self._share, float(summands.sum()))
 
     def column_sizes(self) -> Vector:
-        """A gradient such as log x + 1 is itself a sum, and x φ'' is the size of its terms."""
+        """A gradient such as log x + 1 is itself a sum, and x φ'' is the size of its summands."""
         return np.abs(self.gradient) + np.abs(self._x) * self._curvature
 
     def taking_up(self, residual: Vector) -> float | None:
         """The gap if its multiplier takes up a residual of stationarity; None if not known."""
         smooth, x = self._smooth, self._x
         if smooth.is_entropic:  # in a form without cancellation
-            terms = np.where(x > 0, x * (np.expm1(-residual) + residual), 0.0)
-            return self._space.sum(float(terms.sum()))
+            summands = np.where(x > 0, x * (np.expm1(-residual) + residual), 0.0)
+            return self._space.sum(float(summands.sum()))
         if smooth.source is None:
             return None
         u = self.gradient - residual
@@ -131,15 +131,15 @@ class RowsPart(ModelPart):
         return Gap(shrink * sums[0], shrink * sums[1])
 
     def column_sizes(self) -> Vector:
-        return term_sizes(transposed(self._model.A), self.y, self._space)
+        return summand_sizes(transposed(self._model.A), self.y, self._space)
 
     def adjoint_rounding(self) -> float:
         """About the norm of the rounding error in A'y, from a product that rounds differently."""
         return self._space.norm(self._model.A.rmatvec(0.7 * self.y) / 0.7 - self.adjoint) / 2
 
     def row_sizes(self) -> Vector:
-        """The size of the terms A_ij x_j in each row i. It may take products."""
-        return term_sizes(self._model.A, self._x, self._space)
+        """The size of the summands A_ij x_j in each row i. It may take products."""
+        return summand_sizes(self._model.A, self._x, self._space)
 
     def sides(self) -> Vector:
         """The magnitude of the side that each row is closer to."""
@@ -196,13 +196,13 @@ class TermPart(ModelPart):
         return Gap(abs(inside), outside)
 
     def column_sizes(self) -> Vector:
-        return term_sizes(transposed(self.composite.op), self.u, self._space)
+        return summand_sizes(transposed(self.composite.op), self.u, self._space)
 
     @cached_property
     def data_sizes(self) -> Vector:
-        """For a quadratic term, the size of the terms C_ij d_i in each column j."""
+        """For a quadratic term, the size of the summands C_ij d_i in each column j."""
         C, d = self.composite.unweighted
-        return term_sizes(transposed(C), d, self._space)
+        return summand_sizes(transposed(C), d, self._space)
 
     def primal_residual(self, floor: float = 1.0) -> float:
         """Relative to r itself. Where the domain is one point, to the target or else `floor`."""

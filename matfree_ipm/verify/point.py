@@ -130,7 +130,7 @@ class Point:
     def _largest_gradient(self) -> float:
         """The largest norm among the constant, the linear and the other parts of the gradient.
 
-        The part op'u of a term that is not quadratic may cancel, so it counts by its terms.
+        The part op'u of a term that is not quadratic may cancel, so it counts by its summands.
         """
         model, norm = self.model, self.space.norm
         sizes = [norm(model.gradient_at_zero), self.split.subgradient_norm]

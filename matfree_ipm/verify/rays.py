@@ -1,7 +1,7 @@
 """Rays that prove a model infeasible or unbounded.
 
-Every entry of a ray's image must hold to the rounding of its own terms. The ray is then exact for a
-matrix whose entries differ from the user's in their last digits, whatever the units.
+Every entry of a ray's image must hold to the rounding of its own summands. The ray is then exact
+for a matrix whose entries differ from the user's in their last digits, whatever the units.
 """
 
 from __future__ import annotations
@@ -15,12 +15,12 @@ from matfree_ipm.model.result import Certificate
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.parts import supported
-from matfree_ipm.verify.sizes import ROUNDINGS, term_sizes
+from matfree_ipm.verify.sizes import ROUNDINGS, summand_sizes
 from matfree_operators.algebra.compose import transposed, vstack
 from matfree_operators.base import DOUBLE, Operator, Vector
 
-# An entry may miss by the rounding of its terms, and by this many times its measured error, since
-# three samples may all fall short of the true one.
+# An entry may miss by the rounding of its summands, and by this many times its measured error,
+# since three samples may all fall short of the true one.
 NOISE_MARGIN = 8
 STRETCHES = 0.7, 1.1, 1.7  # not powers of two, so that a stretched vector is rounded afresh
 # The value must stand clear of the rounding in its own sum.
@@ -48,7 +48,7 @@ class Cone(NamedTuple):
         noise = np.zeros(image.size)
         for stretch in STRETCHES:
             np.maximum(noise, np.abs(self.op.matvec(stretch * v) / stretch - image), out=noise)
-        return ROUNDINGS * epsilon * term_sizes(self.op, v, self.space) + NOISE_MARGIN * noise
+        return ROUNDINGS * epsilon * summand_sizes(self.op, v, self.space) + NOISE_MARGIN * noise
 
     def member(self, v: Vector, epsilon: float) -> tuple[Vector, Vector, Vector] | None:
         """v with largest entry 1, its image and the image's rounding; None unless v is inside."""
@@ -91,13 +91,16 @@ def farkas_ray(model: Model, y: Vector, epsilon: float) -> Certificate | None:
 
 
 def farkas_value(model: Model, y: Vector, z: Vector) -> tuple[float, float]:
-    """The sum of the sides that the multipliers push on, and the sum of its terms' magnitudes."""
+    """The sum of the sides that the multipliers push on, and that sum without cancellation."""
     m = model.row_lower.size
-    terms = [_pushes(y[:m], model.row_lower, model.row_upper), _pushes(z, model.lower, model.upper)]
+    summands = [
+        _pushes(y[:m], model.row_lower, model.row_upper),
+        _pushes(z, model.lower, model.upper),
+    ]
     for it, span in zip(model.terms, model.spans(m), strict=True):
         u = -y[span] * (1.0 if it.scales is None else it.scales)
-        terms += [-u * it.target, np.array([-it.term.conjugate(it.for_term(u))])]
-    return _sum_and_magnitude(terms, model.space)
+        summands += [-u * it.target, np.array([-it.term.conjugate(it.for_term(u))])]
+    return _sum_and_magnitude(summands, model.space)
 
 
 def descent_cone(model: Model) -> Cone:
@@ -134,13 +137,13 @@ def descent_ray(model: Model, x: Vector, epsilon: float) -> Certificate | None:
 
 
 def descent_value(model: Model, x: Vector) -> tuple[float, float]:
-    """The rate at which the objective falls far along x, and the sum of its terms' magnitudes."""
+    """The rate at which the objective falls far along x, and the same sum without cancellation."""
     sizes = np.abs(x.view(complex)).repeat(2) / 2 if model.paired else np.abs(x)
-    terms = [-model.c * x, -model.penalty.slope * sizes]
+    summands = [-model.c * x, -model.penalty.slope * sizes]
     for it in model.terms:
         if far := it.term.recession():
-            terms.append(np.array([-far.value(far.into_domain(it.for_term(it.op.matvec(x))))]))
-    return _sum_and_magnitude(terms, model.space)
+            summands.append(np.array([-far.value(far.into_domain(it.for_term(it.op.matvec(x))))]))
+    return _sum_and_magnitude(summands, model.space)
 
 
 def logarithms(model: Model) -> Vector:
@@ -178,7 +181,7 @@ def _pushes(v: Vector, lower: Vector, upper: Vector) -> Vector:
     return v * np.where(v > 0, lower, np.where(v < 0, upper, 0.0))
 
 
-def _sum_and_magnitude(terms: list[Vector], space: Space) -> tuple[float, float]:
-    joined = np.concatenate(terms)
+def _sum_and_magnitude(summands: list[Vector], space: Space) -> tuple[float, float]:
+    joined = np.concatenate(summands)
     value, magnitude = space.sums(float(joined.sum()), float(np.abs(joined).sum()))
     return value, magnitude

@@ -1,4 +1,4 @@
-"""The size of the terms of a row or a column, which its error is measured against."""
+"""The size of the summands of a row or a column, which its error is measured against."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from matfree_operators.base import Operator, Vector
 # Four probes put 1 row in 7,000 below a tenth of its size, which only makes its test stricter.
 PROBES = 4
 PROBE_SEED = 1_618  # fixed, so that a point gets the same verdict whenever it is judged
-# A sum of products is good to about this many rounding units of its terms.
+# A sum of products is good to about this many rounding units of its summands.
 ROUNDINGS = 30
 
 
-def term_sizes(op: Operator, v: Vector, space: Space) -> Vector:
-    """About the 2-norm of the terms op_ij v_j in each row i, and never more than their 1-norm."""
+def summand_sizes(op: Operator, v: Vector, space: Space) -> Vector:
+    """About the 2-norm of the summands op_ij v_j in each row i, and at most their 1-norm."""
     if not 0 < (largest := space.largest(v)) < math.inf:
         return np.zeros(op.shape[0])
     v = v / largest

@@ -13,7 +13,7 @@ from matfree_ipm.newton.choice import Structure, choose_system
 from matfree_ipm.newton.system import Blocks, NewtonSystem, Tolerance
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.rays import Cone
-from matfree_ipm.verify.sizes import term_sizes
+from matfree_ipm.verify.sizes import summand_sizes
 from matfree_operators.algebra.compose import scaled, selected
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -107,7 +107,7 @@ class Refinement:
         cone, space = self._cone, self._space
         tight, last_count, last_error = np.zeros(cone.op.shape[0], bool), 0, math.inf
         for _ in range(ROUNDS):
-            image, sizes = cone.op.matvec(v), term_sizes(cone.op, v, space)
+            image, sizes = cone.op.matvec(v), summand_sizes(cone.op, v, space)
             change = aim(image, sizes, cone.rounding(v, image, self._epsilon), tight)
             if change is None:
                 return v

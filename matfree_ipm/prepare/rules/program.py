@@ -15,7 +15,7 @@ from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import bare_kernel
 from matfree_operators.stored.matrix import from_matrix
 
-# A sum this far below its terms is what rounding left of a zero.
+# A sum this far below its summands is what rounding left of a zero.
 CANCELLED = 1e-13
 
 
@@ -34,7 +34,7 @@ class SavedColumns(NamedTuple):
 
 class Activity(NamedTuple):
     """The least (or the most) of each row within the bounds: the `total` and the `magnitude` of its
-    finite terms, and the count of the `infinite` ones."""
+    finite summands, and the count of the `infinite` ones."""
 
     total: Vector
     magnitude: Vector
@@ -100,9 +100,9 @@ class Program:
 
     def shift_sides(self, part: Any, values: Vector) -> None:
         """Subtract `part` @ `values` from both."""
-        shift, terms = part @ values, abs(part) @ np.abs(values)
+        shift, summands = part @ values, abs(part) @ np.abs(values)
         for side in self.sides:
-            side[:] = without_rounding(side - shift, terms)
+            side[:] = without_rounding(side - shift, summands)
 
     def tidy(self, A: Any = None) -> None:
         """Take the fixed columns and the free rows out of the matrix, or out of a new one."""
@@ -124,8 +124,8 @@ class Program:
         vars(self).pop("transposed", None)
 
 
-def without_rounding(sums: Vector, terms: Vector) -> Vector:
-    return np.where(np.abs(sums) <= CANCELLED * terms, 0.0, sums)
+def without_rounding(sums: Vector, summands: Vector) -> Vector:
+    return np.where(np.abs(sums) <= CANCELLED * summands, 0.0, sums)
 
 
 @bare_kernel
@@ -136,9 +136,9 @@ def _add_activities(
         for k in range(starts[i], starts[i + 1]):
             ends = entries[k] * lower[columns[k]], entries[k] * upper[columns[k]]
             for side in range(2):
-                term = max(ends) if side else min(ends)
-                if abs(term) < np.inf:
-                    sums[side, 0, i] += term
-                    sums[side, 1, i] += abs(term)
+                summand = max(ends) if side else min(ends)
+                if abs(summand) < np.inf:
+                    sums[side, 0, i] += summand
+                    sums[side, 1, i] += abs(summand)
                 else:
                     sums[side, 2, i] += 1
