@@ -66,26 +66,19 @@ def t1dt2(t1t2):
 
 
 @pytest.fixture(scope="module")
-def window():
-    """One for all tests: opening it costs more than most of them."""
+def browser():
     with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
-        yield browser.new_page(offline=True)
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
 
 
 @pytest.fixture
-def visit(window, tmp_path):
+def visit(browser, tmp_path):
     """Opens a report. The test fails if the page requests anything or logs an error."""
-    page, path, requests, faults = window, tmp_path / "report.html", [], []
-    page.set_viewport_size({"width": 1280, "height": 2000})
-    page.emulate_media(media="null")
-    listeners = {
-        "request": lambda request: requests.append(request.url),
-        "console": lambda message: message.type == "error" and faults.append(message.text),
-        "pageerror": lambda error: faults.append(error),
-    }
-    for event, listener in listeners.items():
-        page.on(event, listener)
+    page = browser.new_page(viewport={"width": 1280, "height": 2000}, offline=True)
+    path, requests, faults = tmp_path / "report.html", [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
 
     def open_report(inversions, **options):
         if isinstance(inversions, Path):
@@ -96,9 +89,7 @@ def visit(window, tmp_path):
         return page
 
     yield open_report
-    page.goto("about:blank")
-    for event, listener in listeners.items():
-        page.remove_listener(event, listener)
+    page.close()
     assert faults == []
     assert {url for url in requests if not url.startswith("blob:")} == {path.as_uri()}
 
