@@ -74,10 +74,12 @@ def tabulate(x: Vector, n: int, link: float) -> Vector:
     """The table of the lines that x puts into its rows."""
     table, width = empty_table(n, x), padded(n)
     for i in range(n):
+        across = down = 0.0  # in double precision, whatever that of x
         for j in range(n):
             table[i * width + j] = table[(n + j) * width + i] = link * x[i * n + j]
-            table[2 * n * width + i] += x[i * n + j]
-            table[(2 * n + 1) * width + j] += x[i * n + j]
+            across += x[i * n + j]
+            down += x[j * n + i]
+        table[2 * n * width + i], table[(2 * n + 1) * width + i] = across, down
     return table
 
 

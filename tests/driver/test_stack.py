@@ -117,5 +117,5 @@ def test_what_does_not_fit_is_refused(C, D, tmp_path):
         mf.least_squares(C, D.T)
     with pytest.raises(ValueError, match=r"weights has shape \(12, 2\)"):
         mf.least_squares(C, D, weights=np.ones((12, 2)))
-    with pytest.raises(ValueError, match="several columns.*no checkpoint"):
+    with pytest.raises(ValueError, match=r"several columns.*no checkpoint"):
         mf.least_squares(C, D, checkpoint=tmp_path / "state.npz")
