@@ -27,7 +27,7 @@ def problem(options: Options) -> mf.Problem:
 
     `nanoseconds` has the time of a product with each black box, so that no clock steers the solve.
     """
-    make = choose(MAKERS, options.get("make", options["case"]), "problem")
+    make = choose(MAKERS, str(options.get("make", options["case"])), "problem")
     made = make(options["size"], np.random.default_rng(options["seed"]))
     if isinstance(made, mf.Problem):
         return made

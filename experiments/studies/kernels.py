@@ -18,11 +18,11 @@ from matfree_ipm.krylov.cg import descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
 from matfree_ipm.krylov.task import Task
 from matfree_ipm.newton.single_precision import SingleSolver
-from matfree_ipm.precondition.candidate import KrylovWork
-from matfree_ipm.precondition.diagonal import Jacobi
-from matfree_ipm.precondition.heavy_columns import Woodbury
+from matfree_ipm.precondition.diagonal import Diagonal
+from matfree_ipm.precondition.heavy_columns import WithHeavyColumns
 from matfree_ipm.precondition.normal_matrix import NormalMatrix
-from matfree_ipm.precondition.partial_cholesky import OLD_BLOCK, PROBES, update_schur
+from matfree_ipm.precondition.partial_cholesky import OLD_BLOCK, update_schur
+from matfree_ipm.precondition.sketch import PROBES
 from matfree_ipm.qap.constraints import AdamsJohnson
 from matfree_ipm.qap.triples import SecondLevel
 from matfree_ipm.runtime.budget import Budget
@@ -201,7 +201,7 @@ def _in_single(
     (rows, columns), budget = A.shape, Budget(Space())
     v, theta = rng.random(rows), rng.random(columns)
     matrix = NormalMatrix(A, BlockDiagonal(theta), BlockDiagonal(np.full(rows, 1e-6)))
-    built = Woodbury(A.heavy_columns(), Jacobi(budget), budget).build(matrix, KrylovWork())
+    built = WithHeavyColumns(A.heavy_columns(), Diagonal(budget), budget).build(matrix, 0.0)
     solver, task = SingleSolver.of(matrix, built), Task(np.copy, 0.0, STEPS, budget)
     assert solver is not None
     read = lambda: theta @ theta, (), "one read of Θ by BLAS", False

@@ -49,13 +49,9 @@ def run(method: Method, context: Context) -> Outcome | None:
         if (proposal := next(points, None)) is None:
             break
         point = _verify(proposal, context)
-        rank = method.newton.rank if method.newton else 0
-        context.history.record(
-            method.phase, point, context.incumbent.bound, proposal.progress, rank
-        )
+        bound = context.incumbent.bound
+        context.history.record(method.phase, point, bound, proposal.progress, method.newton)
         outcome = method.review(proposal, point)
-        if outcome is None and method.newton:
-            outcome = context.read_if_due(method.newton)
         del proposal, point  # memory need not hold them through the next iteration
     return outcome
 

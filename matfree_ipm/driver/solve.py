@@ -137,7 +137,7 @@ def _on_prepared_model(context: Context, checkpoint: Checkpoint | None) -> Outco
         return outcome
     starts = Starts(context, diagnosis, checkpoint)
     remedies = (
-        context.drop_misreading,
+        context.store,
         context.undo_reductions,
         context.rescale,
         diagnosis.seek_feasibility,

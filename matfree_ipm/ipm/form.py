@@ -11,7 +11,7 @@ import numpy as np
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.standard import Model
-from matfree_ipm.newton.choice import Structure, choose_system
+from matfree_ipm.newton.options import Rows, newton_system
 from matfree_ipm.newton.system import Blocks, NewtonSystem
 from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
@@ -137,18 +137,20 @@ class Form:
 
     def make_system(self, settings: Settings, knowledge: Knowledge | None = None) -> NewtonSystem:
         count = self.space.count
-        structure = Structure(
+        rows = Rows(
             equations=count(self.equations),
             inequalities=count(self.inequalities),
             of_terms=count(self.b.size - self.equations - self.inequalities),
             columns=count(self.n),
             sparse_solution=self.model.penalty.l1 is not None,
-            has_kinks=self.model.has_nonquadratic_terms,
         )
         Q, diagonal = self.Q[:2] if self.Q else (None, None)
-        known = knowledge or Knowledge()
-        blocks = Blocks(self.K, Q, diagonal, tuple(self.parts), known, self._safe_pivots())
-        return choose_system(blocks, structure, settings, self.budget)
+        known, is_steady = knowledge or Knowledge(), not self.space.any(self.is_hard.any())
+        is_steady &= not self.space.any(self.slack_rows.size)
+        blocks = Blocks(
+            self.K, Q, diagonal, tuple(self.parts), known, self._safe_pivots(), is_steady
+        )
+        return newton_system(blocks, rows, settings, self.budget)
 
     def _safe_pivots(self) -> Any:
         """The unknowns of the Newton system that a sparse factorization should eliminate first.

@@ -11,6 +11,9 @@ from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.ipm.step import clipped_lengths, ratio_test, recentred, safeguarded
 from matfree_ipm.newton.system import NewtonSystem, Step
 
+# The most of Gondzio's correctors in an iteration, at the price of one more solve each.
+CORRECTORS = 2
+
 
 class Progress(NamedTuple):
     """What an iteration did. The relative errors are those of `KktResiduals`, before the step."""
@@ -53,9 +56,13 @@ def _iteration(iterate: Iterate, newton: NewtonSystem, parameters: Parameters) -
         lengths = ratio_test(iterate, direction, strategy.keep)
     else:
         equations = Linearization(iterate, residuals, newton, rho, delta)
-        direction = _along_path(iterate, residuals, equations, parameters)
+        direction = _along_path(iterate, residuals, equations, parameters, newton.solves_are_cheap)
         parameters.note_length(iterate, min(direction.longest))
-        lengths = clipped_lengths(iterate, direction, parameters.clipping(residuals), strategy.keep)
+        lengths = (
+            clipped_lengths(iterate, direction, parameters.clipping(residuals), strategy.keep)
+            if budget.steering.clipping
+            else ratio_test(iterate, direction, strategy.keep)
+        )
     if iterate.form.is_linear:  # its next matrix has nothing in common with this one
         newton.release()
     lengths, smooth = safeguarded(iterate, equations.H, direction, lengths, strategy.keep)
@@ -66,7 +73,11 @@ def _iteration(iterate: Iterate, newton: NewtonSystem, parameters: Parameters) -
 
 
 def _along_path(
-    iterate: Iterate, residuals: KktResiduals, equations: Linearization, parameters: Parameters
+    iterate: Iterate,
+    residuals: KktResiduals,
+    equations: Linearization,
+    parameters: Parameters,
+    corrects: bool,
 ) -> Direction:
     strategy, tolerance, mu = parameters.strategy, parameters.tolerance(residuals), iterate.mu()
     predictor, predicted = None, 0.0
@@ -80,4 +91,6 @@ def _along_path(
     centrings, start = equations.centrings(target, predictor), predictor.step if predictor else None
     del predictor  # memory need not hold it through the second solve
     direction = equations.direction(centrings, tolerance, start)
-    return recentred(iterate, equations, direction, target, tolerance, strategy.correctors)
+    if corrects and mu > 0:
+        return recentred(iterate, equations, direction, target, tolerance, CORRECTORS)
+    return direction

@@ -108,7 +108,12 @@ class Parameters:
 
     def note_length(self, iterate: Iterate, length: float) -> None:
         form = iterate.form
-        if form.is_linear and iterate.degree >= MANY_BOUNDS and length < BLOCKED_LENGTH:
+        if (
+            form.is_linear
+            and iterate.degree >= MANY_BOUNDS
+            and length < BLOCKED_LENGTH
+            and form.budget.steering.blocked_strategies
+        ):
             self.is_blocked = form.is_standard and not form.space.any(form.inequalities)
 
     def learn(
@@ -122,7 +127,7 @@ class Parameters:
         if self.strategy_name != "factored":
             harmless = min(self.dual_room * residuals.dual / 2, residuals.complementarity)
             long_steps = LONG_STEPS_IF_BLOCKED if self.is_blocked else LONG_STEPS
-            if not SHORT_STEPS <= krylov_steps <= long_steps:
+            if form.budget.steering.long_strategy and not SHORT_STEPS <= krylov_steps <= long_steps:
                 self.strategy_name = "long" if krylov_steps > long_steps else "short"
         elif step.residual > UNSTABLE:
             return self._stabilize(dual > max(level, primal), primal > max(level, dual))

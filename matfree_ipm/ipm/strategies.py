@@ -12,7 +12,6 @@ class StepStrategy(NamedTuple):
     """
 
     predictor: bool  # Mehrotra's, at the price of a second solve
-    correctors: int  # Gondzio's, at the price of one more solve each
     least_sigma: float  # the centring target is at least this share of μ
     keep: float  # no variable falls below this share of itself in one step
     forcing: float  # a solve may always leave this share of the present residual
@@ -27,7 +26,6 @@ STRATEGIES = {
     # Behind a factorization, solves are nearly free: take few, long, accurate steps.
     "factored": StepStrategy(
         predictor=True,
-        correctors=2,
         least_sigma=0.0,
         keep=0.005,
         forcing=1e-4,
@@ -40,7 +38,6 @@ STRATEGIES = {
     # A short Krylov solve costs about as much as the rest of an iteration.
     "short": StepStrategy(
         predictor=True,
-        correctors=0,
         least_sigma=0.05,
         keep=0.05,
         forcing=0.1,
@@ -54,7 +51,6 @@ STRATEGIES = {
     # stays close to the central path, where the last few steps predict most of the next.
     "long": StepStrategy(
         predictor=False,
-        correctors=0,
         least_sigma=0.6,
         keep=0.1,
         forcing=0.1,

@@ -119,10 +119,14 @@ class State(EqualByValue, Record):
     ----------
     x, y
         The iterate and the multipliers of its rows.
+    newton_step
+        How that was solved, as in "in dx with a partial Cholesky factor". It is empty in a
+        first-order phase.
     """
 
     x: Any = field(repr=False)
     y: Any = field(repr=False)
+    newton_step: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

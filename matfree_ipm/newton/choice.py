@@ -1,173 +1,193 @@
-"""Which form of the Newton system suits a problem."""
+"""The one rule that chooses among the forms, preconditioners and factors of `options.py`.
+
+An option is taken, or probed, once the work that it may save is worth what it puts at stake:
+
+    chance × horizon × (work of the last iteration − its own work)  ≥  stake.
+
+The stake of a probe is its work. The stake of a change is the iteration that is lost if the option
+proves no better. All work is counted and not timed, so that a solve takes the same path on every
+run. The numbers are in `runtime/steering.py`.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from matfree_ipm.model.settings import Settings
-from matfree_ipm.newton.augmented import AugmentedSystem
-from matfree_ipm.newton.direct import DirectSystem
-from matfree_ipm.newton.fallback import FallbackSystem
-from matfree_ipm.newton.iterative import IterativeSystem
-from matfree_ipm.newton.normal import ColumnSystem, RowSystem
-from matfree_ipm.newton.system import Blocks, NewtonSystem
-from matfree_ipm.newton.trials import TrialSystem
-from matfree_ipm.precondition.factors.ldl import CHEAP_WORK, FIRST_EFFORT, Analysis
-from matfree_ipm.precondition.factors.sparse_parts import SparseParts, is_sparse
-from matfree_ipm.precondition.heavy_columns import Woodbury, heavy_columns
-from matfree_ipm.precondition.low_rank import LowRank
-from matfree_ipm.precondition.pivot_block import factor_work
-from matfree_ipm.precondition.reading import probing
-from matfree_ipm.precondition.selection import Selection, candidates, with_low_rank
+from matfree_ipm.newton.system import NewtonSystem, Option, Step, Tolerance
+from matfree_ipm.precondition.builder import Cost
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.runtime.memory import in_units
-
-# A sparse factorization is taken at once if it costs no more products with the matrix than this,
-# which is what the Krylov solves of one iteration often take.
-CHEAP_FACTOR_PRODUCTS = 2000
-# Such a factor is ordered for less work than this many products. A whole solve may take no more,
-# so a longer ordering waits until the Krylov steps have paid for it.
-FIRST_ORDERING_PRODUCTS = 200
-# Beside a general Q, a factor of the sparse rows may cost this many times more, because Krylov
-# solves without it take that much longer.
-ROWS_FACTOR_MARGIN = 10
-# A dense factor must be this many times cheaper, since its block has to be formed too.
-DENSE_MARGIN = 5
-# With so few rows the complete factor in dy is cheap, and better than relying on a sparse x.
-FEW_ROWS = 1500
-# A second form, and the sketches of what it learns, hold this many more vectors.
-TRIAL_VECTORS = 24
+from matfree_ipm.runtime.steering import Steering
+from matfree_operators.base import Vector
+from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 
-class Structure(NamedTuple):
-    """Global counts of the rows of K by kind, and of its columns."""
+@dataclass(eq=False)
+class Account:
+    """The work of an option's `guesses`, and of its latest iteration, which was `age` ago."""
 
-    equations: int
-    inequalities: int
-    of_terms: int
-    columns: int
-    sparse_solution: bool
-    has_kinks: bool = False  # whether some term's rows have weights that grow without bound
+    option: Option
+    guesses: float = 0.0
+    building: float = 0.0
+    solving: float = 0.0
+    solves: int = 0
+    age: int = 0
 
-
-def choose_system(
-    blocks: Blocks, structure: Structure, settings: Settings, budget: Budget
-) -> NewtonSystem:
-    """The form of the Newton system, with its Krylov method and preconditioners or its factor."""
-    if settings.linear_solver == "direct":
-        return DirectSystem(_required_analysis(blocks, budget), budget)
-    if not settings.is_automatic or budget.space.ranks > 1:
-        return _krylov_system(blocks, structure, settings, budget, None)
-    sparse = SparseParts(blocks.parts or (blocks.K,), budget)
-    cheap = max(CHEAP_WORK, CHEAP_FACTOR_PRODUCTS * blocks.K.work)
-    in_dx = _columns_are_better(blocks, structure)
-    K, Q, whole = blocks.K.stored(), blocks.Q and blocks.Q.stored(), None
-    if is_sparse(K) and (blocks.Q is None or is_sparse(Q)):
-        # The pivot block's BLAS is far faster than a sparse factorization that has filled in.
-        dense = math.inf if blocks.Q else DENSE_MARGIN * factor_work(blocks.K.shape[in_dx])
-        whole = Analysis(K, Q, budget.room.factor, blocks.safe_pivots)
-        effort = max(FIRST_EFFORT, FIRST_ORDERING_PRODUCTS * blocks.K.work)
-        if whole.work(effort) <= max(CHEAP_WORK, min(cheap, dense)):
-            return DirectSystem(whole, budget)
-
-    # An equation has the huge weight 1/δ, which no diagonal can precondition. So in dx the
-    # equations must be among the parts that are factored.
-    beside_q = blocks.Q and structure.equations + structure.inequalities and sparse.is_sparse[0]
-    beside_terms = structure.has_kinks and structure.equations and sparse.is_sparse[0]
-    if beside_q or (beside_terms and structure.of_terms >= structure.columns and not whole):
-        sparse.required = (
-            sparse.analysis.work(ROWS_FACTOR_MARGIN * FIRST_EFFORT) <= ROWS_FACTOR_MARGIN * cheap
-        )
-    krylov: IterativeSystem
-    if sparse.required:
-        listed = candidates("auto", "auto", budget, sparse, blocks.knowledge, in_dx=True)
-        listed = listed if structure.has_kinks else [sparse]
-        krylov = ColumnSystem(blocks, "cg", Selection(listed, budget), budget)
-    else:
-        useful = blocks.K.shape[0] and any(sparse.is_sparse) and whole is None
-        useful = useful or (structure.has_kinks and whole is not None)
-        krylov = _krylov_system(blocks, structure, settings, budget, sparse if useful else None)
-    spares_trials = budget.room.spares(TRIAL_VECTORS * sum(blocks.K.shape))
-    is_known = any(isinstance(it, Woodbury) for it in krylov.candidates)
-    if whole is None and not (structure.has_kinks or is_known) and spares_trials:
-        return TrialSystem([krylov, *_alternatives(krylov, blocks, sparse, budget)], budget)
-    return (
-        FallbackSystem(krylov, lambda: DirectSystem(whole, budget), whole.work) if whole else krylov
-    )
+    def forecast(self, steering: Steering) -> float:
+        """The work that it would now take to get as far as a Krylov predictor and corrector do."""
+        if self.option.factored:
+            return (self.building + self.solving) / steering.worth
+        work = self.building + self.solving * steering.growth ** min(self.age, steering.memory)
+        return work * steering.worth if self.solves == 1 else work
 
 
-def _required_analysis(blocks: Blocks, budget: Budget) -> Analysis:
-    if budget.space.ranks > 1:
-        raise ValueError('linear_solver="direct" runs in one process only')
-    room = budget.room.most
-    K = probing.entries(blocks.K, room / 2, budget)
-    Q = blocks.Q and probing.entries(blocks.Q, room / 2, budget)
-    if K is None or (blocks.Q and Q is None):
-        needed = "more than that for the entries of the operators"
-    elif (analysis := Analysis(K, Q, room, blocks.safe_pivots)).work(math.inf) < math.inf:
-        return analysis
-    elif analysis.nbytes > room:
-        needed = f"about {in_units(analysis.nbytes)} for its factor"
-    else:
-        needed = "a factor that fills in beyond that, or beyond minutes of work"
-    raise ValueError(
-        f'memory_limit and the machine leave {in_units(room)}, and linear_solver="direct" needs '
-        f'{needed}: raise memory_limit, or use "auto"'
-    )
+class Choice(NewtonSystem):
+    """Starts with the first of the options, and chooses again before each iteration.
 
+    It also chooses again when a solve fails, or runs far past the work of another option. So a
+    wrong choice costs time, but never the quality of a step.
+    """
 
-def _krylov_system(
-    blocks: Blocks,
-    structure: Structure,
-    settings: Settings,
-    budget: Budget,
-    sparse: SparseParts | None,
-) -> IterativeSystem:
-    method = settings.linear_solver
-    if blocks.Q is not None and method == "lsmr":
-        raise ValueError('linear_solver="lsmr" needs a diagonal Q: use "minres" or "cg"')
-    form: type[IterativeSystem] = ColumnSystem
-    if not (_columns_are_better(blocks, structure) or (blocks.Q is not None and method == "cg")):
-        form, sparse = RowSystem if blocks.Q is None else AugmentedSystem, None
-    is_free = settings.preconditioner == settings.rank == "auto"
-    selection = Selection(
-        candidates(
-            settings.preconditioner,
-            settings.rank,
-            budget,
-            sparse,
-            blocks.knowledge,
-            form is ColumnSystem,
-            heavy_columns(blocks.K, budget) if form is RowSystem and is_free else None,
-        ),
-        budget,
-    )
-    return form(blocks, "minres" if method == "auto" else method, selection, budget)
+    def __init__(self, options: list[Option], budget: Budget) -> None:
+        self._accounts = [Account(option) for option in options]
+        self._current = self._first = self._accounts[0]
+        self._budget, self._steering = budget, budget.steering
+        self._iterations = 0
+        self._limit = math.inf  # of this iteration's work
+        self._unsolved = 0.0  # the work of the current option's solves that have failed
+        self._solve_work = 0.0  # of one solve of the last iteration
 
+    @property
+    def name(self) -> str:
+        return self._current.option.name
 
-def _alternatives(
-    first: IterativeSystem, blocks: Blocks, sparse: SparseParts, budget: Budget
-) -> Iterator[IterativeSystem]:
-    """Each normal form with what can be learnt of its operator. The likelier one comes last."""
-    knowledge, forms = blocks.knowledge, [ColumnSystem, RowSystem][: 1 + (blocks.Q is None)]
-    for form in sorted(forms, key=lambda it: isinstance(first, it)):
-        in_dx = form is ColumnSystem
-        listed = first.candidates
-        if sparse.required or not isinstance(first, form):
-            listed = candidates("auto", "auto", budget, None, knowledge, in_dx)
-        listed = with_low_rank(listed, LowRank(knowledge, knowledge.side(in_dx), budget))
-        yield form(blocks, first.name, Selection(listed, budget, first.spent), budget)
+    @property
+    def rank(self) -> int:
+        return self._current.option.rank
 
+    @property
+    def factored(self) -> bool:
+        return self._current.option.factored
 
-def _columns_are_better(blocks: Blocks, structure: Structure) -> bool:
-    equations, inequalities, of_terms, columns, sparse_solution, _ = structure
-    if equations:
-        return False
-    if inequalities:
-        return inequalities + of_terms > 2 * columns
-    if blocks.Q is not None or of_terms == 0 or of_terms >= columns:
-        return True
-    # On the support of a sparse x, C'C is as well conditioned as the problem itself.
-    return sparse_solution and of_terms > FEW_ROWS
+    @property
+    def solves_are_cheap(self) -> bool:
+        return self.factored or self._solve_work <= self._steering.cheap * self._current.building
+
+    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
+        self._matrices, current = (H, D), self._current
+        self._iterations += 1
+        self._solve_work = current.solving / max(current.solves, 1)
+        for account in self._accounts:
+            account.age += account is not current
+        self._build(self._choose())
+
+    def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
+        resumed = start
+        self._current.solves += 1
+        while True:
+            current = self._current
+            left = math.inf if self.factored else self._limit - current.building - current.solving
+            step, work = current.option.solve(p, q, tolerance, resumed, left)
+            current.solving += work
+            if step.residual <= 1:
+                return step
+            was_cut_short = work >= left
+            self._unsolved += 0.0 if was_cut_short else work
+            if (chosen := self._choose()) is not current:
+                self._build(chosen)
+                self._current.solves, resumed = current.solves, start
+            elif was_cut_short:
+                resumed = step
+            else:
+                return step
+
+    def release(self) -> None:
+        del self._matrices
+        for account in self._accounts:
+            account.option.release()
+
+    def _choose(self) -> Account:
+        """Probe the options that are due, the most tempting first, until one is ready or none."""
+        current = self._current
+        rivals = (it for it in self._accounts if it is not current)
+        costs = {it: self._cost(it) for it in rivals if it.option.complete or not self.factored}
+        while True:
+            offers = {it: cost for it, cost in costs.items() if cost}
+            due_at = {it: self._break_even(it, cost) for it, cost in offers.items()}
+            due = [it for it, cost in offers.items() if due_at[it] < self._pace(it, cost)]
+            best = min(due, key=due_at.__getitem__, default=current)
+            if best is not current and offers[best].setup:  # a cheaper option may spare that
+                best = min(offers, key=due_at.__getitem__)
+            if best is current or not offers[best].setup:
+                break
+            best.guesses += offers[best].setup * (offers[best].chance == self._steering.guess)
+            costs[best] = best.option.probe(*self._matrices)
+        sure = [due_at[it] for it, cost in offers.items() if it is not best and cost.chance == 1]
+        self._set_limit(best, due_at.get(best, 0.0), min(sure, default=math.inf))
+        return best
+
+    def _set_limit(self, chosen: Account, expected: float, next_best: float) -> None:
+        """The option that is being left counts as a sure one."""
+        steering, so_far = self._steering, self._current.forecast(self._steering)
+        if chosen is self._current:
+            expected = so_far
+        elif self._current.solving:
+            next_best = min(next_best, steering.growth * so_far)
+        self._limit = steering.overrun * max(expected, next_best)
+
+    def _cost(self, account: Account) -> Cost | None:
+        """An option that has just been in use is sure to take about what it took."""
+        if account.solving and account.age <= 1:
+            return Cost()
+        return account.option.cost(*self._matrices)
+
+    def _break_even(self, account: Account, cost: Cost) -> float:
+        """The work of an iteration from which the rule holds for this option."""
+        steering = self._steering
+        horizon = cost.chance * self._horizon()
+        # Between two factors, this leaves a margin for the errors of their costs.
+        worth = steering.worth if account.option.complete and not self.factored else 1
+        work = max(cost.work / worth, account.forecast(steering))
+        if cost.setup:
+            in_vain = steering.backoff * account.guesses * (cost.chance == steering.guess)
+            return work + (cost.setup + in_vain) / (horizon * worth)
+        risk = 1 - cost.chance
+        return horizon * work / (horizon - risk) if horizon > risk else math.inf
+
+    def _horizon(self) -> float:
+        """The iterations that remain. A solve that has gone on for long is likely to go on."""
+        by_digits = self._steering.iterations_per_digit * (1 + self.digits_left)
+        return max(min(self._steering.horizon, by_digits), self._iterations / 3)
+
+    def _pace(self, rival: Account, cost: Cost) -> float:
+        """The work of an iteration. Solves that failed needed more than they took, so they add up.
+
+        Until something has been factored, a sure factor need not wait for the usual work.
+        """
+        steering, current = self._steering, self._current
+        pace = max(current.forecast(steering), self._unsolved)
+        is_sure_factor = cost.chance == 1 and rival.option.complete
+        if is_sure_factor and not (current.option.rank or self.factored):
+            usual = steering.usual_steps * current.option.step_work(*self._matrices)
+            return max(pace, usual, steering.negligible_work)
+        return pace
+
+    def _build(self, account: Account) -> None:
+        """An option that cannot be built is given up."""
+        solving = self._current.solving
+        if account is not self._current:
+            self._current, self._unsolved = account, 0.0
+        try:
+            account.building = account.option.update(*self._matrices, solving)
+        except FloatingPointError:
+            if account is self._first:
+                raise
+            self._accounts.remove(account)
+            self._limit = math.inf
+            return self._build(self._first)
+        account.solving, account.solves, account.age = 0.0, 0, 0
+        for other in self._accounts:
+            other.option.stand_by(account.option)
+        if (description := account.option.description) != self.description:
+            self.description = description
+            self._budget.log(f"solving {description}")

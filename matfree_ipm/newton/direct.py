@@ -1,13 +1,18 @@
-"""The quasi-definite system by a sparse LDL' factorization, for stored matrices."""
+"""The quasi-definite system by a sparse LDL' factorization, once its entries are known."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from matfree_ipm.newton.system import ROUNDING, NewtonSystem, Step, Tolerance
+from matfree_ipm.newton.system import ROUNDING, Blocks, Option, Step, Tolerance
+from matfree_ipm.precondition.builder import Cost
 from matfree_ipm.precondition.factors.ldl import Analysis
 from matfree_ipm.precondition.factors.quasi_definite import QuasiDefinite
+from matfree_ipm.precondition.reading import probing
 from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.memory import in_units
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
@@ -20,42 +25,101 @@ BAD_RESIDUAL = 100
 UNSOLVED_SHARE = 1e-2
 
 
-class DirectSystem(NewtonSystem):
+class DirectOption(Option):
     """Iterative refinement repairs the rounding of the factor, and any floor that it was given."""
 
-    name = "direct"
+    name, complete, factored, description = "direct", True, True, "with a sparse factor"
 
-    def __init__(self, analysis: Analysis, budget: Budget) -> None:
-        self._space, self._matrix = budget.space, QuasiDefinite(analysis, budget)
+    def __init__(self, blocks: Blocks, budget: Budget) -> None:
+        self._blocks, self._budget, self._space = blocks, budget, budget.space
+        self._operators = {"K": blocks.K} | ({"Q": blocks.Q} if blocks.Q else {})
+        self._analysis: Analysis | None = None
+        self._matrix: QuasiDefinite | None = None
 
     @property
-    def factored(self) -> bool:
-        return True
+    def analysis(self) -> Analysis | None:
+        """None until K and Q are known to be sparse, and have been read."""
+        if self._analysis is None:
+            entries = self._blocks.knowledge.sparse_entries
+            K, *Q = (entries(*it) for it in self._operators.items())
+            if all(it is not None for it in (K, *Q)):
+                room = self._budget.room.factor
+                self._analysis = Analysis(K, Q[0] if Q else None, room, self._blocks.safe_pivots)
+        return self._analysis
 
-    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
+    def required(self) -> DirectOption:
+        """Ready for use, whatever it costs. Raises ValueError if the memory does not allow it."""
+        blocks, budget, room = self._blocks, self._budget, self._budget.room.most
+        if budget.space.ranks > 1:
+            raise ValueError('linear_solver="direct" runs in one process only')
+        K = probing.entries(blocks.K, room / 2, budget)
+        Q = blocks.Q and probing.entries(blocks.Q, room / 2, budget)
+        if K is None or (blocks.Q and Q is None):
+            needed = "more than that for the entries of the operators"
+        elif (analysis := Analysis(K, Q, room, blocks.safe_pivots)).work(math.inf) < math.inf:
+            self._analysis = analysis
+            return self
+        elif analysis.nbytes > room:
+            needed = f"about {in_units(analysis.nbytes)} for its factor"
+        else:
+            needed = "a factor that fills in beyond that, or beyond minutes of work"
+        raise ValueError(
+            f'memory_limit and the machine leave {in_units(room)}, and linear_solver="direct" '
+            f'needs {needed}: raise memory_limit, or use "auto"'
+        )
+
+    def cost(self, H: BlockDiagonal, D: BlockDiagonal) -> Cost | None:
+        if self.analysis:
+            return self.analysis.cost(self._budget.steering)
+        return (reading := self._next_reading()) and reading[0]
+
+    def probe(self, H: BlockDiagonal, D: BlockDiagonal) -> Cost | None:
+        if self.analysis:
+            self.analysis.probe()
+        elif reading := self._next_reading():
+            name = reading[1]
+            self._blocks.knowledge.read_sparse(name, self._operators[name], self._budget)
+        return self.cost(H, D)
+
+    def _next_reading(self) -> tuple[Cost, str] | None:
+        """Both operators must look sparse before either is read."""
+        steps = []
+        for name, operator in self._operators.items():
+            if (cost := self._blocks.knowledge.sparse_cost(name, operator, self._budget)) is None:
+                return None
+            steps += [(cost, name)] if cost.setup else []
+        return min(steps, key=lambda step: step[0].chance)
+
+    def update(self, H: BlockDiagonal, D: BlockDiagonal, solving: float) -> float:
+        assert self.analysis and self.analysis.plan
+        self._matrix = self._matrix or QuasiDefinite(self.analysis, self._budget)
         self._matrix.update(H, D)
+        return self.analysis.plan.work
 
-    def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
+    def solve(
+        self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None, limit: float
+    ) -> tuple[Step, float]:
+        assert self._matrix is not None
         matrix, rhs = self._matrix, np.concatenate((p, q))
         columns = max(tolerance.columns, ROUNDING * self._space.norm(p))
         units = np.full(rhs.size, 1 / tolerance.rows)
         units[: p.size] = 1 / columns
-        v, residual = self._refined(rhs, units)
+        v, residual = self._refined(matrix, rhs, units)
         while not residual <= BAD_RESIDUAL and matrix.floors:
             floor = matrix.floor
             if matrix.factor_with(matrix.floors.pop(0)):
-                other, other_residual = self._refined(rhs, units)
+                other, other_residual = self._refined(matrix, rhs, units)
                 if not other_residual >= residual:
                     v, residual = other, other_residual
                     continue
             if residual < self._space.norm(units * rhs) * UNSOLVED_SHARE:
                 matrix.floors.clear()
             matrix.factor_with(floor)
-        return Step(v[: p.size], -v[p.size :], residual, 0)
+        return Step(v[: p.size], -v[p.size :], residual, 0), 0.0
 
-    def _refined(self, rhs: Vector, units: Vector) -> tuple[Vector, float]:
+    def _refined(self, matrix: QuasiDefinite, rhs: Vector, units: Vector) -> tuple[Vector, float]:
         """Refinement by conjugate residuals, which also converges when the factor has a floor."""
-        space, matrix = self._space, self._matrix
+        space = self._space
         image = matrix.matvec(correction := matrix.solve(rhs))
         if (residual := space.norm(units * (rhs - image))) <= 1:
             return correction, residual

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,14 +11,12 @@ from matfree_ipm.krylov.cg import cg
 from matfree_ipm.krylov.lsmr import lsmr
 from matfree_ipm.krylov.minres import minres
 from matfree_ipm.krylov.task import Solution, Task
-from matfree_ipm.newton.iterative import IterativeSystem
+from matfree_ipm.newton.iterative import KrylovForm
 from matfree_ipm.newton.recycling import Recycler
 from matfree_ipm.newton.single_precision import SingleSolver
 from matfree_ipm.newton.system import ROUNDING, Blocks, Step, Tolerance
 from matfree_ipm.precondition.normal_matrix import NormalMatrix
-from matfree_ipm.precondition.selection import Selection
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
@@ -29,36 +28,46 @@ LOOSE = 1e-4
 SINGLE_SLACK = 1.5
 
 
-class NormalSystem(IterativeSystem):
+class NormalForm(KrylovForm):
     """Solves (B W B' + Q + S) u = b + B W a, and recovers the other block, W (a − B'u), exactly.
 
     The whole Krylov residual therefore lands in the equations of u's block.
     """
 
-    _W_inverse: BlockDiagonal
-
-    def __init__(self, blocks: Blocks, method: str, selection: Selection, budget: Budget) -> None:
-        super().__init__(blocks, method, selection, budget)
+    def __init__(self, blocks: Blocks, method: str, budget: Budget) -> None:
+        super().__init__(blocks, method, budget)
         self._recycler = Recycler(budget)
         self._single: SingleSolver | None = None
         self._tries_single = method == "minres" and budget.space.ranks == 1
+        self._tries_single &= budget.steering.single_precision
 
     def release(self) -> None:
         super().release()
-        self._W_inverse, self._single = BlockDiagonal(np.empty(0)), None
-
-    def _precondition(self, matrix: NormalMatrix) -> None:
         self._single = None
-        super()._precondition(matrix)
-        self._recycler.new_matrix()
 
-    def _solve(self, a: Vector, b: Vector, tolerance: float, start: Vector | None) -> Step:
-        matrix, space = self._matrix, self._budget.space
-        B, weigh = matrix.operator, self._W_inverse.solve_in_place
-        if self._recycler and not self.factored:
-            start = self._recycler.project(matrix.matvec, b + B.matvec(self._W_inverse.solve(a)))
+    @property
+    def _matrix(self) -> NormalMatrix:
+        assert self._latest is not None
+        return self._latest[2]
+
+    def _normal_matrix(self, W: BlockDiagonal, S: BlockDiagonal) -> NormalMatrix:
+        self._single = None
+        self._recycler.new_matrix()
+        return super()._normal_matrix(W, S)
+
+    def _solve(
+        self, a: Vector, b: Vector, tolerance: float, start: Vector | None, max_steps: int
+    ) -> Step:
+        assert self._latest is not None
+        matrix, space, W_inverse = (
+            self._matrix,
+            self._budget.space,
+            self._latest[1 if self.in_dx else 0],
+        )
+        B, weigh = matrix.operator, W_inverse.solve_in_place
+        if self._recycler and not self.preconditioner.complete:
+            start = self._recycler.project(matrix.matvec, b + B.matvec(W_inverse.solve(a)))
         u, other, b = self._from_start(a, b, start)
-        a = other.copy() if self.name == "lsmr" else a
         weigh(other)  # once, so that its rounding is the same in both blocks
         rhs = b + B.matvec(other)
         size, steps = space.norm(rhs), 0
@@ -69,12 +78,12 @@ class NormalSystem(IterativeSystem):
             np.subtract(other, weigh(B.rmatvec(solution.x)), out=other)
             return solution.steps
 
-        if rough := self._in_single(rhs, size, target):
+        if rough := self._in_single(rhs, size, target, max_steps):
             steps, rhs = add(rough), b - matrix.S.times(rough.x) + B.matvec(other)
             residual = space.norm(rhs)
             self._tries_single = residual <= SINGLE_SLACK * max(target, rough.residual)
         if not rough or residual > SINGLE_SLACK * target:
-            solution = self._in_double(a, b, rhs, target)
+            solution = self._in_double(rhs, target, max(max_steps - steps, 1))
             steps, residual = steps + add(solution), solution.residual
         self._recycler.keep(u, steps)
         return Step(u, other, residual / tolerance, steps)
@@ -91,67 +100,79 @@ class NormalSystem(IterativeSystem):
             b -= matrix.Q.matvec(start)
         return start.copy(), np.subtract(a, image, out=image), b
 
-    def _in_single(self, rhs: Vector, size: float, target: float) -> Solution | None:
-        if not (self._tries_single and LOOSE * size <= target < size):
+    def _in_single(self, rhs: Vector, size: float, target: float, steps: int) -> Solution | None:
+        if not (self._tries_single and self.preconditioner.in_single):
             return None
-        self._single = self._single or SingleSolver.of(self._matrix, self._preconditioner)
-        if self._single is None:  # for good, if it is the operator that cannot
-            self._tries_single = self._preconditioner.in_single is None
+        if not LOOSE * size <= target < size:
             return None
-        solution = self._single.solve(rhs, size, self._task(np.copy, target, rhs.size))
-        if self._should_retry(solution, target) or not math.isfinite(solution.x.sum()):
-            self._single = None
+        self._single = self._single or SingleSolver.of(self._matrix, self.preconditioner)
+        if self._single is None:
+            self._tries_single = False
             return None
+        solution = self._single.solve(rhs, size, self._task(np.copy, target, steps))
+        return solution if math.isfinite(solution.x.sum()) else None
+
+    def _in_double(self, rhs: Vector, target: float, steps: int) -> Solution:
+        task = self._task(self.preconditioner.apply, target, steps)
+        if self.method == "lsmr":
+            return self._by_least_squares(rhs, task)
+        solution = (cg if self.method == "cg" else minres)(self._matrix.matvec, rhs, task)
+        self._test_curvature(solution.downhill)
         return solution
 
-    def _in_double(self, a: Vector, b: Vector, rhs: Vector, target: float) -> Solution:
-        while True:
-            task = self._task(self._preconditioner.apply, target, b.size)
-            if self.name == "lsmr":
-                solution = self._least_squares(a, b, task)
-            else:
-                solution = (cg if self.name == "cg" else minres)(self._matrix.matvec, rhs, task)
-            self._test_curvature(solution.downhill)
-            if not self._should_retry(solution, target):
-                return solution
+    def _by_least_squares(self, rhs: Vector, task: Task) -> Solution:
+        """min ‖F'B'u‖² + ‖G'u − G⁻¹ rhs‖² has these normal equations, for FF' = W and GG' = S.
 
-    def _least_squares(self, a: Vector, b: Vector, task: Task) -> Solution:
-        """min ‖F'(B'u − a)‖² + ‖G'u − G⁻¹b‖² has these normal equations, for FF' = W, GG' = S."""
-        B, W, S, n = self._matrix.operator, self._matrix.W, self._matrix.S, a.size
+        The roots round otherwise than the matrix does, so LSMR goes on from its true residual.
+        """
+        matrix, norm = self._matrix, self._budget.space.norm
+        B, W, S, n = matrix.operator, matrix.W, matrix.S, matrix.W.size
 
-        def stacked(top: Vector, bottom: Vector) -> Vector:
-            return np.concatenate((W.root_transposed_times(top), S.root_transposed_times(bottom)))
+        def forward(u: Vector) -> Vector:
+            parts = W.root_transposed_times(B.rmatvec(u)), S.root_transposed_times(u)
+            return np.concatenate(parts)
 
-        return lsmr(
-            lambda u: stacked(B.rmatvec(u), u),
-            lambda r: B.matvec(W.root_times(r[:n])) + S.root_times(r[n:]),
-            stacked(a, S.inverse().times(b)),
-            task,
-        )
+        def adjoint(r: Vector) -> Vector:
+            return B.matvec(W.root_times(r[:n])) + S.root_times(r[n:])
+
+        best, left, steps = Solution(np.zeros_like(rhs), norm(rhs), 0), rhs, 0
+        while best.residual > task.tolerance and steps < task.max_steps:
+            data = np.pad(S.root_transposed_times(S.solve(left)), (n, 0))
+            found = lsmr(forward, adjoint, data, replace(task, max_steps=task.max_steps - steps))
+            u, steps, before = best.x + found.x, steps + found.steps, best.residual
+            left = rhs - matrix.matvec(u)
+            if (residual := norm(left)) < before or not best.steps:
+                best = Solution(u, residual, steps)
+            if not residual < before / 2:
+                break
+        return best._replace(steps=steps)
 
 
-class RowSystem(NormalSystem):
+class RowForm(NormalForm):
     """(K H⁻¹ K' + D) dy = q − K H⁻¹ p, for problems without a general Q."""
 
-    form = "dy"
+    unknowns = "dy"
 
-    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
-        self._W_inverse = H
-        self._precondition(NormalMatrix(self._operators()[0], H.inverse(), D))
-
-    def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
-        u, dx, residual, steps = self._solve(p, -q, tolerance.rows, -start.dy if start else None)
+    def solve(
+        self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None, max_steps: int
+    ) -> Step:
+        guess = -start.dy if start else None
+        u, dx, residual, steps = self._solve(p, -q, tolerance.rows, guess, max_steps)
         return Step(dx, -u, residual, steps)
 
+    def _new_matrix(self, H: BlockDiagonal, D: BlockDiagonal) -> NormalMatrix:
+        return self._normal_matrix(H.inverse(), D)
 
-class ColumnSystem(NormalSystem):
+
+class ColumnForm(NormalForm):
     """(Q + H + K' D⁻¹ K) dx = p + K' D⁻¹ q."""
 
-    form = "dx"
+    unknowns, in_dx = "dx", True
 
-    def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
-        (K, Q), self._W_inverse = self._operators(), D
-        self._precondition(NormalMatrix(transposed(K), D.inverse(), H, Q, self._blocks.Q_diagonal))
+    def solve(
+        self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None, max_steps: int
+    ) -> Step:
+        return self._solve(q, p, tolerance.columns, start.dx if start else None, max_steps)
 
-    def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
-        return self._solve(q, p, tolerance.columns, start.dx if start else None)
+    def _new_matrix(self, H: BlockDiagonal, D: BlockDiagonal) -> NormalMatrix:
+        return self._normal_matrix(D.inverse(), H)

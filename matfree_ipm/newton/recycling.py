@@ -18,7 +18,7 @@ class Recycler:
     the matrix, which a Krylov method finds last."""
 
     def __init__(self, budget: Budget) -> None:
-        self._space, self._room = budget.space, budget.room
+        self._space, self._room, self._is_on = budget.space, budget.room, budget.steering.recycling
         self._solutions: list[Vector] = []
         self._projected = np.empty((0, 0))  # U M U', for the first solutions U
 
@@ -32,7 +32,7 @@ class Recycler:
         if steps < WORTHWHILE_STEPS and not (self._solutions and steps > KEPT):
             self._solutions.clear()
             return self.new_matrix()
-        if not self._room.spares(2 * KEPT * self._space.max(solution.size)):
+        if not (self._is_on and self._room.spares(2 * KEPT * self._space.max(solution.size))):
             return None
         self._solutions.append(solution)
         if len(self._solutions) > KEPT:

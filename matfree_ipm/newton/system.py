@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from matfree_ipm.precondition.builder import Cost
 from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_operators.base import Operator, Vector
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -20,6 +22,7 @@ class Blocks:
 
     `parts` are the operators that K stacks, if it is known to be a stack. `safe_pivots` marks,
     among the columns and then the rows, those that a sparse factorization should eliminate first.
+    With `has_steady_rows`, D is the same in every iteration.
     """
 
     K: Operator
@@ -28,6 +31,7 @@ class Blocks:
     parts: tuple[Operator, ...] = ()
     knowledge: Knowledge = field(default_factory=Knowledge)
     safe_pivots: Any = False
+    has_steady_rows: bool = False
 
 
 class Tolerance(NamedTuple):
@@ -56,7 +60,13 @@ class NewtonSystem(ABC):
     Eliminating dy gives Q + H + Σ op' W op, where W is the block of D⁻¹ for each part of K.
     """
 
-    name: str
+    description = ""  # of the form and the preconditioner, for people
+    digits_left = math.inf  # that the solve must still gain, if its owner says so
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Of the linear solver."""
 
     @abstractmethod
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
@@ -66,15 +76,60 @@ class NewtonSystem(ABC):
     def solve(self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None = None) -> Step:
         """Solve to the tolerance, or as far as is reasonable, from an earlier step if given."""
 
-    def release(self) -> None:  # noqa: B027
+    @abstractmethod
+    def release(self) -> None:
         """No solve follows before the next `update`, so H and what was made of it may be freed."""
 
     @property
+    @abstractmethod
     def rank(self) -> int:
-        """The pivots in the current preconditioner."""
-        return 0
+        """Of the factor in the current preconditioner."""
 
     @property
     @abstractmethod
     def factored(self) -> bool:
         """True while a solve costs little beside `update`, however ill-conditioned the matrix."""
+
+    @property
+    @abstractmethod
+    def solves_are_cheap(self) -> bool:
+        """True while it is `factored`, or its solves have cost little beside `update`."""
+
+
+class Option(ABC):
+    """One way to solve that system, which tells the work of all that it does.
+
+    It is `complete` if it is sure to be `factored`. The other attributes are set by `update`.
+    """
+
+    name: str
+    complete: bool
+    rank, factored, description = 0, False, ""
+
+    @abstractmethod
+    def cost(self, H: BlockDiagonal, D: BlockDiagonal) -> Cost | None:
+        """Of an iteration, with its solves. None if it cannot serve."""
+
+    @abstractmethod
+    def probe(self, H: BlockDiagonal, D: BlockDiagonal) -> Cost | None:
+        """Spend the `setup` of the last cost, and give the cost as it is then known."""
+
+    @abstractmethod
+    def update(self, H: BlockDiagonal, D: BlockDiagonal, solving: float) -> float:
+        """Returns its work. `solving` is that of the last iteration's solves."""
+
+    @abstractmethod
+    def solve(
+        self, p: Vector, q: Vector, tolerance: Tolerance, start: Step | None, limit: float
+    ) -> tuple[Step, float]:
+        """The step and its work. It stops once that has reached the `limit`."""
+
+    def step_work(self, H: BlockDiagonal, D: BlockDiagonal) -> float:
+        """Of a Krylov step, without its preconditioner."""
+        return 0.0
+
+    def stand_by(self, in_use: Option) -> None:  # noqa: B027
+        """Free what only its own solves would need."""
+
+    def release(self) -> None:  # noqa: B027
+        """As for a `NewtonSystem`."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.builder import Builder
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.runtime.space import Space
 from matfree_operators.base import Vector
@@ -16,17 +16,14 @@ from matfree_operators.base import Vector
 MOST_FAILURES = 10
 
 
-class Identity(Candidate):
+class Identity(Builder):
     """No preconditioner."""
 
-    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate:
-        return FREE
-
-    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
+    def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
         return Preconditioner(np.copy, name="nothing")
 
 
-class Custom(Candidate):
+class Custom(Builder):
     """Calls the user's `builder` with each matrix, and checks the solver that it returns."""
 
     def __init__(self, builder: Any, space: Space) -> None:
@@ -38,10 +35,7 @@ class Custom(Candidate):
         self._builder, self._space = builder, space
         self._failures, self._has_worked = 0, False
 
-    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate:
-        return FREE
-
-    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
+    def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
         built = self._builder(matrix)
         if not callable(solve := getattr(built, "matvec", built)):
             raise TypeError("preconditioner must return a function, or an object with matvec")

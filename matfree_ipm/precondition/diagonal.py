@@ -2,38 +2,39 @@
 
 from __future__ import annotations
 
-from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.builder import Builder
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner, jacobi
-from matfree_ipm.precondition.sketch import gram_diagonal
+from matfree_ipm.precondition.sketch import PROBES, gram_diagonal
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import Operator, Vector
+from matfree_operators.base import Vector
 
 
-class Jacobi(Candidate):
-    """The diagonal of B W B' + Q, with the blocks of S."""
+class Diagonal(Builder):
+    """The diagonal of B W B' + Q, with the blocks of S. The builders of one form share it."""
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._entries: Operator | None = None
-        self._known: tuple[Vector, Vector] | None = None  # weights, and their diagonal
+        self._weights: Vector | None = None
+        self.latest: Vector | None = None  # of B W B', for those weights
 
-    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate:
-        return FREE
+    def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
+        is_sketched = not self._is_current(matrix) and matrix.known.squared() is None
+        built = jacobi(matrix.block_diagonal(self.of_gram(matrix)))
+        return built._replace(building=is_sketched * PROBES * matrix.product_work)
 
-    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
-        return jacobi(matrix.block_diagonal(self.gram_diagonal(matrix)))
-
-    def gram_diagonal(self, matrix: NormalMatrix) -> Vector:
+    def of_gram(self, matrix: NormalMatrix) -> Vector:
         """diag(B W B'). The weights of a plain least-squares problem never change."""
-        known, weights, space = self._known, matrix.weights, self._budget.space
-        if known is None or space.any(known[0] is not weights and (known[0] != weights).any()):
-            known = weights, gram_diagonal(self._entries or matrix.operator, weights, self._budget)
-        self._known = known
-        return known[1]
+        if self.latest is None or not self._is_current(matrix):
+            return self.note(matrix, gram_diagonal(matrix.known, matrix.weights, self._budget))
+        return self.latest
+
+    def note(self, matrix: NormalMatrix, diagonal: Vector) -> Vector:
+        self._weights, self.latest = matrix.weights, diagonal
+        return diagonal
 
     def release(self) -> None:
-        self._known = None
+        self._weights = None
 
-    def use_entries(self, operator: Operator) -> None:
-        """B has been read, so its diagonal need no longer be sketched."""
-        self._entries, self._known = operator, None
+    def _is_current(self, matrix: NormalMatrix) -> bool:
+        old, new = self._weights, matrix.weights
+        return old is not None and not self._budget.space.any(old is not new and (old != new).any())

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.precondition.candidate import FREE, Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.diagonal import Jacobi
-from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
+from matfree_ipm.precondition.builder import Builder
+from matfree_ipm.precondition.diagonal import Diagonal
+from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner, scale
 from matfree_ipm.precondition.pivot_block import cholesky, cholesky_solve
 from matfree_ipm.precondition.sketch import gram_diagonal
+from matfree_ipm.precondition.woodbury import woodbury
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import scaled, transposed
 from matfree_operators.base import (
@@ -58,21 +60,23 @@ def heavy_columns(K: Operator, budget: Budget) -> HeavyColumns | None:
     return HeavyColumns(heavy, from_matrix(entries)) if heavy.size else None
 
 
-class Woodbury(Candidate):
+class WithHeavyColumns(Builder):
     """Where no row has two heavy entries, the core Θ⁻¹ + H'D⁻¹H is diagonal at any size."""
 
-    def __init__(self, heavy: HeavyColumns, jacobi: Jacobi, budget: Budget) -> None:
-        (self._indices, self._H), self._jacobi, self._budget = heavy, jacobi, budget
+    def __init__(self, heavy: HeavyColumns, diagonal: Diagonal, budget: Budget) -> None:
+        (self._indices, self._H), self._diagonal, self._budget = heavy, diagonal, budget
         entries, count = self._H.stored(), budget.space.count(self._indices.size)
         self._shares_rows = entries is not None and (entries != 0).sum(axis=1).max() > 1
         self._name = f"the diagonal and {count:,} heavy column{'s' * (count != 1)}"
 
-    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
-        return None if matrix.W.updates or matrix.S.updates else FREE
+    def release(self) -> None:
+        self._diagonal.release()
 
-    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
+    def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
+        if matrix.W.updates or matrix.S.updates:
+            return self._diagonal.build(matrix, allowance)
         H, budget, theta = self._H, self._budget, matrix.weights[self._indices]
-        whole = self._jacobi.gram_diagonal(matrix) + matrix.shift
+        whole = self._diagonal.of_gram(matrix) + matrix.shift
         rest = whole - gram_diagonal(H, theta, budget)
 
         def inverse(epsilon: float) -> Vector:
@@ -91,7 +95,7 @@ class Woodbury(Candidate):
         else:
             correction = H.gram(core(d))
         return Preconditioner(
-            lambda r: d * (r - correction(d * r)),
+            woodbury(partial(scale, d), correction),
             work=work,
             name=self._name,
             in_single=None if self._shares_rows else in_single,

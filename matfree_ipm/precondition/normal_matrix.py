@@ -20,6 +20,7 @@ class NormalMatrix:
 
     B is `operator`, and W and S are block diagonal. `weights` and `shift` are their diagonals. Most
     forms have no Q; where there is one, `Q_diagonal` is its diagonal or an estimate of it.
+    The matrix `is_steady` if W is the same in every iteration.
     """
 
     operator: Operator
@@ -27,6 +28,16 @@ class NormalMatrix:
     S: BlockDiagonal
     Q: Operator | None = None
     Q_diagonal: Any = None
+    is_steady: bool = False
+    # The work of a product with B, and of a Krylov step. All processes agree on them.
+    product_work: float = 0.0
+    step_work: float = 0.0
+    entries: Callable[[], Operator] | None = None
+
+    @property
+    def known(self) -> Operator:
+        """B, or its entries once they have been read."""
+        return self.entries() if self.entries else self.operator
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -39,6 +50,11 @@ class NormalMatrix:
     @property
     def shift(self) -> Vector:
         return self.S.diagonal
+
+    @property
+    def outer_diagonal(self) -> Vector:
+        """Of Q + S."""
+        return self.shift if self.Q is None else self.shift + self.Q_diagonal
 
     @cached_property
     def gram(self) -> Product:
@@ -63,15 +79,17 @@ class NormalMatrix:
 class Preconditioner(NamedTuple):
     """`apply` solves with an approximation of the matrix, for `work` a call.
 
-    `rank` counts the pivots that were factored, and `complete` says that no other row matters.
+    `building` is the work of making it that each iteration repeats. `rank` counts the directions
+    that were factored, and `complete` says that no other matters.
     """
 
     apply: Product
     rank: int = 0
     work: float = 0.0
+    building: float = 0.0
     complete: bool = False
     name: str = "the diagonal"
-    promising: bool = True  # False if it is known to leave out most of what matters
+    columns: Product | None = None  # solves with Q + H, where the form has that block too
     # Gives d and G, where `apply` is diag(d) − G and G works in single precision.
     in_single: Callable[[], tuple[Vector, SingleGram | None]] | None = None
 

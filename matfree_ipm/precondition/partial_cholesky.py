@@ -5,19 +5,18 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import eigh, solve_triangular
+from scipy.linalg import solve_triangular
 
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner, jacobi
+from matfree_ipm.precondition.pivot_block import NEGLIGIBLE_TRACE
 from matfree_ipm.precondition.reading.probing import BLOCK_ENTRIES
-from matfree_ipm.precondition.sketch import denoise, sketch
-from matfree_ipm.precondition.woodbury import WOODBURY_RATIO
+from matfree_ipm.precondition.sketch import PROBES, denoise, sketch
+from matfree_ipm.precondition.woodbury import WOODBURY_RATIO, low_rank_solver, woodbury_work
 from matfree_ipm.runtime.budget import Budget
-from matfree_operators.base import BLAS3_WORK, CALL_WORK, GEMV_WORK, Indices, Matrix, Vector
+from matfree_operators.base import CALL_WORK, GEMV_WORK, Indices, Matrix, Vector
 from matfree_operators.jit import kernel
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
-# Pivoting leans on the largest estimates, so it takes twice the probes of a plain diagonal.
-PROBES = 16
 # What is left of a diagonal entry below this fraction is rounding error.
 EXHAUSTED = 1e-13
 # Only the largest pivot may be so small. Another would magnify rounding in the rows above it.
@@ -47,7 +46,8 @@ class PartialCholesky:
         """`last` has the pivots of an earlier factor, which are tried first."""
         self._budget, self._space, self._W = budget, budget.space, matrix.W
         size = matrix.shift.size
-        squared = None if matrix.W.updates else matrix.operator.squared()
+        squared = None if matrix.W.updates else matrix.known.squared()
+        self.is_sketched = squared is None
         if squared is None:
             self._sketch = sketch(matrix.operator, matrix.W, PROBES, budget)
             self._schur = np.einsum("ij,ij->i", self._sketch, self._sketch)
@@ -57,6 +57,7 @@ class PartialCholesky:
         self._first, self._columns = self._schur.copy(), np.empty((0, size))  # L, transposed
         self._pivots: list[int] = []  # −1 where another process holds the row
         self._is_current = True  # whether L was made for the weights of the matrix
+        self._newest = 0  # the pivots of the last block
         self._woodbury = self._use_shift(matrix)
         self._untried = np.zeros(size, bool)
         if last is not None:
@@ -80,7 +81,7 @@ class PartialCholesky:
         """Whether it is large enough to stay out of the factor."""
         # Q has no sketch, so it enters by its diagonal.
         self._matrix = matrix
-        self._shift = matrix.shift + (0.0 if matrix.Q is None else matrix.Q_diagonal)
+        self._shift = matrix.outer_diagonal
         is_large = self._space.largest(self._first / self._shift) < WOODBURY_RATIO
         self._priority = 1 / self._shift if is_large else np.ones(self._shift.size)
         self._priority[self.pivots] = 0.0
@@ -90,32 +91,38 @@ class PartialCholesky:
     def rank(self) -> int:
         return len(self._pivots)
 
-    def work(self, rank: int) -> float:
-        """Of a factor of this rank: its columns, their elimination, and the Woodbury basis."""
-        size = self._schur.size
-        column = 2 * self._matrix.operator.work + 20 * CALL_WORK + (4 + PROBES) * size
+    def pivoting_work(self, rank: float) -> float:
+        """Of the columns of a factor of this rank, and of their elimination."""
+        size = self._space.max(self._schur.size)
+        column = 2 * self._matrix.product_work + 20 * CALL_WORK + (4 + PROBES) * size
         column += PIVOT_EXCHANGES * self._space.exchange_work
-        algebra = GEMV_WORK / NEW_BLOCK + 2 * BLAS3_WORK
-        return self._space.max(rank * (column + algebra * rank * (size + rank)))
+        return rank * (column + GEMV_WORK / NEW_BLOCK * rank * size)
 
-    def gain(self) -> float:
-        """How much the pivots help, known before any solve has paid for it. It is the larger of:
+    def algebra_work(self, rank: float) -> float:
+        """Of the solver that is made from a factor of this rank."""
+        size = int(self._space.max(self._schur.size))
+        return woodbury_work(rank, size) if self._woodbury else 0.0
 
-        - the fall in the logarithm of Kaporin's condition number, which bounds the steps of CG;
-        - the fall in the logarithm of the trace of B W B' after Jacobi scaling, which is large when
-          a few eigenvalues stand out from a matrix that S otherwise dominates.
+    def rank_to_halve(self) -> float:
+        """The rank at which pivots like the last ones would have taken half of the Schur diagonal.
+
+        A pivot's own entry does not count, since the diagonal alone gets that right.
         """
-        diagonal = self._first + self._shift
-        parts = np.log(diagonal / (self._schur + self._shift)), self._first / diagonal
-        shares = (float(part.sum()) for part in (*parts, self._schur / diagonal))
-        logs, before, after, size = self._space.sums(*shares, float(diagonal.size))
-        if self._space.ranks > 1:  # each pivot costs exchanges, which only the first gain repays
-            return logs / size
-        return max(logs / size, math.log((before + self.rank + 1) / (after + self.rank + 1)))
+        newest = self._columns[self.rank - self._newest : self.rank]
+        taken = np.einsum("ij,ij->j", newest, newest)
+        taken[self.pivots] = 0.0
+        left = self._schur + self._shift
+        shares = self._schur / left, taken / (left + taken)
+        trace, fall = self._space.sums(*(float(it.sum()) for it in shares))
+        return self.rank + (self._newest * trace / (2 * fall) if fall > 0 else math.inf)
 
-    def remaining(self) -> float:
-        """The trace of the Schur complement of B W B', relative to S."""
-        return self._space.sum(float((self._schur / self._shift).sum()))
+    def is_complete(self) -> bool:
+        """Whether the Schur complement of B W B' has a smaller trace, relative to S, than 1."""
+        return self._space.sum(float((self._schur / self._shift).sum())) <= 1
+
+    def first_diagonal(self) -> Vector:
+        """Of B W B'."""
+        return self._denoised(self._first)
 
     def extend(self, rank: int) -> bool:
         """Pivot up to the given rank; False if the matrix was used up before that."""
@@ -150,6 +157,7 @@ class PartialCholesky:
         np.matmul(inverse, columns[order] - rows[order] @ L, out=new)
         self._pivots += chosen[order].tolist()
         self._priority[self.pivots] = 0.0
+        self._newest = len(order)
         update_schur(new, inverse @ sketch_rows[order], self._sketch, self._schur)
         return True
 
@@ -187,35 +195,24 @@ class PartialCholesky:
             columns = B.matmat(self._W.times(B.rmatmat(units.T).T).T).T
         return columns if self._woodbury else columns + self._shift * units
 
-    def diagonal_only(self) -> Preconditioner:
-        """The diagonal of M, for when the factor does not pay."""
-        return jacobi(self._matrix.block_diagonal(self._denoised(self._first)))
-
     def preconditioner(self) -> Preconditioner:
-        if self.rank == 0:
-            return self.diagonal_only()
         matrix, L = self._matrix, self._columns[: self.rank]
         rest = matrix.block_diagonal(self._denoised(self._schur) + EXHAUSTED * self._first)
-        build = self._by_woodbury if self._woodbury else self._by_elimination
-        return build(L, rest)._replace(
+        if self.rank == 0:
+            return jacobi(rest)
+        if self._woodbury:
+            built = low_rank_solver(rest, L, self._space, NEGLIGIBLE_TRACE)
+        else:
+            built = self._by_elimination(L, rest)
+        is_whole = matrix.Q is None and not matrix.S.updates and self._is_current
+        return built._replace(
             rank=self.rank,
             name="a partial Cholesky factor",
-            work=6 * CALL_WORK + 2 * GEMV_WORK * self._space.sum(float(L.size)),
-            complete=matrix.Q is None
-            and not matrix.S.updates
-            and self._is_current
-            and self.remaining() <= 1,
+            complete=is_whole and self.is_complete(),
         )
 
     def _denoised(self, estimate: Vector) -> Vector:
-        return denoise(estimate, PROBES, self._space) if self._sketch.shape[1] else estimate
-
-    def _by_woodbury(self, L: Matrix, rest: BlockDiagonal) -> Preconditioner:
-        space, solve = self._space, rest.inverse().times
-        scaled = solve(L)
-        values, vectors = eigh(space.sum_array(scaled @ L.T), check_finite=False)
-        basis = (vectors / np.sqrt(1 + np.maximum(values, 0))).T @ scaled
-        return Preconditioner(lambda r: solve(r) - space.sum_array(basis @ r) @ basis)
+        return denoise(estimate, PROBES, self._space) if self.is_sketched else estimate
 
     def _by_elimination(self, L: Matrix, rest: BlockDiagonal) -> Preconditioner:
         space, pivots = self._space, np.array(self._pivots)
@@ -236,7 +233,7 @@ class PartialCholesky:
             out[rows] = solve_triangular(block, head, trans=1, lower=True, check_finite=False)[held]
             return out
 
-        return Preconditioner(apply)
+        return Preconditioner(apply, work=6 * CALL_WORK + 2 * GEMV_WORK * space.sum(float(L.size)))
 
 
 def _pivoted_cholesky(block: Matrix, priority: Vector, entries: Vector) -> tuple[list[int], Matrix]:

@@ -1,6 +1,11 @@
-"""Solves with a diagonal matrix plus one of low rank."""
+"""Solves with a diagonal matrix plus one of low rank.
+
+The low rank comes from pivots, from a Nyström factor of Q, or from columns of the operator.
+"""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +17,18 @@ from matfree_ipm.precondition.pivot_block import (
     rows_that_matter,
     solve_on_rows,
 )
-from matfree_operators.base import BLAS3_WORK, CALL_WORK, GEMV_WORK, Matrix, Vector
+from matfree_ipm.runtime.space import Space
+from matfree_operators.base import BLAS3_WORK, CALL_WORK, GEMV_WORK, Matrix, Product, Vector
+from matfree_operators.stored.matrix import from_matrix
 from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # The identity loses as many digits as the low-rank part is larger than the diagonal.
 WOODBURY_RATIO = 1e12
-# Rows keep only their diagonal entry while those, over the diagonal part, sum to this much for each
-# direction. Spread evenly, that moves the eigenvalues by about its square root.
-DROPPED_TRACE = 0.03
+
+
+def woodbury(inverse: Product, correction: Product) -> Product:
+    """(D + F'F)⁻¹, from D⁻¹ and the `correction` F'(I + F D⁻¹ F')⁻¹ F."""
+    return lambda r: inverse(r - correction(inverse(r)))
 
 
 def woodbury_work(rank: float, size: int) -> float:
@@ -28,27 +37,32 @@ def woodbury_work(rank: float, size: int) -> float:
     return rank * size * (6 + BLAS3_WORK * order / 2) + factor_work(int(order))
 
 
-def low_rank_solver(diagonal: Vector, F: Matrix) -> Preconditioner:
-    """For diag(`diagonal`) + F'F. F is overwritten."""
-    squares = np.einsum("ij,ij->j", F, F)
-    ratios, inverse = squares / diagonal, 1 / (diagonal + squares)
-    if not ratios.any():
-        return jacobi(BlockDiagonal(diagonal))
-    rows = rows_that_matter(ratios, DROPPED_TRACE * len(F))
-    if rows.size <= len(F):
-        F = F[:, rows]
-        factor = cholesky(lambda: F.T @ F + np.diag(diagonal[rows]))
-        return solve_on_rows(rows, factor, diagonal + squares)._replace(complete=False)
+def low_rank_solver(D: BlockDiagonal, F: Matrix, space: Space, negligible: float) -> Preconditioner:
+    """For D + F'F. Rows whose diagonal of F'F, over D, sums to `negligible` keep only that."""
+    if not len(F):
+        return jacobi(D)
+    rows: Any = slice(None)
+    if not D.updates:
+        squares = np.einsum("ij,ij->j", F, F)
+        kept, diagonal = rows_that_matter(squares / D.base, negligible), D.base + squares
+        if space.ranks == 1 and kept.size <= len(F):
+            F, block = F[:, kept], np.diag(D.base[kept])
+            return solve_on_rows(kept, cholesky(lambda: F.T @ F + block), diagonal)
+        rows = kept if 2 * kept.size < D.size else rows
+        diagonal[rows] = np.maximum(D.base, squares / WOODBURY_RATIO)[rows]
+        D = BlockDiagonal(diagonal)
+    inverse, F, lines = jacobi(D).apply, F[:, rows], np.arange(len(F))
+    if D.updates:
+        gram: Any = inverse(F) @ F.T
+    else:
+        gram = from_matrix(F).gram_block(1 / D.base[rows], lines, lines)
+    gram = space.sum_array(gram)
+    core = cholesky(lambda: gram + np.eye(len(gram)))
 
-    at = slice(None) if 2 * rows.size > diagonal.size else rows
-    scale, F = 1 / np.sqrt(np.maximum(diagonal, squares / WOODBURY_RATIO)[at]), F[:, at]
-    F *= scale
-    factor = cholesky(lambda: F @ F.T + np.eye(len(F)))
-
-    def apply(r: Vector) -> Vector:
-        out, scaled = inverse * r, scale * r[at]
-        scaled -= cholesky_solve(factor, F @ scaled) @ F
-        out[at] = scale * scaled
+    def correction(v: Vector) -> Vector:
+        out = np.zeros(v.size)
+        out[rows] = cholesky_solve(core, space.sum_array(F @ v[rows])) @ F
         return out
 
-    return Preconditioner(apply, len(F), 8 * CALL_WORK + GEMV_WORK * (2 * F.size + factor.size))
+    work = 8 * CALL_WORK + GEMV_WORK * (2 * space.sum(float(F.size)) + core.size)
+    return Preconditioner(woodbury(inverse, correction), len(core), work)

@@ -13,6 +13,55 @@ from typing import Any
 class Steering:
     """Users never set these. `configs/mechanisms.toml` turns each switch off alone."""
 
+    # The rule of `newton/choice.py` counts on so many more iterations: at most, and for each digit.
+    horizon: float = 10
+    iterations_per_digit: float = 2
+    # An option that is out of use would need this many times the Krylov steps in each iteration,
+    growth: float = 1.4
+    memory: int = 4  # for so many iterations.
+    # An iteration with a factor gets this many times as far as one with two Krylov solves, and that
+    # as many times as far as one with a single solve.
+    worth: float = 2
+    # The chance that an option pays: before any probe, after a probe that promises something, and
+    # when its structure is in evidence.
+    guess: float = 0.08
+    promise: float = 0.25
+    evidence: float = 0.5
+    # The next guess at an option puts this many times its earlier ones at stake.
+    backoff: float = 4
+    # Iterations are expected to reach this many Krylov steps, and nobody notices this much work.
+    usual_steps: float = 30
+    negligible_work: float = 1e6
+    # The solves of an iteration are cut short at this many times the work of a sure option.
+    overrun: float = 1.5
+    # A preconditioner may grow by this share of the work of the last solves, or of so many steps.
+    ambition: float = 1
+    least_steps: float = 15
+    # What it learns for good may cost this many times more.
+    reuse: float = 3
+    # Centrality correctors are tried while a solve takes at most this share of a build.
+    cheap: float = 0.5
+
+    # The options of that rule.
+    pivots: bool = True
+    active_columns: bool = True
+    heavy_columns: bool = True
+    dense_factor: bool = True
+    coupled_factor: bool = True
+    sparse_factor: bool = True
+    sparse_parts: bool = True
+    laplacian: bool = True
+    band: bool = True
+    recursion: bool = True
+    second_form: bool = True
+
+    # What shortens long Krylov solves.
+    recycling: bool = True
+    single_precision: bool = True
+    clipping: bool = True
+    long_strategy: bool = True
+    blocked_strategies: bool = True
+
     # The methods that go before the interior-point one.
     lasso: bool = True
     pursuit: bool = True

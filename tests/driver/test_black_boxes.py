@@ -8,8 +8,6 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from experiments.black_box import products_only
-from matfree_ipm.driver.methods.refinement import Refinement
-from matfree_ipm.driver.state.context import Context
 from matfree_ipm.precondition.reading.sparse_reading import SparseReading
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
@@ -21,7 +19,7 @@ def read(matrix, products=np.inf, room=np.inf):
     op = adapt(products_only(matrix), "A")
     op.products, reading = 0, SparseReading(op, 1e-13, room, planted.budget())
     reading.advance(products)
-    assert op.products <= min(reading.products, products)
+    assert op.products <= reading.products
     return reading
 
 
@@ -104,14 +102,13 @@ def network(rng):
 
 
 @pytest.mark.parametrize("with_q", [False, True])
-def test_it_is_solved_as_if_stored_once_krylov_steps_have_cost_as_much(network, with_q, capsys):
+def test_it_is_read_and_factored_once_krylov_steps_are_many(network, with_q, capsys):
     if with_q:
         network["Q"] = sp.csr_array(1e-3 * network["A"].T @ network["A"])
     planted.assert_optimal(network, result := planted.solve(network, "products", verbose=True))
     lines = [it for it in capsys.readouterr().err.splitlines() if "is sparse" in it]
     assert len(lines) == 1 + with_q and f"{network['A'].nnz:,} entries" in lines[0]
-    spent = sum(int(it.split(" with ")[1].split()[0]) for it in lines)
-    assert result.linear_solver == "direct" and spent <= 2 * result.krylov_iterations
+    assert result.linear_solver == "direct" and result.products < min(network["A"].shape)
 
 
 @pytest.mark.parametrize(
@@ -137,13 +134,10 @@ def test_units_of_any_size_lose_no_entry(network, with_q, rng, capsys):
     assert f"its {A.nnz:,} entries" in capsys.readouterr().err
 
 
-def test_the_search_for_a_ray_does_not_put_the_reading_off(network, monkeypatch):
-    events, project = [], Refinement._factors
-    monkeypatch.setattr(Context, "read_if_due", lambda *_: events.append("read"))
-    monkeypatch.setattr(Refinement, "_factors", lambda *a: events.append("project") or project(*a))
+def test_the_search_for_a_ray_reads_it_too(network):
     network["row_lower"] = network["row_upper"] = network["row_lower"] + 0.1
-    assert planted.solve(network, "products").status == "infeasible"
-    assert events[events.index("project") :][:2] == ["project", "read"]
+    result = planted.solve(network, "products")
+    assert result.status == "infeasible" and result.products < 3000
 
 
 def test_a_checkpoint_of_the_stored_form_resumes(network, tmp_path):
@@ -154,14 +148,13 @@ def test_a_checkpoint_of_the_stored_form_resumes(network, tmp_path):
     )
 
 
-def test_a_wrong_reading_is_dropped(network, monkeypatch, capsys):
+def test_a_wrong_reading_costs_only_time(network, monkeypatch):
     advance = SparseReading.advance
 
     def misread(self, products):
         if (ended := advance(self, products)) and self.matrix is not None:
-            self.matrix.data[::7] *= 1.01
+            self.matrix.data[::7] *= 1.5
         return ended
 
     monkeypatch.setattr(SparseReading, "advance", misread)
-    planted.assert_optimal(network, planted.solve(network, "products", verbose=True))
-    assert "going on from products" in capsys.readouterr().err
+    planted.assert_optimal(network, planted.solve(network, "products"))

@@ -12,7 +12,7 @@ from tests import planted
 def test_only_stored_matrices_are_factored_unasked(rng):
     keywords = planted.plant(rng, ["Q"]).keywords
     assert planted.solve(keywords).linear_solver == "direct"
-    assert planted.solve(keywords, "products").linear_solver != "direct"
+    assert planted.solve(keywords, "products", read_sparse=False).linear_solver != "direct"
 
 
 def test_a_factor_beyond_the_memory_limit_is_not_made(rng):
@@ -40,7 +40,10 @@ def test_sparse_rows_precondition_an_operator_q(rng):
     A = sp.random_array((400, 600), density=0.005, rng=rng) + sp.eye_array(400, 600)
     Q = planted.products_only(sp.csr_array(root.T @ root))
     problem = mf.Problem(c=rng.random(600), Q=Q, A=A, b=A @ rng.random(600), lower=0)
-    chosen, plain = mf.solve(problem), mf.solve(problem, preconditioner="diagonal")
+    chosen, plain = (
+        mf.solve(problem, read_sparse=False),
+        mf.solve(problem, preconditioner="diagonal"),
+    )
     assert (chosen.status, chosen.linear_solver) == ("optimal", "cg")
     assert 5 * chosen.krylov_iterations < plain.krylov_iterations
 

@@ -5,64 +5,80 @@ import pytest
 from numpy.linalg import norm
 
 from experiments.black_box import products_only
-from matfree_ipm.newton.augmented import AugmentedSystem
-from matfree_ipm.newton.direct import DirectSystem
-from matfree_ipm.newton.fallback import FallbackSystem
-from matfree_ipm.newton.normal import ColumnSystem, RowSystem
+from matfree_ipm.newton.augmented import AugmentedForm
+from matfree_ipm.newton.choice import Choice
+from matfree_ipm.newton.direct import DirectOption
+from matfree_ipm.newton.iterative import KrylovOption
+from matfree_ipm.newton.normal import ColumnForm, RowForm
 from matfree_ipm.newton.system import Blocks, Tolerance
-from matfree_ipm.precondition.factors.ldl import Analysis
+from matfree_ipm.precondition.active_columns import ActiveColumns
+from matfree_ipm.precondition.custom import Identity
+from matfree_ipm.precondition.diagonal import Diagonal
+from matfree_ipm.precondition.factors.coupled import CoupledFactor
+from matfree_ipm.precondition.factors.dense import DenseCholesky
 from matfree_ipm.precondition.factors.sparse_parts import SparseParts
-from matfree_ipm.precondition.selection import Selection, candidates
+from matfree_ipm.precondition.pivots import Pivots
 from matfree_ipm.sparse import plan
 from matfree_operators import adapt
 from tests.operators.structured.blocks import dense, random_blocks
 from tests.planted import budget, sparse_normal
 
 M, N = 12, 20
-PRECONDITIONERS = [("auto", "auto"), ("partial_cholesky", 5), ("diagonal", 0), ("none", 0)]
+BUILDERS = {
+    "dense": lambda form, it: DenseCholesky(Diagonal(budget()), it.knowledge, form.in_dx, budget()),
+    "pivots": lambda *_: Pivots(Diagonal(budget()), budget()),
+    "rank": lambda *_: Pivots(Diagonal(budget()), budget(), 5),
+    "active": lambda form, it: ActiveColumns(it.knowledge, form.in_dx, budget()),
+    "coupled": lambda form, it: CoupledFactor(
+        it.Q, it.Q_diagonal, form.hessian, it.knowledge, budget()
+    ),
+    "diagonal": lambda *_: Diagonal(budget()),
+    "none": lambda *_: Identity(),
+}
 
 
-def krylov(form, method, kind="auto", rank="auto"):
-    return lambda blocks: form(
-        blocks, method, Selection(candidates(kind, rank, budget()), budget()), budget()
-    )
+def krylov(kind, method, builder):
+    def make(blocks):
+        form = kind(blocks, method, budget())
+        if builder in ("dense", "coupled"):
+            for name, operator in (("K", blocks.K), ("Q", blocks.Q or blocks.K)):
+                blocks.knowledge.read(name, operator, budget())
+        return KrylovOption(form, BUILDERS[builder](form, blocks), budget(), False)
+
+    return make
 
 
 def direct(blocks):
-    analysis = Analysis(blocks.K.stored(), blocks.Q and blocks.Q.stored(), np.inf)
-    analysis.work(np.inf)
-    return DirectSystem(analysis, budget())
-
-
-def fallback(blocks):
-    return FallbackSystem(
-        krylov(RowSystem, "cg", "diagonal")(blocks), lambda: direct(blocks), lambda _: 1e7
-    )
+    return DirectOption(blocks, budget()).required()
 
 
 def sparse_parts(blocks):
     """Half of the rows are hidden."""
     K = blocks.K.stored()
     factor = SparseParts([adapt(K[:6], "A"), adapt(products_only(K[6:]), "C")], budget())
-    return ColumnSystem(blocks, "cg", Selection([factor], budget()), budget())
+    factor.analysis.probe()
+    return KrylovOption(ColumnForm(blocks, "cg", budget()), factor, budget(), False)
 
 
 def forms():
     """A constructor, and which of: a general Q, products only, blocks in H and D, supernodes."""
-    yield from ((direct, ""), (direct, "Q"), (direct, "Q blocks"), (fallback, ""))
+    yield from ((direct, ""), (direct, "Q"), (direct, "Q blocks"))
     yield from ((direct, f"{traits} supernodes") for traits in ("", "Q", "Q blocks"))
     yield from ((sparse_parts, traits) for traits in ("Q", "blocks"))
     for form, method, traits in [
-        *((form, m, "") for form in (RowSystem, ColumnSystem) for m in ("cg", "minres", "lsmr")),
-        (ColumnSystem, "cg", "Q"),
-        (AugmentedSystem, "minres", "Q"),
-        *((form, m, "blocks") for form in (RowSystem, ColumnSystem) for m in ("minres", "lsmr")),
-        (AugmentedSystem, "minres", "Q blocks"),
+        *((form, m, "") for form in (RowForm, ColumnForm) for m in ("cg", "minres", "lsmr")),
+        (ColumnForm, "cg", "Q"),
+        (AugmentedForm, "minres", "Q"),
+        *((form, m, "blocks") for form in (RowForm, ColumnForm) for m in ("minres", "lsmr")),
+        (AugmentedForm, "minres", "Q blocks"),
     ]:
-        for kind, rank in PRECONDITIONERS:
+        unfit = {"active"} if form is AugmentedForm else {"coupled"}
+        for builder in sorted(
+            BUILDERS.keys() - unfit - ({"active"} if "blocks" in traits else set())
+        ):
             for access in ("", "hidden"):
-                label = "-".join([form.__name__, method, kind, *traits.split(), access])
-                yield pytest.param(krylov(form, method, kind, rank), f"{traits} {access}", id=label)
+                label = "-".join([form.__name__, method, builder, *traits.split(), access])
+                yield pytest.param(krylov(form, method, builder), f"{traits} {access}", id=label)
 
 
 @pytest.mark.parametrize(("make", "traits"), list(forms()))
@@ -74,7 +90,7 @@ def test_conformance(make, traits, rng, monkeypatch):
     Q = root.T @ root * ("Q" in traits)
     show = products_only if "hidden" in traits else np.array
     quadratic = (adapt(show(Q), "Q", symmetric=True), Q.diagonal().copy()) if Q.any() else ()
-    system = make(Blocks(adapt(show(K), "K"), *quadratic))
+    system = Choice([make(Blocks(adapt(show(K), "K"), *quadratic))], budget())
     assert system.factored in (True, False)
 
     for decades in (0, 1, 2):

@@ -33,6 +33,11 @@ def test_a_full_matrix_costs_two_products_each_way(rng):
     assert Band.find(matrix, budget()) is None and matrix.operator.products == 4
 
 
+def test_orthogonal_rows_are_not_taken_for_a_band(rng):
+    rows = adapt(products_only(np.linalg.qr(rng.standard_normal((2 * N, N)))[0].T), "B")
+    assert Band.find(normal_matrix(rows, np.ones(2 * N), np.ones(N)), budget()) is None
+
+
 def test_an_entry_that_the_search_missed_is_noticed(rng):
     B = filtered(rng, periodic=False).tolil()
     B[10, 60] = 1.0

@@ -5,7 +5,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 import matfree_ipm as mf
 from matfree_ipm.precondition.factors.laplacian_factor import LaplacianFactor
-from matfree_ipm.precondition.factors.sparse_parts import SparseParts
+from matfree_ipm.runtime.steering import steered
 from matfree_operators.structured.gradient import Gradient
 from tests.planted import products_only
 
@@ -31,14 +31,12 @@ def test_its_size_and_its_steps_hardly_depend_on_the_grid(rng, dims):
     assert len(steps) <= 30 and factor.entries <= 3 * len(dims) * b.size
 
 
-def test_it_serves_a_term_on_scaled_columns_when_the_exact_factor_does_not(
-    rng, monkeypatch, capsys
-):
+def test_it_serves_a_term_on_scaled_columns_when_the_exact_factor_does_not(rng, capsys):
     C = sp.diags_array(10 ** rng.uniform(-1, 1, 3600))
     d = C @ np.kron(rng.random((3, 3)), np.ones((20, 20))).ravel() + 0.1 * rng.standard_normal(3600)
     problem = mf.Problem(C=products_only(C), d=d, terms=[mf.terms.TV(0.5, (60, 60), False)])
-    monkeypatch.setattr(SparseParts, "estimate", lambda *arguments: None)
-    result = mf.solve(problem, first_order=False, verbose=True)
+    with steered(sparse_parts=False, sparse_factor=False, band=False):
+        result = mf.solve(problem, first_order=False, verbose=True)
     plain = mf.solve(problem, preconditioner="diagonal")
     assert result.status == "optimal" and "factor of the differences" in capsys.readouterr().err
     assert result.objective == pytest.approx(plain.objective, rel=2e-6)

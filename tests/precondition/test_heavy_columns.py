@@ -5,9 +5,8 @@ from numpy.testing import assert_allclose
 
 import matfree_ipm as mf
 from matfree_ipm.newton import single_precision
-from matfree_ipm.precondition.candidate import KrylovWork
-from matfree_ipm.precondition.diagonal import Jacobi
-from matfree_ipm.precondition.heavy_columns import Woodbury, heavy_columns
+from matfree_ipm.precondition.diagonal import Diagonal
+from matfree_ipm.precondition.heavy_columns import WithHeavyColumns, heavy_columns
 from matfree_operators import from_matrix
 from tests.planted import budget, normal_matrix
 
@@ -26,7 +25,7 @@ def test_a_diagonal_and_heavy_columns_are_inverted_exactly(shared, rng):
     matrix = normal_matrix(operator, 10 ** rng.uniform(-2, 2, 63), np.full(60, 1e-3))
     found = heavy_columns(operator, limits)
     assert sorted(found.indices) == [60, 61, 62]
-    built = Woodbury(found, Jacobi(limits), limits).build(matrix, KrylovWork())
+    built = WithHeavyColumns(found, Diagonal(limits), limits).build(matrix, 0.0)
     v = rng.standard_normal(60)
     assert_allclose(built.apply(matrix.matvec(v)), v, atol=1e-6)
 

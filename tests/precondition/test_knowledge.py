@@ -4,7 +4,6 @@ import gc
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
@@ -12,23 +11,20 @@ import matfree_ipm as mf
 from experiments.black_box import products_only
 from experiments.checks import optimality_error
 from experiments.implicit_programs import MAKERS
-from matfree_ipm.driver import last_solve
-from matfree_ipm.precondition.candidate import KrylovWork
-from matfree_ipm.precondition.low_rank import LowRank
-from matfree_ipm.precondition.normal_matrix import NormalMatrix
-from matfree_ipm.precondition.reading.kept_columns import KeptColumns
+from matfree_ipm.driver.state import last_solve
+from matfree_ipm.precondition.active_columns import ActiveColumns
 from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.precondition.reading.nystrom import Nystrom
-from matfree_ipm.precondition.reading.range_basis import RangeBasis
 from matfree_ipm.precondition.reading.recurrence import find_filter
 from matfree_ipm.precondition.reading.singletons import singletons
 from matfree_ipm.precondition.woodbury import low_rank_solver
 from matfree_ipm.qap.constraints import AdamsJohnson
 from matfree_ipm.runtime.memory import Room
+from matfree_ipm.runtime.space import Space
 from matfree_operators import adapt
 from matfree_operators.foreign.timing import measured_work
-from matfree_operators.structured.block_diagonal import BlockDiagonal
-from tests.planted import budget
+from tests.operators.structured.blocks import dense, random_blocks
+from tests.planted import budget, normal_matrix
 
 
 def hidden(matrix):
@@ -44,21 +40,12 @@ def test_nystrom_recovers_a_low_rank_matrix(rng):
     assert_allclose(nystrom.factor.T @ nystrom.factor, Q, atol=1e-6)
 
 
-def test_one_basis_serves_any_weights(rng):
-    B = rng.standard_normal((60, 20)) @ rng.standard_normal((20, 90))
-    basis = RangeBasis(*B.shape)
-    for _ in range(3):
-        basis.grow(hidden(B), 16, budget())
-    for weights in rng.lognormal(size=(2, 90)):
-        F = basis.factor(weights)
-        assert_allclose(F.T @ F, B * weights @ B.T, atol=1e-6)
-
-
 @pytest.mark.parametrize("rank", [5, 50])
-def test_a_diagonal_plus_a_low_rank_is_inverted(rank, rng):
-    diagonal, F, x = rng.uniform(1, 2, 30), 9 * rng.standard_normal((rank, 30)), rng.random(30)
-    b = diagonal * x + F @ x @ F
-    assert_allclose(low_rank_solver(diagonal, F).apply(b), x, atol=1e-8)
+@pytest.mark.parametrize("labels", [(), np.arange(30) // 4], ids=["diagonal", "blocks"])
+def test_a_diagonal_plus_a_low_rank_is_inverted(rank, labels, rng):
+    D, F = random_blocks(rng, rng.uniform(1, 2, 30), labels), 9 * rng.standard_normal((rank, 30))
+    b = (dense(D) + F.T @ F) @ (x := rng.random(30))
+    assert_allclose(low_rank_solver(D, F, Space(0), 0.01).apply(b), x, atol=1e-8)
 
 
 def test_slack_columns_are_found(rng):
@@ -68,29 +55,40 @@ def test_slack_columns_are_found(rng):
 
 
 def test_a_column_is_paid_for_once_and_the_store_keeps_to_its_room(rng):
-    B, kept = rng.standard_normal((10, 30)), KeptColumns()
-    for indices, room in (([1, 2, 3], 240), ([3, 2, 7], 0), ([7, 2], 0)):
-        assert_allclose(kept.get(hidden(B), np.array(indices), room, budget()), B.T[indices])
-    assert (kept.products, kept.nbytes) == (4, 240)
+    entries, knowledge = rng.standard_normal((40, 60)), Knowledge()
+    B, limited = hidden(entries), budget(room=3 * (room := 3 * 8 * 40))
+    B.products = 0
+    for indices in ([1, 2, 3], [3, 2, 7], [7, 2]):
+        found = knowledge.columns_of(B, np.array(indices), False, limited)
+        assert_allclose(found, entries.T[indices])
+    assert (B.products, knowledge.nbytes) == (4, room)
+
+
+def test_the_operator_is_read_whole_once_many_of_its_columns_are_wanted(rng):
+    B, knowledge = hidden(entries := rng.standard_normal((10, 300))), Knowledge()
+    B.products = 0
+    assert_allclose(knowledge.columns_of(B, np.arange(100), False, budget()), entries.T[:100])
+    assert B.products == 11
 
 
 @pytest.mark.parametrize("taps", [[1, -1], [1, -0.99], [1, -1.9, 0.95]])
 def test_a_recursion_is_found(taps):
     B = lfilter([1], taps, np.eye(1200), axis=0)
-    found = find_filter(hidden(B), None, 1.0, True, 1e9, budget())
+    found = find_filter(hidden(B), None, 1.0, 1e9, budget())
     assert found.order == len(taps) - 1
     assert_allclose(found.B.toarray(), found.T @ B, atol=1e-6)
 
 
 def test_a_sparse_operator_that_knows_its_squares_is_not_read():
     B = adapt(AdamsJohnson(20), "A")
-    assert find_filter(B, None, 1.0, True, 1e9, budget()) is None and B.products < 10
+    assert Knowledge(reads_sparse=True).sparse_cost("K", B, budget()) is None
 
 
-def test_a_smooth_response_is_not_taken_for_a_recursion():
+@pytest.mark.parametrize("fading", [np.inf, 400])
+def test_a_smooth_response_is_not_taken_for_a_recursion(fading):
     lags = np.subtract.outer(np.arange(1200), np.arange(1200))
-    B = np.tril(1 / np.sqrt(1 + np.abs(lags)))
-    assert find_filter(hidden(B), None, 1.0, True, 1e9, budget()) is None
+    B = np.tril(np.exp(-np.abs(lags) / fading) / np.sqrt(1 + np.abs(lags)))
+    assert find_filter(hidden(B), None, 1.0, 1e9, budget()) is None
 
 
 @pytest.mark.parametrize("change", [0.0, 1e-5])
@@ -98,13 +96,14 @@ def test_entries_carry_over_to_new_units_unless_the_operator_has_changed(change,
     A = rng.standard_normal((12, 20))
     old, new = (Knowledge(rng.lognormal(size=12), rng.lognormal(size=20)) for _ in range(2))
     K = hidden(old.rows[:, None] * A * old.columns)
-    old.entries("K", K, budget())
+    old.read("K", K, budget())
     old.seal(K, None)
     A[3, 4] += change
     scaled = new.rows[:, None] * A * new.columns
     new.adopt(old, K := hidden(scaled), None, budget())
     assert (new.reading_work("K", K) > 0) == bool(change)
-    assert_allclose(sp.csr_array(new.entries("K", K, budget())).toarray(), scaled)
+    new.read("K", K, budget())
+    assert_allclose(new.known("K", K).stored(), scaled)
 
 
 def test_nearby_times_give_the_same_work():
@@ -128,15 +127,13 @@ def test_cold_and_warm_solves_pass_the_independent_check(name, size, rng):
 
 
 @pytest.mark.parametrize("stored_rows", [False, True])
-def test_a_kernel_is_learnt_and_the_log_tells_of_the_trial(stored_rows, rng, capsys):
+def test_a_kernel_is_learnt_and_the_log_says_so(stored_rows, rng, capsys):
     program = vars(MAKERS["regression"](1500, rng))
     if stored_rows:
         program["A"] = np.repeat([[1.0, -1.0]], 1500, axis=1)
     assert mf.solve(mf.Problem(**program), verbose=True).products < 3000
     log = " ".join(capsys.readouterr().err.split())
     assert "a low-rank part of Q" in log
-    assert "Krylov steps in one iteration" in log
-    assert "kept it: an iteration took" in log
 
 
 @pytest.mark.parametrize("max_iter", [8, 200])
@@ -161,11 +158,10 @@ def test_what_is_kept_fits_the_limit_and_goes_with_the_operator(rng):
     assert last_solve.take() is None
 
 
-@pytest.mark.parametrize(("room", "is_bought"), [(20, False), (400, True)])
-def test_heavy_columns_are_bought_only_if_memory_can_hold_most(room, is_bought, rng):
+@pytest.mark.parametrize(("room", "is_offered"), [(20, False), (400, True)])
+def test_active_columns_are_offered_only_if_memory_can_hold_them(room, is_offered, rng):
     B, weights = hidden(rng.standard_normal((200, 800))), np.repeat([1e6, 1.0], [100, 700])
-    matrix = NormalMatrix(B, BlockDiagonal(weights), BlockDiagonal(np.ones(200)))
-    knowledge, limited = Knowledge(), budget()
-    knowledge.in_dy.is_sparse, limited.room = False, Room(2 * 3 * 8 * 200 * room)
-    LowRank(knowledge, knowledge.in_dy, limited).build(matrix, KrylovWork(latest=1e12, steps=99))
-    assert (knowledge.in_dy.columns.products > 0) == is_bought
+    limited = budget()
+    limited.room = Room(2 * 3 * 8 * 200 * room)
+    cost = ActiveColumns(Knowledge(), False, limited).probe(normal_matrix(B, weights, np.ones(200)))
+    assert (cost is not None) == is_offered

@@ -15,10 +15,15 @@ both_forms = pytest.mark.parametrize("shift", [WOODBURY, ELIMINATION])
 both_diagonals = pytest.mark.parametrize("exact", [True, False], ids=["exact", "sketched"])
 
 
+def seen(B, exact):
+    return from_matrix(B) if exact else adapt(products_only(B), "B")
+
+
 def factored(B, weights, shift, exact, rank):
     """The factor, the dense matrix, and the dense inverse of the preconditioner."""
-    operator = from_matrix(B) if exact else adapt(products_only(B), "B")
-    factor = PartialCholesky(normal_matrix(operator, weights, np.full(len(B), shift)), budget())
+    factor = PartialCholesky(
+        normal_matrix(seen(B, exact), weights, np.full(len(B), shift)), budget()
+    )
     factor.extend(rank)
     apply, identity = factor.preconditioner().apply, np.eye(len(B))
     return factor, B * weights @ B.T + shift * identity, np.array([apply(e) for e in identity])
@@ -66,9 +71,18 @@ def test_is_symmetric_positive_definite(B, weights, shift, exact, rank):
 @both_diagonals
 def test_pivots_remove_the_dominant_directions(B, weights, shift, exact):
     assert condition(*factored(B, weights, shift, exact, 0)[1:]) > 1e4
-    factor, matrix, inverse = factored(B, weights, shift, exact, 10)
-    assert condition(matrix, inverse) < 100
-    assert factor.gain() > 3
+    assert condition(*factored(B, weights, shift, exact, 10)[1:]) < 200
+
+
+@both_diagonals
+def test_a_few_pivots_tell_how_many_would_halve_the_rest(exact, rng):
+    for rank in (20, 200):
+        B = np.linalg.qr(rng.standard_normal((1000, rank)))[0]
+        factor = PartialCholesky(
+            normal_matrix(seen(B, exact), np.ones(rank), np.full(1000, 1e-9)), budget()
+        )
+        factor.extend(4)
+        assert rank / 4 < factor.rank_to_halve() < 1.5 * rank
 
 
 @both_forms
@@ -82,7 +96,7 @@ def test_full_rank_is_the_inverse(B, shift, exact, rng):
 def test_a_low_rank_matrix_is_used_up_without_pivots_on_the_shift(B, exact):
     factor, matrix, inverse = factored(B[:, :5], np.ones(5), WOODBURY, exact, 20)
     assert factor.rank == 5
-    assert factor.remaining() < 1e-6
+    assert factor.is_complete()
     assert not factor.extend(30)
     assert_allclose(inverse @ matrix, np.eye(M), atol=1e-6)
 

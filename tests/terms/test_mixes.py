@@ -16,8 +16,6 @@ SETTINGS = [
     {"linear_solver": "lsmr", "rank": 5},
     {"polish": True},
 ]
-# With LSMR and a rank of 5, whether these stall depends on the pivots that are drawn.
-MAY_STALL = {40, 52}
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -25,8 +23,6 @@ MAY_STALL = {40, 52}
 def test_a_mix_in_random_units(seed):
     rng = np.random.default_rng(seed)
     result, error = in_random_units(rng, random_mix(rng), 6, **SETTINGS[seed % len(SETTINGS)])
-    if seed in MAY_STALL and result.status == "stalled":
-        pytest.xfail("the dual point of the fit does not reach its digits")
     assert result.status == "optimal", result.message
     assert error <= 2e-5
 

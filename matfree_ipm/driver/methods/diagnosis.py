@@ -24,6 +24,7 @@ from matfree_ipm.model.penalty import Penalty
 from matfree_ipm.model.result import Certificate
 from matfree_ipm.model.standard import Model
 from matfree_ipm.newton.system import NewtonSystem
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.vectors import DATA_ROUNDING
 from matfree_ipm.verify import rays
@@ -81,8 +82,6 @@ class Diagnosis:
             for y in self._farkas.exact(rough[rows], promising):
                 if outcome := self._offer_farkas(y, point):
                     return outcome
-            if self._farkas.is_stopped:
-                return Outcome.START_AGAIN
         return None
 
     def without_unknowns(self) -> Outcome | None:
@@ -143,7 +142,7 @@ class Diagnosis:
                     self._ray = ray
                     break
         if self._ray is None:
-            return Outcome.START_AGAIN if self._descent.is_stopped else None
+            return None
         if outcome := self.seek_feasibility(likely=True):
             return outcome
         if self._feasible is None:
@@ -230,7 +229,7 @@ class Diagnosis:
 
     def _refinement(self, cone: rays.Cone) -> Refinement:
         context, epsilon = self._context, self._context.conversion.epsilon
-        return Refinement(cone, epsilon, context.settings, context.budget, context.read_if_due)
+        return Refinement(cone, epsilon, context.settings, context.budget, context.reads_sparse)
 
 
 class _Search(Method):
@@ -243,7 +242,9 @@ class _Search(Method):
     ) -> None:
         self._prepared, self._diagnosis = prepared, owner
         self._form = Form(model, 0.0, context.budget, elastic)
-        self.newton = self._form.make_system(context.settings)
+        self.newton = self._form.make_system(
+            context.settings, Knowledge(reads_sparse=context.reads_sparse)
+        )
 
     def points(self) -> Iterator[Proposal]:
         stall = StallDetector(ROUNDING)

@@ -72,6 +72,7 @@ class InteriorPoint(Method):
         iterate, progress = self._iterate, proposal.progress
         assert progress is not None
         self._context.history.linear_solver = self.newton.name
+        self.newton.digits_left = _digits_left(point, self._context.settings)
         self._dual_targets.steer(self._parameters, point, iterate.degree, progress.mu)
         if self._checkpoint is not None:
             self._checkpoint.offer(iterate, self._parameters)
@@ -134,9 +135,7 @@ class InteriorPoint(Method):
             )
             is_long = self._stall.idle("primal") >= FEASIBILITY_PATIENCE
             if not outcome and is_long and progress.primal > LAG * progress.complementarity:
-                outcome = (
-                    context.drop_misreading() or context.rescale() or diagnosis.seek_feasibility()
-                )
+                outcome = context.store() or context.rescale() or diagnosis.seek_feasibility()
         if not outcome and self._is_stuck("dual", point, progress):
             outcome = diagnosis.try_descent(progress.step.dx)
         return outcome
@@ -164,6 +163,10 @@ def _extra_iterations(settings: Settings) -> int:
     if settings.basis:
         return CROSSOVER_ITERATIONS
     return POLISH_ITERATIONS if settings.polish else SETTLING_ITERATIONS
+
+
+def _digits_left(point: Standing, settings: Settings) -> float:
+    return math.log10(max(1.0, point.error / min(settings.tolerances)))
 
 
 def _note_errors(stall: StallDetector, point: Standing, progress: Progress) -> None:

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.newton.choice import Structure, choose_system
-from matfree_ipm.newton.system import Blocks, NewtonSystem, Tolerance
+from matfree_ipm.newton.options import Rows, newton_system
+from matfree_ipm.newton.system import Blocks, Tolerance
+from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.rays import Cone
 from matfree_ipm.verify.sizes import summand_sizes
@@ -42,9 +43,7 @@ class Refinement:
     """Turns a rough ray into a member of a cone, by least-squares projections.
 
     The entries that should be zero are guessed from their size. The others then change by the least
-    relative amounts that mend the violated entries of the image. One projection can cost as much
-    as many iterations, so `stops` is called with the linear system of each. Once that gives a true
-    value, the refinement `is_stopped` and finds no more.
+    relative amounts that mend the violated entries of the image.
     """
 
     def __init__(
@@ -53,12 +52,12 @@ class Refinement:
         epsilon: float,
         settings: Settings,
         budget: Budget,
-        stops: Callable[[NewtonSystem], object] = lambda system: None,
+        reads_sparse: bool = False,
     ) -> None:
         self._cone, self._epsilon, self._budget, self._space = cone, epsilon, budget, cone.space
         # The user's choices were made for the Newton matrix, which has another shape.
         self._settings = replace(settings, linear_solver="auto", preconditioner="auto", rank="auto")
-        self._most_error, self._stops, self.is_stopped = MOST_ERROR, stops, False
+        self._most_error, self._reads_sparse = MOST_ERROR, reads_sparse
 
     def exact(
         self, rough: Vector, promising: Callable[[Vector, Vector], bool] = lambda v, image: True
@@ -78,7 +77,7 @@ class Refinement:
             if (count := space.count(int(np.count_nonzero(guess)))) in counts:
                 continue
             counts.add(count)
-            if not self.is_stopped and promising(guess, cone.op.matvec(guess)):
+            if promising(guess, cone.op.matvec(guess)):
                 self._most_error = RETRY * noise
                 if (ray := self._refined(guess)) is not None:
                     yield ray
@@ -113,7 +112,7 @@ class Refinement:
                 return v
             rows = tight & (sizes > 0)
             count, error = space.count(int(rows.sum())), space.norm(change[rows] / sizes[rows])
-            if self.is_stopped or not error or (count == last_count and error > last_error / 2):
+            if not error or (count == last_count and error > last_error / 2):
                 return None
             last_count, last_error = count, error
             try:
@@ -157,9 +156,10 @@ class Refinement:
         """The f nearest to 1 for which the tight entries of op (f ∘ v) make this change."""
         space, rows, columns = self._space, np.flatnonzero(tight), np.flatnonzero(v)
         K = scaled(selected(self._cone.op, rows, columns), 1 / sizes[rows], v[columns])
-        structure = Structure(space.count(rows.size), 0, 0, space.count(columns.size), False)
-        blocks = Blocks(K, safe_pivots=np.arange(sum(K.shape)) < columns.size)
-        system = choose_system(blocks, structure, self._settings, self._budget)
+        counts = Rows(space.count(rows.size), 0, 0, space.count(columns.size))
+        knowledge = Knowledge(reads_sparse=self._reads_sparse)
+        blocks = Blocks(K, knowledge=knowledge, safe_pivots=np.arange(sum(K.shape)) < columns.size)
+        system = newton_system(blocks, counts, self._settings, self._budget)
         H, D = np.ones(columns.size), np.full(rows.size, regularization)
         system.update(BlockDiagonal(H), BlockDiagonal(D))
         errors = change[rows] / sizes[rows]
@@ -168,5 +168,4 @@ class Refinement:
         factors[columns] += system.solve(
             np.zeros(columns.size), errors, Tolerance(target, target)
         ).dx
-        self.is_stopped = bool(self._stops(system))
         return factors

@@ -9,8 +9,8 @@ from enum import Enum
 
 import numpy as np
 
-from matfree_ipm.driver import last_solve
-from matfree_ipm.driver.black_boxes import BlackBoxes
+from matfree_ipm.driver.state import last_solve
+from matfree_ipm.driver.state.black_boxes import as_stored
 from matfree_ipm.driver.state.history import History, LimitReached
 from matfree_ipm.driver.state.incumbent import Incumbent
 from matfree_ipm.driver.state.standing import Standing
@@ -20,8 +20,8 @@ from matfree_ipm.model.plan import make_plan
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Status
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.model.standard import Model
 from matfree_ipm.model.structure import structure_of
-from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.prepare.conversion import Conversion, Start
 from matfree_ipm.prepare.prepared import Prepared
@@ -30,7 +30,7 @@ from matfree_ipm.runtime.budget import Budget, OutOfTime
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.floors import Balance
 from matfree_ipm.verify.verdict import Test
-from matfree_operators.base import Operator, Vector
+from matfree_operators.base import DOUBLE, Operator, Vector
 
 # A warm start is at most this far into the interior. A first-order point with a larger error has
 # not found its support, and starting from it saves nothing.
@@ -66,7 +66,9 @@ class Context:
         self.incumbent = Incumbent(conversion, settings, conversion.model, conversion.stated)
         if self.history.table:
             budget.log = self.history.table.note
-        self._black_boxes = BlackBoxes(conversion, settings, budget)
+        self.reads_sparse = settings.read_sparse and settings.is_automatic and space.ranks == 1
+        self.reads_sparse &= conversion.epsilon < 100 * DOUBLE
+        self._stored: Model | None = None
         self.start: Start | None = None
         self._unreduced: Prepared | None = None
         self._prepared: Prepared | None = None
@@ -116,17 +118,15 @@ class Context:
             self._prepared = scaled if self.settings.polish else scaled.reduced(self.budget)
         return self._prepared
 
-    def read_if_due(self, newton: NewtonSystem) -> Outcome | None:
-        """Start again with stored matrices, once the black boxes are known to be sparse."""
-        if not self.incumbent.best.passes and self._black_boxes.are_read(newton):
-            return self._prepare_anew()
-        return None
-
-    def drop_misreading(self) -> Outcome | None:
-        """Start again from products, if what was read fails at the best point."""
-        if self._black_boxes.are_misread(self.incumbent.best.x, self.incumbent.best.y):
-            return self._prepare_anew()
-        return None
+    def store(self) -> Outcome | None:
+        """Start again as if sparse black boxes were stored, which allows exact scaling."""
+        if not self.reads_sparse or self._stored:
+            return None
+        self._stored, self.reads_sparse = as_stored(self.model, self.budget), False
+        if self._stored is None:
+            return None
+        self.budget.log("starting again as if the operators were stored")
+        return self._prepare_anew()
 
     def undo_reductions(self) -> Outcome | None:
         """Start again on the whole LP, if the method ran on a reduced one."""
@@ -155,8 +155,12 @@ class Context:
     def _scaled(self) -> Prepared:
         """Made once for the verifier's floors and the interior-point method."""
         if self._unreduced is None:
-            self._unreduced = Prepared(self._black_boxes.stored_in(self.model), self.budget)
+            self._unreduced = Prepared(self._with_entries(), self.budget)
         return self._unreduced
+
+    def _with_entries(self) -> Model:
+        stored = self._stored or self.model
+        return self.model if stored is self.model else replace(self.model, A=stored.A, Q=stored.Q)
 
     def _prepare_anew(self) -> Outcome:
         self._unreduced = self._prepared = self._learning = None
@@ -170,9 +174,7 @@ class Context:
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
         """For the operators of this form. A warm start takes over what the last solve learnt."""
-        # Without terms, K is A, which `read_if_due` reads.
-        reads_sparse = self.settings.read_sparse and bool(self.model.terms)
-        knowledge, Q = Knowledge(*prepared.units(), reads_sparse), form.Q and form.Q.op
+        knowledge, Q = Knowledge(*prepared.units(), self.reads_sparse), form.Q and form.Q.op
         earlier = last_solve.take()
         if earlier and self.settings.warm_start is not None and form.space.ranks == 1:
             knowledge.adopt(earlier, form.K, Q, self.budget)

@@ -6,6 +6,7 @@ from matfree_ipm.ipm.loop import Progress
 from matfree_ipm.model import log
 from matfree_ipm.model.result import Record, State, Status
 from matfree_ipm.model.settings import Settings
+from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.prepare.conversion import Conversion
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.verdict import Assessment
@@ -50,7 +51,7 @@ class History:
         point: Assessment,
         bound: float | None,
         progress: Progress | None,
-        rank: int,
+        newton: NewtonSystem | None,
     ) -> None:
         conversion, budget, stop = self._conversion, self._budget, False
         self.iterations += 1
@@ -62,7 +63,7 @@ class History:
             bound=bound,
             mu=progress.mu if progress else 0.0,
             step=progress.length if progress else 1.0,
-            rank=rank,
+            rank=newton.rank if newton else 0,
             krylov_iterations=budget.krylov_steps,
             products=conversion.products,
             seconds=budget.seconds,
@@ -72,7 +73,8 @@ class History:
             self.table.add(record)
         if (callback := self._settings.callback) is not None:
             x, y = conversion.users_x(point.x), conversion.users_y(conversion.sign * point.y)
-            stop = bool(callback(State(**vars(record), x=x, y=y)))
+            solved = newton.description if newton else ""
+            stop = bool(callback(State(**vars(record), x=x, y=y, newton_step=solved)))
         self._stop = budget.space.any(stop)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from matfree_ipm.precondition.candidate import SEARCH_STEPS, Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.builder import Builder, Cost
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.pivot_block import DAMPINGS
 from matfree_ipm.runtime.budget import Budget
@@ -26,22 +26,28 @@ WIDEST = 0.125
 BAND_WORK = 0.3
 
 
-class BandCholesky(Candidate):
-    """Looks for a band once, when the Krylov steps first make that worth its products."""
+class BandCholesky(Builder):
+    """Looks for a band once."""
+
+    complete = True
 
     def __init__(self, budget: Budget) -> None:
-        self._budget, self._looked = budget, False
+        self._budget, self._has_looked = budget, False
         self._band: Band | None = None
 
-    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
-        if not self._looked and spent.steps >= SEARCH_STEPS and not matrix.S.updates:
-            self._band, self._looked = Band.find(matrix, self._budget), True
-        return Estimate(self._band.work(spent.step)) if self._band else None
+    def cost(self, matrix: NormalMatrix) -> Cost | None:
+        if self._has_looked or matrix.S.updates:
+            return Cost(self._band.work(matrix)) if self._band else None
+        return Cost(setup=2 * matrix.step_work, chance=self._budget.steering.guess)
 
-    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
-        if (built := self._band.factor(matrix) if self._band else None) is None:
-            self._band = None
-        return built
+    def probe(self, matrix: NormalMatrix) -> Cost | None:
+        self._band, self._has_looked = Band.find(matrix, self._budget), True
+        return self.cost(matrix)
+
+    def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
+        if not (self._band and (built := self._band.factor(matrix))):
+            raise FloatingPointError("the matrix has entries outside its band")
+        return built._replace(building=self._band.work(matrix))
 
 
 class Band:
@@ -60,7 +66,9 @@ class Band:
     def find(cls, matrix: NormalMatrix, budget: Budget) -> Band | None:
         """Costs two products with the matrix where there is no band."""
         n = matrix.shift.size
-        weights = matrix.W if matrix.W.updates else BlockDiagonal(np.ones(matrix.W.size))
+        # Weights that are far apart would hide entries, and equal ones might cancel them.
+        mild = BlockDiagonal(budget.space.random.uniform(1, 2, matrix.W.size))
+        weights = matrix.W if matrix.W.updates or matrix.is_steady else mild
         product = _unshifted(replace(matrix, W=weights))
         folded = np.column_stack((np.arange(n), np.arange(n)[::-1])).ravel()[:n]
         widest = min(WIDEST * n, budget.room.factor / (16 * n) - 1)
@@ -74,9 +82,11 @@ class Band:
                 return cls(order, width, budget)
         return None
 
-    def work(self, step_work: float) -> float:
-        """Of one factorization, with the products that read the band."""
-        return (2 * self.width + 2) * step_work + BAND_WORK * self.order.size * self.width**2 / 2
+    def work(self, matrix: NormalMatrix) -> float:
+        """Of one factorization, with the products that read the band of each new W."""
+        reading = (2 * self.width + 2) * matrix.step_work
+        reading /= self._budget.steering.horizon if matrix.is_steady else 1
+        return reading + BAND_WORK * self.order.size * self.width**2 / 2
 
     def factor(self, matrix: NormalMatrix) -> Preconditioner | None:
         """None if the matrix has entries outside the band after all."""
@@ -91,7 +101,7 @@ class Band:
             if not failed:
                 solve = _solver(factor, self.order)
                 work, name = 3 * CALL_WORK + 2 * band.size, f"a band of width {self.width}"
-                return Preconditioner(solve, self.order.size, work, True, name)
+                return Preconditioner(solve, self.order.size, work, complete=True, name=name)
         return None
 
     def _read(self, product: Product) -> Matrix | None:

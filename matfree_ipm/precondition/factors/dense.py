@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
-from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
-from matfree_ipm.precondition.column_sample import sample, sample_work
-from matfree_ipm.precondition.diagonal import Jacobi
+from matfree_ipm.precondition.builder import Builder, Cost
+from matfree_ipm.precondition.diagonal import Diagonal
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
 from matfree_ipm.precondition.pivot_block import (
     cholesky,
@@ -26,10 +24,7 @@ from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import transposed
 from matfree_operators.base import Indices, Matrix, Operator, Vector
-from matfree_operators.stored.arrays import take
 from matfree_operators.stored.dense import gram_work
-from matfree_operators.stored.matrix import from_matrix
-from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # A smaller operator is read at once: sampling its density would take a large share of the products.
 SAMPLED_SIZE = 100
@@ -37,121 +32,100 @@ SAMPLED_SIZE = 100
 DENSE_COPIES = 3
 
 
-class DenseCholesky(Candidate):
+class DenseCholesky(Builder):
     """The rows of B do not depend on the weights, so a black box is asked for them only once.
 
-    Where the weights stay the same, as in plain least squares, a block that was formed is kept too.
+    Where the weights are steady, a block that was formed is kept too.
     """
 
-    def __init__(self, jacobi: Jacobi, knowledge: Knowledge, in_dx: bool, budget: Budget) -> None:
-        self._knowledge, self._in_dx = knowledge, in_dx
-        self._jacobi, self._budget, self._fits = jacobi, budget, True
-        self._operator: Operator | None = None  # B, with cheap blocks of B W B'
-        self._Q: Any = None
-        self._weights: BlockDiagonal | None = None
+    complete = True
+
+    def __init__(
+        self, diagonal: Diagonal, knowledge: Knowledge, in_dx: bool, budget: Budget
+    ) -> None:
+        self._diagonal, self._knowledge = diagonal, knowledge
+        self._in_dx, self._budget = in_dx, budget
         self._kept: tuple[Indices, Matrix] | None = None
-        self._is_dense: bool | None = None  # of a B that has not been read
-        self._last: tuple[Indices, Matrix, Vector] | None = None  # a factor, to sample columns by
+        self._looks_dense: bool | None = None  # of a B that has not been read
 
-    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
-        if not self._fits or (rows := self._rows_within_memory(matrix)) is None:
+    def cost(self, matrix: NormalMatrix) -> Cost | None:
+        is_exact = matrix.known.squared() is not None
+        diagonal = self._diagonal.of_gram(matrix) if is_exact else self._diagonal.latest
+        size = matrix.S.size if diagonal is None else self._rows(matrix, diagonal).size
+        if size > self._most_rows(matrix):
             return None
-        self._rows, B, setup = rows, self._operator or matrix.operator, 0.0
-        forming = B.gram_block_work(rows.size, rows.size) or 0.0
-        self._samples = False
-        if self._is_dense or isinstance(B.stored(), np.ndarray):
-            forming = gram_work(rows.size, rows.size, B.shape[1])
-            sampled = sample_work(rows.size, B.shape[1], spent.step)
-            if sampled < forming and not matrix.W.updates:  # the first block is still formed whole
-                self._samples, setup, forming = True, 0.0 if self._last else forming, sampled
-        if self._operator is None:
-            reading_work = self._knowledge.reading_work
-            setup += reading_work("K", B) if _must_be_read(matrix) else 0.0
-            setup += reading_work("Q", matrix.Q) if matrix.Q else 0.0
-        return Estimate(factor_work(rows.size) + forming - spent.building, setup)
+        forming = self._forming_work(matrix, size)
+        if matrix.is_steady:
+            forming /= self._budget.steering.horizon
+        setup = sum(self._knowledge.reading_work(*it) for it in self._to_read(matrix))
+        return Cost(factor_work(size) + forming, setup) if setup < math.inf else None
 
-    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner | None:
-        if self._operator is None:  # what it learns sharpens both the diagonal and the cost
-            self._read(matrix)
-            return None
-        rows, unchanged = self._rows, matrix.W.same_diagonal_matrix(self._weights)
-        keep = unchanged and 2 * factor_bytes(rows.size) <= self._room(matrix)
-        self._weights, self._kept = matrix.W, self._kept if keep else None
-        B, W = (self._operator, matrix.W) if keep else self._sampled(self._operator, matrix)
+    def probe(self, matrix: NormalMatrix) -> Cost | None:
+        """A large operator is sampled first, since a dense one costs more in each iteration."""
+        to_read = self._to_read(matrix)
+        K = dict(to_read).get("K")
+        if K and self._looks_dense is None and min(K.shape) > SAMPLED_SIZE:
+            self._looks_dense = probing.looks_dense(K, self._budget)
+        else:
+            for name, operator in to_read:
+                self._knowledge.read(name, operator, self._budget)
+        return self.cost(matrix)
+
+    def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
+        gram_diagonal = self._diagonal.of_gram(matrix)
+        if (rows := self._rows(matrix, gram_diagonal)).size > self._most_rows(matrix):
+            raise FloatingPointError("the dense factor has outgrown the memory")
+        keeps = matrix.is_steady and 2 * rows.size**2 <= self._most_rows(matrix) ** 2
+        self._kept = self._kept if keeps else None
 
         def block() -> Matrix:
-            gram = self._from_kept(B, W, rows) if keep else self._gram(B, W, rows)
+            gram = self._from_kept(matrix, rows) if keeps else self._gram(matrix, rows)
             return dense_block(matrix.S, rows, gram)
 
         with dense_threads(rows.size, self._budget):
-            factored = rows, cholesky(block), self._diagonal(matrix) + matrix.shift
-        self._last = factored if self._samples else None
-        built = solve_on_rows(*factored)
-        return built if W is matrix.W else built._replace(name="a dense factor of a sample")
+            built = solve_on_rows(rows, cholesky(block), gram_diagonal + matrix.outer_diagonal)
+        forming = 0.0 if keeps else self._forming_work(matrix, rows.size)
+        return built._replace(building=factor_work(rows.size) + forming)
 
-    def release(self) -> None:
-        self._weights = None
+    def _rows(self, matrix: NormalMatrix, gram_diagonal: Vector) -> Indices:
+        if matrix.S.updates or matrix.W.updates:  # a block's diagonal hides its least eigenvalue
+            return np.arange(matrix.S.size)
+        diagonal = gram_diagonal if matrix.Q is None else gram_diagonal + matrix.Q_diagonal
+        return rows_that_matter(diagonal / matrix.shift)
 
-    def _sampled(self, B: Operator, matrix: NormalMatrix) -> tuple[Operator, BlockDiagonal]:
-        last, self._last, entries = self._last, None, B.stored()
-        if last is None or entries is None or not self._samples:
-            return B, matrix.W
-        columns, weights = sample(matrix, *last, self._budget)
-        return from_matrix(take(entries, None, columns)), BlockDiagonal(weights)
-
-    def _diagonal(self, matrix: NormalMatrix) -> Vector:
-        return self._jacobi.gram_diagonal(matrix) + (0.0 if matrix.Q is None else matrix.Q_diagonal)
-
-    def _room(self, matrix: NormalMatrix) -> float:
+    def _most_rows(self, matrix: NormalMatrix) -> float:
         """Only sparse rows are multiplied straight into the block."""
-        B = self._operator or matrix.operator
         is_sum = matrix.Q or matrix.W.updates or matrix.S.updates
-        is_dense = self._is_dense or isinstance(B.stored(), np.ndarray)
-        return self._budget.room.block(DENSE_COPIES if is_sum or is_dense else 1)
+        copies = DENSE_COPIES if is_sum or self._is_dense(matrix) else 1
+        return math.sqrt(self._budget.room.block(copies) / factor_bytes(1))
 
-    def _rows_within_memory(self, matrix: NormalMatrix) -> Indices | None:
-        largest = math.sqrt(self._room(matrix) / factor_bytes(1))
-        diagonal = self._diagonal(matrix)
-        if np.count_nonzero(diagonal > matrix.shift) > largest:
-            return None
-        # The diagonal of a block says little about its least eigenvalue.
-        blocks = matrix.S.updates or matrix.W.updates
-        rows = np.arange(diagonal.size) if blocks else rows_that_matter(diagonal / matrix.shift)
-        return rows if rows.size <= largest else None
+    def _is_dense(self, matrix: NormalMatrix) -> bool:
+        stored = matrix.known.stored()
+        return bool(self._looks_dense) if stored is None else isinstance(stored, np.ndarray)
 
-    def _read(self, matrix: NormalMatrix) -> None:
-        """A large operator is sampled first, since a dense one costs more in each iteration."""
-        operator: Operator | None = matrix.operator
-        if _must_be_read(matrix):
-            K = transposed(matrix.operator) if self._in_dx else matrix.operator
-            if self._is_dense is None and min(K.shape) > SAMPLED_SIZE:
-                self._is_dense = probing.looks_dense(K, self._budget)
-                return
-            entries, self._is_dense = self._knowledge.entries("K", K, self._budget), False
-            operator = (
-                None if entries is None else from_matrix(entries.T if self._in_dx else entries)
-            )
-        self._Q = operator and matrix.Q and self._knowledge.entries("Q", matrix.Q, self._budget)
-        self._fits = operator is not None and (matrix.Q is None or self._Q is not None)
-        if operator is not None:
-            self._operator = operator
-            self._jacobi.use_entries(operator)
+    def _forming_work(self, matrix: NormalMatrix, size: int) -> float:
+        if self._is_dense(matrix):
+            return gram_work(size, size, matrix.W.size)
+        return matrix.known.gram_block_work(size, size) or 0.0
 
-    def _from_kept(self, B: Operator, W: BlockDiagonal, rows: Indices) -> Matrix:
+    def _to_read(self, matrix: NormalMatrix) -> list[tuple[str, Operator]]:
+        """An operator's own blocks are for diagonal weights."""
+        B, unread = matrix.known, []
+        if matrix.W.updates or B.gram_block_work(1, 1) is None:
+            unread.append(("K", transposed(B) if self._in_dx else B))
+        return unread if matrix.Q is None else [*unread, ("Q", matrix.Q)]
+
+    def _from_kept(self, matrix: NormalMatrix, rows: Indices) -> Matrix:
         if self._kept is None or not np.isin(rows, self._kept[0]).all():
-            self._kept = rows, self._gram(B, W, rows)
+            self._kept = rows, self._gram(matrix, rows)
         kept_rows, gram = self._kept
         at = np.searchsorted(kept_rows, rows)
         return gram.copy() if at.size == kept_rows.size else gram[np.ix_(at, at)]
 
-    def _gram(self, B: Operator, W: BlockDiagonal, rows: Indices) -> Matrix:
-        gram = gram_block(B, W, rows)
-        if self._Q is not None:
-            whole = rows.size == self._Q.shape[0]
-            gram += probing.dense(self._Q if whole else self._Q[rows][:, rows])
+    def _gram(self, matrix: NormalMatrix, rows: Indices) -> Matrix:
+        gram = gram_block(matrix.known, matrix.W, rows)
+        if matrix.Q is not None:
+            Q = self._knowledge.known("Q", matrix.Q).stored()
+            assert Q is not None
+            gram += probing.dense(Q if rows.size == Q.shape[0] else Q[rows][:, rows])
         return gram
-
-
-def _must_be_read(matrix: NormalMatrix) -> bool:
-    """An operator's own blocks are for diagonal weights."""
-    return bool(matrix.W.updates) or matrix.operator.gram_block_work(1, 1) is None

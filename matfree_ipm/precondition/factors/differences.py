@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.precondition.candidate import Candidate, Estimate, KrylovWork
+from matfree_ipm.precondition.builder import Builder, Cost
 from matfree_ipm.precondition.factors.laplacian_factor import LaplacianFactor
 from matfree_ipm.precondition.factors.sparse_parts import SparseParts
 from matfree_ipm.precondition.normal_matrix import NormalMatrix, Preconditioner
@@ -17,6 +17,8 @@ from matfree_operators.base import CALL_WORK, Indices, Vector
 
 # Measured on grids of two and three dimensions, for each edge.
 FACTOR_WORK, EDGE_BYTES = 600.0, 150
+# It takes about this many times the Krylov steps of an exact factor.
+MORE_STEPS = 4
 # Two entries are opposite if they agree to this, which allows for the rounding of the scales.
 OPPOSITE = 1e-12
 
@@ -29,7 +31,7 @@ class Edges(NamedTuple):
     size: Vector
 
 
-class Differences(Candidate):
+class Differences(Builder):
     """Such rows give a graph's Laplacian. Of all other rows it takes the diagonal, and so of W.
 
     The unknowns were scaled by `units`, which must be undone for the entries to be opposite.
@@ -38,13 +40,16 @@ class Differences(Candidate):
     def __init__(self, sparse: SparseParts, units: Any, budget: Budget) -> None:
         self._sparse, self._units, self._budget = sparse, units, budget
 
-    def estimate(self, matrix: NormalMatrix, spent: KrylovWork) -> Estimate | None:
-        count = self._edges.rows.size
+    def cost(self, matrix: NormalMatrix) -> Cost | None:
+        count = self._edges.rows.size if any(self._sparse.is_sparse) else 0
         if 2 * count < matrix.S.size or EDGE_BYTES * count > self._budget.room.factor:
             return None
-        return Estimate(FACTOR_WORK * count)
+        plan = self._sparse.analysis.plan
+        if plan and plan.work <= MORE_STEPS * FACTOR_WORK * count:  # the exact factor is better
+            return None
+        return Cost(FACTOR_WORK * count, chance=self._budget.steering.evidence)
 
-    def build(self, matrix: NormalMatrix, spent: KrylovWork) -> Preconditioner:
+    def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
         (rows, ends, size), sparse, units = self._edges, self._sparse, self._units
         others = sparse.own_rows(matrix.weights)
         weights, others[rows] = others[rows] * size**2, 0.0
@@ -54,6 +59,7 @@ class Differences(Candidate):
         return Preconditioner(
             lambda r: factor.solve(r / units) / units,
             work=3 * CALL_WORK + 4 * factor.entries,
+            building=FACTOR_WORK * rows.size,
             name="an approximate factor of the differences",
         )
 

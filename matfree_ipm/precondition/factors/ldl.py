@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from matfree_ipm.precondition.builder import Cost
+from matfree_ipm.runtime.steering import Steering
 from matfree_ipm.sparse.ordering import Graph, OutOfEffort
 from matfree_ipm.sparse.plan import Plan, plan_for
 
 # Work below this, about a tenth of a second, is cheap for any matrix.
 CHEAP_WORK = 1e8
-# The analysis may take this work before the first iteration, and this share of the Krylov work.
+# The first analysis may take this work. One that serves another job may take this share of that.
 FIRST_EFFORT, ANALYSIS_SHARE = 3e8, 0.25
 # Building its graph costs this much for each stored entry.
 GRAPH_WORK = 100
@@ -51,6 +53,22 @@ class Analysis:
         for unused in ("matrix", "graph"):
             vars(self).pop(unused, None)
         return math.inf if self._is_done else math.nan
+
+    def cost(self, steering: Steering) -> Cost | None:
+        """Of a factorization, or of the next attempt at an ordering."""
+        if self.plan and self.plan.nbytes <= self._room:
+            return Cost(self.plan.work)
+        if self._is_done or self._room < 0:
+            return None
+        if self._tried:  # then the factor will not be cheap either
+            return Cost(self._tried, self._next_effort(), steering.guess)
+        return Cost(setup=GRAPH_WORK * (1.0 + np.size(self.K)), chance=steering.evidence)
+
+    def probe(self) -> None:
+        self.work(self._next_effort())
+
+    def _next_effort(self) -> float:
+        return max(FIRST_EFFORT, 3 * self._tried, 2 * GRAPH_WORK * np.size(self.K))
 
     @property
     def nbytes(self) -> float:

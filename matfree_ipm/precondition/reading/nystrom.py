@@ -24,22 +24,22 @@ class Nystrom:
     def __init__(self, diagonal: Vector) -> None:
         self.rest, self.factor = diagonal, np.empty((0, diagonal.size))
         self.newest = self.factor
-        self._exhausted = False
+        self._exhausted, self._measured_rank = False, 0
 
     @property
     def nbytes(self) -> int:
         return self.factor.nbytes
 
-    def should_grow(self, diagonal: Vector) -> bool:
+    def stands_out(self, diagonal: Vector) -> bool:
         """Whether the newest directions still stand out from this diagonal, so that more would."""
-        if self._exhausted or len(self.factor) < 2 * len(self.newest) or not len(self.factor):
+        if self._exhausted or not len(self.factor):
             return not self._exhausted
         return bool(np.square(self.newest).dot(1 / diagonal).max() > LEAST_DOMINANCE)
 
     def grow(self, Q: Operator, count: int, budget: Budget) -> None:
         """By `count` products. `rest` is stale until `measure_rest`."""
-        fresh = random_block(count - len(self.newest), Q.shape[0], budget)
-        tests = np.concatenate((self.newest, fresh))
+        last = self.newest[-count:]
+        tests = np.concatenate((last, random_block(count - len(last), Q.shape[0], budget)))
         tests /= np.linalg.norm(tests, axis=1)[:, None]
         whole = Q.matmat(tests.T).T
         images = whole - (tests @ self.factor.T) @ self.factor
@@ -51,11 +51,14 @@ class Nystrom:
 
     def measure_rest(self, Q: Operator, budget: Budget) -> None:
         """By its row norms, which are exact for a diagonal and otherwise err on the safe side."""
-        tests = random_block(PROBES, Q.shape[0], budget)
+        if self._measured_rank == len(self.factor):
+            return
+        tests, self._measured_rank = random_block(PROBES, Q.shape[0], budget), len(self.factor)
         images = Q.matmat(tests.T).T - (tests @ self.factor.T) @ self.factor
         squares = np.square(images).sum(axis=0) / np.square(tests).sum(axis=0)
         self.rest = np.sqrt(denoise(squares, PROBES, budget.space))
 
-    def rescale(self, ratio: Vector) -> None:
+    def rescaled(self, ratio: Vector) -> Nystrom:
         self.factor, self.newest = self.factor * ratio, self.newest * ratio
         self.rest = self.rest * ratio**2
+        return self

@@ -20,6 +20,15 @@ DENSE_SHARE = 0.2
 BLOCK_ENTRIES = 2**20
 # This many lines, evenly spaced, show whether the operator is dense. Fewer give a hint.
 SAMPLE, SMALL_SAMPLE = 16, 3
+# Dense matrices larger than this are factored much faster by BLAS, unless they have few rows.
+SMALL_DENSE_ENTRIES, FEW_DENSE_ROWS = 10_000, 4
+
+
+def is_sparse(matrix: Any) -> bool:
+    """Whether these are stored entries that suit a sparse factorization."""
+    if matrix is None or sp.issparse(matrix):
+        return matrix is not None
+    return matrix.size <= SMALL_DENSE_ENTRIES or len(matrix) <= FEW_DENSE_ROWS
 
 
 def probing_work(operator: Operator) -> float:

@@ -19,6 +19,8 @@ from matfree_operators.stored.matrix import from_matrix
 
 # With more entries than this for each row and column, an operator is not sparse.
 MOST_ENTRIES = 50
+# A reading that succeeds seldom takes fewer products than the first, or more than the second.
+LEAST_PRODUCTS, USUAL_PRODUCTS = 150, 500
 # Lines that are sampled for their length: at a time, and before an operator is given up.
 SAMPLES, MOST_SAMPLES = 3, 12
 # Random products that find the lines still open.
@@ -51,11 +53,23 @@ class SparseReading:
         self.matrix: Any | None = None
         self.products, self._has_noise = 0, False
         self._rounds: Iterator[int] = self._read()
-        self._next: int | None = 0
+        self._next: int | None = next(self._rounds)
+        self._looks_sparse = False
+
+    @property
+    def is_likely(self) -> bool:
+        return self._looks_sparse and self.products < USUAL_PRODUCTS
+
+    @property
+    def next_products(self) -> int | None:
+        """What its next step takes, or None once it has ended."""
+        if self._next is None or not self._looks_sparse:
+            return self._next
+        return max(self._next, LEAST_PRODUCTS - self.products)
 
     def advance(self, products: float) -> bool:
-        """Go on until that would take more `products` in all. True once it has ended."""
-        while self._next is not None and self.products + self._next <= products:
+        """Go on until it has taken these `products` in all. True once it has ended."""
+        while self._next is not None and self.products < products:
             self.products += self._next
             self._next = next(self._rounds, None)
         return self._next is None
@@ -66,6 +80,7 @@ class SparseReading:
         for side in (B, transposed(B)):
             if not (yield from self._may_be_sparse(side)):
                 return
+        self._looks_sparse = True
         yield 2 * PROBES
         rows = self._inverse_norms(B)
         columns = self._inverse_norms(transposed(scaled(B, rows, None)))
