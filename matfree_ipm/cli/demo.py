@@ -1,34 +1,38 @@
-"""`matfree-ipm demo`: recover a sparse signal from a quarter of its DCT, and check the answer."""
+"""`matfree-ipm demo`: find sharp lines behind a wide blur, and check the answer."""
 
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct
+from scipy.fft import irfft, rfft
+from scipy.sparse.linalg import LinearOperator
 
 from matfree_ipm.cli import common, outputs
 from matfree_ipm.frontends.least_squares import least_squares
 from matfree_ipm.io.results import save_result
-from matfree_ipm.model.result import Interrupted, Result, Status
+from matfree_ipm.model.result import Interrupted, Result, State, Status
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.runtime.memory import require_memory, vector_bytes
-from matfree_operators import SubsampledDCT
-from matfree_operators.base import Indices, Vector
+from matfree_operators.base import Vector
 
-DEFAULT_SIZE = 1 << 18
-_UNKNOWNS_PER_SAMPLE = 4
-_UNKNOWNS_PER_SPIKE = 128  # well inside the region where l1 recovery works
-_NOISE = 0.005  # spikes are 1 to 2 high
-_WEIGHT = 0.01  # four standard deviations of the noise as it appears in C'd
-_DETECTED = 0.5  # half of the smallest spike
+DEFAULT_SIZE, LEAST_SIZE = 1 << 15, 128
+SPIKES = 16  # one in each equal part of the signal, 1 to 2 high
+HARMONICS = 20  # the blur's response falls by e within so many
+NOISE = 0.03  # of the highest sample
+RIDGE = 3e-3  # over the size, since the data shrink as the blur spreads them
+DETECTED = 0.5  # half of the smallest spike
+# The diagonal alone is stopped at this many times the products of the solver's own choice.
+PATIENCE = 5
 
 
-class _Instance(NamedTuple):
+class Instance(NamedTuple):
     signal: Vector
-    rows: Indices
+    gains: Vector
     samples: Vector
+    l2: float
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         choices=("sparse", "nmr"),
         default="sparse",
-        help="sparse recovery from a subsampled DCT (the default), or an NMR relaxation map",
+        help="spikes behind a wide blur (the default), or an NMR relaxation map",
     )
     add("--size", type=int, metavar="N", help=f"unknowns of the sparse demo ({DEFAULT_SIZE:,})")
     common.add_output_options(parser, "FILE", "save the result (.npz), or the NMR picture (.png)")
@@ -56,9 +60,9 @@ def run(arguments: argparse.Namespace) -> int:
     guard.check(arguments.output)
     instance = _generate(DEFAULT_SIZE if arguments.size is None else arguments.size)
     settings = common.solver_settings(arguments)
-    C = SubsampledDCT(instance.signal.shape, instance.rows)
+    steps: list[str] = []
     try:
-        result = least_squares(C, instance.samples, l1=_WEIGHT, **settings)
+        result = _solve(instance, lambda state: steps.append(state.newton_step), settings)
     except Interrupted as interrupt:
         result = interrupt.result
     checks = _verify(instance, result.x, settings.get("tol", Settings.tol))
@@ -66,70 +70,107 @@ def run(arguments: argparse.Namespace) -> int:
         guard.check(arguments.output)
         save_result(result, arguments.output)
     if arguments.json:
-        sizes = {"rows": C.shape[0], "columns": C.shape[1]}
+        sizes = dict.fromkeys(("rows", "columns"), instance.signal.size)
         common.print_json(sizes | common.result_summary(result) | {"checks": checks})
     else:
-        _print_text(C.shape, result, checks)
+        _print_result(instance, result, steps)
+        _print_checks(checks)
+        if result.status == Status.OPTIMAL:
+            _compare_with_diagonal(instance, result, settings)
     if result.status == Status.OPTIMAL and not checks["verified"]:
         return common.NOT_SOLVED
     return common.exit_code(result.status)
 
 
-def _generate(size: int) -> _Instance:
-    if size < _UNKNOWNS_PER_SPIKE:
-        raise ValueError(f"--size must be at least {_UNKNOWNS_PER_SPIKE}, not {size}")
-    samples, spikes = size // _UNKNOWNS_PER_SAMPLE, size // _UNKNOWNS_PER_SPIKE
-    require_memory(vector_bytes(samples, size), f"a demo of {size:,} unknowns")
-    rng = np.random.default_rng(0)
-    signal = np.zeros(size)
-    heights = rng.choice([-1, 1], spikes) * rng.uniform(1, 2, spikes)
-    signal[rng.choice(size, spikes, replace=False)] = heights
-    rows = np.sort(rng.choice(size, samples, replace=False))
-    return _Instance(signal, rows, dct(signal, norm="ortho")[rows] + rng.normal(0, _NOISE, samples))
+def _generate(size: int) -> Instance:
+    if size < LEAST_SIZE:
+        raise ValueError(f"--size must be at least {LEAST_SIZE}, not {size}")
+    require_memory(vector_bytes(size, size), f"a demo of {size:,} unknowns")
+    rng, signal = np.random.default_rng(0), np.zeros(size)
+    places = (np.arange(SPIKES) + rng.uniform(0.3, 0.7, SPIKES)) * size / SPIKES
+    signal[places.astype(int)] = rng.uniform(1, 2, SPIKES)
+    gains = np.exp(-np.square(np.arange(size // 2 + 1) / HARMONICS))
+    clean = irfft(gains * rfft(signal), size)
+    return Instance(signal, gains, rng.normal(clean, NOISE * clean.max()), RIDGE / size)
 
 
-def _verify(instance: _Instance, x: Vector, tol: float) -> dict[str, Any]:
-    """Judge x with SciPy's DCT, and nothing from the solver or its operator.
+def _solve(
+    instance: Instance, callback: Callable[[State], object], settings: dict[str, Any]
+) -> Result:
+    size = instance.signal.size
 
-    The misfit, scaled until |C'u| <= weight, is a feasible dual point u, so the gap bounds the
-    distance from the least objective.
+    def blur(x: Vector) -> Vector:
+        return np.asarray(irfft(instance.gains * rfft(x.ravel()), size))
+
+    C = LinearOperator((size, size), matvec=blur, rmatvec=blur, dtype=float)
+    return least_squares(
+        C, instance.samples, l2=instance.l2, lower=0, callback=callback, **settings
+    )
+
+
+def _verify(instance: Instance, x: Vector, tol: float) -> dict[str, Any]:
+    """Judge x with NumPy's FFT, and nothing from the solver or its operator.
+
+    The misfit is a feasible dual point, so the gap bounds the distance from the least objective.
     """
-    signal, rows, samples = instance
-    misfit = samples - dct(x, norm="ortho")[rows]
-    spectrum = np.zeros_like(x)
-    spectrum[rows] = misfit
-    u = misfit * _WEIGHT / max(_WEIGHT, np.abs(idct(spectrum, norm="ortho")).max())
-    primal = misfit @ misfit / 2 + _WEIGHT * np.abs(x).sum()
-    gap = (primal - (u @ samples - u @ u / 2)) / primal
-    detected, planted = np.abs(x) > _DETECTED, signal != 0
+    signal, gains, samples, l2 = instance
+    misfit = samples - np.fft.irfft(gains * np.fft.rfft(x), x.size)
+    pull = np.fft.irfft(gains * np.fft.rfft(misfit), x.size).clip(0)
+    primal = (misfit @ misfit + l2 * x @ x) / 2
+    dual = misfit @ samples - (misfit @ misfit + pull @ pull / l2) / 2
+    gap = (primal - dual) / primal
+    # A spike comes back as a narrow peak. Each has a part of the signal to itself, and so has the
+    # stretch between two of them.
+    parts = ((np.arange(x.size) * SPIKES / x.size + 0.25) * 2).astype(int) % (2 * SPIKES)
+    found, planted = (np.bincount(parts, it) for it in (x, signal))
     return {
-        "verified": bool(gap <= tol),
+        "verified": bool(gap <= tol and x.min() >= 0),
         "gap": gap,
         "tol": tol,
-        "spikes": planted.sum(),
-        "spikes_found": (detected & planted).sum(),
-        "false_spikes": (detected & ~planted).sum(),
-        "signal_error": np.linalg.norm(x - signal) / np.linalg.norm(signal),
+        "spikes": SPIKES,
+        "spikes_found": ((found > DETECTED) & (planted > 0)).sum(),
+        "false_spikes": ((found > DETECTED) & (planted == 0)).sum(),
+        "signal_error": np.linalg.norm(found - planted) / np.linalg.norm(planted),
     }
 
 
-def _print_text(shape: tuple[int, int], result: Result, checks: dict[str, Any]) -> None:
-    rows, columns = shape
-    common.print_fields(
-        {
-            "problem": f"minimize |Cx - d|^2/2 + {_WEIGHT} |x|_1, with {columns:,} unknowns",
-            "operator": f"{rows:,} rows of a DCT, never stored "
-            f"(the matrix would take {8e-9 * rows * columns:.3g} GB)",
-        }
-        | common.result_fields(result)
-    )
-    print("\nChecked from x alone, with SciPy's DCT:")
+def _print_result(instance: Instance, result: Result, steps: list[str]) -> None:
+    size, l2 = instance.signal.size, instance.l2
+    stored = f"the matrix would take {8e-9 * size**2:.3g} GB"
+    fields = {
+        "problem": f"minimize |Cx - d|^2/2 + {l2:.1e} |x|^2/2 over {size:,} unknowns x >= 0",
+        "operator": f"a wide blur by FFT, never stored ({stored})",
+    }
+    if steps:
+        fields["method"] = (
+            f"interior point, with Newton steps by {result.linear_solver.upper()} {steps[-1]}"
+            + f" of rank {result.history[-1].rank}" * bool(result.history[-1].rank)
+        )
+    common.print_fields(fields | common.result_fields(result))
+
+
+def _print_checks(checks: dict[str, Any]) -> None:
+    print("\nChecked from x alone, with NumPy's FFT:")
     verdict = "verified: within" if checks["verified"] else "NOT verified: above"
     common.print_fields(
         {
             "duality gap": f"{checks['gap']:.1e} of the objective ({verdict} {checks['tol']:g})",
-            "spikes": f"{checks['spikes_found']:,} of the {checks['spikes']:,} planted ones found, "
-            f"and {checks['false_spikes']:,} false ones",
-            "signal error": f"{checks['signal_error']:.1%}, from the noise and the l1 shrinkage",
+            "spikes": f"{checks['spikes_found']} of the {checks['spikes']} planted ones found, "
+            f"and {checks['false_spikes']} false ones",
+            "their heights": f"off by {checks['signal_error']:.1%}, from the noise and the ridge",
+        }
+    )
+
+
+def _compare_with_diagonal(instance: Instance, own: Result, settings: dict[str, Any]) -> None:
+    print("\nThe same solve, preconditioned by the diagonal alone:", flush=True)
+    plain = settings | {"preconditioner": "diagonal", "verbose": False, "checkpoint": None}
+    result = _solve(instance, lambda state: state.products > PATIENCE * own.products, plain)
+    outcome = f"not solved: its gap is {result.residuals.gap:.1e}"
+    common.print_fields(
+        {
+            "outcome": "solved" if result.status == Status.OPTIMAL else outcome,
+            "after": f"{result.krylov_iterations:,} Krylov steps and {result.products:,} products, "
+            f"which is {result.products / own.products:.1f} times as many",
         }
     )

@@ -10,8 +10,14 @@ def test_the_signal_is_recovered_and_verified(capsys, tmp_path):
     assert main(["demo", "--size=4096", "--json", f"--output={tmp_path / 'x.npz'}"]) == 0
     checks = json.loads(capsys.readouterr().out)["checks"]
     assert checks["verified"]
-    assert (checks["spikes"], checks["spikes_found"], checks["false_spikes"]) == (32, 32, 0)
+    assert (checks["spikes"], checks["spikes_found"], checks["false_spikes"]) == (16, 16, 0)
     assert mf.load_result(tmp_path / "x.npz").x.shape == (4096,)
+
+
+def test_the_solver_chooses_the_partial_factor_and_it_beats_the_diagonal(capsys):
+    assert main(["demo", "--size=2048"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "partial Cholesky factor" in printed and "outcome not solved" in printed
 
 
 def test_the_check_does_not_trust_the_solver(capsys, monkeypatch):
