@@ -71,7 +71,8 @@ class Choice(NewtonSystem):
 
     @property
     def solves_are_cheap(self) -> bool:
-        return self.factored or self._solve_work <= self._steering.cheap * self._current.building
+        is_cheap = self._solve_work <= self._steering.cheap * self._current.building
+        return self.factored or (is_cheap and self._steering.cheap_correctors)
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         self._matrices, current = (H, D), self._current
