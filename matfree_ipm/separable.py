@@ -35,6 +35,10 @@ class Separable(SmoothTerm):
 
     entropic = False
 
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        """Unlike a term's, its arrays are always this process's share."""
+        return object.__new__(cls)
+
     def __init__(self) -> None:
         super().__init__()
 
