@@ -71,8 +71,9 @@ class Choice(NewtonSystem):
 
     @property
     def solves_are_cheap(self) -> bool:
-        is_cheap = self._solve_work <= self._steering.cheap * self._current.building
-        return self.factored or (is_cheap and self._steering.cheap_correctors)
+        steering, current = self._steering, self._current
+        is_cheap = self._solve_work <= steering.cheap * current.building
+        return current.option.complete or (is_cheap and steering.cheap_correctors)
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         self._matrices, current = (H, D), self._current
@@ -117,8 +118,10 @@ class Choice(NewtonSystem):
             due_at = {it: self._break_even(it, cost) for it, cost in offers.items()}
             due = [it for it, cost in offers.items() if due_at[it] < self._pace(it, cost)]
             best = min(due, key=due_at.__getitem__, default=current)
-            if best is not current and offers[best].setup:  # a cheaper option may spare that
-                best = min(offers, key=due_at.__getitem__)
+            if best is not current and offers[best].setup:  # a far cheaper probe may spare this one
+                small = self._steering.guess * offers[best].setup
+                others = (it for it, cost in offers.items() if cost.setup <= small)
+                best = min([best, *others], key=due_at.__getitem__)
             if best is current or not offers[best].setup:
                 break
             best.guesses += offers[best].setup * (offers[best].chance == self._steering.guess)
@@ -163,12 +166,12 @@ class Choice(NewtonSystem):
     def _pace(self, rival: Account, cost: Cost) -> float:
         """The work of an iteration. Solves that failed needed more than they took, so they add up.
 
-        Until something has been factored, a sure factor need not wait for the usual work.
+        Until something has been factored, a sure option need not wait for the usual work.
         """
         steering, current = self._steering, self._current
         pace = max(current.forecast(steering), self._unsolved)
-        is_sure_factor = cost.chance == 1 and rival.option.complete
-        if is_sure_factor and not (current.option.rank or self.factored):
+        is_sure = cost.chance == 1 and not rival.solving
+        if is_sure and not (current.option.rank or self.factored):
             usual = steering.usual_steps * current.option.step_work(*self._matrices)
             return max(pace, usual, steering.negligible_work)
         return pace

@@ -93,7 +93,7 @@ class NewtonSystem(ABC):
     @property
     @abstractmethod
     def solves_are_cheap(self) -> bool:
-        """True while it is `factored`, or its solves have cost little beside `update`."""
+        """True behind a complete factor, or if its solves have cost little beside `update`."""
 
 
 class Option(ABC):

@@ -116,9 +116,9 @@ class PartialCholesky:
         trace, fall = self._space.sums(*(float(it.sum()) for it in shares))
         return self.rank + (self._newest * trace / (2 * fall) if fall > 0 else math.inf)
 
-    def is_complete(self) -> bool:
-        """Whether the Schur complement of B W B' has a smaller trace, relative to S, than 1."""
-        return self._space.sum(float((self._schur / self._shift).sum())) <= 1
+    def remainder(self) -> float:
+        """The trace of the Schur complement of B W B', relative to S."""
+        return self._space.sum(float((self._schur / self._shift).sum()))
 
     def first_diagonal(self) -> Vector:
         """Of B W B'."""
@@ -208,7 +208,7 @@ class PartialCholesky:
         return built._replace(
             rank=self.rank,
             name="a partial Cholesky factor",
-            complete=is_whole and self.is_complete(),
+            complete=is_whole and self.remainder() <= 1,
         )
 
     def _denoised(self, estimate: Vector) -> Vector:

@@ -12,6 +12,8 @@ from matfree_ipm.runtime.memory import FACTOR_COPIES
 
 # A factor that leaves few Krylov steps has halved the Schur diagonal about this often.
 HALVINGS = 3
+# With this remainder a solve takes a step or two, so more pivots would save nothing.
+SMALL_REMAINDER = 0.1
 
 
 class Pivots(Builder):
@@ -28,7 +30,9 @@ class Pivots(Builder):
     def cost(self, matrix: NormalMatrix) -> Cost | None:
         if self._largest_rank(matrix) < NEW_BLOCK:
             return None
-        return Cost(setup=NEW_BLOCK * matrix.step_work, chance=self._budget.steering.guess)
+        # Where the weights are steady, pivots are kept, so the first few risk next to nothing.
+        chance = 1.0 if matrix.is_steady and self._last is None else self._budget.steering.guess
+        return Cost(setup=NEW_BLOCK * matrix.step_work, chance=chance)
 
     def probe(self, matrix: NormalMatrix) -> Cost | None:
         """One block of pivots shows how fast the Schur diagonal falls."""
@@ -37,10 +41,9 @@ class Pivots(Builder):
         if (wanted := factor.rank_to_halve()) > largest:
             return None
         rank, steering = min(HALVINGS * wanted, largest), self._budget.steering
-        # Where the weights are steady, each pivot is paid for only once.
         pivoting = factor.pivoting_work(rank) / (steering.horizon if matrix.is_steady else 1)
         self._work = pivoting + factor.algebra_work(rank)
-        return Cost(self._work, chance=steering.promise)
+        return Cost(self._work, chance=1.0 if matrix.is_steady else steering.promise)
 
     def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
         factor, largest = self._factor(matrix), self._largest_rank(matrix)
@@ -58,12 +61,12 @@ class Pivots(Builder):
         """For this work in one iteration. Pivots that will be kept may cost more."""
         paid = factor.pivoting_work(factor.rank) if matrix.is_steady else 0.0
         reuse = self._budget.steering.reuse if matrix.is_steady else 1
-        while factor.rank < most and not factor.is_complete():
+        while factor.rank < most and factor.remainder() > SMALL_REMAINDER:
             wanted = factor.rank_to_halve()
             needed = (factor.pivoting_work(wanted) - paid) / reuse + factor.algebra_work(wanted)
             if factor.rank and not needed <= work:
                 return
-            if not factor.extend(min(factor.rank + max(NEW_BLOCK, factor.rank // 2), most)):
+            if not factor.extend(min(factor.rank + max(NEW_BLOCK, factor.rank // 4), most)):
                 return
 
     def _factor(self, matrix: NormalMatrix) -> PartialCholesky:

@@ -36,7 +36,7 @@ class Steering:
     overrun: float = 1.5
     # A preconditioner may grow by this share of the work of the last solves, or of so many steps.
     ambition: float = 1
-    least_steps: float = 15
+    least_steps: float = 8
     # What it learns for good may cost this many times more.
     reuse: float = 3
     # Centrality correctors are tried while a solve takes at most this share of a build.

@@ -11,6 +11,7 @@ from experiments.black_box import products_only
 from matfree_ipm.precondition.reading.sparse_reading import SparseReading
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
+from matfree_ipm.runtime.steering import steered
 from matfree_operators.foreign.adapters import adapt
 from tests import planted
 
@@ -105,7 +106,9 @@ def network(rng):
 def test_it_is_read_and_factored_once_krylov_steps_are_many(network, with_q, capsys):
     if with_q:
         network["Q"] = sp.csr_array(1e-3 * network["A"].T @ network["A"])
-    planted.assert_optimal(network, result := planted.solve(network, "products", verbose=True))
+    with steered(sparse_parts=False):  # or Q need not be read
+        result = planted.solve(network, "products", verbose=True)
+    planted.assert_optimal(network, result)
     lines = [it for it in capsys.readouterr().err.splitlines() if "is sparse" in it]
     assert len(lines) == 1 + with_q and f"{network['A'].nnz:,} entries" in lines[0]
     assert result.linear_solver == "direct" and result.products < min(network["A"].shape)
@@ -128,7 +131,8 @@ def test_units_of_any_size_lose_no_entry(network, with_q, rng, capsys):
     keywords |= {"lower": network["lower"], "upper": 1 / columns}
     if with_q:
         keywords["Q"] = sp.csr_array(1e-3 * (A * columns).T @ (A * columns))
-    result = planted.solve(keywords, "products", verbose=True)
+    with steered(sparse_parts=False):
+        result = planted.solve(keywords, "products", verbose=True)
     assert result.status == "optimal" and result.linear_solver == "direct"
     assert result.objective == pytest.approx(planted.solve(keywords).objective, rel=1e-5)
     assert f"its {A.nnz:,} entries" in capsys.readouterr().err

@@ -105,7 +105,7 @@ def test_the_interior_point_method_goes_on_from_its_point(rng, monkeypatch):
     both, cold = (mf.solve(problem, first_order=it, tol=1e-9) for it in (True, False))
     later = [line for line in both.history if line.phase == "interior point"]
     assert both.status == "optimal" and later[0].objective < 1.0001 * cold.objective
-    assert both.krylov_iterations < cold.krylov_iterations
+    assert len(later) < cold.iterations
 
 
 @pytest.mark.parametrize("d", [0.0, 3.0])

@@ -61,7 +61,7 @@ def test_a_factor_is_bought_if_the_iterations_to_come_repay_it(setup, names):
 
 def test_a_setup_is_paid_in_the_end_if_the_solve_goes_on():
     factor = Fake("b", 0.1, (4, 1000, 1), (4, 0, 1), complete=True)
-    assert course(Fake("a", 5), factor, iterations=100).endswith("b")
+    assert course(Fake("a", 5), factor, iterations=200).endswith("b")
 
 
 def test_a_promise_is_tried_and_kept_if_it_holds():

@@ -96,7 +96,7 @@ def test_full_rank_is_the_inverse(B, shift, exact, rng):
 def test_a_low_rank_matrix_is_used_up_without_pivots_on_the_shift(B, exact):
     factor, matrix, inverse = factored(B[:, :5], np.ones(5), WOODBURY, exact, 20)
     assert factor.rank == 5
-    assert factor.is_complete()
+    assert factor.remainder() < 1e-6
     assert not factor.extend(30)
     assert_allclose(inverse @ matrix, np.eye(M), atol=1e-6)
 

@@ -118,7 +118,8 @@ class Knowledge:
         if matrix is not None and _agree(matrix, operator, budget):
             found = f"its {matrix.nnz:,} entries with {reading.products:,} products"
             budget.log(f"{name} is sparse: read {found}")
-            self._keep(name, (matrix + matrix.T) / 2 if name == "Q" else matrix)
+            matrix = (matrix + matrix.T) / 2 if name == "Q" else matrix
+            self._keep(name, probing.in_best_form(matrix, self.room(budget)))
 
     def holds(self, B: Operator, indices: Indices, in_dx: bool) -> np.ndarray:
         """Which of these columns of B cost no product. B is K, or its transpose `in_dx`."""

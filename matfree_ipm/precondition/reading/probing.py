@@ -67,9 +67,13 @@ def entries(operator: Operator, room: float, budget: Budget) -> Any | None:
         if sum(part.nnz for part in parts) * SPARSE_ENTRY_BYTES > room:
             return None
     matrix = sp.vstack(parts, format="csr")[np.argsort(np.concatenate((first, others)))]
-    matrix = matrix if by_rows else matrix.T.tocsr()
-    is_dense = matrix.nnz > DENSE_SHARE * count * length and 8 * count * length <= room
-    return matrix.toarray() if is_dense else matrix
+    return in_best_form(matrix if by_rows else matrix.T.tocsr(), room)
+
+
+def in_best_form(matrix: Any, room: float) -> Any:
+    """A sparse matrix as an array, if that multiplies faster and fits in `room` bytes."""
+    size = matrix.shape[0] * matrix.shape[1]
+    return matrix.toarray() if matrix.nnz > DENSE_SHARE * size and 8 * size <= room else matrix
 
 
 def looks_dense(operator: Operator, budget: Budget) -> bool:
