@@ -73,7 +73,8 @@ class Choice(NewtonSystem):
     def solves_are_cheap(self) -> bool:
         steering, current = self._steering, self._current
         is_cheap = self._solve_work <= steering.cheap * current.building
-        return current.option.complete or (is_cheap and steering.cheap_correctors)
+        # Without a factor, the estimate of memory has no room for a corrector's vectors.
+        return current.option.complete or (is_cheap and self.rank > 0 and steering.cheap_correctors)
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
         self._matrices, current = (H, D), self._current
