@@ -22,7 +22,6 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from matfree_ipm.distributed.mailbox import MOST_RANKS, Mailbox
 from matfree_ipm.distributed.waiting import allreduce, complete, usable_cores
 from matfree_operators.base import Matrix
 
@@ -66,8 +65,6 @@ class Channel:
         self.cores_here = len(set().union(*machine.allgather(usable_cores())))
         machine.Free()
         self._oversubscribed = any(self._control.allgather(self.ranks_here > self.cores_here))
-        local = 1 < self.ranks == self.ranks_here <= MOST_RANKS and not self._oversubscribed
-        self._mailbox = Mailbox(self._bulk) if local else None
         self.traffic = Traffic()
         self._mine, self._totals = np.zeros((2, _FLAGS + MOST_SUMS))
         self._add_up = allreduce(self._control, self._mine, self._totals, self._oversubscribed)
@@ -132,12 +129,11 @@ class Channel:
                 (self.rank + distance) % self.ranks,
             )
             self.traffic.bytes_received += incoming[source].nbytes
-            if self._is_message(incoming[source]):
+            if incoming[source].size:
                 starts.append(partial(self._bulk.Irecv, incoming[source], source))
-            if self._is_message(outgoing[target]):
+            if outgoing[target].size:
                 starts.append(partial(self._bulk.Isend, outgoing[target], target))
-        local = [] if self._mailbox is None else [self._mailbox.swap(outgoing, incoming)]
-        return partial(complete, starts, self._oversubscribed, local)
+        return partial(complete, starts, self._oversubscribed)
 
     def everyones(self, value: Any) -> list[Any]:
         """Each rank's value of a small Python object."""
@@ -156,9 +152,6 @@ class Channel:
                 raise
             raise other from None
 
-    def _is_message(self, part: Matrix) -> bool:
-        return part.size > 0 and not (self._mailbox and self._mailbox.takes(part))
-
     def _exchange(self) -> None:
         self._add_up()
         if self._totals[_FAILED]:
@@ -176,8 +169,6 @@ class Channel:
             self._mine[:_FLAGS] = True, interrupted
             self._add_up()
         self._mine[:_FLAGS] = self._totals[:_FLAGS] = 0.0
-        if self._mailbox is not None:
-            self._mailbox.reset()
         names = [(kind.__module__, kind.__name__) for kind in type(error).__mro__]
         precedence = isinstance(error, _Alarm), type(error) is not KeyboardInterrupt, self.rank
         origin = min(self._control.allgather(precedence))[-1]
@@ -193,8 +184,6 @@ class Channel:
         self.comm.Abort(_EXIT_INTERRUPTED if isinstance(error, KeyboardInterrupt) else _EXIT_FAILED)
 
     def _close(self) -> None:
-        if self._mailbox is not None:
-            self._mailbox.close()
         self._control.Free()
         self._bulk.Free()
 

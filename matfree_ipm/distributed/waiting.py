@@ -9,7 +9,7 @@ from __future__ import annotations
 import operator
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -35,13 +35,13 @@ def allreduce(comm: Any, share: Any, total: Any, oversubscribed: bool) -> Callab
     return partial(comm.Allreduce, share, total)
 
 
-def complete(starts: list[Call], oversubscribed: bool, meanwhile: Sequence[Call] = ()) -> None:
-    """Start nonblocking calls, make the calls of `meanwhile`, and wait for them all."""
+def complete(starts: list[Call], oversubscribed: bool) -> None:
+    """Start nonblocking calls, and wait for them all."""
     started: list[Any] = []
     try:
         # All in C, so no interrupt can lose a request.
-        started.extend(map(operator.call, [*starts, *meanwhile]))
-        while oversubscribed and not MPI.Request.Testall(started[: len(starts)]):
+        started.extend(map(operator.call, starts))
+        while oversubscribed and not MPI.Request.Testall(started):
             time.sleep(SLEEP_SECONDS)
     finally:
-        MPI.Request.Waitall(started[: len(starts)])
+        MPI.Request.Waitall(started)
