@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from matfree_operators.base import Vector
-from matfree_operators.jit import bare_kernel
+from matfree_operators.jit import kernel
 from matfree_operators.jit.external import blas
 
 _dgemm, _dtrsm = blas("dgemm", 13), blas("dtrsm", 11)
@@ -27,12 +27,12 @@ def new_sizes(jobs: int) -> Any:
     return np.tile(np.frombuffer(row, np.int64), (jobs, 1))
 
 
-@bare_kernel
+@kernel
 def address(values: Vector, offset: int) -> int:
     return int(values.ctypes.data) + 8 * int(offset)
 
 
-@bare_kernel
+@kernel
 def subtract_product(
     sizes: Any, m: int, n: int, k: int, a: int, lda: int, b: int, c: int, ldc: int, from_zero: bool
 ) -> None:
@@ -57,7 +57,7 @@ def subtract_product(
     )
 
 
-@bare_kernel
+@kernel
 def divide_by_transpose(sizes: Any, m: int, n: int, a: int, b: int, ld: int) -> None:
     """B ← B A⁻ᵀ, for an m × n B and a unit lower triangular A in one panel of height `ld`."""
     sizes[0], sizes[1], sizes[2] = m, n, ld

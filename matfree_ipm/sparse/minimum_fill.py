@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_operators.jit import bare_kernel
+from matfree_operators.jit import kernel
 
 FINISHED, TOO_MUCH_FILL, OUT_OF_EFFORT = range(3)
 # The simulation jumps about in memory, and passes twice over each entry that it visits.
@@ -53,7 +53,7 @@ def minimum_fill(starts: Any, neighbours: Any, most_flops: float, effort: float)
     return _eliminate(graph, elements, (queue[0], queue[1]), scratch, order, *limits), order
 
 
-@bare_kernel
+@kernel
 def _eliminate(
     graph: _Graph, elements: Any, queue: Any, scratch: Any, order: Any, flops: float, visits: float
 ) -> int:
@@ -133,7 +133,7 @@ def _eliminate(
     return FINISHED
 
 
-@bare_kernel
+@kernel
 def _merge_twins(graph: _Graph, nodes: Any, key: Any, head: Any, link: Any, mark: Any) -> None:
     """Of nodes with equal lists, one stands for all. Only those with equal keys are compared."""
     starts, lists, length, weight = graph.starts, graph.lists, graph.length, graph.weight
@@ -161,7 +161,7 @@ def _merge_twins(graph: _Graph, nodes: Any, key: Any, head: Any, link: Any, mark
             i = link[i]
 
 
-@bare_kernel
+@kernel
 def _compact(graph: _Graph, members: Any, first: Any, eliminated: Any) -> int:
     """Move the nodes of the live elements to the front. Gives how many there are."""
     used = 0
@@ -173,19 +173,19 @@ def _compact(graph: _Graph, members: Any, first: Any, eliminated: Any) -> int:
     return used
 
 
-@bare_kernel
+@kernel
 def _chain(graph: _Graph, leader: int, node: int) -> None:
     graph.follower[graph.last[leader]] = node
     graph.last[leader], graph.weight[node] = graph.last[node], 0
 
 
-@bare_kernel
+@kernel
 def _link(node: int, head: int, after: Any, before: Any) -> None:
     after[node], before[node] = after[head], head
     before[after[head]] = node
     after[head] = node
 
 
-@bare_kernel
+@kernel
 def _unlink(node: int, after: Any, before: Any) -> None:
     after[before[node]], before[after[node]] = after[node], before[node]

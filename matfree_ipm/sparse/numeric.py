@@ -15,7 +15,7 @@ from numpy import uint64 as at
 from matfree_ipm.sparse.blas import address, divide_by_transpose, new_sizes, subtract_product
 from matfree_ipm.sparse.symbolic import MOST_WIDTH, Lower, Supernodes
 from matfree_operators.base import Vector
-from matfree_operators.jit import bare_kernel, threaded_kernel
+from matfree_operators.jit import kernel, threaded_kernel
 from matfree_operators.jit.external import yield_core
 from matfree_operators.jit.native import load, replace
 
@@ -76,7 +76,7 @@ def factorize(
                 replace(done, s, 0, 1)
 
 
-@bare_kernel
+@kernel
 def _assemble(
     lower: Lower, nodes: Supernodes, s: int, L: Vector, pivots: Vector, scratch: Scratch
 ) -> None:
@@ -103,7 +103,7 @@ def _assemble(
         L[column + j - first], scratch.terms[j - first] = pivot, terms
 
 
-@bare_kernel
+@kernel
 def _update(
     nodes: Supernodes, s: int, L: Vector, pivots: Vector, done: Any, waits: bool, scratch: Scratch
 ) -> None:
@@ -151,7 +151,7 @@ def _update(
                     L[at(column + numbers[at(i)])] += product[at(source + i)]
 
 
-@bare_kernel
+@kernel
 def _eliminate(nodes: Supernodes, s: int, L: Vector, pivots: Vector, scratch: Scratch) -> None:
     """The dense LDL' of a panel. Each pivot keeps the sign of the matrix's diagonal."""
     first, panel, terms, sizes = nodes.firsts[s], nodes.offsets[s], scratch.terms, scratch.sizes

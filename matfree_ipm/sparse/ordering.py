@@ -10,7 +10,7 @@ import numpy as np
 
 from matfree_ipm.sparse.minimum_fill import FINISHED, OUT_OF_EFFORT, minimum_fill
 from matfree_operators.base import BLAS3_WORK, Indices
-from matfree_operators.jit import bare_kernel
+from matfree_operators.jit import kernel
 
 # As in AMD, a node with more neighbours than this times √N is dense and is eliminated last.
 DENSE_DEGREE = 10
@@ -162,7 +162,7 @@ def _remaining(graph: Graph, eliminated: Any, kept: Any, room: float) -> Graph |
     return left
 
 
-@bare_kernel
+@kernel
 def _join(graph: Graph, eliminated: Any, labels: Any, seen: Any, ends: Any, found: Any) -> None:
     """Counts alone if there is no room in `found`."""
     starts, neighbours = graph
@@ -183,7 +183,7 @@ def _join(graph: Graph, eliminated: Any, labels: Any, seen: Any, ends: Any, foun
         ends[labels[i] + 1] = used
 
 
-@bare_kernel
+@kernel
 def _elimination_tree(
     graph: Graph, order: Indices, places: Indices, parents: Indices, counts: Indices, seen: Indices
 ) -> None:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from matfree_ipm.sparse.ordering import Graph, Ordering, has_children, inverse
 from matfree_operators.base import Indices
-from matfree_operators.jit import bare_kernel
+from matfree_operators.jit import kernel
 
 # BLAS is at full speed from this width, and narrower panels let threads overlap.
 MOST_WIDTH = 128
@@ -115,7 +115,7 @@ def _lower(graph: Graph, order: Indices, places: Indices, leaves: int) -> tuple[
     return lower, origins
 
 
-@bare_kernel
+@kernel
 def _postorder(
     parents: Indices, counts: Indices, inner: Any, leaves: int, places: Indices, scratch: Any
 ) -> None:
@@ -141,7 +141,7 @@ def _postorder(
             places[j] = free[j] + sizes[j] - 1
 
 
-@bare_kernel
+@kernel
 def _partition(parents: Indices, counts: Indices, leaves: int, firsts: Indices) -> int:
     """Write each supernode's first column, then the end of the last. Gives how many numbers."""
     found = width = entries = 0
@@ -155,7 +155,7 @@ def _partition(parents: Indices, counts: Indices, leaves: int, firsts: Indices) 
     return found + 1
 
 
-@bare_kernel
+@kernel
 def _fill_rows(
     graph: Graph, order: Indices, places: Indices, labels: Indices, tree: Indices,
     nodes: Supernodes, ends: Indices, seen: Indices,
@@ -180,7 +180,7 @@ def _fill_rows(
         nodes.update_starts[target + 1] = used
 
 
-@bare_kernel
+@kernel
 def _transpose(
     graph: Graph, order: Indices, places: Indices, lower: Lower, origins: Indices, ends: Indices
 ) -> None:
@@ -197,7 +197,7 @@ def _transpose(
         lower.row_starts[i + 1] = used
 
 
-@bare_kernel
+@kernel
 def _schedule(tree: Indices, work: Any, tasks: Any) -> tuple[int, int]:
     """Runs of small subtrees into `tasks[0]`, and each supernode above them into `tasks[1]`."""
     most = 0.0

@@ -6,10 +6,10 @@ from numpy import uint64 as at
 
 from matfree_ipm.sparse.symbolic import Lower, Supernodes
 from matfree_operators.base import Indices, Vector
-from matfree_operators.jit import bare_kernel
+from matfree_operators.jit import kernel
 
 
-@bare_kernel
+@kernel
 def solve(
     order: Indices, lower: Lower, nodes: Supernodes, L: Vector, pivots: Vector,
     rhs: Vector, out: Vector, x: Vector, local: Vector,
@@ -24,7 +24,7 @@ def solve(
             out[at(order[k])] = x[k]
 
 
-@bare_kernel
+@kernel
 def _forward(
     lower: Lower, nodes: Supernodes, L: Vector, pivots: Vector, x: Vector, local: Vector
 ) -> None:
@@ -60,7 +60,7 @@ def _forward(
         x[at(j)] /= pivots[at(j)]
 
 
-@bare_kernel
+@kernel
 def _backward(
     lower: Lower, nodes: Supernodes, L: Vector, pivots: Vector, x: Vector, local: Vector
 ) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from matfree_operators.base import DOUBLE, Indices, Matrix, Vector
-from matfree_operators.jit import bare_kernel, threaded_kernel
+from matfree_operators.jit import kernel, threaded_kernel
 
 ROUNDING = 16 * DOUBLE  # a smaller share of a gradient's terms, or of a pivot's, is not real
 GOLDEN = (3 - math.sqrt(5)) / 2
@@ -86,7 +86,7 @@ def multiply_rows(job: int, jobs: int, X: Matrix, table: Any, which: Indices, ou
         _times(X[row], table[which[row]], out[row])
 
 
-@bare_kernel
+@kernel
 def _gain(
     H: Matrix,
     K: Matrix,
@@ -106,7 +106,7 @@ def _gain(
     return gain
 
 
-@bare_kernel
+@kernel
 def _times(x: Vector, matrix: Matrix, out: Vector) -> None:
     for j in range(len(out)):
         out[j] = 0.0
@@ -116,7 +116,7 @@ def _times(x: Vector, matrix: Matrix, out: Vector) -> None:
                 out[j] += x[i] * matrix[i, j]
 
 
-@bare_kernel
+@kernel
 def _solve(
     H: Matrix, b: Vector, x: Vector, L: Matrix, free: Indices, barred: Any, z: Vector
 ) -> int:
@@ -148,7 +148,7 @@ def _solve(
     return p
 
 
-@bare_kernel
+@kernel
 def _steepest(
     H: Matrix, b: Vector, x: Vector, free: Indices, p: int, barred: Any, slopes: Vector
 ) -> int:
@@ -166,7 +166,7 @@ def _steepest(
     return best
 
 
-@bare_kernel
+@kernel
 def _advance(L: Matrix, free: Indices, p: int, x: Vector, z: Vector) -> int:
     """Move x towards z as far as it stays nonnegative, and drop the columns that reach zero."""
     step, blocking = 1.0, -1
@@ -184,7 +184,7 @@ def _advance(L: Matrix, free: Indices, p: int, x: Vector, z: Vector) -> int:
     return p
 
 
-@bare_kernel
+@kernel
 def _append(H: Matrix, L: Matrix, free: Indices, p: int, j: int) -> bool:
     """Make j the free column p, unless the others span it."""
     pivot = H[j, j] - _forward(L, free, p, H[j], L[p])
@@ -194,7 +194,7 @@ def _append(H: Matrix, L: Matrix, free: Indices, p: int, j: int) -> bool:
     return True
 
 
-@bare_kernel
+@kernel
 def _delete(L: Matrix, free: Indices, p: int, k: int) -> None:
     """Take out row k, and rotate the rows below it back into a triangle."""
     for i in range(k, p - 1):
@@ -209,7 +209,7 @@ def _delete(L: Matrix, free: Indices, p: int, k: int) -> None:
             L[j, i], L[j, i + 1] = cosine * left + sine * right, cosine * right - sine * left
 
 
-@bare_kernel
+@kernel
 def _forward(L: Matrix, free: Indices, p: int, v: Vector, out: Vector) -> float:
     """out = L⁻¹ v on the free columns. Returns its squared norm."""
     squares = 0.0
@@ -222,7 +222,7 @@ def _forward(L: Matrix, free: Indices, p: int, v: Vector, out: Vector) -> float:
     return squares
 
 
-@bare_kernel
+@kernel
 def _backward(L: Matrix, p: int, z: Vector) -> None:
     for i in range(p - 1, -1, -1):
         z[i] = value = z[i] / L[i, i]

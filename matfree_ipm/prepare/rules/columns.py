@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from matfree_ipm.prepare.rules.program import CANCELLED, Program, SavedColumns, without_rounding
 from matfree_ipm.prepare.transform import PrimalDual, Transform
 from matfree_operators.base import Indices, Vector
-from matfree_operators.jit import bare_kernel
+from matfree_operators.jit import kernel
 
 # One substitution may add this many entries to the matrix.
 MOST_FILL = 10
@@ -134,7 +134,7 @@ def _pivots(lp: Program) -> tuple[Indices, Indices, Vector]:
     return rows[chosen], columns[chosen], entries[chosen]
 
 
-@bare_kernel
+@kernel
 def _survey(
     starts: Any, columns: Any, entries: Vector, sides: Any, bounds: Any, activities: Any,
     witnesses: Any, shares: Vector, largest: Vector,
@@ -170,7 +170,7 @@ def _survey(
                         witnesses[end, j] = i
 
 
-@bare_kernel
+@kernel
 def _choose_apart(
     starts: Any, indices: Any, rows: Indices, columns: Any, witnesses: Any, state: Any, chosen: Any
 ) -> None:

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.transform import PrimalDual
 from matfree_operators.base import Indices, Vector
-from matfree_operators.jit import bare_kernel
+from matfree_operators.jit import kernel
 from matfree_operators.stored.matrix import from_matrix
 
 # A sum this far below its summands is what rounding left of a zero.
@@ -128,7 +128,7 @@ def without_rounding(sums: Vector, summands: Vector) -> Vector:
     return np.where(np.abs(sums) <= CANCELLED * summands, 0.0, sums)
 
 
-@bare_kernel
+@kernel
 def _add_activities(
     starts: Any, columns: Any, entries: Vector, lower: Vector, upper: Vector, sums: Any
 ) -> None:

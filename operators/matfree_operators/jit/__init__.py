@@ -1,11 +1,10 @@
 """How every numba kernel in the project is compiled, cached and run on several threads."""
 
-from matfree_operators.jit.compiling import bare_kernel, kernel
+from matfree_operators.jit.compiling import kernel
 from matfree_operators.jit.pool import limited_threads, threads, within_cores
 from matfree_operators.jit.threaded import span, threaded_kernel
 
 __all__ = [
-    "bare_kernel",
     "kernel",
     "limited_threads",
     "span",

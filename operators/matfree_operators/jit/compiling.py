@@ -18,21 +18,9 @@ _FASTMATH = {"reassoc", "contract", "nsz"}
 
 def kernel(function: Function) -> Function:
     """Compile a serial loop on first use, release the GIL, and cache the code across runs."""
-    return _compiled(function)
-
-
-def bare_kernel(function: Function) -> Function:
-    """A `kernel` that allocates nothing, and so counts no references to its arrays.
-
-    Each count is an atomic operation, which short calls pay dearly for, and threads fight over.
-    """
-    return _compiled(function, _nrt=False)
-
-
-def _compiled(function: Function, **options: bool) -> Function:
     if numba.config.DISABLE_JIT:  # compiled code divides by zero and overflows without a warning
         return np.errstate(all="ignore")(function)
-    options |= {"nogil": True, "no_cfunc_wrapper": True}  # C never calls a kernel
+    options = {"nogil": True, "no_cfunc_wrapper": True}  # C never calls a kernel
     compiled = numba.njit(fastmath=_FASTMATH, error_model="numpy", **options)(function)
     enable_cache(compiled)
     return cast(Function, compiled)
