@@ -60,7 +60,7 @@ class ActiveColumns(Builder):
 
     def probe(self, matrix: NormalMatrix) -> Cost | None:
         """It is worth a trial only if some columns, or some directions of Q, stand out."""
-        (base, weights), B, rank = self._without_singletons(matrix), matrix.known, 0
+        (base, weights), B, rank = self._without_singletons(matrix), matrix.for_diagonals, 0
         if matrix.Q is not None:
             nystrom = self._nystrom(matrix)
             if self._knowledge.has_room(8 * PROBES * base.size + nystrom.nbytes, self._budget):
@@ -76,7 +76,11 @@ class ActiveColumns(Builder):
         return Cost(self._work + sketching + reading, chance=steering.promise)
 
     def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
-        (base, weights), B, budget = self._without_singletons(matrix), matrix.known, self._budget
+        (base, weights), B, budget = (
+            self._without_singletons(matrix),
+            matrix.for_diagonals,
+            self._budget,
+        )
         ranks = range(1, self._most_rank(base.size) + 1)
         most = bisect(ranks, self._work + allowance, key=lambda k: woodbury_work(k, base.size))
         self._learning = budget.steering.reuse * allowance

@@ -18,14 +18,16 @@ class Diagonal(Builder):
         self.latest: Vector | None = None  # of B W B', for those weights
 
     def build(self, matrix: NormalMatrix, allowance: float) -> Preconditioner:
-        is_sketched = not self._is_current(matrix) and matrix.known.squared() is None
+        is_sketched = not self._is_current(matrix) and matrix.for_diagonals.squared() is None
         built = jacobi(matrix.block_diagonal(self.of_gram(matrix)))
         return built._replace(building=is_sketched * PROBES * matrix.product_work)
 
     def of_gram(self, matrix: NormalMatrix) -> Vector:
         """diag(B W B'). The weights of a plain least-squares problem never change."""
         if self.latest is None or not self._is_current(matrix):
-            return self.note(matrix, gram_diagonal(matrix.known, matrix.weights, self._budget))
+            return self.note(
+                matrix, gram_diagonal(matrix.for_diagonals, matrix.weights, self._budget)
+            )
         return self.latest
 
     def note(self, matrix: NormalMatrix, diagonal: Vector) -> Vector:

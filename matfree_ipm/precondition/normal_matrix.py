@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from matfree_ipm.precondition.sketch import PROBES
 from matfree_operators.base import Operator, Product, SingleGram, Vector
 from matfree_operators.jit import kernel
 from matfree_operators.structured.block_diagonal import BlockDiagonal
@@ -38,6 +39,12 @@ class NormalMatrix:
     def known(self) -> Operator:
         """B, or its entries once they have been read."""
         return self.entries() if self.entries else self.operator
+
+    @property
+    def for_diagonals(self) -> Operator:
+        """`known`, unless a sketch from products costs less than a pass over its entries."""
+        known = self.known
+        return known if known.work <= PROBES * self.operator.work else self.operator
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -46,7 +46,7 @@ class PartialCholesky:
         """`last` has the pivots of an earlier factor, which are tried first."""
         self._budget, self._space, self._W = budget, budget.space, matrix.W
         size = matrix.shift.size
-        squared = None if matrix.W.updates else matrix.known.squared()
+        squared = None if matrix.W.updates else matrix.for_diagonals.squared()
         self.is_sketched = squared is None
         if squared is None:
             self._sketch = sketch(matrix.operator, matrix.W, PROBES, budget)

@@ -47,6 +47,7 @@ class Steering:
     active_columns: bool = True
     heavy_columns: bool = True
     dense_factor: bool = True
+    column_sample: bool = True
     coupled_factor: bool = True
     sparse_factor: bool = True
     sparse_parts: bool = True
