@@ -115,6 +115,22 @@ def inventory(size: int, rng: Generator) -> Keywords:
     }
 
 
+def ripple_map(size: int, rng: Generator) -> Keywords:
+    """The 20 × 20 cosines that are nearest, at the worst point, to a cone on a square grid."""
+    cone = np.hypot(*(np.indices((size, size)) / size - rng.uniform(0.3, 0.7, (2, 1, 1)))).ravel()
+
+    def times(x: Array) -> Array:
+        surface = fft.idctn(x[1:].reshape(20, 20), s=(size, size), norm="ortho").ravel()
+        return np.concatenate((x[0] + surface, x[0] - surface))
+
+    def transposed_times(y: Array) -> Array:
+        above, below = y.reshape(2, size, size)
+        return np.append(y.sum(), fft.dctn(above - below, norm="ortho")[:20, :20])
+
+    A = BlackBox((2 * size**2, 401), times, transposed_times)
+    return {"c": np.eye(401)[0], "A": A, "row_lower": np.concatenate((cone, -cone))}
+
+
 def obstacle(size: int, rng: Generator) -> Keywords:
     """A membrane on a square grid, pressed onto a rough floor."""
     edges = _incidence(size)
@@ -307,7 +323,7 @@ _PLAIN = (
     *(standard, flow, transport, covering, inventory, obstacle, quadratic, dense_quadratic),
     *(decays, diffusion_map, spectral_lines, echoes, dense_fit, ridge, pursuit, positive_pursuit),
     *(volume, trend, photons, density, peaked_density, chain, smoothed_transport),
-    *(conflict, leak),
+    *(ripple_map, conflict, leak),
 )
 MAKERS: dict[str, Callable[[int, Generator], Any]] = {
     **{make.__name__: make for make in _PLAIN},

@@ -59,11 +59,8 @@ class NormalForm(KrylovForm):
         self, a: Vector, b: Vector, tolerance: float, start: Vector | None, max_steps: int
     ) -> Step:
         assert self._latest is not None
-        matrix, space, W_inverse = (
-            self._matrix,
-            self._budget.space,
-            self._latest[1 if self.in_dx else 0],
-        )
+        (H, D, matrix), space = self._latest, self._budget.space
+        W_inverse = D if self.in_dx else H
         B, weigh = matrix.operator, W_inverse.solve_in_place
         if self._recycler and not self.preconditioner.complete:
             start = self._recycler.project(matrix.matvec, b + B.matvec(W_inverse.solve(a)))

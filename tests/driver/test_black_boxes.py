@@ -140,8 +140,9 @@ def test_units_of_any_size_lose_no_entry(network, with_q, rng, capsys):
 
 def test_the_search_for_a_ray_reads_it_too(network):
     network["row_lower"] = network["row_upper"] = network["row_lower"] + 0.1
-    result = planted.solve(network, "products")
-    assert result.status == "infeasible" and result.products < 3000
+    read, plain = (planted.solve(network, "products", read_sparse=it) for it in (True, False))
+    assert read.status == plain.status == "infeasible"
+    assert read.krylov_iterations < plain.krylov_iterations / 2
 
 
 def test_a_checkpoint_of_the_stored_form_resumes(network, tmp_path):
