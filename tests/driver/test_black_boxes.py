@@ -138,11 +138,11 @@ def test_units_of_any_size_lose_no_entry(network, with_q, rng, capsys):
     assert f"its {A.nnz:,} entries" in capsys.readouterr().err
 
 
-def test_the_search_for_a_ray_reads_it_too(network):
+def test_infeasibility_is_proved_after_it_has_been_read(network):
     network["row_lower"] = network["row_upper"] = network["row_lower"] + 0.1
-    read, plain = (planted.solve(network, "products", read_sparse=it) for it in (True, False))
-    assert read.status == plain.status == "infeasible"
-    assert read.krylov_iterations < plain.krylov_iterations / 2
+    result = planted.solve(network, "products")
+    assert (result.status, result.linear_solver) == ("infeasible", "direct")
+    planted.assert_infeasible(network, result)
 
 
 def test_a_checkpoint_of_the_stored_form_resumes(network, tmp_path):

@@ -41,3 +41,12 @@ def test_it_serves_a_term_on_scaled_columns_when_the_exact_factor_does_not(rng, 
     assert result.status == "optimal" and "factor of the differences" in capsys.readouterr().err
     assert result.objective == pytest.approx(plain.objective, rel=2e-6)
     assert result.krylov_iterations < plain.krylov_iterations / 70
+
+
+def test_it_serves_when_the_exact_factor_is_cheap_but_does_not_fit(rng):
+    noisy = np.kron(rng.random((2, 2, 2)), np.ones((8, 8, 8))) + rng.normal(0, 0.3, (16,) * 3)
+    terms = [mf.terms.L2(1, None, noisy.ravel()), mf.terms.TV(0.2, noisy.shape, isotropic=False)]
+    problem, steps = mf.Problem(terms=terms, lower=0), []
+    settings = {"first_order": False, "memory_limit": mf.memory.estimate(problem) + 1.1e7}
+    result = mf.solve(problem, callback=lambda it: steps.append(it.newton_step), **settings)
+    assert result.status == "optimal" and "factor of the differences" in steps[-1]

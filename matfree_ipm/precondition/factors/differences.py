@@ -44,8 +44,8 @@ class Differences(Builder):
         count = self._edges.rows.size if any(self._sparse.is_sparse) else 0
         if 2 * count < matrix.S.size or EDGE_BYTES * count > self._budget.room.factor:
             return None
-        plan = self._sparse.analysis.plan
-        if plan and plan.work <= MORE_STEPS * FACTOR_WORK * count:  # the exact factor is better
+        exact = self._sparse.cost(matrix) if self._budget.steering.sparse_parts else None
+        if exact and not exact.setup and exact.work <= MORE_STEPS * FACTOR_WORK * count:
             return None
         return Cost(FACTOR_WORK * count, chance=self._budget.steering.evidence)
 
