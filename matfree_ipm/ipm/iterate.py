@@ -106,20 +106,23 @@ class Iterate:
             self.degree * self.mu() / (primal_norm * dual_norm),
         )
 
-    def primal_step(self, direction: Direction, length: float) -> Vector:
+    def clipped_step(self, direction: Direction, length: float, keep: float) -> Vector:
+        """The step of v, in which no variable of a barrier falls below `keep` times its value."""
         dv = length * direction.dv
         for barrier in self.barriers:
-            barrier.bend(dv)
+            barrier.clip(dv, keep)
         return dv
 
-    def advance(self, direction: Direction, lengths: Lengths, smooth: Smooth | None) -> None:
+    def advance(
+        self, direction: Direction, lengths: Lengths, keep: float, smooth: Smooth | None
+    ) -> None:
         """`smooth` belongs to the new point."""
-        dv, before = self.primal_step(direction, lengths.primal), self.smooth
+        dv, before = self.clipped_step(direction, lengths.primal, keep), self.smooth
         self.v += dv
         self.y += lengths.dual * direction.step.dy
         self.smooth = smooth
         for barrier, step in zip(self.barriers, direction.pair_steps, strict=True):
-            barrier.advance(step, lengths, dv)
+            barrier.advance(step, lengths, dv, keep)
         if smooth and before and self.degree:
             beyond_newton = smooth.gradient - before.gradient - before.curvature * dv
             for barrier in self.barriers:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from matfree_ipm.ipm.iterate import Direction, Iterate, KktResiduals
 from matfree_ipm.ipm.linearization import Linearization
 from matfree_ipm.ipm.parameters import Parameters
-from matfree_ipm.ipm.step import ratio_test, recentred, safeguarded
+from matfree_ipm.ipm.step import clipped_lengths, ratio_test, recentred, safeguarded
 from matfree_ipm.newton.system import NewtonSystem, Step
 
 # The most of Gondzio's correctors in an iteration, at the price of one more solve each.
@@ -53,15 +53,20 @@ def _iteration(iterate: Iterate, newton: NewtonSystem, parameters: Parameters) -
         equations = Linearization(iterate, residuals._replace(rows=rows), newton, rho, delta)
         centrings = [0 * barrier.centring(0.0, None) for barrier in iterate.barriers]
         direction = equations.direction(centrings, parameters.dual_tolerance(residuals, rho), None)
+        lengths = ratio_test(iterate, direction, strategy.keep)
     else:
         equations = Linearization(iterate, residuals, newton, rho, delta)
-        correctors = CORRECTORS if newton.solves_are_cheap else 0
-        direction = _along_path(iterate, residuals, equations, parameters, correctors)
+        direction = _along_path(iterate, residuals, equations, parameters, newton.solves_are_cheap)
+        parameters.note_length(iterate, min(direction.longest))
+        lengths = (
+            clipped_lengths(iterate, direction, parameters.clipping(residuals), strategy.keep)
+            if budget.steering.clipping
+            else ratio_test(iterate, direction, strategy.keep)
+        )
     if iterate.form.is_linear:  # its next matrix has nothing in common with this one
         newton.release()
-    lengths = ratio_test(iterate, direction, strategy.keep)
-    lengths, smooth = safeguarded(iterate, equations.H, direction, lengths)
-    iterate.advance(direction, lengths, smooth)
+    lengths, smooth = safeguarded(iterate, equations.H, direction, lengths, strategy.keep)
+    iterate.advance(direction, lengths, strategy.keep, smooth)
     parameters.learn(iterate, residuals, direction.step, budget.krylov_steps - steps)
     errors = residuals.primal, residuals.dual, residuals.complementarity
     return Progress(iterate.mu(), min(lengths), direction.step, *errors)
@@ -72,7 +77,7 @@ def _along_path(
     residuals: KktResiduals,
     equations: Linearization,
     parameters: Parameters,
-    correctors: int,
+    corrects: bool,
 ) -> Direction:
     strategy, tolerance, mu = parameters.strategy, parameters.tolerance(residuals), iterate.mu()
     predictor, predicted = None, 0.0
@@ -86,4 +91,6 @@ def _along_path(
     centrings, start = equations.centrings(target, predictor), predictor.step if predictor else None
     del predictor  # memory need not hold it through the second solve
     direction = equations.direction(centrings, tolerance, start)
-    return recentred(iterate, equations, direction, target, tolerance, correctors * (mu > 0))
+    if corrects and mu > 0:
+        return recentred(iterate, equations, direction, target, tolerance, CORRECTORS)
+    return direction

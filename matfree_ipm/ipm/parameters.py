@@ -6,7 +6,16 @@ import math
 from dataclasses import dataclass
 
 from matfree_ipm.ipm.iterate import Iterate, KktResiduals
-from matfree_ipm.ipm.strategies import LONG_STEPS, SHORT_STEPS, STRATEGIES, StepStrategy
+from matfree_ipm.ipm.strategies import (
+    BLOCKED_LENGTH,
+    LONG_STEPS,
+    LONG_STEPS_IF_BLOCKED,
+    MANY_BOUNDS,
+    SHORT_STEPS,
+    STRATEGIES,
+    STRATEGIES_IF_BLOCKED,
+    StepStrategy,
+)
 from matfree_ipm.newton.system import Step, Tolerance
 
 # The first proximal weights ρ and δ, in the iterate's units. A large ρ bounds H⁻¹, and with it the
@@ -38,6 +47,7 @@ class Parameters:
 
     `dual_room` is the factor by which the dual residual could grow and still be optimal.
     A `dual_gain` above 1 asks for a step that cuts it by that factor, and leaves μ as it is.
+    `is_blocked` selects the strategies for a large LP in standard form whose steps fall short.
     """
 
     rho: float = FIRST_RHO
@@ -46,10 +56,11 @@ class Parameters:
     dual_room: float = 0.0
     dual_gain: float = 1.0
     iterations: int = 0
+    is_blocked: bool = False
 
     @property
     def strategy(self) -> StepStrategy:
-        return STRATEGIES[self.strategy_name]
+        return (STRATEGIES_IF_BLOCKED if self.is_blocked else STRATEGIES)[self.strategy_name]
 
     def regularization(
         self, iterate: Iterate, residuals: KktResiduals, factored: bool
@@ -85,11 +96,25 @@ class Parameters:
         columns = residuals.dual_norm * max(residuals.dual / self.dual_gain, TINY)
         return Tolerance(min(usual.columns, columns), min(usual.rows, columns / rho))
 
+    def clipping(self, residuals: KktResiduals) -> Tolerance:
+        level = self.strategy.clipping * residuals.complementarity
+        return Tolerance(level * residuals.dual_norm, level * residuals.primal_norm)
+
     def sigma(self, iterate: Iterate, residuals: KktResiduals, predicted: float) -> float:
         """Mehrotra's rule, except that μ must not run ahead of the infeasibility."""
         lag = min(self.strategy.lag, SMOOTH_LAG if iterate.form.is_smooth else math.inf)
         behind = max(residuals.primal, residuals.dual) / (lag * residuals.complementarity or TINY)
         return max(min(predicted, 1.0) ** 3, self.strategy.least_sigma, min(behind, MOST_SIGMA))
+
+    def note_length(self, iterate: Iterate, length: float) -> None:
+        form = iterate.form
+        if (
+            form.is_linear
+            and iterate.degree >= MANY_BOUNDS
+            and length < BLOCKED_LENGTH
+            and form.budget.steering.blocked_strategies
+        ):
+            self.is_blocked = form.is_standard and not form.space.any(form.inequalities)
 
     def learn(
         self, iterate: Iterate, residuals: KktResiduals, step: Step, krylov_steps: int
@@ -101,10 +126,9 @@ class Parameters:
         level, harmless = strategy.proximal_error * residuals.complementarity, 0.0
         if self.strategy_name != "factored":
             harmless = min(self.dual_room * residuals.dual / 2, residuals.complementarity)
-            if krylov_steps > LONG_STEPS and form.budget.steering.long_solves:
-                self.strategy_name = "long"
-            elif krylov_steps < SHORT_STEPS:
-                self.strategy_name = "short"
+            long_steps = LONG_STEPS_IF_BLOCKED if self.is_blocked else LONG_STEPS
+            if form.budget.steering.long_solves and not SHORT_STEPS <= krylov_steps <= long_steps:
+                self.strategy_name = "long" if krylov_steps > long_steps else "short"
         elif step.residual > UNSTABLE:
             return self._stabilize(dual > max(level, primal), primal > max(level, dual))
         shrink = strategy.shrink if iterate.degree else NEWTON_SHRINK

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from matfree_ipm.ipm.form import Smooth
 from matfree_ipm.ipm.iterate import Direction, Iterate
 from matfree_ipm.ipm.linearization import Linearization
@@ -17,12 +19,41 @@ TRIAL_INCREASE = 0.2
 LEAST_GAIN, MOST_LOSS = 1.01, 0.9
 # Halving a step this often leaves nothing of it.
 MAX_HALVINGS = 50
+# Lengths tried between the ratio test's and 1: one pass over the variables serves them all.
+TRIALS = 12
+# Clipping may add this share to the complementarity products, for each unit of length.
+MOST_RISE = 0.3
 
 
 def ratio_test(iterate: Iterate, direction: Direction, keep: float = 0.0) -> Lengths:
     """The ratio test. Curvature ties the primal step to the dual one."""
     primal, dual = (min(1.0, (1 - keep) * length) for length in direction.longest)
     return Lengths(primal, dual) if iterate.form.is_linear else Lengths(*[min(primal, dual)] * 2)
+
+
+def clipped_lengths(
+    iterate: Iterate, direction: Direction, allowed: Tolerance, keep: float
+) -> Lengths:
+    """The longest lengths at which stopping single variables short of their boundary does no more
+    harm than is `allowed`.
+
+    The ratio test lets the worst of a million variables hold all the others back. Where solves are
+    inexact anyway, a residual of the same size is better spent on ignoring it.
+    """
+    form, straight = iterate.form, ratio_test(iterate, direction, keep)
+    if min(straight) == 1 or not allowed.rows:
+        return straight
+    trials = np.linspace(straight, 1.0, TRIALS + 1, axis=1)[:, 1:].copy()
+    pair_steps = zip(iterate.barriers, direction.pair_steps, strict=True)
+    harm = np.sum(
+        [barrier.overshoot(pair_step, trials, keep) for barrier, pair_step in pair_steps], axis=0
+    )
+    squares, rise = form.space.sum_array(harm)
+    primal = min(allowed.rows, allowed.columns / form.curvature if form.curvature else np.inf)
+    fine = squares <= np.square([[primal], [allowed.columns]])
+    fine &= rise <= MOST_RISE * trials * iterate.degree * iterate.mu()
+    lengths = np.where(fine, trials, np.array(straight)[:, None]).max(axis=1)
+    return Lengths(*lengths) if form.is_linear else Lengths(*[lengths.min()] * 2)
 
 
 def recentred(
@@ -56,7 +87,7 @@ def recentred(
 
 
 def safeguarded(
-    iterate: Iterate, H: BlockDiagonal, direction: Direction, lengths: Lengths
+    iterate: Iterate, H: BlockDiagonal, direction: Direction, lengths: Lengths, keep: float
 ) -> tuple[Lengths, Smooth | None]:
     """The lengths, halved until the smooth terms curve along the step at most twice as much as the
     Newton model says, and their derivatives there.
@@ -68,7 +99,7 @@ def safeguarded(
     form, dv, alpha = iterate.form, direction.dv, lengths.primal
     allowed = form.space.dot(dv, H.times(dv) + before.curvature * dv)
     for halvings in range(MAX_HALVINGS + 1):
-        after = form.smooth(iterate.v + iterate.primal_step(direction, alpha))
+        after = form.smooth(iterate.v + iterate.clipped_step(direction, alpha, keep))
         assert after is not None
         rise = form.space.dot(dv, after.gradient - before.gradient)
         if rise <= alpha * allowed or halvings == MAX_HALVINGS:

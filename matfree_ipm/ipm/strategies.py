@@ -8,7 +8,7 @@ from typing import NamedTuple
 class StepStrategy(NamedTuple):
     """The settings of an iteration, for one cost of the Newton solves.
 
-    The last three are residuals, as multiples of the complementarity (see `KktResiduals`).
+    The last four are residuals, as multiples of the complementarity (see `KktResiduals`).
     """
 
     predictor: bool  # Mehrotra's, at the price of a second solve
@@ -18,6 +18,7 @@ class StepStrategy(NamedTuple):
     shrink: float  # of ρ or δ, when it leaves too much
     lag: float  # infeasibility at which μ stops falling
     inexactness: float  # what a solve may leave
+    clipping: float  # what a clipped step may leave
     proximal_error: float  # what ρ or δ may leave
 
 
@@ -31,6 +32,7 @@ STRATEGIES = {
         shrink=0.1,
         lag=300.0,
         inexactness=1e-4,
+        clipping=0.0,
         proximal_error=0.01,
     ),
     # A short Krylov solve costs about as much as the rest of an iteration.
@@ -42,6 +44,7 @@ STRATEGIES = {
         shrink=0.5,
         lag=10.0,
         inexactness=0.1,
+        clipping=0.0,
         proximal_error=0.2,
     ),
     # Long Krylov solves dominate the cost, so each iteration makes one loose solve. A target near μ
@@ -53,9 +56,19 @@ STRATEGIES = {
         forcing=0.1,
         shrink=0.5,
         lag=7.0,
-        inexactness=1.5,
-        proximal_error=0.2,
+        inexactness=1.0,
+        clipping=0.5,
+        proximal_error=0.5,
     ),
 }
 # Krylov steps of an iteration above which solves count as long, and below which as short again.
 LONG_STEPS, SHORT_STEPS = 100, 10
+
+# Once the ratio test cuts a step to this length in a standard LP with this many bounds, some bound
+# will block every step. All are then clipped, and a predictor soon tells too little to repay it.
+BLOCKED_LENGTH, MANY_BOUNDS = 0.5, 10_000
+LONG_STEPS_IF_BLOCKED = 15
+STRATEGIES_IF_BLOCKED = STRATEGIES | {
+    "short": STRATEGIES["short"]._replace(clipping=2.0),
+    "long": STRATEGIES["long"]._replace(inexactness=1.5, clipping=2.0, proximal_error=0.2),
+}

@@ -59,7 +59,9 @@ class Steering:
     # What shortens long Krylov solves.
     recycling: bool = True
     single_precision: bool = True
+    clipping: bool = True
     long_solves: bool = True
+    blocked_strategies: bool = True
     cheap_correctors: bool = True
 
     # The methods that go before the interior-point one.

@@ -88,7 +88,7 @@ def test_the_safeguard_bounds_the_curvature_along_the_step(slope):
     form, newton = forms.form_and_system(given)
     iterate = cold_start(form, newton)
     equations, direction = newton_direction(iterate, newton, target=0.0)
-    lengths, smooth = safeguarded(iterate, equations.H, direction, Lengths(1.0, 1.0))
+    lengths, smooth = safeguarded(iterate, equations.H, direction, Lengths(1.0, 1.0), 0.1)
     x, dx, length = iterate.x, direction.dv, lengths.primal
 
     def excess(length):
@@ -103,7 +103,7 @@ def test_the_safeguard_bounds_the_curvature_along_the_step(slope):
 def test_the_safeguard_leaves_a_problem_without_smooth_terms_alone():
     iterate, newton = started("general LP")
     equations, direction = newton_direction(iterate, newton, target=0.0)
-    assert safeguarded(iterate, equations.H, direction, Lengths(0.7, 0.4)) == (
+    assert safeguarded(iterate, equations.H, direction, Lengths(0.7, 0.4), 0.1) == (
         (0.7, 0.4),
         None,
     )

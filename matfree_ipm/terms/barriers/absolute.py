@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
-from matfree_ipm.terms.barriers.orthant import Orthant
-from matfree_operators.base import Indices, Vector
+from matfree_ipm.terms.barriers.orthant import Orthant, overshoot
+from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.jit import kernel
 
 
@@ -41,8 +41,16 @@ class Absolute(Orthant):
         step = recover_absolute(self.index, self.t, self.z, self._curvature, centring, dv)
         return self._with_lengths(*step)
 
-    def advance(self, step: PairStep, lengths: Lengths, dv: Vector) -> None:
-        advance_absolute(self.index, self.t, self.z, dv, *step, *lengths)
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        sums = super().overshoot(step, trials, keep)
+        # p and q are raised together. That leaves x as it is, and adds 2 w to the products.
+        sums[0, 0] = 0.0
+        doubled = np.tile(2 * self.weights, 2)
+        sums[1, 0] = overshoot(self.t, step.dt, doubled, trials[0], keep)[1]
+        return sums
+
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
+        advance_absolute(self.index, self.t, self.z, dv, *step, *lengths, keep)
 
     def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         zero = (self.t < ratio * self.z).reshape(2, -1).all(axis=0)
@@ -121,13 +129,15 @@ def advance_absolute(
     dz: Vector,
     primal: float,
     dual: float,
+    keep: float,
 ) -> None:
     """The smaller of p and q takes its own step, and the other follows from p − q = x."""
     k = index.size
     for i in range(k):
         x = t[i] - t[k + i] + dv[index[i]]
         small, large = (k + i, i) if x >= 0 else (i, k + i)
-        t[small] += primal * dt[small]
+        t[small] = max(t[small] + primal * dt[small], keep * t[small], keep * t[large] - abs(x))
         t[large] = t[small] + abs(x)
-        z[i] -= dual * dz[k + i]
-        z[k + i] += dual * dz[k + i]
+        du = min(max(dual * dz[k + i], (keep - 1) * z[k + i]), (1 - keep) * z[i])
+        z[i] -= du
+        z[k + i] += du

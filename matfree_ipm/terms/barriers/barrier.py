@@ -5,8 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
+
 from matfree_ipm.runtime.space import dot
-from matfree_operators.base import Indices, Vector
+from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.jit import kernel
 from matfree_operators.structured.block_diagonal import RankOne
 
@@ -89,14 +91,20 @@ class Barrier(ABC):
         self.add_gradient(gradient)
         return self.index[:0]
 
-    def bend(self, dv: Vector) -> None:  # noqa: B027
-        """Change the entries of a step of v that this barrier moves along a curve."""
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        """The harm of clipping each variable at `keep` times its value, for a line of primal and a
+        line of dual trial lengths: [0] the squared error in v and in the gradient, [1] the rise in
+        the products. Infinite if the variables cannot be clipped one by one."""
+        return np.full((2, *trials.shape), np.inf)
+
+    def clip(self, dv: Vector, keep: float) -> None:  # noqa: B027
+        """Shorten the entries of a step of v that would cross the boundary."""
 
     def absorb(self, error: Vector) -> None:  # noqa: B027
         """Take an error of the gradient into the multipliers that are large beside it."""
 
-    def advance(self, step: PairStep, lengths: Lengths, dv: Vector) -> None:
-        """Follow the step dv of v."""
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
+        """Follow the step dv of v, leaving each variable at least `keep` times its value."""
         self.t += lengths.primal * step.dt
         self.z += lengths.dual * step.dz
 

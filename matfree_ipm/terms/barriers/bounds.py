@@ -51,8 +51,11 @@ class Bounds(Orthant):
             *recover_bounds(self.index, self.sign, self.t, self.z, centring, dv)
         )
 
-    def advance(self, step: PairStep, lengths: Lengths, dv: Vector) -> None:
-        advance_bounds(self.index, self.sign, self.t, self.z, dv, lengths.dual, step.dz)
+    def clip(self, dv: Vector, keep: float) -> None:
+        clip_at_bounds(self.index, self.sign, self.t, keep, dv)
+
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
+        advance_bounds(self.index, self.sign, self.t, self.z, dv, lengths.dual, step.dz, keep)
 
     def absorb(self, error: Vector) -> None:
         """Near its bound x falls with μ, and log x would leave a residual at every step."""
@@ -93,9 +96,22 @@ def recover_bounds(
 
 
 @kernel
+def clip_at_bounds(index: Indices, sign: float, t: Vector, keep: float, dv: Vector) -> None:
+    for i in range(t.size):
+        dv[index[i]] = sign * max(sign * dv[index[i]], (keep - 1) * t[i])
+
+
+@kernel
 def advance_bounds(
-    index: Indices, sign: float, t: Vector, z: Vector, dv: Vector, length: float, dz: Vector
+    index: Indices,
+    sign: float,
+    t: Vector,
+    z: Vector,
+    dv: Vector,
+    length: float,
+    dz: Vector,
+    keep: float,
 ) -> None:
     for i in range(t.size):
         t[i] += sign * dv[index[i]]
-        z[i] += length * dz[i]
+        z[i] = max(z[i] + length * dz[i], keep * z[i])

@@ -8,7 +8,7 @@ import numpy as np
 
 from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
 from matfree_ipm.terms.barriers.bounds import Bounds
-from matfree_operators.base import Indices, Vector
+from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.jit import kernel
 
 # The most that one step may shrink a variable, lest a wild step leave nothing to grow back from.
@@ -52,10 +52,13 @@ class Entropic(Bounds):
     def recentre(self, centring: Vector, step: PairStep, lengths: Lengths, target: float) -> Vector:
         return centring
 
-    def bend(self, dv: Vector) -> None:
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        return np.zeros((2, *trials.shape))
+
+    def clip(self, dv: Vector, keep: float) -> None:
         fall_geometrically(self.index, self.t, dv)
 
-    def advance(self, step: PairStep, lengths: Lengths, dv: Vector) -> None:
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
         self.t += dv[self.index]
 
     def absorb(self, error: Vector) -> None:

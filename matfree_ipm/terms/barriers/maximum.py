@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from matfree_ipm.runtime.space import dot
-from matfree_ipm.terms.barriers.barrier import Lengths, PairStep
+from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
 from matfree_ipm.terms.barriers.orthant import Orthant
-from matfree_operators.base import Indices, Vector
+from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.structured.block_diagonal import Groups, RankOne
 
 
@@ -51,6 +51,9 @@ class Maximum(Orthant):
         rise = ((centring / self.t).sum() + dot(self._slope, dx)) / self._pivot
         dt = rise - self._both_signs(dx)
         return self._with_lengths(dt, (centring - self.z * dt) / self.t)
+
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        return Barrier.overshoot(self, step, trials, keep)
 
     def _both_signs(self, x: Vector) -> Vector:
         return np.concatenate((self.weights * x, -self.weights * x))

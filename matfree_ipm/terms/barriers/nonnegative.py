@@ -39,8 +39,11 @@ class Nonnegative(Orthant):
         recover_multipliers(self.t, self.z, centring, dv, dz)
         return self._with_lengths(dv, dz)
 
-    def advance(self, step: PairStep, lengths: Lengths, dv: Vector) -> None:
-        self.z += lengths.dual * step.dz
+    def clip(self, dv: Vector, keep: float) -> None:
+        clip_at_zero(self.t, keep, dv)
+
+    def advance(self, step: PairStep, lengths: Lengths, dv: Vector, keep: float) -> None:
+        advance_multipliers(self.z, lengths.dual, step.dz, keep)
 
     def fix_active(self, v: Vector, gradient: Vector, ratio: float) -> Indices:
         active = np.flatnonzero(self.t < ratio * self.z)
@@ -58,3 +61,15 @@ def add_quotient(top: Vector, t: Vector, out: Vector) -> None:
 def recover_multipliers(t: Vector, z: Vector, centring: Vector, dt: Vector, dz: Vector) -> None:
     for i in range(t.size):
         dz[i] = (centring[i] - z[i] * dt[i]) / t[i]
+
+
+@kernel
+def clip_at_zero(t: Vector, keep: float, dt: Vector) -> None:
+    for i in range(t.size):
+        dt[i] = max(dt[i], (keep - 1) * t[i])
+
+
+@kernel
+def advance_multipliers(z: Vector, length: float, dz: Vector, keep: float) -> None:
+    for i in range(z.size):
+        z[i] = max(z[i] + length * dz[i], keep * z[i])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from matfree_ipm.terms.barriers.barrier import Barrier, Lengths, PairStep
-from matfree_operators.base import Vector
+from matfree_operators.base import Matrix, Vector
 from matfree_operators.jit import kernel
 
 # Gondzio's correctors leave products alone within this factor of the target.
@@ -29,6 +29,10 @@ class Orthant(Barrier):
         add_correction(self.t, self.z, *step, *lengths, target, corrected)
         return corrected
 
+    def overshoot(self, step: PairStep, trials: Matrix, keep: float) -> Matrix:
+        primal = overshoot(self.t, step.dt, self.z, trials[0], keep)
+        return np.stack((primal, overshoot(self.z, step.dz, self.t, trials[1], keep)), axis=1)
+
     def _with_lengths(self, dt: Vector, dz: Vector) -> tuple[PairStep, Lengths]:
         return PairStep(dt, dz), Lengths(longest_step(self.t, dt), longest_step(self.z, dz))
 
@@ -51,6 +55,20 @@ def add_correction(
     for i in range(t.size):
         product = (t[i] + primal * dt[i]) * (z[i] + dual * dz[i])
         centring[i] += max(min(max(product, low), high) - product, -high)
+
+
+@kernel
+def overshoot(t: Vector, dt: Vector, z: Vector, trials: Vector, keep: float) -> Matrix:
+    """‖e‖² and e'z for e = max(keep t − (t + α dt), 0), at each of the increasing lengths α."""
+    sums = np.zeros((2, trials.size))
+    for i in range(t.size):
+        slack = (1 - keep) * t[i]
+        if slack + trials[-1] * dt[i] < 0:
+            for k in range(trials.size):
+                excess = max(-slack - trials[k] * dt[i], 0.0)
+                sums[0, k] += excess * excess
+                sums[1, k] += excess * z[i]
+    return sums
 
 
 @kernel
