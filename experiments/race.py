@@ -15,6 +15,7 @@ from experiments.worker import Allow, JobError, Worker
 
 COLUMNS = ("case", "solver", "outcome", "seconds", "× first", "error")
 SOLVED, TIME_LIMIT, OPTIMAL = "solved", "time limit", "optimal"
+NOT_SUPPORTED = "not supported"
 
 # A solver that passes its own test and fails the checker's is asked again for this much more.
 TIGHTENING = 10
@@ -109,7 +110,7 @@ def _run(worker: Worker, enter: Enter, options: Options, shared: Any) -> Row:
     except TimeoutError:
         return {"outcome": TIME_LIMIT, "seconds": float(options["time_limit"])}
     except NotImplementedError:
-        return {"outcome": "not supported"}
+        return {"outcome": NOT_SUPPORTED}
     except JobError as error:
         return {"outcome": f"failed: {error}"}
 

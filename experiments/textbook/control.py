@@ -8,13 +8,13 @@ from scipy.linalg import solve_discrete_are
 
 from experiments.checks import Program
 from experiments.textbook.algebra import INF, Model, at_first, previous
-from experiments.textbook.draws import decades, differences
+from experiments.textbook.draws import decades, differences, whole
 
 
 def predictive(rng: Generator, size: int) -> Program:
     """Model predictive control of an unstable plant, whose states have different units."""
-    states = rng.integers(2, 10)
-    inputs, periods = rng.integers(1, states + 1), max(5, size // states)
+    states = whole(rng, 2, 10)
+    inputs, periods = whole(rng, 1, states + 1), max(5, size // states)
     A, B = rng.normal(size=(states, states)), rng.normal(size=(states, inputs))
     A *= (1 + decades(rng, 1e-3, 0.3)) / abs(np.linalg.eigvals(A)).max()
     # The limits are those that a stabilizing feedback keeps, so they can be kept.
@@ -40,7 +40,7 @@ def predictive(rng: Generator, size: int) -> Program:
 
 def fuel(rng: Generator, size: int) -> Program:
     """Bring a mass to rest at the origin with the least impulse, in metres, seconds and newtons."""
-    axes = rng.integers(1, 4)
+    axes = whole(rng, 1, 4)
     periods, duration = max(6, size // (2 * axes)), decades(rng, 10, 1e4)
     step, mass, start = duration / periods, decades(rng, 1, 1e4), decades(rng, 10, 1e5, axes)
     # Full thrust one way and then the other takes 4 × distance / duration².
@@ -79,12 +79,12 @@ def heating(rng: Generator, size: int) -> Program:
 
 def tracking(rng: Generator, size: int) -> Program:
     """Tanks in series follow a set point in the 1-norm, with a valve that moves slowly."""
-    tanks = rng.integers(1, 6)
+    tanks = whole(rng, 1, 6)
     periods = max(5, size // (tanks + 2))
     kept = np.exp(-1 / decades(rng, 1, 300, tanks))
     passed = np.diag(kept) + np.diag(1 - kept[1:], k=1)
     height, slew = decades(rng, 0.1, 1e3), decades(rng, 0.1, 20)
-    wanted = height * rng.random(periods)[np.arange(periods) // rng.integers(10, 200)]
+    wanted = height * rng.random(periods)[np.arange(periods) // whole(rng, 10, 200)]
     model = Model()
     level = model.unknowns(periods, tanks, upper=1.1 * height)
     valve = model.unknowns(periods, 1, upper=100, cost=decades(rng, 1e-6, 1e-3) * height)

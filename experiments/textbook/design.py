@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from experiments.checks import Array, Program
 from experiments.textbook.algebra import INF, Model
-from experiments.textbook.draws import decades, differences, incidence, scattered
+from experiments.textbook.draws import decades, differences, incidence, scattered, whole
 
 
 def truss(rng: Generator, size: int) -> Program:
@@ -40,7 +40,7 @@ def collapse(rng: Generator, size: int) -> Program:
 
 def low_pass(rng: Generator, size: int) -> Program:
     """A symmetric FIR filter with the least weighted ripple."""
-    taps, edge = rng.integers(4, min(32, size // 6)), rng.uniform(0.3, 2)
+    taps, edge = whole(rng, 4, min(32, size // 6)), rng.uniform(0.3, 2)
     width = min(0.9, rng.uniform(2, 12) / taps)
     passed = np.linspace(0, edge, size // 4)
     frequencies = np.r_[passed, np.linspace(edge + width, np.pi, size // 4)]
@@ -55,7 +55,7 @@ def low_pass(rng: Generator, size: int) -> Program:
 
 def blending(rng: Generator, size: int) -> Program:
     """Blend ores to specifications, from main constituents down to parts in a billion."""
-    qualities, choices = rng.integers(3, 10), rng.integers(5, 12)
+    qualities, choices = whole(rng, 3, 10), whole(rng, 5, 12)
     blends = max(2, size // (qualities + 2))
     ores = max(choices, blends)
     usable = (np.arange(blends)[:, None] + np.arange(choices)) % ores
@@ -95,7 +95,7 @@ def obstacle(rng: Generator, size: int) -> Program:
 def metabolism(rng: Generator, size: int) -> Program:
     """Flux balance analysis: the fastest growth, which takes some metabolites in traces."""
     reactions = int(size * rng.uniform(1.2, 2))
-    S = scattered(rng, size, reactions, rng.integers(2, 5), rng.integers(5, 25))
+    S = scattered(rng, size, reactions, whole(rng, 2, 5), whole(rng, 5, 25))
     S.data = rng.choice([-2.0, -1, 1, 2], S.nnz, p=[0.05, 0.45, 0.45, 0.05])
     needed = rng.choice(size, min(size // 4, 60), replace=False)
     exchanged = np.union1d(needed, rng.choice(size, size // 4))

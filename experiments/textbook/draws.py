@@ -17,6 +17,10 @@ def decades(rng: Generator, least: float, most: float, *shape: int) -> Any:
     return np.exp(rng.uniform(np.log(least), np.log(most), shape or None))
 
 
+def whole(rng: Generator, least: int, beyond: int) -> int:
+    return int(rng.integers(least, beyond))
+
+
 def seasonal(rng: Generator, periods: int, count: int) -> Array:
     """Positive series near 1, one in each column, with a cycle and noise."""
     phase = 2 * np.pi * np.arange(periods)[:, None] / rng.choice([7, 12, 24, 52])

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from experiments.checks import Array, Program
 from experiments.textbook.algebra import INF, Model
-from experiments.textbook.draws import decades
+from experiments.textbook.draws import decades, whole
 
 
 def quantile(rng: Generator, size: int) -> Program:
@@ -24,7 +24,7 @@ def chebyshev(rng: Generator, size: int) -> Program:
     """The polynomial of least greatest error, in powers of its argument."""
     t = np.linspace(rng.choice([-1, 0]), 1, size // 2)
     y = decades(rng, 0.1, 1e3) * np.sqrt(np.abs(t - rng.random()) + decades(rng, 1e-3, 1))
-    powers = np.vander(t * decades(rng, 0.5, 5), rng.integers(3, 9))
+    powers = np.vander(t * decades(rng, 0.5, 5), whole(rng, 3, 9))
     model = Model()
     fit, error = powers @ model.unknowns(powers.shape[1], lower=-INF), model.unknowns(1, cost=1)
     model.at_most(fit - error, y)
@@ -64,7 +64,7 @@ def convex(rng: Generator, size: int) -> Program:
 
 def trend(rng: Generator, size: int) -> Program:
     """Trend filtering: squares of the misfit, and the 1-norm of differences of order 1 to 3."""
-    y, order = _series(rng, np.linspace(0, 1, size)), rng.integers(1, 4)
+    y, order = _series(rng, np.linspace(0, 1, size)), whole(rng, 1, 4)
     weight = y.std() * decades(rng, 0.1, 10) * decades(rng, 1, 20) ** (order - 1)
     model = Model()
     change = model.unknowns(size, lower=-INF, cost=-y, curvature=1)
@@ -88,7 +88,7 @@ def support_vectors(rng: Generator, size: int) -> Program:
 
 def _observations(rng: Generator, count: int) -> tuple[Array, Array, float]:
     """An intercept and correlated features in their own units, responses, and the noise's size."""
-    features = rng.integers(2, min(20, count // 3))
+    features = whole(rng, 2, min(20, count // 3))
     common = rng.uniform(0, 3) * rng.normal(size=(count, 1))
     X = rng.normal(rng.uniform(0, 5, features), 1, (count, features)) + common
     scale = decades(rng, 0.1, 1e5)

@@ -8,12 +8,12 @@ from numpy.random import Generator
 
 from experiments.checks import Program
 from experiments.textbook.algebra import INF, Model, at_first, previous
-from experiments.textbook.draws import decades, seasonal
+from experiments.textbook.draws import decades, seasonal, whole
 
 
 def portfolio(rng: Generator, size: int) -> Program:
     """Markowitz's problem with a factor model and costs of trading, in shares or in money."""
-    factors, wealth = rng.integers(3, 15), rng.choice([1, decades(rng, 1e5, 1e9)])
+    factors, wealth = whole(rng, 3, 15), rng.choice([1, decades(rng, 1e5, 1e9)])
     horizon = rng.choice([1 / 252, 1 / 12, 1])  # in years
     aversion, held = decades(rng, 1, 100) * horizon / wealth, rng.dirichlet(np.ones(size))
     model = Model()
@@ -34,7 +34,7 @@ def portfolio(rng: Generator, size: int) -> Program:
 
 def shortfall(rng: Generator, size: int) -> Program:
     """The least conditional value at risk, over scenarios with heavy tails."""
-    assets, wealth = rng.integers(4, 25), rng.choice([1, decades(rng, 1e4, 1e9)])
+    assets, wealth = whole(rng, 4, 25), rng.choice([1, decades(rng, 1e4, 1e9)])
     shocks = rng.standard_t(4, (size, assets)) + rng.standard_t(4, (size, 1))
     returns = decades(rng, 1e-3, 0.05, assets) * (shocks + rng.uniform(0, 0.2, assets))
     model = Model()
@@ -54,7 +54,7 @@ def matching(rng: Generator, size: int) -> Program:
         rng.uniform(0.005, 0.1),
         int(size * rng.uniform(0.3, 2)),
     )
-    due, gap = rng.integers(0, size, bonds), max(1, size // rng.integers(5, 20))
+    due, gap = rng.integers(0, size, bonds), max(1, size // whole(rng, 5, 20))
     dates = due[:, None] - gap * np.arange(20)
     bond, place = np.nonzero(dates >= 0)
     coupon = 100 * rate * years * gap / size * rng.uniform(0, 1.5, bonds)
@@ -80,7 +80,7 @@ def option_bounds(rng: Generator, size: int) -> Program:
     strikes, step = np.linspace(0, 4 * spot, size, retstep=True)
     chance = np.exp(-0.5 * (np.log(strikes[1:-1] / spot) / spread) ** 2)
     fair = step * np.r_[(chance / chance.sum())[::-1].cumsum().cumsum()[::-1], 0, 0]
-    quoted = rng.choice(size // 2, min(size // 4, rng.integers(5, 40)), replace=False)
+    quoted = rng.choice(size // 2, min(size // 4, whole(rng, 5, 40)), replace=False)
     margin = decades(rng, 1e-4, 1e-2) * spot
     payoff = np.abs(strikes[1:-1] - spot) < rng.uniform(0.05, 0.5) * spot
     model = Model()
@@ -95,7 +95,7 @@ def option_bounds(rng: Generator, size: int) -> Program:
 
 def liquidation(rng: Generator, size: int) -> Program:
     """Almgren and Chriss's sale of shares: the impact on prices against the risk of waiting."""
-    assets = rng.integers(1, 6)
+    assets = whole(rng, 1, 6)
     periods = max(4, size // assets)
     shares, price = decades(rng, 1e3, 1e7, assets), decades(rng, 1, 1e3, assets)
     impact = decades(rng, 1e-3, 0.05, assets) * price * periods / shares

@@ -7,13 +7,13 @@ from numpy.random import Generator
 
 from experiments.checks import Program
 from experiments.textbook.algebra import INF, Model
-from experiments.textbook.draws import decades, incidence, roads, scattered
+from experiments.textbook.draws import decades, incidence, roads, scattered, whole
 
 
 def transport(rng: Generator, size: int) -> Program:
     """Plants ship to nearby markets. In half of all draws supply only just meets demand."""
     plants = max(2, int(size * rng.uniform(0.05, 0.5)))
-    lanes = scattered(rng, plants, size - plants, rng.integers(3, 8), 10).tocoo()
+    lanes = scattered(rng, plants, size - plants, whole(rng, 3, 8), 10).tocoo()
     leaving, arriving = incidence(lanes.row, plants), incidence(lanes.col, size - plants)
     usual = decades(rng, 1, 1e4) * rng.lognormal(0, rng.uniform(0.3, 2), lanes.nnz)
     model = Model()
@@ -41,7 +41,7 @@ def gains(rng: Generator, size: int) -> Program:
 def max_flow(rng: Generator, size: int) -> Program:
     """The most that can pass from some nodes to others, with capacities in whole numbers."""
     tails, heads, _ = roads(rng, size)
-    terminals = rng.choice(size, (2, rng.integers(1, 2 + size // 20)), replace=False)
+    terminals = rng.choice(size, (2, whole(rng, 1, 2 + size // 20)), replace=False)
     model = Model()
     capacity = decades(rng, 1, decades(rng, 10, 1e6), tails.size).round()
     flow = model.unknowns(tails.size, upper=capacity)
@@ -53,7 +53,7 @@ def max_flow(rng: Generator, size: int) -> Program:
 
 def multicommodity(rng: Generator, size: int) -> Program:
     """Commodities share the capacity of arcs. Demand that is not carried pays a penalty."""
-    goods = rng.integers(2, 8)
+    goods = whole(rng, 2, 8)
     nodes = max(6, size // (goods + 6))
     tails, heads, lengths = roads(rng, nodes)
     demand = decades(rng, 1, 1e4, goods)
@@ -91,12 +91,12 @@ def power_flow(rng: Generator, size: int) -> Program:
 
 def decisions(rng: Generator, size: int) -> Program:
     """The values of a Markov decision process, with a discount from 0.9 to 0.99999."""
-    actions = rng.integers(2, 6)
+    actions = whole(rng, 2, 6)
     states, discount = max(4, size // actions), 1 - decades(rng, 1e-5, 0.1)
     model = Model()
     value, stake = model.unknowns(states, lower=-INF, cost=1 / states), decades(rng, 1, 1e3)
     for _ in range(actions):
-        moves = scattered(rng, states, states, rng.integers(1, 5), rng.integers(1, 10)).T
+        moves = scattered(rng, states, states, whole(rng, 1, 5), whole(rng, 1, 10)).T
         moves.data = decades(rng, 1e-3, 1, moves.nnz)
         expected = 1 / moves.sum(axis=1) * (moves @ value)
         model.at_least(value - discount * expected, stake * rng.random(states))
@@ -106,7 +106,7 @@ def decisions(rng: Generator, size: int) -> Program:
 def facilities(rng: Generator, size: int) -> Program:
     """The relaxation of facility location, in which a big M ties shipments to openings."""
     customers = max(4, size // 5)
-    sites = max(3, customers // rng.integers(2, 10))
+    sites = max(3, customers // whole(rng, 2, 10))
     lanes = scattered(rng, sites, customers, 4, 5).tocoo()
     demand = decades(rng, 1, 1e3, customers)
     model = Model()

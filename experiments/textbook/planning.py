@@ -8,12 +8,12 @@ from numpy.random import Generator
 
 from experiments.checks import Array, Program
 from experiments.textbook.algebra import Model, at_first, previous
-from experiments.textbook.draws import decades, seasonal
+from experiments.textbook.draws import decades, seasonal, whole
 
 
 def production(rng: Generator, size: int) -> Program:
     """Products share machines. Stock perishes, and overtime costs more."""
-    products, machines = rng.integers(2, 12), rng.integers(1, 4)
+    products, machines = whole(rng, 2, 12), whole(rng, 1, 4)
     periods = max(3, size // (products + machines))
     demand = decades(rng, 10, 1e5, products) * seasonal(rng, periods, products)
     price, hours = decades(rng, 1, 1e3, products), decades(rng, 0.01, 5, products, machines)
@@ -44,7 +44,7 @@ def savings(rng: Generator, size: int) -> Program:
 
 def hydro(rng: Generator, size: int) -> Program:
     """A cascade of reservoirs sells power. Volumes are in m³ and flows in m³/s."""
-    dams = rng.integers(1, 8)
+    dams = whole(rng, 1, 8)
     periods, seconds = max(3, size // dams), rng.choice([3600, 86_400, 604_800])
     inflow = decades(rng, 1, 500, dams) * seasonal(rng, periods, dams)
     room, head = decades(rng, 1e6, 1e10, dams), decades(rng, 10, 500, dams)
@@ -78,7 +78,7 @@ def battery(rng: Generator, size: int) -> Program:
 
 def commitment(rng: Generator, size: int) -> Program:
     """The relaxation of unit commitment, with starts, ramps and a price for lost load."""
-    units = rng.integers(3, 20)
+    units = whole(rng, 3, 20)
     periods, most = max(3, size // (4 * units)), decades(rng, 20, 1500, units)
     model = Model()
     power = model.unknowns(periods, units, cost=decades(rng, 5, 200, units))
@@ -96,7 +96,7 @@ def commitment(rng: Generator, size: int) -> Program:
 
 def growth(rng: Generator, size: int) -> Program:
     """Leontief's dynamic economy: output is used up, invested in capacity, or consumed."""
-    sectors = rng.integers(3, 15)
+    sectors = whole(rng, 3, 15)
     periods = max(3, size // (2 * sectors))
     step = rng.uniform(10, 60) / periods  # in years
 
@@ -119,7 +119,7 @@ def growth(rng: Generator, size: int) -> Program:
 
 def workforce(rng: Generator, size: int) -> Program:
     """Hire, train and dismiss staff of several grades, to cover a demand for hours."""
-    grades = rng.integers(2, 6)
+    grades = whole(rng, 2, 6)
     periods, wage = max(3, size // (2 * grades)), 2500 * 1.4 ** np.arange(grades)
     staff_needed = decades(rng, 10, 5000, grades)
     model = Model()
@@ -137,7 +137,7 @@ def workforce(rng: Generator, size: int) -> Program:
 
 def two_stage(rng: Generator, size: int) -> Program:
     """Plant crops before the harvest is known, and trade afterwards. Some scenarios are rare."""
-    crops = rng.integers(3, 15)
+    crops = whole(rng, 3, 15)
     scenarios, land = max(2, size // crops), decades(rng, 100, 1e5)
     chance = rng.dirichlet(np.full(scenarios, decades(rng, 0.5, 50)))[:, None]
     usual, price = decades(rng, 2, 80, crops), decades(rng, 30, 1000, crops)
@@ -154,8 +154,8 @@ def two_stage(rng: Generator, size: int) -> Program:
 
 def forestry(rng: Generator, size: int) -> Program:
     """Stands age until they are cut. The timber of a period must stay near that of the last."""
-    ages = rng.integers(5, 12)
-    periods = int(np.clip(size // (2 * ages), 3, rng.integers(10, 40)))
+    ages = whole(rng, 5, 12)
+    periods = int(np.clip(size // (2 * ages), 3, whole(rng, 10, 40)))
     stands = max(1, size // (2 * ages * periods))
     timber = decades(rng, 100, 900, stands, 1) * (1 - np.exp(-np.arange(ages) / 3)) ** 3
     worth = (1 + rng.uniform(0.01, 0.06)) ** (-rng.choice([5, 10]) * np.arange(periods))

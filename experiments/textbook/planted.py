@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from experiments.checks import Array, Program
 from experiments.textbook.algebra import INF
-from experiments.textbook.draws import decades, scattered
+from experiments.textbook.draws import decades, scattered, whole
 
 
 def banded(rng: Generator, size: int) -> Program:
@@ -49,7 +49,7 @@ def semidefinite(rng: Generator, size: int) -> Program:
 
 def _band(rng: Generator, rows: int, span: float) -> Any:
     columns = int(rows * rng.uniform(0.7, 2))
-    A = scattered(rng, columns, rows, rng.integers(3, 8), rng.integers(4, 20)).T.tocsr()
+    A = scattered(rng, columns, rows, whole(rng, 3, 8), whole(rng, 4, 20)).T.tocsr()
     A.data = rng.choice([-1, 1], A.nnz) * decades(rng, span**-0.5, span**0.5, A.nnz)
     A.data[rng.random(A.nnz) < 0.3] = 0
     A.eliminate_zeros()

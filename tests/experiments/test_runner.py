@@ -7,7 +7,7 @@ import pytest
 from experiments import plots, race
 from experiments.__main__ import main
 from experiments.config import Config
-from experiments.studies import implicit, sweep
+from experiments.studies import implicit, survey, sweep
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -102,3 +102,21 @@ def test_the_profile_and_the_summary_count_only_what_was_solved():
     assert plots.time_ratios(rows) == {"a": [1], "b": [1, 3]}
     assert "| set | a | 1 of 2 | 0 | 0 | 1 | 3 |" in sweep.summary(rows)
     assert "| set | a | stalled | q |" in sweep.summary(rows)
+
+
+def test_the_survey_counts_a_good_point_only_if_it_is_claimed():
+    options = Config(CONFIGS / "survey.toml", ["sizes=50,60"]).options("transport/1", "stored")
+    program = survey.share(options)
+    entry = survey.enter(options, program)
+    answer = entry.solve(1e-6)
+    assert entry.judge(answer)["error"] <= 1e-6
+    assert entry.judge(answer._replace(cells={"status": "stalled"}))["error"] > 1
+
+    outcomes = ["solved", "stalled", "inaccurate", "dual infeasible"]
+    runs = [
+        {"case": f"m/{k}", "outcome": outcome, "iterations": 10 * k, "seconds": k}
+        for k, outcome in enumerate(outcomes)
+    ]
+    summary = survey.summary([{"solver": "a", "runs": runs}])
+    assert "| a | 4 | 25.0% | 2 | 15 | 30 | 1.5 |" in summary
+    assert "| a | stalled | m/1 |" in summary
