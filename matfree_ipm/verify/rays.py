@@ -15,14 +15,10 @@ from matfree_ipm.model.result import Certificate
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.verify.parts import supported
-from matfree_ipm.verify.sizes import ROUNDINGS, summand_sizes
+from matfree_ipm.verify.sizes import ROUNDINGS, product_rounding
 from matfree_operators.algebra.compose import transposed, vstack
 from matfree_operators.base import DOUBLE, Operator, Vector
 
-# An entry may miss by the rounding of its summands, and by this many times its measured error,
-# since three samples may all fall short of the true one.
-NOISE_MARGIN = 8
-STRETCHES = 0.7, 1.1, 1.7  # not powers of two, so that a stretched vector is rounded afresh
 # The value must stand clear of the rounding in its own sum.
 SIGNIFICANT = 1e-12
 
@@ -41,14 +37,7 @@ class Cone(NamedTuple):
         return image - np.clip(image, *self.image)
 
     def rounding(self, v: Vector, image: Vector, epsilon: float) -> Vector:
-        """How far each entry of `image` = op v can be trusted.
-
-        A transform spreads the rounding of its largest entry over all, so that is measured too.
-        """
-        noise = np.zeros(image.size)
-        for stretch in STRETCHES:
-            np.maximum(noise, np.abs(self.op.matvec(stretch * v) / stretch - image), out=noise)
-        return ROUNDINGS * epsilon * summand_sizes(self.op, v, self.space) + NOISE_MARGIN * noise
+        return product_rounding(self.op, v, image, epsilon, self.space)
 
     def member(self, v: Vector, epsilon: float) -> tuple[Vector, Vector, Vector] | None:
         """v with largest entry 1, its image and the image's rounding; None unless v is inside."""

@@ -14,6 +14,10 @@ PROBES = 4
 PROBE_SEED = 1_618  # fixed, so that a point gets the same verdict whenever it is judged
 # A sum of products is good to about this many rounding units of its summands.
 ROUNDINGS = 30
+# An entry may miss by the rounding of its summands, and by this many times its measured error,
+# since three samples may all fall short of the true one.
+NOISE_MARGIN = 8
+STRETCHES = 0.7, 1.1, 1.7  # not powers of two, so that a stretched vector is rounded afresh
 
 
 def summand_sizes(op: Operator, v: Vector, space: Space) -> Vector:
@@ -27,6 +31,19 @@ def summand_sizes(op: Operator, v: Vector, space: Space) -> Vector:
     for _ in range(PROBES):
         np.maximum(sizes, np.abs(op.matvec(v * space.signs(v.size, random))), out=sizes)
     return largest / LARGEST_SIGN * sizes
+
+
+def product_rounding(
+    op: Operator, v: Vector, image: Vector, epsilon: float, space: Space
+) -> Vector:
+    """How far each entry of `image` = op v can be trusted.
+
+    A transform spreads the rounding of its largest entry over all, so that is measured too.
+    """
+    noise = np.zeros(image.size)
+    for stretch in STRETCHES:
+        np.maximum(noise, np.abs(op.matvec(stretch * v) / stretch - image), out=noise)
+    return ROUNDINGS * epsilon * summand_sizes(op, v, space) + NOISE_MARGIN * noise
 
 
 def nearer(v: Vector, lower: Vector, upper: Vector) -> Vector:
