@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from matfree_ipm.newton.system import ROUNDING, Blocks, Option, Step, Tolerance
 from matfree_ipm.precondition.builder import Cost
@@ -101,43 +102,50 @@ class DirectOption(Option):
     ) -> tuple[Step, float]:
         assert self._matrix is not None
         matrix, rhs = self._matrix, np.concatenate((p, q))
-        columns = max(tolerance.columns, ROUNDING * self._space.norm(p))
-        units = np.full(rhs.size, 1 / tolerance.rows)
-        units[: p.size] = 1 / columns
-        v, residual = self._refined(matrix, rhs, units)
+        first, norm = matrix.solve(rhs), self._space.norm
+        # Asked for less than the rounding of K dx, refinement would prefer no step at all.
+        units = np.full(rhs.size, 1 / max(tolerance.rows, ROUNDING * norm(first[: p.size])))
+        units[: p.size] = 1 / max(tolerance.columns, ROUNDING * norm(p))
+        v, residual = self._refined(matrix, rhs, first, units)
         while not residual <= BAD_RESIDUAL and matrix.floors:
             floor = matrix.floor
             if matrix.factor_with(matrix.floors.pop(0)):
-                other, other_residual = self._refined(matrix, rhs, units)
+                other, other_residual = self._refined(matrix, rhs, matrix.solve(rhs), units)
                 if not other_residual >= residual:
                     v, residual = other, other_residual
                     continue
-            if residual < self._space.norm(units * rhs) * UNSOLVED_SHARE:
+            if residual < norm(units * rhs) * UNSOLVED_SHARE:
                 matrix.floors.clear()
             matrix.factor_with(floor)
         return Step(v[: p.size], -v[p.size :], residual, 0), 0.0
 
-    def _refined(self, matrix: QuasiDefinite, rhs: Vector, units: Vector) -> tuple[Vector, float]:
-        """Refinement by conjugate residuals, which also converges when the factor has a floor."""
-        space = self._space
-        image = matrix.matvec(correction := matrix.solve(rhs))
-        if (residual := space.norm(units * (rhs - image))) <= 1:
+    def _refined(
+        self, matrix: QuasiDefinite, rhs: Vector, correction: Vector, units: Vector
+    ) -> tuple[Vector, float]:
+        """Refinement by flexible GMRES (Arioli and Duff 2009), from the factor's own solution.
+
+        It also converges when the factor has a floor, or when rounding gives a good solution a
+        residual above the right-hand side.
+        """
+        space, image = self._space, units * matrix.matvec(correction)
+        if (residual := space.norm(units * rhs - image)) <= 1:
             return correction, residual
-        v, left = np.zeros_like(rhs), units * rhs
-        earlier: list[tuple[Vector, Vector]] = []
-        while True:
-            image *= units
-            for old_correction, old_image in earlier:
-                overlap = space.dot(image, old_image)
-                correction -= overlap * old_correction
-                image -= overlap * old_image
-            if not 0 < (size := space.norm(image)) < np.inf:
+        size = space.norm(units * rhs)
+        basis, corrections, weights = [units * rhs / size], [correction], np.zeros(0)
+        hessenberg = np.zeros((MAX_REFINEMENTS + 1, MAX_REFINEMENTS))
+        for k in range(MAX_REFINEMENTS):
+            for i, vector in enumerate(basis):
+                hessenberg[i, k] = space.dot(vector, image)
+                image -= hessenberg[i, k] * vector
+            hessenberg[k + 1, k] = length = space.norm(image)
+            rotation, triangle = np.linalg.qr(hessenberg[: k + 2, : k + 1], mode="complete")
+            if not (np.isfinite(triangle).all() and triangle[k, k]):
                 break
-            earlier.append((correction / size, image / size))
-            length = space.dot(image, left) / size**2
-            v += length * correction
-            left -= length * image
-            if space.norm(left) <= 1 or len(earlier) == MAX_REFINEMENTS:
+            weights = solve_triangular(triangle[:-1], size * rotation[0, :-1])
+            if size * abs(rotation[0, -1]) <= 1 or k + 1 == MAX_REFINEMENTS:
                 break
-            image = matrix.matvec(correction := matrix.solve(left / units))
+            basis.append(image / length)
+            corrections.append(matrix.solve(basis[-1] / units))
+            image = units * matrix.matvec(corrections[-1])
+        v = sum(map(np.multiply, weights, corrections), start=np.zeros_like(rhs))
         return v, space.norm(units * (rhs - matrix.matvec(v)))
