@@ -87,6 +87,18 @@ class Form:
         if elastic:
             self.E[:], self.is_hard[:] = 1.0, False
 
+    def data_curvature(self) -> float:
+        """`curvature` without the quadratic terms that have no data. However stiff they are, they
+        leave x as large as the data make it in the directions that they do not see."""
+        space, fits = self.space, self.model.fits
+        has_data = [space.any(it.target.any()) for it in fits]
+        if all(has_data) or not any(has_data):
+            return self.curvature
+        probe = space.signs(self.n)
+        squares = np.square([space.norm(it.balanced.matvec(probe)) for it in fits])
+        share = float(squares[has_data].sum() / (squares.sum() or 1.0)) or 1.0
+        return (self.curvature - self.fit_curvature) + share * self.fit_curvature
+
     def quadratic_gradient(self, v: Vector) -> Vector:
         """To be read only, since for an LP it is c itself."""
         if self.l2 is None and self.Q is None:

@@ -44,7 +44,8 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     sides = np.where(np.abs(form.lower) < np.abs(form.upper), form.lower, form.upper)[inequalities]
     v[inequalities] = np.where(np.abs(sides) < loose, sides, v[inequalities])
 
-    weight = form.curvature or 1.0
+    curvature = form.data_curvature()
+    weight = curvature or 1.0
     H = BlockDiagonal(np.full(v.size, weight))
     system = SlackSystem(form, newton, H, REGULARIZATION / weight)
 
@@ -75,7 +76,7 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     primal, dual = _shifts(form, v, gradient, loose)
     length = _typical(v, form)
     primal = max(primal, LEAST_SHIFT * length) if primal else length or 1.0
-    least = max(LEAST_SHIFT * cost, LEAST_GRADIENT * form.curvature * primal)
+    least = max(LEAST_SHIFT * cost, LEAST_GRADIENT * curvature * primal)
     dual = next((it for it in (dual, form.slope, cost) if it > least), weight * primal)
     return centred(form, v, y, gradient, primal * dual, primal, Units(primal, dual))
 
