@@ -217,10 +217,11 @@ def _sinkhorn(
 
 
 def _without_rows(model: Model, curvature: Vector) -> Vector:
-    """An l1 weight says what a unit of its variable is worth. Failing that the curvature does, and
-    failing that the cost."""
-    space, squares = model.space, np.broadcast_to(model.penalty.slope, curvature.shape) ** 2
-    for measure in (curvature, np.square(model.gradient_at_zero)):
+    """The curvature says what unit a variable is in. Failing that its l1 weight does, and failing
+    that its cost. A weight may be huge or tiny only to switch its variable off or on."""
+    space, squares = model.space, curvature
+    slopes = np.broadcast_to(model.penalty.slope, curvature.shape)
+    for measure in (np.square(slopes), np.square(model.gradient_at_zero)):
         squares = np.where(squares > 0, squares, _like(measure, squares, space))
     columns = _balance(squares, model.paired, space)
     return columns if space.largest(np.log(columns)) > 1e-9 else np.ones(columns.size)
