@@ -94,5 +94,5 @@ def _restricted(model: Model, columns: Indices) -> Model:
 
 def _relative_gap(model: Model, trial: Trial, fit: float) -> float:
     unknowns = Unknowns(model, trial.x)
-    gap = unknowns.regression_gap(-trial.descent, fit)
+    gap = unknowns.regression_gap(-trial.descent, lambda shrink: (1 - shrink) ** 2 * fit)
     return gap / (unknowns.value + fit + max(model.offset, 0.0)) if gap else 0.0

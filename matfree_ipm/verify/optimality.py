@@ -52,11 +52,11 @@ class Verifier:
     ) -> Examination:
         """x must be within its bounds. For u and `lifted`, see `Point`."""
         if self.compressed is not None and not lifted:
-            screened = Examination(Point(self.compressed, x, y, u), self)
+            screened = self._examine(self.compressed, x, y, u)
             if not screened.residual_verdict.holds:
                 return screened
             del screened  # memory need not hold both
-        return Examination(Point(self.stated, x, y, u if self.same_terms else None, lifted), self)
+        return self._examine(self.stated, x, y, u if self.same_terms else None, lifted)
 
     def bound_test(self, found: Assessment, bound: float) -> Verdict:
         """The last test, where the problem supplies a rigorous lower bound."""
@@ -69,6 +69,18 @@ class Verifier:
         if not point.primal_residual <= self.limits.primal:
             return False
         return row_test(Examination(point, self)).holds
+
+    def _examine(
+        self, model: Model, x: Vector, y: Vector, u: Vector | None, lifted: bool = False
+    ) -> Examination:
+        """Measuring the rounding of the quadratic terms takes products, so it is done at need."""
+        point = Point(model, x, y, u, lifted)
+        if self.balance and point.fits and u is not None and not point.lifted:
+            worth_knowing = min(self.tolerances) / ROUNDINGS
+            if point.feels_rounding(self.balance.curvature, self.epsilon, worth_knowing):
+                del point  # memory need not hold both
+                point = Point(model, x, y, u, epsilon=self.epsilon)
+        return Examination(point, self)
 
 
 class Examination:

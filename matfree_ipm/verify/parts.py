@@ -15,7 +15,7 @@ import numpy as np
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.space import Space, dot
-from matfree_ipm.verify.sizes import nearer, summand_sizes
+from matfree_ipm.verify.sizes import nearer, product_rounding, summand_sizes
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel
@@ -181,6 +181,14 @@ class TermPart(ModelPart):
     @cached_property
     def gradient(self) -> Vector:
         return self.composite.op.rmatvec(self.u)
+
+    def within_rounding(self, estimate: Vector, x: Vector, epsilon: float) -> Vector:
+        """Of a quadratic term's multipliers for the r that rounding cannot tell from its own, the
+        one nearest to `estimate`."""
+        it = self.composite
+        rounding = product_rounding(it.op, x, self.r + it.target, epsilon, self._space)
+        reach = it.by_row(it.term.curvature) * rounding
+        return np.clip(estimate, self.u - reach, self.u + reach)
 
     def gradient_error(self) -> Vector:
         """What the term's own gradient at r has beyond `gradient`."""

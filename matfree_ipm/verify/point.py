@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.result import Residuals
 from matfree_ipm.model.standard import Model
 from matfree_ipm.verify.parts import (
@@ -27,19 +28,24 @@ from matfree_operators.base import DOUBLE, Vector
 class Point:
     """Computed afresh from products, for an x within its bounds, any y, and any estimates u of the
     terms' subgradients. A quadratic term takes its own gradient instead, unless the point is
-    `lifted`: then u is a dual point of its own, and the gap accounts for the difference."""
+    `lifted`: then u is a dual point of its own, and the gap accounts for the difference. Given the
+    products' precision `epsilon`, it also follows u as far as the rounding of its product goes."""
 
     def __init__(
-        self, model: Model, x: Vector, y: Vector, u: Vector | None = None, lifted: bool = False
+        self,
+        model: Model,
+        x: Vector,
+        y: Vector,
+        u: Vector | None = None,
+        lifted: bool = False,
+        epsilon: float = 0.0,
     ) -> None:
         self.model, self.x, self.u, self.space = model, x, u, model.space
         self.lifted = lifted and u is not None and not model.structure.is_regression
         self.rows = RowsPart(model, x, y)
         self._estimates = [None if u is None else u[span] for span in model.spans()]
-        self.terms: list[TermPart] = []
-        for it, own in zip(model.terms, self._estimates, strict=True):
-            estimate = None if it.is_quadratic and not self.lifted else own
-            self.terms.append(TermPart(it, it.op.matvec(x) - it.target, estimate, self.space))
+        pairs = zip(model.terms, self._estimates, strict=True)
+        self.terms = [self._term(it, estimate, epsilon) for it, estimate in pairs]
         self.fits = [part for part in self.terms if part.composite.is_quadratic]
         self.separable = model.penalty.smooth and SeparablePart(model, x)
         parts = (
@@ -94,8 +100,10 @@ class Point:
     @cached_property
     def regression_gap(self) -> float:
         """At the dual point that the misfit gives, which is exactly feasible."""
-        gradient, misfit = sum(it.gradient for it in self.fits), sum(it.value for it in self.fits)
-        return self.unknowns.regression_gap(gradient, misfit)
+        gradient = sum(it.gradient for it in self.fits)
+        return self.unknowns.regression_gap(
+            gradient, lambda shrink: sum(it.gap(shrink).complementarity for it in self.fits)
+        )
 
     def dual_rounding(self, worth_knowing: float) -> float:
         """What rounding hides of the dual residual, where z takes up an A'y far larger than c."""
@@ -118,6 +126,23 @@ class Point:
         shares *= np.abs(self.split.residual)
         shares += self.split.complementarity
         return shares
+
+    def feels_rounding(self, curvature: Vector, epsilon: float, tol: float) -> bool:
+        """Whether the last digit of x can move the dual residual or the gap by `tol`, through
+        quadratic terms with this diagonal."""
+        space, size = self.space, np.abs(self.x)
+        change = epsilon * curvature * size
+        dual, gap = space.norm(change), space.dot(change, size)
+        return dual > tol * (1 + self._largest_gradient) or gap > tol * self.magnitude
+
+    def _term(self, it: Composite, estimate: Vector | None, epsilon: float) -> TermPart:
+        r = it.op.matvec(self.x) - it.target
+        if self.lifted or not it.is_quadratic:
+            return TermPart(it, r, estimate, self.space)
+        own = TermPart(it, r, None, self.space)
+        if estimate is None or not epsilon:
+            return own
+        return TermPart(it, r, own.within_rounding(estimate, self.x, epsilon), self.space)
 
     def _gradient(self) -> Vector:
         """Of the Lagrangian, without the bounds and l1."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,12 +94,12 @@ class Unknowns:
         shares, residual, remote = fenchel_young(self._moduli, size, shrink, *self._terms)
         return Conjugate(shares + shrink * turned if self._polar else shares, residual, remote)
 
-    def regression_gap(self, gradient: Any, fit: float) -> float:
-        """The gap of a regression from x alone, given the gradient and the value of its fit."""
+    def regression_gap(self, gradient: Any, fit_gap: Callable[[float], float]) -> float:
+        """The gap of a regression, given its fit's gradient, and its fit's gap for each shrink."""
         shrink = self.shrink(gradient)
         size, turned = self._along_x(gradient)
         share = fenchel_young_sum(self._moduli, size, shrink, *self._terms) + shrink * turned.sum()
-        return max(self._space.sum(float(share)) + (1 - shrink) ** 2 * fit, 0.0)
+        return max(self._space.sum(float(share)) + fit_gap(shrink), 0.0)
 
     def _along_x(self, gradient: Vector) -> tuple[Vector, Vector]:
         """A complex gradient as a real one against |x|, and what its angle adds to x' gradient."""
