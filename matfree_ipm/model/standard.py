@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,15 @@ from matfree_operators.base import Operator, Vector
 
 
 class Quadratic(NamedTuple):
-    """x'Qx / 2. The `diagonal` is exact if that is all of Q, and else may be an estimate."""
+    """x'Qx / 2. The `diagonal` is exact if that is all of Q, and else may be an estimate.
+
+    Until Q is proved convex, entries that are read from its products must go through `test_read`.
+    """
 
     op: Operator
     diagonal: Vector
     is_diagonal: bool
+    test_read: Callable[[Any], None] | None = None
 
 
 @dataclass(frozen=True)

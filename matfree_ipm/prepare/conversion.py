@@ -199,9 +199,9 @@ class Conversion:
             return None
         self._Q = self._adapt(self.problem.Q, "Q", symmetric=True)
         epsilon = max(self._Q.epsilon, self._Q.entry_epsilon)
-        self.convexity = Convexity(self.problem.maximize, epsilon, self._budget)
+        convexity = Convexity(self.problem.maximize, epsilon, self._budget)
         op = self._minimized(self._Q)
-        found = inspect_quadratic(op, self._Q.epsilon, self.convexity, self._budget)
+        found = inspect_quadratic(op, self._Q.epsilon, convexity, self._budget)
         return found._replace(is_diagonal=found.is_diagonal and not self._paired)
 
     def _penalty(self, terms: list[Any], lower: Vector, upper: Vector) -> Penalty:

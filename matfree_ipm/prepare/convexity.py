@@ -19,6 +19,8 @@ from matfree_operators.base import BLAS3_WORK, CALL_WORK, DOUBLE, Matrix, Operat
 # With a unit diagonal, rounding in the entries explains a negative eigenvalue of this many units of
 # their precision times the norm of a row. A difference such as a centred kernel needs the second.
 ROUNDINGS, LEAST_ROUNDING = 30, 2e-12
+# Entries that were read from products may be off by this share of their row, with a unit diagonal.
+MISREAD = 1e-10
 # CG never shrinks the residual along negative curvature. So if a vector of unit variance is solved
 # to this norm, that is also the chance that such a direction was missed.
 CONCLUSIVE = 1e-8
@@ -47,6 +49,13 @@ class Convexity:
             return Q
         most = MOST_WORK if sp.issparse(stored) else math.inf
         return Q if stored is not None and self.is_proved(stored, most) else watched
+
+    def test_read(self, matrix: Any) -> None:
+        """For the sparse entries of Q, or of a scaled block of it, as products have shown them."""
+        diagonal = matrix.diagonal()
+        scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
+        unit = sp.csr_array(matrix * scales * scales[:, None])
+        self.is_proved(unit + sp.diags_array(MISREAD * abs(unit).sum(axis=1)))
 
     def is_proved(self, matrix: Any, allowance: float = MOST_WORK) -> bool:
         """By Cholesky's factorization. False if that would take more work than the `allowance`."""

@@ -33,7 +33,8 @@ def inspect_quadratic(
         vectors.refuse(mismatch & (diagonal == 0), f"{complaint}: a row has entries but 0 diagonal")
     else:
         diagonal = _balanced_row_norms(Q, budget)
-    return Quadratic(Q if is_diagonal else convexity.tested(Q, diagonal), diagonal, is_diagonal)
+    tested = Q if is_diagonal else convexity.tested(Q, diagonal)
+    return Quadratic(tested, diagonal, is_diagonal, None if tested is Q else convexity.test_read)
 
 
 def _balanced_row_norms(Q: Operator, budget: Budget) -> Vector:

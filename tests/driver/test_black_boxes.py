@@ -8,6 +8,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator
 
 from experiments.black_box import products_only
+from matfree_ipm.driver.state.black_boxes import as_stored
+from matfree_ipm.precondition.reading import sparse_reading
 from matfree_ipm.precondition.reading.sparse_reading import SparseReading
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
@@ -34,6 +36,27 @@ def test_every_entry_is_read_in_any_units(shape, decades, products, rng):
     reading = read(A := sp.csr_array(sp.csr_array(A) * rows[:, None] * columns))
     assert reading.matrix.nnz == A.nnz and reading.products < products
     assert (abs(reading.matrix - A) * A.power(-1.0)).max() < 1e-8
+
+
+@pytest.mark.parametrize("decades", [0, 4])
+@pytest.mark.parametrize("error", [1e-5, 1e-9])
+def test_an_entry_that_is_decoded_slightly_wrong_is_never_kept(decades, error, rng, monkeypatch):
+    """Nothing leads back from the stored form, so each line must repeat fresh products."""
+    decoded, errors = sparse_reading.decoded, iter([error] * 12)
+
+    def slightly_wrong(*buckets):
+        found = decoded(*buckets)
+        found.values[:1] *= 1 + next(errors, 0.0)
+        return found
+
+    monkeypatch.setattr(sparse_reading, "decoded", slightly_wrong)
+    A = sp.random_array((1500, 2000), density=0.003, rng=rng, format="csr")
+    A.data += 1
+    rows, columns = (10 ** rng.uniform(-decades, decades, size) for size in A.shape)
+    A = sp.csr_array(A * rows[:, None] * columns)
+    stored = as_stored(planted.model_of(A=products_only(A), b=0), planted.budget()).A.stored()
+    assert next(errors, None) is None and stored.nnz == A.nnz
+    assert (abs(stored - A) * abs(A).power(-1.0)).max() < error / 10
 
 
 def test_whole_numbers_are_read_exactly(rng):

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
 from experiments.black_box import products_only
+from matfree_ipm.driver.state.black_boxes import as_stored
 from matfree_ipm.prepare import convexity
 from tests import planted
 
@@ -135,7 +136,28 @@ def test_curvature_that_the_solve_meets_ends_it(rng, monkeypatch, method, rows):
         mf.solve(problem, linear_solver=method)
 
 
+def shuffled_waves(rng, dip, size=3000):
+    """In an order that shows no band, so that a solve reads it as a sparse matrix."""
+    order = rng.permutation(size)
+    return waves(size, dip)[order][:, order]
+
+
 def test_a_black_box_that_is_read_is_tested_as_if_it_were_stored(rng):
-    Q = products_only(waves(3000, 1e-6))
+    """The bounds keep every iterate so short that none shows the negative curvature."""
+    given = {"c": 1e-3 * rng.standard_normal(3000), "lower": -1, "upper": 1}
+    convex = mf.solve(mf.Problem(Q=products_only(shuffled_waves(rng, 0.0)), **given))
+    assert (convex.status, convex.linear_solver) == ("optimal", "direct")
     with pytest.raises(ValueError, match="Q is not convex"):
-        mf.solve(mf.Problem(c=rng.standard_normal(3000), Q=Q, lower=-1e4, upper=1e4))
+        mf.solve(mf.Problem(Q=products_only(shuffled_waves(rng, 1e-7)), **given))
+
+
+@pytest.mark.parametrize("decades", [0, 4])
+def test_so_is_one_that_is_read_after_a_stall(rng, decades):
+    def read(dip):
+        units = 10 ** rng.uniform(-decades, decades, 3000)
+        Q = sp.csr_array(shuffled_waves(rng, dip) * units * units[:, None])
+        return as_stored(planted.model_of(Q=products_only(Q), lower=-1, upper=1), planted.budget())
+
+    assert read(0.0).Q.op.stored() is not None
+    with pytest.raises(ValueError, match="Q is not convex"):
+        read(1e-7)

@@ -13,7 +13,7 @@ from matfree_operators.base import Operator
 
 def as_stored(model: Model, budget: Budget) -> Model | None:
     """None unless A, or a Q without rows, is read. Claims still use the user's own products."""
-    knowledge = Knowledge(reads_sparse=True)
+    knowledge = Knowledge(reads_sparse=True, test_Q=model.Q and model.Q.test_read)
 
     def read(name: str, operator: Operator) -> Any:
         while (cost := knowledge.sparse_cost(name, operator, budget)) and cost.setup:

@@ -174,7 +174,8 @@ class Context:
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
         """For the operators of this form. A warm start takes over what the last solve learnt."""
-        knowledge, Q = Knowledge(*prepared.units(), self.reads_sparse), form.Q and form.Q.op
+        knowledge = Knowledge(*prepared.units(), self.reads_sparse, form.Q and form.Q.test_read)
+        Q = form.Q and form.Q.op
         earlier = last_solve.take()
         if earlier and self.settings.warm_start is not None and form.space.ranks == 1:
             knowledge.adopt(earlier, form.K, Q, self.budget)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,11 +36,18 @@ class Knowledge:
 
     It holds none of the user's operators, so it can outlive a solve and serve the next. K is
     diag(`rows`) K₀ diag(`columns`) for the user's K₀, and Q is scaled likewise. If it
-    `reads_sparse`, a black box that proves sparse may be read.
+    `reads_sparse`, a black box that proves sparse may be read, and a Q then goes through `test_Q`.
     """
 
-    def __init__(self, rows: Any = 1.0, columns: Any = 1.0, reads_sparse: bool = False) -> None:
+    def __init__(
+        self,
+        rows: Any = 1.0,
+        columns: Any = 1.0,
+        reads_sparse: bool = False,
+        test_Q: Callable[[Any], None] | None = None,
+    ) -> None:
         self.rows, self.columns, self.reads_sparse = rows, columns, reads_sparse
+        self._test_Q = test_Q
         self.nystrom: Nystrom | None = None
         self._entries: dict[str, Operator | None] = {}  # None where reading has failed
         self._lines: tuple[dict[int, Vector], ...] = {}, {}  # columns and rows, the oldest first
@@ -119,6 +127,8 @@ class Knowledge:
             found = f"its {matrix.nnz:,} entries with {reading.products:,} products"
             budget.log(f"{name} is sparse: read {found}")
             matrix = (matrix + matrix.T) / 2 if name == "Q" else matrix
+            if name == "Q" and self._test_Q:
+                self._test_Q(matrix)
             self._keep(name, probing.in_best_form(matrix, self.room(budget)))
 
     def holds(self, B: Operator, indices: Indices, in_dx: bool) -> np.ndarray:
@@ -151,7 +161,7 @@ class Knowledge:
 
     def seal(self, K: Operator, Q: Operator | None) -> None:
         """Note one product of each, by which a later solve can tell that they are the same."""
-        self._fingerprint, self._readings = self._products(K, Q), {}
+        self._fingerprint, self._readings, self._test_Q = self._products(K, Q), {}, None
 
     def adopt(self, old: Knowledge, K: Operator, Q: Operator | None, budget: Budget) -> None:
         """Take over what an earlier solve learnt, if fresh products show the same operators."""
