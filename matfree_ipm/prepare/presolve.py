@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
-from matfree_ipm.prepare.rules.columns import dominated_columns, empty_columns, substitute
+from matfree_ipm.prepare.rules.columns import dominated_columns, empty_columns
 from matfree_ipm.prepare.rules.program import Program
 from matfree_ipm.prepare.rules.rows import (
     CONSISTENT,
@@ -20,6 +20,7 @@ from matfree_ipm.prepare.rules.rows import (
     redundant_sides,
     singleton_rows,
 )
+from matfree_ipm.prepare.rules.substitution import substitute
 from matfree_ipm.prepare.transform import PrimalDual, Transform, Transformed
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.algebra.compose import selected

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 import matfree_ipm as mf
 from matfree_ipm.prepare import presolve
-from matfree_ipm.prepare.rules import columns
+from matfree_ipm.prepare.rules import substitution
 from matfree_ipm.prepare.transform import Transformed
 from tests import planted
 
@@ -126,11 +126,11 @@ def test_two_bounds_are_not_dropped_for_each_others_sake():
         "upper": [INF, INF, 1, 1, 1, 1],
     }
     model = planted.model_of(c=[1, 1, 0.1, 0.1, 0.1, 0.1], A=sp.csr_array(A), **sides)
-    found = presolved(model, [columns.substitute])
+    found = presolved(model, [substitution.substitute])
     assert_allclose(found.restore(*vertex(found.model))[0][:2], 0, atol=1e-12)
 
 
 def test_a_reduction_that_fails_is_undone(at_any_size, monkeypatch):
-    monkeypatch.setattr(columns.Substitution, "restore", lambda *_: None)
+    monkeypatch.setattr(substitution.Substitution, "restore", lambda *_: None)
     keywords = reducible(0, 60, 90)
     planted.assert_optimal(keywords, planted.solve(keywords))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,12 +85,8 @@ class Program:
     def size(self) -> int:
         return int(np.count_nonzero(self.kept) + np.count_nonzero(self.sided))
 
-    @cached_property
-    def transposed(self) -> Any:
-        return self.A.T.tocsr()
-
     def columns(self, indices: Indices) -> SavedColumns:
-        return SavedColumns(indices, self.transposed[indices], self.c[indices])
+        return SavedColumns(indices, self.A[:, indices].T.tocsr(), self.c[indices])
 
     def activities(self) -> tuple[Activity, Activity]:
         sums = np.zeros((2, 3, self.A.shape[0]))
@@ -108,20 +103,21 @@ class Program:
         """Take the fixed columns and the free rows out of the matrix, or out of a new one."""
         is_new, A = A is not None, self.A if A is None else A
         self._is_rewritten |= is_new
-        fixed = self.kept & (self.lower == self.upper)
+        fixed = np.flatnonzero(self.kept & (self.lower == self.upper))
         self.values[fixed], self.kept[fixed] = self.lower[fixed], False
-        if self.values[fixed].any():
-            self.shift_sides(A, self.values * fixed)
-        live = np.repeat(self.sided, np.diff(A.indptr)) & self.kept[A.indices]
-        if is_new or not live.all():
-            A.data *= live
+        if (moved := fixed[self.values[fixed] != 0]).size:
+            self.shift_sides(A[:, moved], self.values[moved])
+        sided, lengths = self.sided, np.diff(A.indptr)
+        if loses_columns := is_new or fixed.size:
+            A.data *= self.kept.take(A.indices)
+        if loses_rows := (~sided & (lengths > 0)).any():
+            A.data *= np.repeat(sided, lengths)
+        if is_new or loses_columns or loses_rows:
             self._use(A)
 
     def _use(self, A: Any) -> None:
         A.eliminate_zeros()
-        A.sort_indices()
         self.A, self.lengths = A, np.diff(A.indptr)
-        vars(self).pop("transposed", None)
 
 
 def without_rounding(sums: Vector, summands: Vector) -> Vector:

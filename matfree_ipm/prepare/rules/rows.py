@@ -116,6 +116,7 @@ def _absorb(
 
 def _duplicates(A: Any) -> tuple[Indices, Indices, Vector]:
     """The rows that are a multiple of an earlier one, with that one and the factor."""
+    A.sort_indices()
     rows = np.flatnonzero(np.diff(A.indptr) > 1)
     leading = A.data[A.indptr[rows]]
     # Rows with equal keys are candidates. Single precision hides the rounding of the sums.
