@@ -134,3 +134,17 @@ def test_a_reduction_that_fails_is_undone(at_any_size, monkeypatch):
     monkeypatch.setattr(substitution.Substitution, "restore", lambda *_: None)
     keywords = reducible(0, 60, 90)
     planted.assert_optimal(keywords, planted.solve(keywords))
+
+
+@pytest.mark.parametrize("ratio", [0.3, 3])
+def test_a_chain_of_substitutions_does_not_drive_the_entries_apart(ratio):
+    """Each x is a multiple of the last, and has a row in common with two other unknowns."""
+    n = 64
+    chain = sp.eye_array(n - 1, n, k=1) - ratio * sp.eye_array(n - 1, n)
+    beside = sp.hstack([sp.eye_array(n), np.ones((n, 2))])
+    A = sp.vstack([sp.hstack([chain, sp.csr_array((n - 1, 2))]), beside], format="csr")
+    sides = {"row_lower": 0, "row_upper": np.r_[np.zeros(n - 1), np.ones(n)]}
+    model = planted.model_of(c=np.ones(n + 2), A=A, lower=-1, upper=1, **sides)
+    left = presolved(model, presolve.LP_RULES).model.A.stored()
+    assert left.shape[1] < 0.6 * n
+    assert abs(left.data).max() / abs(left.data).min() < 1e3

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from matfree_ipm.model.standard import Model
+from matfree_ipm.prepare.rules.stability import Yardstick
 from matfree_ipm.prepare.transform import PrimalDual
 from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import kernel
@@ -85,11 +87,16 @@ class Program:
     def size(self) -> int:
         return int(np.count_nonzero(self.kept) + np.count_nonzero(self.sided))
 
+    @cached_property
+    def yardstick(self) -> Yardstick:
+        """Made when it is first used, and the same from then on."""
+        return Yardstick(self.A)
+
     def columns(self, indices: Indices) -> SavedColumns:
         return SavedColumns(indices, self.A[:, indices].T.tocsr(), self.c[indices])
 
     def activities(self) -> tuple[Activity, Activity]:
-        sums = np.zeros((2, 3, self.A.shape[0]))
+        sums = np.empty((2, 3, self.A.shape[0]))
         _add_activities(self.A.indptr, self.A.indices, self.A.data, self.lower, self.upper, sums)
         return Activity(*sums[0]), Activity(*sums[1])
 
@@ -108,7 +115,7 @@ class Program:
         if (moved := fixed[self.values[fixed] != 0]).size:
             self.shift_sides(A[:, moved], self.values[moved])
         sided, lengths = self.sided, np.diff(A.indptr)
-        if loses_columns := is_new or fixed.size:
+        if loses_columns := fixed.size:
             A.data *= self.kept.take(A.indices)
         if loses_rows := (~sided & (lengths > 0)).any():
             A.data *= np.repeat(sided, lengths)
@@ -129,12 +136,13 @@ def _add_activities(
     starts: Any, columns: Any, entries: Vector, lower: Vector, upper: Vector, sums: Any
 ) -> None:
     for i in range(starts.size - 1):
-        for k in range(starts[i], starts[i + 1]):
-            ends = entries[k] * lower[columns[k]], entries[k] * upper[columns[k]]
-            for side in range(2):
-                summand = max(ends) if side else min(ends)
+        for side in range(2):
+            total = magnitude = infinite = 0.0
+            for k in range(starts[i], starts[i + 1]):
+                is_upper = (entries[k] > 0) == side
+                summand = entries[k] * (upper[columns[k]] if is_upper else lower[columns[k]])
                 if abs(summand) < np.inf:
-                    sums[side, 0, i] += summand
-                    sums[side, 1, i] += abs(summand)
+                    total, magnitude = total + summand, magnitude + abs(summand)
                 else:
-                    sums[side, 2, i] += 1
+                    infinite += 1
+            sums[side, 0, i], sums[side, 1, i], sums[side, 2, i] = total, magnitude, infinite

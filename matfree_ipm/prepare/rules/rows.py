@@ -120,8 +120,10 @@ def _duplicates(A: Any) -> tuple[Indices, Indices, Vector]:
     rows = np.flatnonzero(np.diff(A.indptr) > 1)
     leading = A.data[A.indptr[rows]]
     # Rows with equal keys are candidates. Single precision hides the rounding of the sums.
-    key = (A @ (2 + np.sin(np.arange(A.shape[1]) ** 1.5)))[rows] / leading
-    key = key.astype(np.float32) + 1j * A.indices[A.indptr[rows]]
+    key = (A @ (1 + np.random.default_rng(0).random(A.shape[1])))[rows] / leading
+    key = key.astype(np.float32).view(np.uint32) + (
+        A.indices[A.indptr[rows]].astype(np.int64) << 32
+    )
     _, first, group = np.unique(key, return_index=True, return_inverse=True)
     later = np.flatnonzero(first[group] != np.arange(rows.size))
     copies, originals = rows[later], rows[first[group[later]]]
