@@ -21,6 +21,8 @@ FLOOR_SHARE = 0.01
 # Sums that involve the larger sides, or costs, leave an error of this share of this quantile.
 # A side or a cost that small may be what rounding left of a zero.
 LARGE_QUANTILE, RESIDUE = 0.9, 1e-14
+# Variables that presolve has fixed through a chain of rows meet a side to about this share of it.
+CANCELLED = 1e-11
 # The floor where there is no side, or no cost, to give one: all units are then alike.
 NO_LENGTH, NO_COST = 1.0, 1e100
 
@@ -156,7 +158,8 @@ def _limits(point: Point, balance: Balance) -> list[Sizes]:
         return size * scale[given], np.abs(v[given] - side[given]) <= size / 2
 
     upper = np.where(model.row_upper == model.row_lower, np.inf, model.row_upper)
-    found = [reached(point.rows.met - fixed, v - fixed, rows) for v in (model.row_lower, upper)]
+    sides = (_less_fixed(side, fixed) for side in (model.row_lower, upper))
+    found = [reached(point.rows.met - fixed, side, rows) for side in sides]
     to_balanced = _inverse(columns)
     found += [reached(x, side, to_balanced) for side in (model.lower, model.upper)]
     if np.ndim(curvature):  # the minimizer of one variable alone acts like a bound
@@ -169,6 +172,13 @@ def _limits(point: Point, balance: Balance) -> list[Sizes]:
         largest = [space.largest(x * to_balanced)] * (space.rank == 0)
         found.append((np.array(largest), np.zeros(len(largest), bool)))
     return found
+
+
+def _less_fixed(side: Vector, fixed: Any) -> Vector:
+    """What the fixed variables leave of each side. It is 0 if only their rounding is left."""
+    left = side - fixed
+    left[np.abs(left) < CANCELLED * np.abs(fixed)] = 0.0
+    return left
 
 
 def _slopes(point: Point, balance: Balance, length: float, of_terms: Any) -> Sizes:

@@ -151,6 +151,16 @@ def test_a_row_whose_terms_all_vanish_has_a_floor():
     assert assessed(keywords, [1e-9, 1e-9, 1], [0, 1]).passes
 
 
+@pytest.mark.parametrize(("left", "passes"), [(1e-12, True), (1e-9, False)])
+def test_what_rounding_leaves_of_a_side_does_not_take_the_floors_away(left, passes):
+    """The fixed first variable all but meets the side of the first row."""
+    keywords = {"c": [0, 1, 1, 1, 1], "A": [[1, 1, 1, 0, 0], [0, 0, 0, 1, -1], [0, 1, 0, 1, 2]]}
+    keywords |= {"row_lower": [5 + left, 0, -INF], "row_upper": [5 + left, 0, 4]}
+    keywords |= {"lower": [5, 0, 0, 0, 0], "upper": [5, 3, 2, 3, 2]}
+    entries = planted.verifier_of(**keywords).examine(np.r_[5, 0, 0, 1e-10, 0], np.zeros(3)).entries
+    assert entries.rows().holds == passes
+
+
 def test_each_tolerance_governs_its_own_tests():
     verifier = planted.verifier_of(c=[1, 2], A=[[1, 1]], b=1, lower=0)
     verifier = replace(verifier, tolerances=verifier.tolerances._replace(gap=1e-2))
