@@ -148,3 +148,11 @@ def test_a_chain_of_substitutions_does_not_drive_the_entries_apart(ratio):
     left = presolved(model, presolve.LP_RULES).model.A.stored()
     assert left.shape[1] < 0.6 * n
     assert abs(left.data).max() / abs(left.data).min() < 1e3
+
+
+def test_rounding_gives_no_multiplier_to_a_row_that_is_slack():
+    """The reduced cost of x₀ is 0.3 − 3 × 0.1, and the last row is only a loose bound on it."""
+    A = sp.csr_array([[0.1, 1], [2, 0]])
+    model = planted.model_of(c=[0.3, 4], A=A, row_lower=[1, -INF], row_upper=[1, 100], lower=0)
+    found = presolved(model, presolve.BASIC_RULES)
+    assert found.restore(np.array([10.0, 0]), np.array([3.0]))[1].tolist() == [3, 0]

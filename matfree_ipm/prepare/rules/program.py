@@ -30,7 +30,7 @@ class SavedColumns(NamedTuple):
     def reduced_costs(self, solution: PrimalDual) -> Vector:
         gradient = solution.gradient
         costs = solution.constant(self.c) if gradient is None else gradient[self.indices]
-        return np.asarray(costs - self.entries @ solution.y)
+        return remainder(costs, self.entries, solution.y)
 
 
 class Activity(NamedTuple):
@@ -129,6 +129,25 @@ class Program:
 
 def without_rounding(sums: Vector, summands: Vector) -> Vector:
     return np.where(np.abs(sums) <= CANCELLED * summands, 0.0, sums)
+
+
+def remainder(b: Vector, A: Any, x: Vector) -> Vector:
+    """b − Ax. What rounding leaves of a zero is dropped, or it would pass for a value."""
+    out = np.empty(b.size)
+    _find_remainder(A.indptr, A.indices, A.data, b, x, out)
+    return out
+
+
+@kernel
+def _find_remainder(
+    starts: Any, columns: Any, entries: Vector, b: Vector, x: Vector, out: Vector
+) -> None:
+    for i in range(b.size):
+        total, summands = b[i], 0.0
+        for k in range(starts[i], starts[i + 1]):
+            product = entries[k] * x[columns[k]]
+            total, summands = total - product, summands + abs(product)
+        out[i] = 0.0 if abs(total) < CANCELLED * summands else total
 
 
 @kernel

@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_ipm.prepare.rules.program import CANCELLED, Program, SavedColumns, without_rounding
+from matfree_ipm.prepare.rules.program import (
+    CANCELLED,
+    Program,
+    SavedColumns,
+    remainder,
+    without_rounding,
+)
 from matfree_ipm.prepare.transform import PrimalDual, Transform
 from matfree_operators.base import Indices, Vector
 from matfree_operators.jit import kernel
@@ -36,7 +42,7 @@ class Substitution(Transform):
 
     def restore(self, solution: PrimalDual) -> None:
         x = solution.x
-        x[self.columns.indices] = (solution.constant(self.b) - self.rest @ x) / self.pivots
+        x[self.columns.indices] = remainder(solution.constant(self.b), self.rest, x) / self.pivots
         solution.y[self.rows] += self.columns.reduced_costs(solution) / self.pivots
 
 
