@@ -217,11 +217,14 @@ def _sinkhorn(
 
 
 def _without_rows(model: Model, curvature: Vector) -> Vector:
-    """The curvature says what unit a variable is in. Failing that its l1 weight does, and failing
-    that its cost. A weight may be huge or tiny only to switch its variable off or on."""
-    space, squares = model.space, curvature
-    slopes = np.broadcast_to(model.penalty.slope, curvature.shape)
-    for measure in (np.square(slopes), np.square(model.gradient_at_zero)):
+    """The curvature says what unit a variable is in, unless its l1 weight is beyond the steepest
+    slope that it could meet. Failing both, its cost does."""
+    space, costs = model.space, np.square(model.gradient_at_zero)
+    steepest = space.largest(costs[curvature > 0] / curvature[curvature > 0])
+    if space.any(any(np.any(it.term.slope) for it in model.terms)):
+        steepest = max(steepest, 1.0)  # then the curvature is itself a squared slope
+    squares = np.maximum(steepest * curvature, np.square(model.penalty.slope))
+    for measure in (curvature, costs):
         squares = np.where(squares > 0, squares, _like(measure, squares, space))
     columns = _balance(squares, model.paired, space)
     return columns if space.largest(np.log(columns)) > 1e-9 else np.ones(columns.size)

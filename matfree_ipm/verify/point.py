@@ -128,12 +128,15 @@ class Point:
         return shares
 
     def feels_rounding(self, curvature: Vector, epsilon: float, tol: float) -> bool:
-        """Whether the last digit of x can move the dual residual or the gap by `tol`, through
-        quadratic terms with this diagonal."""
-        space, size = self.space, np.abs(self.x)
-        change = epsilon * curvature * size
-        dual, gap = space.norm(change), space.dot(change, size)
-        return dual > tol * (1 + self._largest_gradient) or gap > tol * self.magnitude
+        """Whether the last digit of x, through quadratic terms with this diagonal, can move the
+        gradient by `tol` of its norm or of an l1 weight, or the gap by `tol` of the objective."""
+        space, size, l1 = self.space, np.abs(self.x), self.model.penalty.l1
+        change = epsilon / tol * curvature * size
+        return (
+            space.norm(change) > 1 + self._largest_gradient
+            or space.dot(change, size) > self.magnitude
+            or (l1 is not None and space.any(((change > l1) & (l1 > 0)).any()))
+        )
 
     def _term(self, it: Composite, estimate: Vector | None, epsilon: float) -> TermPart:
         r = it.op.matvec(self.x) - it.target

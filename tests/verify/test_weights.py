@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.optimize import linprog
 
 import matfree_ipm as mf
 from matfree_ipm.verify import verdict
@@ -83,3 +84,20 @@ def test_l1_weights_may_switch_variables_off_and_on(show, shape, rng):
     mild = mf.least_squares(C[:, kept], d, l1=np.maximum(weights[kept], 1e-7))
     assert result.status == "optimal" and result.iterations <= 30
     assert result.objective == pytest.approx(mild.objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("extra", [{}, {"lower": -1, "upper": 2}, {"loss": "l1"}], ids=str)
+@pytest.mark.parametrize("seed", [3, 20])
+def test_tiny_l1_weights_alone_may_decide_a_wide_fit(extra, seed):
+    """The data are fitted all but exactly, so an LP has nearly the same objective."""
+    rng = np.random.default_rng(seed)
+    C, d = rng.standard_normal((20, 100)), rng.standard_normal(20)
+    weights = 10 ** rng.uniform(-11, 10, 100)
+    result, kept = mf.least_squares(C, d, l1=weights, **extra), weights < 1
+    assert result.status == "optimal" and result.iterations <= 30
+    sizes = [(0, extra.get("upper"))] * kept.sum() + [
+        (0, -extra.get("lower", -np.inf))
+    ] * kept.sum()
+    both = np.c_[C[:, kept], -C[:, kept]]
+    least = 1e-7 * linprog(1e7 * np.tile(weights[kept], 2), A_eq=both, b_eq=d, bounds=sizes).fun
+    assert result.objective == pytest.approx(least, rel=1e-4)
