@@ -132,7 +132,8 @@ class Restriction(Transform):
     def restore(self, solution: PrimalDual) -> None:
         solution.y = self.all_rows(solution.y)
         if self._values is not None:
-            solution.x = self.all_columns(solution.x) + solution.constant(self._values)
+            kept, solution.x = solution.x, solution.constant(self._values).copy()
+            solution.x[self._columns] = kept
 
     def all_rows(self, kept: Vector) -> Vector:
         """With zeros for the rows that were removed."""
