@@ -97,7 +97,7 @@ class Program:
 
     def activities(self) -> tuple[Activity, Activity]:
         sums = np.empty((2, 3, self.A.shape[0]))
-        _add_activities(self.A.indptr, self.A.indices, self.A.data, self.lower, self.upper, sums)
+        _add_activities(*_compressed(self.A), self.lower, self.upper, sums)
         return Activity(*sums[0]), Activity(*sums[1])
 
     def shift_sides(self, part: Any, values: Vector) -> None:
@@ -134,8 +134,14 @@ def without_rounding(sums: Vector, summands: Vector) -> Vector:
 def remainder(b: Vector, A: Any, x: Vector) -> Vector:
     """b − Ax. What rounding leaves of a zero is dropped, or it would pass for a value."""
     out = np.empty(b.size)
-    _find_remainder(A.indptr, A.indices, A.data, b, x, out)
+    _find_remainder(*_compressed(A), b, x, out)
     return out
+
+
+def _compressed(A: Any) -> tuple[Any, Any, Vector]:
+    """With unsigned indices, which a kernel need not test for counting from the end."""
+    starts, columns = (v.view(f"u{v.itemsize}") for v in (A.indptr, A.indices))
+    return starts, columns, A.data
 
 
 @kernel
