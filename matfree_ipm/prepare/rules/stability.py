@@ -39,6 +39,11 @@ class Yardstick:
         floor, ceiling = np.minimum(row[0], column[0]), np.maximum(row[1], column[1])
         return np.asarray(np.maximum(floor / least, most / ceiling))
 
+    def shares(self, A: Any) -> Vector:
+        """Each entry's share of the largest in its row, in balanced units."""
+        sizes, lengths = np.abs(A.data) * self._columns[A.indices], np.diff(A.indptr)
+        return np.asarray(sizes / np.repeat(self._extremes(A)[0][1] / self._rows, lengths))
+
     def _extremes(self, A: Any) -> list[Any]:
         """The least and the most of the scaled entries: of each row, and of each column."""
         extremes = [np.repeat([[np.inf], [0.0]], count, axis=1) for count in A.shape]

@@ -23,6 +23,9 @@ from matfree_operators.jit import kernel
 MOST_FILL = 10
 # What it writes may be this many times beyond the first extremes of its row and column.
 MOST_WIDENING = 10
+# A row implies a bound only through an entry of this share of its largest, or else the row's
+# residual would be a far larger violation of that bound.
+LEAST_WITNESS = 0.01
 # In place of the row that implies a bound: none does, or the bound is infinite.
 _NONE, _NEEDLESS = -1, -2
 
@@ -127,9 +130,8 @@ def _witnesses(lp: Program, columns: Indices) -> Any:
     witnesses = np.full(bounds.shape, _NEEDLESS)
     witnesses[:, columns] = _NONE
     witnesses[np.isinf(bounds)] = _NEEDLESS
-    _find_witnesses(
-        A.indptr, A.indices, A.data, sides, bounds, np.array(lp.activities()), witnesses
-    )
+    activities, firm = np.array(lp.activities()), lp.yardstick.shares(A) >= LEAST_WITNESS
+    _find_witnesses(A.indptr, A.indices, A.data, firm, sides, bounds, activities, witnesses)
     return witnesses
 
 
@@ -172,13 +174,13 @@ def _subtract_rows(
 
 @kernel
 def _find_witnesses(
-    starts: Any, columns: Any, entries: Vector, sides: Any, bounds: Any, activities: Any,
-    witnesses: Any,
+    starts: Any, columns: Any, entries: Vector, firm: Any, sides: Any, bounds: Any,
+    activities: Any, witnesses: Any,
 ) -> None:  # fmt: skip
     for i in range(starts.size - 1):
         length = starts[i + 1] - starts[i]
         for k in range(starts[i], starts[i + 1]):
-            for end in range(2):
+            for end in range(2 if firm[k] else 0):
                 j, side = columns[k], end if entries[k] > 0 else 1 - end
                 known = witnesses[end, j]
                 if known == _NEEDLESS or (
