@@ -162,9 +162,13 @@ def column_test(case: Examination) -> Verdict:
 
 
 def rounding_test(case: Examination) -> Verdict:
-    point, limit = case.point, case.limits.dual
-    error = math.hypot(point.residuals.dual, point.dual_rounding(limit / 10))
-    return Verdict(Test.ROUNDING, error, limit)
+    """A primal residual far below its limit shows by itself that rounding is smaller still."""
+    point, (primal, dual, _) = case.point, case.limits
+    error = math.hypot(point.residuals.dual, point.dual_rounding(dual / 10))
+    verdict = Verdict(Test.ROUNDING, error, dual)
+    if not verdict.holds or (residual := point.rows.primal_residual()) <= primal / 10:
+        return verdict
+    return Verdict(Test.ROUNDING, math.hypot(residual, point.rows.violation_rounding()), primal)
 
 
 # For a point that passes the three residuals. No choice of units can pass these.

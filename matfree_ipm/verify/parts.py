@@ -137,6 +137,12 @@ class RowsPart(ModelPart):
         """About the norm of the rounding error in A'y, from a product that rounds differently."""
         return self._space.norm(self._model.A.rmatvec(0.7 * self.y) / 0.7 - self.adjoint) / 2
 
+    def violation_rounding(self) -> float:
+        """The same for the primal residual."""
+        activity, model = self._model.A.matvec(0.7 * self._x) / 0.7, self._model
+        violation = activity - np.clip(activity, model.row_lower, model.row_upper)
+        return self._space.norm(violation - self.violation) / (1 + self._space.norm(self.met))
+
     def row_sizes(self) -> Vector:
         """The size of the summands A_ij x_j in each row i. It may take products."""
         return summand_sizes(self._model.A, self._x, self._space)
