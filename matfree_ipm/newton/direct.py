@@ -19,6 +19,8 @@ from matfree_operators.structured.block_diagonal import BlockDiagonal
 
 # Each refinement gains digits, so one that needs more than this will not converge.
 MAX_REFINEMENTS = 8
+# After a solve that left this share of its tolerance, others with its factor need no check.
+SAFE_RESIDUAL = 1e-3
 # A solve that misses its tolerance by this factor had a bad pivot.
 BAD_RESIDUAL = 100
 # Larger pivot floors are tried until one does worse, or beyond that while this share of the right-
@@ -95,6 +97,7 @@ class DirectOption(Option):
         assert self.analysis and self.analysis.plan
         self._matrix = self._matrix or QuasiDefinite(self.analysis, self._budget)
         self._matrix.update(H, D)
+        self._last_residual = math.inf  # of a solve with this factor, before any refinement
         return self.analysis.plan.work
 
     def solve(
@@ -103,10 +106,15 @@ class DirectOption(Option):
         assert self._matrix is not None
         matrix, rhs = self._matrix, np.concatenate((p, q))
         first, norm = matrix.solve(rhs), self._space.norm
+        if self._last_residual <= SAFE_RESIDUAL and math.isfinite(first.sum()):
+            return Step(first[: p.size], -first[p.size :], self._last_residual, 0), 0.0
         # Asked for less than the rounding of K dx, refinement would prefer no step at all.
         units = np.full(rhs.size, 1 / max(tolerance.rows, ROUNDING * norm(first[: p.size])))
         units[: p.size] = 1 / max(tolerance.columns, ROUNDING * norm(p))
         v, residual = self._refined(matrix, rhs, first, units)
+        self._last_residual = residual if v is first else math.inf
+        if not residual <= BAD_RESIDUAL and matrix.extend():
+            return self.solve(p, q, tolerance, start, limit)
         while not residual <= BAD_RESIDUAL and matrix.floors:
             floor = matrix.floor
             if matrix.factor_with(matrix.floors.pop(0)):

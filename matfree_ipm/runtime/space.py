@@ -123,6 +123,11 @@ class Space:
             count_exponents(part, counts)
         return Histogram(self.sum_array(counts))
 
+    def geometric_mean(self, v: Vector) -> float:
+        """Of the positive entries; 0 if there are none."""
+        logs = np.log(v[v > 0])
+        return math.exp(self.mean(logs)) if self.any(logs.size) else 0.0
+
     def median(self, v: Vector) -> float:
         """Of the positive finite entries, to a factor of √2; 0 if there are none."""
         return self.histogram(v).quantile(0.5)

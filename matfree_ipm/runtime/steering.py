@@ -41,6 +41,8 @@ class Steering:
     reuse: float = 3
     # Centrality correctors are tried while a solve takes at most this share of a build.
     cheap: float = 0.5
+    # How strongly σ answers an iterate that is too small. 30 to 100 do about as well.
+    growth_gain: float = 50
 
     # The options of that rule.
     pivots: bool = True
@@ -55,6 +57,7 @@ class Steering:
     band: bool = True
     recursion: bool = True
     second_form: bool = True
+    extended_precision: bool = True
 
     # What shortens long Krylov solves.
     recycling: bool = True
@@ -75,9 +78,7 @@ class Steering:
     dual_steps: bool = True
 
     # The remedies for a run that stalls.
-    rescaling: bool = True
     plain_barrier: bool = True
-    larger_starts: bool = True
     recentred_starts: bool = True
 
 

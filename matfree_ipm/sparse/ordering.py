@@ -125,8 +125,7 @@ def _ordered(
     if end != FINISHED:
         return None
     order = np.concatenate((np.flatnonzero(first), np.flatnonzero(kept)[order], last))
-    parents, counts = np.full(graph.size, -1), np.zeros(graph.size, np.int64)
-    _elimination_tree(graph, order, inverse(order), parents, counts, np.empty_like(counts))
+    parents, counts = elimination_tree(graph, order)
     filled = has_children(parents)
     inner, leaves = counts[filled].astype(float), counts[~filled].astype(float)
     entries = float(inner.sum()) + inner.size
@@ -134,6 +133,13 @@ def _ordered(
     work += ENTRY_WORK * (entries + leaves.sum())
     form = "the normal equations" if first.any() else "the augmented system"
     return Ordering(order, parents, counts, float(work), entries, form)
+
+
+def elimination_tree(graph: Graph, order: Indices) -> tuple[Indices, Indices]:
+    """The `parents` and the `counts` of an `Ordering`."""
+    parents, counts = np.full(graph.size, -1), np.zeros(graph.size, np.int64)
+    _elimination_tree(graph, order, inverse(order), parents, counts, np.empty_like(counts))
+    return parents, counts
 
 
 def inverse(order: Indices) -> Indices:

@@ -11,7 +11,7 @@ from matfree_operators.base import Vector
 
 
 class SimplicialFactor:
-    """As `SupernodalFactor`. `counts` has the entries below the diagonal in each column of L."""
+    """As `SupernodalFactor`. `order` and `counts` are as in an `Ordering`."""
 
     def __init__(self, graph: Graph) -> None:
         size = graph.size
@@ -25,7 +25,8 @@ class SimplicialFactor:
         entries[self._diagonal] = size  # qdldl analyses only by factoring, and this cannot fail
         self._upper = sp.csc_matrix((entries, rows, np.append(0, ends)), (size, size))
         self._solver = qdldl.Solver(self._upper, upper=True)
-        self.counts = np.diff(self._solver.factors()[0].indptr).astype(float)
+        lower, _, order = self._solver.factors()
+        self.counts, self.order = np.diff(lower.indptr).astype(float), np.asarray(order, np.int64)
 
     def load(self, entries: Vector) -> None:
         self._upper.data[self._above] = entries[self._origins]

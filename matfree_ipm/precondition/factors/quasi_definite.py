@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from matfree_ipm.precondition.factors.ldl import Analysis
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.memory import in_units
+from matfree_ipm.sparse.extended import ExtendedFactor
 from matfree_ipm.sparse.ordering import Graph
 from matfree_ipm.sparse.plan import Factor, Plan, plan_for
 from matfree_operators.base import Vector
@@ -32,7 +33,7 @@ class QuasiDefinite:
         self._budget, self._analysis = budget, analysis
         self._Q_diagonal = 0.0 if analysis.Q is None else analysis.Q.diagonal()
         self._off_diagonal = from_matrix(analysis.matrix)
-        self._factor: Factor | None = None
+        self._factor: Factor | ExtendedFactor | None = None
         self._updates: tuple[RankOne, ...] = ()
 
     def update(self, H: BlockDiagonal, D: BlockDiagonal) -> None:
@@ -45,10 +46,26 @@ class QuasiDefinite:
         if self._updates:
             self._load_border()
         elif self._factor is None:
-            self._prepare(self._analysis.plan, self._analysis.matrix.data)
+            self._prepare(self._analysis.graph, self._analysis.plan, self._analysis.matrix.data)
         # The least entries are ρ and δ, or stand for them, and their ratio carries the units.
         balance = np.sqrt(H.base.min() / D.base.min()) if D.size else H.base.min()
         self._floor_units = (balance, -1 / balance), (H.size, D.size)
+        self._factor_anew()
+
+    def extend(self) -> bool:
+        """Factor in twice the precision from now on, if that is not done yet and is affordable."""
+        budget, is_extended = self._budget, isinstance(self._factor, ExtendedFactor)
+        allowed = budget.steering.extended_precision and not is_extended
+        if not (allowed and self._plan.allows_extension(budget.room.factor)):
+            return False
+        self._factor = None  # memory need not hold both
+        self._factor = ExtendedFactor(self._graph, self._plan.order)
+        self._factor.load(self._entries)
+        budget.log("factoring in extended precision")
+        self._factor_anew()
+        return True
+
+    def _factor_anew(self) -> None:
         self.floors = list(PIVOT_FLOORS)
         while not self.factor_with(self.floors.pop(0)):
             if not self.floors:
@@ -76,12 +93,17 @@ class QuasiDefinite:
         image += BlockDiagonal(self._diagonal, self._updates).times(v)
         return image
 
-    def _prepare(self, plan: Plan | None, entries: Vector) -> None:
+    def _prepare(self, graph: Graph, plan: Plan | None, entries: Vector) -> None:
         if plan is None:
             raise FloatingPointError("the Newton matrix fills in too much for a factorization")
-        self._factor = plan.make_factor()
-        self._factor.load(entries)
+        self._graph, self._plan, self._factor = graph, plan, plan.make_factor()
+        self._load(entries)
         self._budget.log(f"factoring {plan.form}, in {in_units(plan.nbytes)}")
+
+    def _load(self, entries: Vector) -> None:
+        assert self._factor is not None
+        self._entries = entries
+        self._factor.load(entries)
 
     def _load_border(self) -> None:
         """σ g g' is what eliminating a pivot −sign σ with the column √|σ| g leaves."""
@@ -92,9 +114,9 @@ class QuasiDefinite:
             self._origins, graph = numbered.data - 1, Graph.of(numbered)
             safe = self._analysis.safe_pivots
             plan = plan_for(graph, np.pad(safe, (0, graph.size - safe.size)))
-            self._prepare(plan, entries[self._origins])
+            self._prepare(graph, plan, entries[self._origins])
         else:
-            self._factor.load(entries[self._origins])
+            self._load(entries[self._origins])
 
 
 def _numbered_border(matrix: Any, updates: tuple[RankOne, ...]) -> Any:

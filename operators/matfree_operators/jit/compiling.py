@@ -18,10 +18,19 @@ _FASTMATH = {"reassoc", "contract", "nsz"}
 
 def kernel(function: Function) -> Function:
     """Compile a serial loop on first use, release the GIL, and cache the code across runs."""
+    return _compiled(function, _FASTMATH)
+
+
+def strict_kernel(function: Function) -> Function:
+    """A `kernel` whose operations are rounded one by one, in the order in which they stand."""
+    return _compiled(function, False)
+
+
+def _compiled(function: Function, fastmath: Any) -> Function:
     if numba.config.DISABLE_JIT:  # compiled code divides by zero and overflows without a warning
         return np.errstate(all="ignore")(function)
     options = {"nogil": True, "no_cfunc_wrapper": True}  # C never calls a kernel
-    compiled = numba.njit(fastmath=_FASTMATH, error_model="numpy", **options)(function)
+    compiled = numba.njit(fastmath=fastmath, error_model="numpy", **options)(function)
     enable_cache(compiled)
     return cast(Function, compiled)
 
