@@ -284,12 +284,6 @@ def peaked_density(size: int, rng: Generator) -> Keywords:
     return {"separable": mf.Entropy(), "A": A, "b": A @ (1e-6 + _spikes(size, 3, rng)), "lower": 0}
 
 
-def chain(size: int, rng: Generator) -> Keywords:
-    """Each unknown is at least about ten times the last."""
-    A = sp.eye_array(size) - sp.diags_array(rng.uniform(9, 11, size - 1), offsets=-1)
-    return {"c": np.ones(size), "A": A.tocsr(), "row_lower": np.eye(size)[0], "lower": 0}
-
-
 def smoothed_transport(size: int, rng: Generator) -> Keywords:
     plain = transport(size, rng)
     return plain | {"c": 100 * plain["c"], "separable": mf.Entropy()}
@@ -322,7 +316,7 @@ def _implicit(make: Any, size: int, rng: Generator) -> Keywords:
 _PLAIN = (
     *(standard, flow, transport, covering, inventory, obstacle, quadratic, dense_quadratic),
     *(decays, diffusion_map, spectral_lines, echoes, dense_fit, ridge, pursuit, positive_pursuit),
-    *(volume, trend, photons, density, peaked_density, chain, smoothed_transport),
+    *(volume, trend, photons, density, peaked_density, smoothed_transport),
     *(ripple_map, conflict, leak),
 )
 MAKERS: dict[str, Callable[[int, Generator], Any]] = {

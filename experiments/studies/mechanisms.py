@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from numpy.random import default_rng
+
 import matfree_ipm as mf
 from experiments import assortment
 from experiments.config import Config, Options, data_folder
 from experiments.table import Row
+from experiments.textbook import MODELS
 from matfree_ipm.runtime.steering import steered
 
 COLUMNS = ("mechanism", "problem", "products", "seconds", "products without", "seconds without")
@@ -22,13 +25,16 @@ def run(config: Config) -> Iterator[Row]:
         with steered(**{case: False}):
             _solve(problem, options | {"time_limit": seconds})
             without = _solve(problem, options)
-        cells = case, options.get("file") or options["make"], products, seconds, *without
+        name = options.get("file") or options.get("model") or options["make"]
+        cells = case, name, products, seconds, *without
         yield dict(zip(COLUMNS, cells, strict=True))
 
 
 def _problem(options: Options) -> mf.Problem:
     if "file" in options:
         return mf.read_mps(data_folder() / options["file"])
+    if "model" in options:
+        return mf.Problem(**vars(MODELS[options["model"]](default_rng(0), options["size"])))
     return assortment.problem(options)
 
 

@@ -139,11 +139,9 @@ def _on_prepared_model(context: Context, checkpoint: Checkpoint | None) -> Outco
     remedies = (
         context.store,
         context.undo_reductions,
-        context.rescale,
         diagnosis.seek_feasibility,
         diagnosis.seek_ray,
         starts.with_plain_barrier,
-        starts.larger,
         starts.recentred,
         diagnosis.settle_for_conflict,
     )

@@ -73,11 +73,20 @@ class Linearization:
     def direction(
         self, centrings: list[Vector], tolerance: Tolerance, start: Step | None
     ) -> Direction:
-        pairs = list(zip(self._iterate.barriers, centrings, strict=True))
-        space, rhs = self._iterate.form.space, -self._residuals.gradient
-        for barrier, centring in pairs:
+        rhs = -self._residuals.gradient
+        for barrier, centring in zip(self._iterate.barriers, centrings, strict=True):
             barrier.add_rhs(centring, rhs)
         dv, step = self._system.solve(rhs, self._residuals.rows, tolerance, start)
+        return self._recovered(centrings, dv, step)
+
+    def midway(self, a: Direction, b: Direction) -> Direction:
+        """The direction for the mean of two centrings, which takes no solve."""
+        centrings = [(p + q) / 2 for p, q in zip(a.centrings, b.centrings, strict=True)]
+        dv, dy = (a.dv + b.dv) / 2, (a.step.dy + b.step.dy) / 2
+        return self._recovered(centrings, dv, b.step._replace(dx=dv[: a.step.dx.size], dy=dy))
+
+    def _recovered(self, centrings: list[Vector], dv: Vector, step: Step) -> Direction:
+        space, pairs = self._iterate.form.space, zip(self._iterate.barriers, centrings, strict=True)
         recovered = [barrier.recover(centring, dv) for barrier, centring in pairs]
         primal = space.min(min((it.primal for _, it in recovered), default=math.inf))
         dual = space.min(min((it.dual for _, it in recovered), default=math.inf))

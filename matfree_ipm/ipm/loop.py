@@ -8,7 +8,13 @@ from typing import NamedTuple
 from matfree_ipm.ipm.iterate import Direction, Iterate, KktResiduals
 from matfree_ipm.ipm.linearization import Linearization
 from matfree_ipm.ipm.parameters import Parameters
-from matfree_ipm.ipm.step import clipped_lengths, ratio_test, recentred, safeguarded
+from matfree_ipm.ipm.step import (
+    centring_parameter,
+    clipped_lengths,
+    ratio_test,
+    recentred,
+    safeguarded,
+)
 from matfree_ipm.newton.system import NewtonSystem, Step
 
 # The most of Gondzio's correctors in an iteration, at the price of one more solve each.
@@ -80,14 +86,15 @@ def _along_path(
     corrects: bool,
 ) -> Direction:
     strategy, tolerance, mu = parameters.strategy, parameters.tolerance(residuals), iterate.mu()
-    predictor, predicted = None, 0.0
+    predictor, sigma = None, 0.0
     if mu > 0 and strategy.predictor:
         loose = parameters.tolerance(residuals, predictor=True)
         predictor = equations.direction(equations.centrings(0.0), loose, None)._replace(
             centrings=[]
         )
-        predicted = iterate.mu(predictor, ratio_test(iterate, predictor)) / mu
-    target = mu * parameters.sigma(iterate, residuals, predicted) if mu > 0 else 0.0
+        gain = iterate.form.budget.steering.growth_gain if parameters.may_grow else 0.0
+        sigma = centring_parameter(iterate, predictor, gain)
+    target = mu * max(sigma, parameters.least_sigma(iterate, residuals)) if mu > 0 else 0.0
     centrings, start = equations.centrings(target, predictor), predictor.step if predictor else None
     del predictor  # memory need not hold it through the second solve
     direction = equations.direction(centrings, tolerance, start)

@@ -24,7 +24,7 @@ FIRST_RHO, FIRST_DELTA = 1e-2, 1e-6
 # A warm start joins the path where ρ would have shrunk to about this times √complementarity.
 WARM_RHO = 0.1
 # With a factorization, ρ and δ need only keep the pivots clear of rounding. `LEAST` is their floor.
-FACTORED, LEAST = 1e-9, 1e-16
+FACTORED, LEAST = 1e-9, 1e-24
 # A factorization that is adopted after the first iterations cuts ρ and δ by at most this factor.
 SWITCH_DROP = 0.01
 # If a factored solve misses its tolerance `UNSTABLE` times, ρ and δ grow again, up to a cap.
@@ -33,7 +33,7 @@ UNSTABLE, REGROWTH, MOST_REGROWN = 1e3, 3.0, 1e-6
 NEWTON_SHRINK = 0.01
 # The predictor only measures how far μ can fall, so it may be this much less accurate.
 PREDICTOR_SLACK = 3.0
-# The centring target is at most this share of μ, so that μ always falls.
+# μ waits for the residuals by a target of at most this share of itself.
 MOST_SIGMA = 0.8
 # A separable term's gradient is not linear, so even exact solves need μ to wait for it.
 SMOOTH_LAG = 10.0
@@ -48,6 +48,7 @@ class Parameters:
     `dual_room` is the factor by which the dual residual could grow and still be optimal.
     A `dual_gain` above 1 asks for a step that cuts it by that factor, and leaves μ as it is.
     `is_blocked` selects the strategies for a large LP in standard form whose steps fall short.
+    μ `may_grow` unless the start is known to have the size of the solution.
     """
 
     rho: float = FIRST_RHO
@@ -57,6 +58,7 @@ class Parameters:
     dual_gain: float = 1.0
     iterations: int = 0
     is_blocked: bool = False
+    may_grow: bool = True
 
     @property
     def strategy(self) -> StepStrategy:
@@ -100,11 +102,11 @@ class Parameters:
         level = self.strategy.clipping * residuals.complementarity
         return Tolerance(level * residuals.dual_norm, level * residuals.primal_norm)
 
-    def sigma(self, iterate: Iterate, residuals: KktResiduals, predicted: float) -> float:
-        """Mehrotra's rule, except that μ must not run ahead of the infeasibility."""
+    def least_sigma(self, iterate: Iterate, residuals: KktResiduals) -> float:
+        """μ must not run ahead of the infeasibility."""
         lag = min(self.strategy.lag, SMOOTH_LAG if iterate.form.is_smooth else math.inf)
         behind = max(residuals.primal, residuals.dual) / (lag * residuals.complementarity or TINY)
-        return max(min(predicted, 1.0) ** 3, self.strategy.least_sigma, min(behind, MOST_SIGMA))
+        return max(self.strategy.least_sigma, min(behind, MOST_SIGMA))
 
     def note_length(self, iterate: Iterate, length: float) -> None:
         form = iterate.form

@@ -30,9 +30,6 @@ LONGEST_DESCENT = 10.0
 # Where log x must move by more than this, an entropy is nearly an LP and needs a central path. At
 # this value both treatments take about 15 iterations on transport problems.
 MOST_LOG_STEP = 50.0
-# A run that has grown to `LEAST_GROWTH` times its start is restarted from a point `ENLARGEMENT`
-# times the size that it reached.
-LEAST_GROWTH, ENLARGEMENT = 100.0, 1000.0
 
 
 def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
@@ -40,9 +37,6 @@ def cold_start(form: Form, newton: NewtonSystem) -> Iterate:
     there, shifted well inside the bounds."""
     space, model, loose = form.space, form.model, loose_threshold(form)
     v = np.clip(0.0, form.lower, form.upper)
-    inequalities = slice(form.n, form.n + form.inequalities)
-    sides = np.where(np.abs(form.lower) < np.abs(form.upper), form.lower, form.upper)[inequalities]
-    v[inequalities] = np.where(np.abs(sides) < loose, sides, v[inequalities])
 
     curvature = form.data_curvature()
     weight = curvature or 1.0
@@ -99,20 +93,6 @@ def warm_start(
     return centred(form, v, y, gradient, mu, margin, Units(primal, dual))
 
 
-def enlarged_start(stalled: Iterate) -> Iterate | None:
-    """A start of well above the size that a run has grown to; None if it has not grown."""
-    form, residuals, units = stalled.form, stalled.residuals(), stalled.units
-    root = math.sqrt(form.space.count(stalled.v.size))
-    sizes = (residuals.primal_norm / root, units.primal), (residuals.dual_norm / root, units.dual)
-    if not all(math.isfinite(size) for size, _ in sizes) or all(
-        s < LEAST_GROWTH * u for s, u in sizes
-    ):
-        return None
-    primal, dual = (ENLARGEMENT * s if s >= LEAST_GROWTH * u else max(s, u) for s, u in sizes)
-    v, y = np.clip(stalled.v, form.lower, form.upper), stalled.y.copy()
-    return centred(form, v, y, np.zeros_like(v), primal * dual, primal, Units(primal, dual))
-
-
 def centred(
     form: Form, v: Vector, y: Vector, gradient: Vector, mu: float, margin: float, units: Units
 ) -> Iterate:
@@ -158,15 +138,18 @@ def _gradient(form: Form, v: Vector, y: Vector, margin: float) -> tuple[Vector, 
 
 
 def _shifts(form: Form, v: Vector, gradient: Vector, loose: float) -> tuple[float, float]:
-    """Mehrotra's primal and dual shifts; zeros where the bounds suggest none."""
-    space, (t, z) = form.space, _pairs(form, v, gradient, loose)
-    primal, dual = (-1.5 * space.min(part.min(initial=0.0)) for part in (t, z))
-    t += primal
-    z += dual
-    products, t_sum, z_sum = space.dot(t, z), space.sum(t.sum()), space.sum(z.sum())
-    if products > 0:
-        return primal + products / (2 * z_sum), dual + products / (2 * t_sum)
-    return space.mean(t), space.mean(z)
+    """The primal and the dual shift; zeros where the bounds suggest none.
+
+    They are smaller than Mehrotra's, whose means follow the most distant bounds. A run outgrows a
+    small start quickly, but a large one leaves large multipliers to the end.
+    """
+
+    def shift(values: Vector) -> float:
+        worst = -form.space.min(values.min(initial=0.0))
+        return (worst + form.space.geometric_mean(values + worst)) / 2
+
+    t, z = _pairs(form, v, gradient, loose)
+    return shift(t), shift(z)
 
 
 def _pairs(form: Form, v: Vector, gradient: Vector, loose: float) -> tuple[Vector, Vector]:

@@ -1,4 +1,4 @@
-"""How far to go along a direction, and correctors that let the step be longer."""
+"""Where a step aims, how far to go along it, and correctors that let the step be longer."""
 
 from __future__ import annotations
 
@@ -29,6 +29,19 @@ def ratio_test(iterate: Iterate, direction: Direction, keep: float = 0.0) -> Len
     """The ratio test. Curvature ties the primal step to the dual one."""
     primal, dual = (min(1.0, (1 - keep) * length) for length in direction.longest)
     return Lengths(primal, dual) if iterate.form.is_linear else Lengths(*[min(primal, dual)] * 2)
+
+
+def centring_parameter(iterate: Iterate, predictor: Direction, gain: float) -> float:
+    """Mehrotra's σ, raised where the solution is far larger than the iterate. μ then grows.
+
+    A feasible iterate's predictor has dt'dz ≥ 0. The further that falls below 0, the more of the
+    step goes to outgrowing the residuals. The same sum drives τ in a homogeneous embedding.
+    """
+    mu, lengths = iterate.mu(), ratio_test(iterate, predictor)
+    sigma = min(iterate.mu(predictor, lengths) / mu, 1.0) ** 3
+    shortfall = max(-iterate.mu(predictor, Lengths(1.0, 1.0)) / mu, 0.0)
+    raised = sigma * (1 + gain * shortfall)
+    return raised / max(raised * min(lengths), 1.0)  # a step as long as the predictor's doubles μ
 
 
 def clipped_lengths(
@@ -64,7 +77,7 @@ def recentred(
     tolerance: Tolerance,
     attempts: int,
 ) -> Direction:
-    """Gondzio's (1996) multiple centrality correctors."""
+    """Gondzio's (1996) multiple centrality correctors. One that falls short is also halved."""
     for _ in range(attempts):
         lengths = ratio_test(iterate, direction)
         if min(lengths) > 1 - TRIAL_INCREASE / 2:
@@ -77,6 +90,9 @@ def recentred(
             )
         ]
         corrected = equations.direction(centrings, tolerance, direction.step)
+        if sum(ratio_test(iterate, corrected)) < sum(lengths) + TRIAL_INCREASE:
+            halfway = equations.midway(direction, corrected)
+            corrected = max(corrected, halfway, key=lambda it: sum(ratio_test(iterate, it)))
         gained = ratio_test(iterate, corrected)
         if sum(gained) < LEAST_GAIN * sum(lengths) or min(gained) < MOST_LOSS * min(lengths):
             break

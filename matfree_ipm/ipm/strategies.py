@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 
@@ -28,10 +29,10 @@ STRATEGIES = {
         predictor=True,
         least_sigma=0.0,
         keep=0.005,
-        forcing=1e-4,
+        forcing=1e-3,
         shrink=0.1,
-        lag=300.0,
-        inexactness=1e-4,
+        lag=math.inf,
+        inexactness=1e-2,
         clipping=0.0,
         proximal_error=0.01,
     ),

@@ -5,7 +5,7 @@ They all but remove the units that the matrix came in, where norms see only the 
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,32 +14,46 @@ from scipy.sparse.linalg import LinearOperator, cg
 from matfree_operators.base import Vector
 
 # Scales need one digit.
-ACCURACY = 1e-7
+ACCURACY = 1e-4
 
 
-def column_logarithms(matrix: Any, weights: Vector, steps: int) -> Vector:
-    """The c of min Σ weight (log |entry| + r_row + c_column)², for a CSR array without zeros.
+class LogFit(NamedTuple):
+    """The c of min Σ (log |entry| + r_row + c_column)².
 
-    `weights` has one for each entry. Two of the `steps` carry a scale across one more row.
+    `trust` is the share of their variance that is not explained by the scatter of the entries: 0
+    if all columns may be in one unit, and near 1 if their units clearly differ.
     """
-    m, n = matrix.shape
-    pattern = _with_entries(matrix, weights)
-    logs = _with_entries(matrix, weights * np.log(np.abs(matrix.data)))
-    degrees = np.concatenate((pattern.sum(axis=1), pattern.sum(axis=0)))
-    degrees[degrees == 0] = 1.0
+
+    columns: Vector
+    trust: float
+
+
+def fit_logarithms(matrix: Any, steps: int) -> LogFit:
+    """For a CSR array without zeros. Each of the `steps` carries a scale across one more row."""
+    lengths, n = np.diff(matrix.indptr), matrix.shape[1]
+    pattern = _with_entries(matrix, np.ones(matrix.nnz))
+    heights, shares = np.bincount(matrix.indices, minlength=n), 1 / np.maximum(lengths, 1)
+    logs, by_columns = np.log(np.abs(matrix.data)), pattern.T
+    logs -= np.repeat(shares * (_with_entries(matrix, logs) @ np.ones(n)), lengths)
 
     def normal(v: Vector) -> Vector:
-        return degrees * v + np.concatenate((pattern @ v[m:], v[:m] @ pattern))
+        return np.asarray(heights * v - by_columns @ (shares * (pattern @ v)))
 
-    right = -np.concatenate((logs.sum(axis=1), logs.sum(axis=0)))
-    system = LinearOperator((m + n, m + n), normal, dtype=float)
-    jacobi = sp.diags_array(1 / degrees)
-    return cg(system, right, rtol=ACCURACY, maxiter=steps, M=jacobi)[0][m:]
+    right = -np.bincount(matrix.indices, logs, n)
+    system = LinearOperator((n, n), normal, dtype=float)
+    jacobi = LinearOperator((n, n), (1 / np.maximum(heights, 1)).__mul__, dtype=float)
+    columns = cg(system, right, rtol=ACCURACY, atol=ACCURACY, maxiter=steps, M=jacobi)[0]
+
+    # The shrinkage of James and Stein, from the analysis of variance.
+    explained, count = float(columns @ right), np.count_nonzero(heights)
+    freedom = max(matrix.nnz - np.count_nonzero(lengths) - count + 1, 1)
+    scatter = max(float(logs @ logs) - explained, 0.0) / freedom * (count - 1)
+    return LogFit(columns, 1 - scatter / explained if explained > scatter else 0.0)
 
 
 def binary_scales(matrix: Any, steps: int) -> tuple[Vector, Vector]:
     """For rows and columns of norm near 1. They are powers of 2, which round nothing."""
-    columns = np.exp(column_logarithms(matrix, np.ones(matrix.nnz), steps))
+    columns = np.exp(fit_logarithms(matrix, steps).columns)
     squares = _with_entries(matrix, np.square(matrix.data))
     rows = inverse_powers(np.sqrt(squares @ np.square(columns)))
     return rows, inverse_powers(np.sqrt(np.square(rows) @ squares))

@@ -9,7 +9,7 @@ import numpy as np
 
 from matfree_ipm.model.standard import Model
 from matfree_ipm.prepare.presolve import Restriction, basic_rules, lp_rules, presolve
-from matfree_ipm.prepare.scaling import Equilibration, far_apart, is_readable
+from matfree_ipm.prepare.scaling import Equilibration
 from matfree_ipm.prepare.transform import Transformed
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.floors import Balance
@@ -31,13 +31,13 @@ class Prepared:
         self._rules = basic_rules(original, budget)
         with budget.unhurried():  # a warm start that is optimal needs its floors at any time limit
             presolved = presolve(Transformed(original), self._rules, budget)
-        self._use(presolved, Equilibration(presolved.model, budget))
+        self._scale(presolved, budget)
 
-    def _use(self, presolved: Transformed, scaling: Equilibration) -> None:
+    def _scale(self, presolved: Transformed, budget: Budget) -> None:
+        scaling = Equilibration(presolved.model, budget)
         self._presolved, self._scaling = presolved, scaling
         self._scaled = presolved.then(scaling.scaled, scaling)
         self.model, self.fit_curvature = scaling.scaled, scaling.fit_curvature
-        self._may_rescale = self.model.has_rows and not scaling.logarithmic
 
     def reduced(self, budget: Budget) -> Prepared:
         """After the rules of a large stored LP, if it is one."""
@@ -48,25 +48,9 @@ class Prepared:
         presolved = presolve(self._presolved.then(model), rules, budget)
         other = copy(self)
         other.unreduced = self
-        other._use(presolved, Equilibration(presolved.model, budget))
+        other._scale(presolved, budget)
         shapes = (f"{it.A.shape[0]:,} x {it.A.shape[1]:,}" for it in (self.original, other.model))
         budget.log("presolve took A from {} to {}".format(*shapes))
-        return other
-
-    def rescaled(self, budget: Budget) -> Prepared | None:
-        """The same in very different units, if the logarithms of the entries suggest such.
-
-        A chain of rows, each with entries of a usual size, can lead to a solution of any size.
-        """
-        if not (self._may_rescale and is_readable(self._presolved.model)):
-            return None
-        self._may_rescale = False
-        scaling = Equilibration(self._presolved.model, budget, logarithmic=True)
-        if not far_apart(scaling.columns / self._scaling.columns, budget.space):
-            return None
-        other = copy(self)
-        other._use(self._presolved, scaling)
-        other._may_rescale = False
         return other
 
     def balance(self) -> Balance:

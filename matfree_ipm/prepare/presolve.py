@@ -50,9 +50,7 @@ LEAST_GAIN, MOST_ROUNDS = 0.005, 30
 
 def basic_rules(model: Model, budget: Budget) -> tuple[Rule, ...]:
     """Those that hold for any objective, if A is stored."""
-    A = _entries(model, budget)
-    is_cheap = A is not None and (sp.issparse(A) or A.size <= MOST_DENSE_ENTRIES)
-    return BASIC_RULES if is_cheap else ()
+    return () if _entries(model, budget) is None else BASIC_RULES
 
 
 def lp_rules(model: Model, budget: Budget) -> tuple[Rule, ...]:
@@ -89,10 +87,15 @@ def _apply(rules: Sequence[Rule], start: Transformed, budget: Budget) -> Transfo
     return start.then(program.as_model(), *transforms)
 
 
+def sparse_or_small(model: Model) -> Any:
+    """The entries of A, if one process stores them and a sparse copy is cheap. Otherwise None."""
+    A = model.A.stored() if model.has_rows and model.space.ranks == 1 else None
+    return A if A is None or sp.issparse(A) or A.size <= MOST_DENSE_ENTRIES else None
+
+
 def _entries(model: Model, budget: Budget) -> Any:
-    """A as it is stored, or None if no rule may read it."""
-    allowed = budget.steering.reductions and model.space.ranks == 1 and not model.paired
-    return model.A.stored() if allowed and model.has_rows else None
+    """None if no rule may read them."""
+    return sparse_or_small(model) if budget.steering.reductions and not model.paired else None
 
 
 def _is_linear(model: Model) -> bool:

@@ -1,4 +1,4 @@
-"""Equilibration from products."""
+"""The units of the rows and columns: from the entries of A, or else from products."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ import scipy.sparse as sp
 
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
-from matfree_ipm.precondition.log_scaling import column_logarithms
 from matfree_ipm.precondition.reading import probing
 from matfree_ipm.precondition.sketch import gram_diagonal
+from matfree_ipm.prepare.presolve import sparse_or_small
 from matfree_ipm.prepare.transform import PrimalDual, Transform
+from matfree_ipm.prepare.units import column_units
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.runtime.vectors import is_uniform
@@ -29,29 +30,25 @@ MAX_PASSES = 4
 BALANCED = 3.0
 # A change below this factor is not worth the products that it would take to follow it.
 NO_CHANGE = 1.2
-# Columns whose scales differ by more than this came in units of their own. On a sparse matrix,
-# Sinkhorn's iteration would need a pass for each factor of 2 or so that is left between its blocks.
-FAR_APART = 1e5
-# A black box is then read if that takes no more products than this: a few long Krylov solves.
-MOST_READ = 3000
+# Between scales that differ by more than this, Sinkhorn's iteration may need a pass for each factor
+# of 2. A black box is then worth reading, if that takes so few products: a few long Krylov solves.
+FAR_APART, MOST_READ = 1e5, 3000
 # If it cannot be read, it gets this many more passes.
 FURTHER_PASSES = 30
-# In the logarithmic scaling, the vectors count this much beside an entry of A: enough to relate
-# blocks that share no row. It takes at most this many steps.
-VECTOR_WEIGHT, LOGARITHMIC_STEPS = 1e-3, 1000
+# Once its unit is known, a column may be this many times longer or shorter than the others.
+LEEWAY = 30.0
 # Heavy columns stand for sums of many others, so their values are larger than equal norms suggest.
 # The preconditioner takes them exactly, so they can be this much longer at no cost.
 HEAVY_SCALE = 4.0
 
 
 class Equilibration(Transform):
-    """`scaled` has x = columns ∘ x̂ and y = rows ∘ ŷ: rows of unit norm, and columns of one norm.
+    """`scaled` has x = columns ∘ x̂ and y = rows ∘ ŷ, and rows of unit norm.
 
-    `fit_curvature` is the mean diagonal of the scaled quadratic terms. `logarithmic` tells whether
-    the scales started from the logarithms of the entries, which is done on request or at need.
+    `fit_curvature` is the mean diagonal of the scaled quadratic terms.
     """
 
-    def __init__(self, model: Model, budget: Budget, logarithmic: bool = False) -> None:
+    def __init__(self, model: Model, budget: Budget) -> None:
         space, fit = model.space, np.zeros(model.c.size)
         for C, d in (it.unweighted for it in model.fits):
             fit += gram_diagonal(transposed(C), np.ones(d.size), budget)
@@ -59,7 +56,7 @@ class Equilibration(Transform):
         stiffness = (
             _stiffness(model, curvature, budget) if model.has_nonquadratic_terms else curvature
         )
-        rows, columns, self.logarithmic = _equilibrate(model, stiffness, logarithmic, budget)
+        rows, columns = _equilibrate(model, stiffness, budget)
         if heavy := model.A.heavy_columns():
             columns[heavy.indices] *= HEAVY_SCALE
             rows = _inverse_root(gram_diagonal(model.A, columns**2, budget))
@@ -138,59 +135,50 @@ def _like(measure: Vector, other: Vector, space: Space) -> Vector:
     return _geometric_mean(other[both] / measure[both], space) * measure
 
 
-def _equilibrate(
-    model: Model, curvature: Vector, logarithmic: bool, budget: Budget
-) -> tuple[Vector, Vector, bool]:
+def _equilibrate(model: Model, curvature: Vector, budget: Budget) -> tuple[Vector, Vector]:
     space, A, columns = budget.space, model.A, np.ones(model.c.size)
     if not model.has_rows:
-        return np.ones(model.row_lower.size), _without_rows(model, curvature), False
-    if not logarithmic:
-        # An entropy gives each variable its own scale, x itself, unless their units differ.
-        if model.penalty.smooth and model.penalty.smooth.is_entropic:
-            rows = _inverse_root(gram_diagonal(A, columns, budget))
-            norms = gram_diagonal(transposed(A), rows**2, budget)
-            if not far_apart(_balance(norms, model.paired, space), space):
-                return rows, columns, False
-        start = _without_rows(model, curvature) if model.has_nonquadratic_terms else columns
-        rows, columns = _sinkhorn(model, curvature, start, MAX_PASSES, budget)
-        if not far_apart(columns / start, space):
-            return rows, columns, False
-    room = budget.room.learnt
-    if not is_readable(model) or (entries := probing.entries(A, room, budget)) is None:
-        return *_sinkhorn(model, curvature, columns, FURTHER_PASSES, budget), False
-    columns = _logarithmic_columns(entries, model, curvature)
-    read = replace(model, A=from_matrix(entries))
-    return *_sinkhorn(read, curvature, columns, MAX_PASSES, budget), True
+        return np.ones(model.row_lower.size), _without_rows(model, curvature)
+    # An entropy gives each variable its own scale, x itself, unless their units differ.
+    if model.penalty.smooth and model.penalty.smooth.is_entropic:
+        rows = _inverse_root(gram_diagonal(A, columns, budget))
+        norms = gram_diagonal(transposed(A), rows**2, budget)
+        if not _far_apart(_balance(norms, model.paired, space), space):
+            return rows, columns
+    if (entries := sparse_or_small(model)) is not None:
+        return _from_entries(entries, model, curvature, budget)
+
+    start = _without_rows(model, curvature) if model.has_nonquadratic_terms else columns
+    rows, columns = _sinkhorn(model, curvature, start, MAX_PASSES, budget)
+    if not _far_apart(columns / start, space):
+        return rows, columns
+    is_readable = space.ranks == 1 and min(A.shape) <= MOST_READ
+    if is_readable and (entries := probing.entries(A, budget.room.learnt, budget)) is not None:
+        return _from_entries(entries, replace(model, A=from_matrix(entries)), curvature, budget)
+    return _sinkhorn(model, curvature, columns, FURTHER_PASSES, budget)
 
 
-def _logarithmic_columns(entries: Any, model: Model, curvature: Vector) -> Vector:
-    """Curtis and Reid's scales for A, bordered by the sides, the costs and the curvature."""
-    sides = np.abs([model.row_lower, model.row_upper])
-    sides = np.where(sides > 0, sides, np.inf).min(axis=0)
-    borders = np.array([np.abs(model.gradient_at_zero) + model.penalty.slope, np.sqrt(curvature)])
-    blocks = [[entries, np.where(sides < np.inf, sides, 0.0)[:, None]], [borders, np.zeros((2, 1))]]
-    matrix = sp.block_array([[sp.coo_array(it) for it in row] for row in blocks], format="csr")
-    matrix.eliminate_zeros()
-    (rows, columns), (m, n) = matrix.tocoo().coords, entries.shape
-    weights = np.where((rows < m) & (columns < n), 1.0, VECTOR_WEIGHT)
-    logs = column_logarithms(matrix, weights, LOGARITHMIC_STEPS)[:n]
+def _from_entries(
+    entries: Any, model: Model, curvature: Vector, budget: Budget
+) -> tuple[Vector, Vector]:
+    """The units that the entries show, after which only a gross imbalance is mended."""
+    logs = column_units(sp.csr_array(entries), model, curvature)
     if model.paired:
         logs = np.repeat((logs[::2] + logs[1::2]) / 2, 2)
-    return np.exp(logs - np.median(logs))
+    return _sinkhorn(model, curvature, np.exp(logs), MAX_PASSES, budget, LEEWAY)
 
 
-def is_readable(model: Model) -> bool:
-    """Whether the entries that decide the scales can be had."""
-    A = model.A
-    return model.space.ranks == 1 and (A.stored() is not None or min(A.shape) <= MOST_READ)
-
-
-def far_apart(scales: Vector, space: Space) -> bool:
+def _far_apart(scales: Vector, space: Space) -> bool:
     return space.largest(scales) * space.largest(1 / scales) > FAR_APART
 
 
 def _sinkhorn(
-    model: Model, curvature: Vector, columns: Vector, passes: int, budget: Budget
+    model: Model,
+    curvature: Vector,
+    columns: Vector,
+    passes: int,
+    budget: Budget,
+    leeway: float = 1.0,
 ) -> tuple[Vector, Vector]:
     """Sinkhorn's iteration on the squared entries of A. The objective's curvature counts as one
     more row, so that a stiff variable is shortened too."""
@@ -207,6 +195,7 @@ def _sinkhorn(
             typical = _geometric_mean(norms, space) / _geometric_mean(costs * ~empty, space)
             norms[empty] = typical * costs[empty]
         change = _balance(norms, model.paired, space)
+        change /= np.clip(change, 1 / leeway, leeway)
         spread = space.largest(np.log(change))
         if spread < math.log(NO_CHANGE):
             return rows, columns
@@ -238,8 +227,7 @@ def _balance(squares: Vector, paired: bool, space: Space) -> Vector:
 
 
 def _geometric_mean(v: Vector, space: Space) -> float:
-    """Of the positive entries."""
-    return math.exp(space.mean(np.log(v[v > 0])))
+    return space.geometric_mean(v) or 1.0
 
 
 def _inverse_root(squares: Vector) -> Vector:

@@ -78,13 +78,29 @@ def test_a_small_block_is_solved_beside_a_huge_cost(access, rng):
 
 
 @forms
-@pytest.mark.parametrize("n", [12, 25])
+@pytest.mark.parametrize("n", [12, 15])
 def test_a_large_solution_is_found(show, n):
-    """With a multiplier of 1e24, no dual residual of 1e-6 can be told from rounding."""
+    """With a multiplier of 1e14, no dual residual of 1e-6 can be told from rounding."""
     chain = np.eye(n)[1:] - 10 * np.eye(n)[:-1]
     result = mf.solve(mf.Problem(c=np.ones(n), A=show(chain), row_lower=0, lower=np.eye(n)[0]))
-    assert result.status == "optimal" if n < 20 else "rounding test" in result.message
+    assert result.status == "optimal" if n < 14 else "rounding test" in result.message
     assert result.x[-1] == pytest.approx(10.0 ** (n - 1), rel=1e-3)
+
+
+@forms
+def test_a_solution_of_any_size_is_found_in_its_own_units(show, n=25):
+    chain, cost = np.eye(n)[1:] - 10 * np.eye(n)[:-1], np.eye(n)[-1] * 10.0 ** (1 - n)
+    result = mf.solve(mf.Problem(c=cost, A=show(chain), row_lower=0, lower=np.eye(n)[0]))
+    assert result.status == "optimal" and result.objective == pytest.approx(1, rel=1e-5)
+
+
+def test_no_claim_rests_on_a_lucky_rounding_of_the_rows(rng):
+    """The summands are near 1e10, so Ax is known to about 1e-6."""
+    A, x = rng.standard_normal((3, 40)), 1e9 * rng.uniform(1, 2, 40)
+    A[:, -1] -= A @ x / x[-1]
+    problem, residual = mf.Problem(A=A, b=1e-5, lower=x, upper=x), norm(A @ x - 1e-5)
+    assert mf.solve(problem, tol=100 * residual).status == "optimal"
+    assert mf.solve(problem, tol=1.0001 * residual).status != "optimal"
 
 
 @forms

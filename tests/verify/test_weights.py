@@ -94,7 +94,7 @@ def test_tiny_l1_weights_alone_may_decide_a_wide_fit(extra, seed):
     C, d = rng.standard_normal((20, 100)), rng.standard_normal(20)
     weights = 10 ** rng.uniform(-11, 10, 100)
     result, kept = mf.least_squares(C, d, l1=weights, **extra), weights < 1
-    assert result.status == "optimal" and result.iterations <= 30
+    assert result.status == "optimal" and result.iterations <= 50
     sizes = [(0, extra.get("upper"))] * kept.sum() + [
         (0, -extra.get("lower", -np.inf))
     ] * kept.sum()

@@ -19,7 +19,6 @@ from matfree_ipm.ipm.loop import Progress, interior_point
 from matfree_ipm.ipm.parameters import Parameters
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.newton.system import NewtonSystem
-from matfree_ipm.verify.verdict import Test
 
 # After this many iterations without a better primal residual, the feasibility problem is solved.
 FEASIBILITY_PATIENCE = 10
@@ -88,16 +87,10 @@ class InteriorPoint(Method):
         return self._look_for_rays(point, progress)
 
     def after_stall(self) -> Outcome | None:
-        """Accept the best point if it passes.
-
-        If a row holds only to the rounding of far larger rows, another scaling is tried first.
-        """
-        incumbent, best = self._incumbent, self._incumbent.best
-        if best.passes and not incumbent.verified:
-            is_coarse = best.obstacle.test in (Test.ROWS, Test.COMPLEMENTARITY)
-            if is_coarse and (outcome := self._context.rescale()):
-                return outcome
-            incumbent.accept(best)
+        """Accept the best point if it passes."""
+        incumbent = self._incumbent
+        if incumbent.best.passes and not incumbent.verified:
+            incumbent.accept(incumbent.best)
         return Outcome.OPTIMAL if incumbent.verified else None
 
     def _proposal(self, progress: Progress) -> Proposal:
@@ -135,7 +128,7 @@ class InteriorPoint(Method):
             )
             is_long = self._stall.idle("primal") >= FEASIBILITY_PATIENCE
             if not outcome and is_long and progress.primal > LAG * progress.complementarity:
-                outcome = context.store() or context.rescale() or diagnosis.seek_feasibility()
+                outcome = context.store() or diagnosis.seek_feasibility()
         if not outcome and self._is_stuck("dual", point, progress):
             outcome = diagnosis.try_descent(progress.step.dx)
         return outcome

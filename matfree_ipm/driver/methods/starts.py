@@ -12,11 +12,9 @@ from matfree_ipm.driver.state.context import MOST_DISTANCE, Context, Outcome
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate
 from matfree_ipm.ipm.parameters import Parameters
-from matfree_ipm.ipm.start import cold_start, enlarged_start, warm_start
+from matfree_ipm.ipm.start import cold_start, warm_start
 from matfree_ipm.prepare.conversion import Start
 
-# Restarts from a larger point. Each is at least 1e5 times the last, so two cover double precision.
-OUTGROWN_RESTARTS = 2
 # A stalled run is restarted from the best point, this far (relatively) into the interior.
 RESTART_DISTANCES = (1e-4, 1e-1)
 # A start that violates the rows by more than this is no better than none.
@@ -49,11 +47,10 @@ class Starts:
 
     def warm(self) -> Outcome | None:
         start = self._context.start
-        return None if start is None else self._run(self._near(start))
+        return None if start is None else self._run(self._near(start), Parameters(may_grow=False))
 
     def cold(self) -> Outcome | None:
-        self._latest = cold_start(self._form, self._newton)
-        return self._run(self._latest)
+        return self._run(cold_start(self._form, self._newton))
 
     def with_plain_barrier(self) -> Outcome | None:
         """For an entropy that was its own barrier."""
@@ -62,22 +59,13 @@ class Starts:
         self._form.own_barrier = False
         return self.cold()
 
-    def larger(self) -> Outcome | None:
-        """A run stalls when the solution is far larger than its start."""
-        for _ in range(OUTGROWN_RESTARTS if self._steering.larger_starts else 0):
-            if (larger := enlarged_start(self._latest)) is None:
-                break
-            self._latest = larger
-            if outcome := self._run(larger):
-                return outcome
-        return None
-
     def recentred(self) -> Outcome | None:
         """A run stalls when rounding has spoilt its last iterations."""
         for distance in RESTART_DISTANCES if self._steering.recentred_starts else ():
             best = self._context.incumbent.best
             x, y = self._prepared.reduce(best.x, best.y)
-            if outcome := self._run(warm_start(self._form, x, y, best.u, distance)):
+            iterate = warm_start(self._form, x, y, best.u, distance)
+            if outcome := self._run(iterate, Parameters(may_grow=False)):
                 return outcome
         return None
 

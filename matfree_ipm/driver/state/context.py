@@ -133,12 +133,8 @@ class Context:
         if (unreduced := self.prepared().unreduced) is None:
             return None
         self.budget.log("starting again without the reductions")
-        return self._switch_to(unreduced)
-
-    def rescale(self) -> Outcome | None:
-        """Start again in the scaling of Curtis and Reid, if it is far from the one in use."""
-        rescaled = self.budget.steering.rescaling and self.prepared().rescaled(self.budget)
-        return self._switch_to(rescaled) if rescaled else None
+        self._prepared, self.start = unreduced, None
+        return Outcome.START_AGAIN
 
     def move_sides(self, lower: Vector, upper: Vector, share: float) -> Outcome:
         """Start again with row sides that differ from the user's by rounding."""
@@ -165,11 +161,6 @@ class Context:
     def _prepare_anew(self) -> Outcome:
         self._unreduced = self._prepared = self._learning = None
         self.incumbent.use_balance(None)
-        return Outcome.START_AGAIN
-
-    def _switch_to(self, prepared: Prepared) -> Outcome:
-        self._prepared, self.start = prepared, None
-        self.incumbent.use_balance(prepared.balance())
         return Outcome.START_AGAIN
 
     def learn_about(self, form: Form, prepared: Prepared) -> Knowledge:
