@@ -22,7 +22,7 @@ CORRECTORS = 2
 
 
 class Progress(NamedTuple):
-    """What an iteration did. The relative errors are those of `KktResiduals`, before the step."""
+    """What an iteration did. The last four are those of `KktResiduals`, before the step."""
 
     mu: float
     length: float
@@ -30,6 +30,7 @@ class Progress(NamedTuple):
     primal: float
     dual: float
     complementarity: float
+    primal_norm: float
 
     @property
     def useful_complementarity(self) -> float:
@@ -75,7 +76,7 @@ def _iteration(iterate: Iterate, newton: NewtonSystem, parameters: Parameters) -
     iterate.advance(direction, lengths, strategy.keep, smooth)
     parameters.learn(iterate, residuals, direction.step, budget.krylov_steps - steps)
     errors = residuals.primal, residuals.dual, residuals.complementarity
-    return Progress(iterate.mu(), min(lengths), direction.step, *errors)
+    return Progress(iterate.mu(), min(lengths), direction.step, *errors, residuals.primal_norm)
 
 
 def _along_path(

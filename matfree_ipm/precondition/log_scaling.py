@@ -32,14 +32,14 @@ def fit_logarithms(matrix: Any, steps: int) -> LogFit:
     """For a CSR array without zeros. Each of the `steps` carries a scale across one more row."""
     lengths, n = np.diff(matrix.indptr), matrix.shape[1]
     pattern = _with_entries(matrix, np.ones(matrix.nnz))
-    heights, shares = np.bincount(matrix.indices, minlength=n), 1 / np.maximum(lengths, 1)
-    logs, by_columns = np.log(np.abs(matrix.data)), pattern.T
-    logs -= np.repeat(shares * (_with_entries(matrix, logs) @ np.ones(n)), lengths)
+    logs = _with_entries(matrix, np.log(np.abs(matrix.data)))
+    by_columns, shares = pattern.T, 1 / np.maximum(lengths, 1)
+    heights, row_sums = by_columns @ np.ones(lengths.size), logs @ np.ones(n)
 
     def normal(v: Vector) -> Vector:
         return np.asarray(heights * v - by_columns @ (shares * (pattern @ v)))
 
-    right = -np.bincount(matrix.indices, logs, n)
+    right = by_columns @ (shares * row_sums) - np.ones(lengths.size) @ logs
     system = LinearOperator((n, n), normal, dtype=float)
     jacobi = LinearOperator((n, n), (1 / np.maximum(heights, 1)).__mul__, dtype=float)
     columns = cg(system, right, rtol=ACCURACY, atol=ACCURACY, maxiter=steps, M=jacobi)[0]
@@ -47,7 +47,8 @@ def fit_logarithms(matrix: Any, steps: int) -> LogFit:
     # The shrinkage of James and Stein, from the analysis of variance.
     explained, count = float(columns @ right), np.count_nonzero(heights)
     freedom = max(matrix.nnz - np.count_nonzero(lengths) - count + 1, 1)
-    scatter = max(float(logs @ logs) - explained, 0.0) / freedom * (count - 1)
+    within_rows = float(logs.data @ logs.data - shares @ row_sums**2)
+    scatter = max(within_rows - explained, 0.0) / freedom * (count - 1)
     return LogFit(columns, 1 - scatter / explained if explained > scatter else 0.0)
 
 

@@ -145,7 +145,9 @@ def _equilibrate(model: Model, curvature: Vector, budget: Budget) -> tuple[Vecto
         norms = gram_diagonal(transposed(A), rows**2, budget)
         if not _far_apart(_balance(norms, model.paired, space), space):
             return rows, columns
-    if (entries := sparse_or_small(model)) is not None:
+    # In a full matrix every row meets every column, so Sinkhorn's iteration needs no help.
+    entries = sparse_or_small(model)
+    if entries is not None and (sp.issparse(entries) or not entries.all()):
         return _from_entries(entries, model, curvature, budget)
 
     start = _without_rows(model, curvature) if model.has_nonquadratic_terms else columns

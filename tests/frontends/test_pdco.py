@@ -216,7 +216,8 @@ def test_mistakes_are_named_as_the_user_knows_them(change, cause):
 def test_a_loose_feasibility_tolerance_leaves_the_gap_as_it_was(rng):
     A, c = rng.standard_normal((10, 25)), rng.random(25)
     model = c, A, A @ (10 * rng.random(25) ** 4), 0, np.inf
-    feasible, optimal = (pdco(*model, options={name: 1e-2}) for name in ("FeaTol", "OptTol"))
+    feasible = pdco(*model, options={"FeaTol": 1e-2})
+    optimal = pdco(*model, options={"FeaTol": 1e-2, "OptTol": 1e-2})
     assert feasible.x @ feasible.z <= 1e-5 * (c @ feasible.x) < optimal.x @ optimal.z
 
 

@@ -55,6 +55,7 @@ class TestWithoutCrossover(Suite):
     method = "highs"
     settings = MappingProxyType({"basis": False})
     cannot_apply = CANNOT_APPLY | {
+        "test_bug_10124": "expects a vertex, to 1e-8 in x",
         "test_bug_10349": "expects a vertex, to 1e-8 in x",
         "test_cyclic_recovery": "expects a vertex, to 5e-6 in x",
         "test_marginals": "expects the exact zeros of a vertex's multipliers",

@@ -59,7 +59,7 @@ class InteriorPoint(Method):
         # Complementarity is relative to ‖x‖ ‖y‖, which may be far larger than the objective. So it
         # may need to fall below the floor for the gap to pass.
         floor = NEGLIGIBLE * min(context.settings.tolerances)
-        self._stall = StallDetector(floor, unfloored="products")
+        self._stall = StallDetector(floor, unfloored=("products", "smallness"))
 
     def points(self) -> Iterator[Proposal]:
         steps = interior_point(self._iterate, self.newton, self._parameters)
@@ -167,4 +167,6 @@ def _note_errors(stall: StallDetector, point: Standing, progress: Progress) -> N
     errors = point.residuals._asdict()
     if point.passes_residuals:
         errors |= {"primal": progress.primal, "dual": progress.dual, "objective": point.gap}
+    else:  # an iterate that grows may be on its way to a distant solution
+        errors["smallness"] = 1 / progress.primal_norm
     stall.note(**errors, products=progress.useful_complementarity, strictly=point.passes_residuals)

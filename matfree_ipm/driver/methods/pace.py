@@ -43,10 +43,10 @@ class Pace:
 class StallDetector:
     """Counts the iterations since each of several errors last improved.
 
-    An error below `floor` no longer counts as improving, unless its name is `unfloored`.
+    An error below `floor` no longer counts as improving, unless its name is among the `unfloored`.
     """
 
-    def __init__(self, floor: float, unfloored: str = "") -> None:
+    def __init__(self, floor: float, unfloored: tuple[str, ...] = ()) -> None:
         self._floor, self._unfloored = floor, unfloored
         self._marks: dict[str, float] = {}
         self._idle: dict[str, int] = {}
@@ -60,7 +60,7 @@ class StallDetector:
         for name, error in errors.items():
             self._idle.setdefault(name, 1)
             if error < IMPROVEMENT * self._marks.get(name, math.inf):
-                can_gain = error > self._floor or name == self._unfloored
+                can_gain = error > self._floor or name in self._unfloored
                 self._marks[name], self._idle[name] = error if can_gain else 0.0, 0
 
     def idle(self, name: str | None = None) -> int:
