@@ -161,10 +161,11 @@ def test_units_of_any_size_lose_no_entry(network, with_q, rng, capsys):
     assert f"its {A.nnz:,} entries" in capsys.readouterr().err
 
 
-def test_infeasibility_is_proved_after_it_has_been_read(network):
+def test_a_ray_is_refined_with_the_entries_that_were_read(network):
     network["row_lower"] = network["row_upper"] = network["row_lower"] + 0.1
     result = planted.solve(network, "products")
     assert (result.status, result.linear_solver) == ("infeasible", "direct")
+    assert result.products < 1500
     planted.assert_infeasible(network, result)
 
 

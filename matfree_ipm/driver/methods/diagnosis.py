@@ -217,7 +217,7 @@ class Diagnosis:
 
     @cached_property
     def _constraints(self) -> Model:
-        return self._prepared.model.constraints()
+        return self._context.as_read().constraints()
 
     @cached_property
     def _farkas(self) -> Refinement:
@@ -225,7 +225,7 @@ class Diagnosis:
 
     @cached_property
     def _descent(self) -> Refinement:
-        return self._refinement(rays.descent_cone(self._prepared.model))
+        return self._refinement(rays.descent_cone(self._context.as_read()))
 
     def _refinement(self, cone: rays.Cone) -> Refinement:
         context, epsilon = self._context, self._context.conversion.epsilon

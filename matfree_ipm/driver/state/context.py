@@ -173,6 +173,13 @@ class Context:
         self._learning = knowledge, form.K, Q
         return knowledge
 
+    def as_read(self) -> Model:
+        """The prepared model, with the entries of A if the method has read them."""
+        model = self.prepared().model
+        if self._learning is None or model.terms or self._learning[1] is not model.A:
+            return model
+        return replace(model, A=self._learning[0].known("K", model.A))
+
     @contextmanager
     def keeping_knowledge(self) -> Iterator[None]:
         """Keep what was learnt for the next solve, unless this one ends with an error or Ctrl-C."""
