@@ -135,11 +135,11 @@ class DirectOption(Option):
         It also converges when the factor has a floor, or when rounding gives a good solution a
         residual above the right-hand side.
         """
-        space, image = self._space, units * matrix.matvec(correction)
-        if (residual := space.norm(units * rhs - image)) <= 1:
+        space, target, image = self._space, units * rhs, units * matrix.matvec(correction)
+        if (residual := space.norm(target - image)) <= 1:
             return correction, residual
-        size = space.norm(units * rhs)
-        basis, corrections, weights = [units * rhs / size], [correction], np.zeros(0)
+        size = space.norm(target)
+        basis, corrections, weights = [target / size], [correction], np.zeros(0)
         hessenberg = np.zeros((MAX_REFINEMENTS + 1, MAX_REFINEMENTS))
         for k in range(MAX_REFINEMENTS):
             for i, vector in enumerate(basis):

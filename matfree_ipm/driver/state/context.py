@@ -176,7 +176,7 @@ class Context:
     def as_read(self) -> Model:
         """The prepared model, with the entries of A if the method has read them."""
         model = self.prepared().model
-        if self._learning is None or model.terms or self._learning[1] is not model.A:
+        if self._learning is None or self._learning[1] is not model.A:
             return model
         return replace(model, A=self._learning[0].known("K", model.A))
 
