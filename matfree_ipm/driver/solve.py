@@ -15,7 +15,13 @@ import numpy as np
 from matfree_ipm.driver.finish import crossover
 from matfree_ipm.driver.finish.report import result
 from matfree_ipm.driver.methods.diagnosis import Diagnosis
-from matfree_ipm.driver.methods.first_order import FIRST_ORDER_METHODS
+from matfree_ipm.driver.methods.first_order import (
+    CglsMethod,
+    FirstOrder,
+    LassoMethod,
+    PursuitMethod,
+)
+from matfree_ipm.driver.methods.splitting import SplittingMethod
 from matfree_ipm.driver.methods.starts import Starts
 from matfree_ipm.driver.run import run
 from matfree_ipm.driver.stack import solve_stack
@@ -33,6 +39,13 @@ from matfree_operators.foreign.guard import OperatorError
 
 # Below this work for a product, about a millisecond, BLAS threads cost more than they save.
 THREADED_WORK = 1e6
+
+FIRST_ORDER_METHODS: dict[Algorithm, type[FirstOrder]] = {
+    Algorithm.LASSO: LassoMethod,
+    Algorithm.PURSUIT: PursuitMethod,
+    Algorithm.CGLS: CglsMethod,
+    Algorithm.SPLITTING: SplittingMethod,
+}
 
 
 @documenting_settings

@@ -26,7 +26,9 @@ SolvePlan = tuple[Algorithm, ...]
 
 
 def make_plan(structure: ProblemStructure, settings: Settings, steering: Steering) -> SolvePlan:
-    """At most one first-order method, and then the interior-point method."""
+    """At most one first-order method, and then the interior-point method if it applies."""
+    if not structure.has_barriers:
+        return (Algorithm.SPLITTING,)
     allowed = settings.first_order and settings.is_automatic
     large = structure.columns >= LEAST_UNKNOWNS and not structure.is_distributed
     inexact = allowed and large and not settings.polish  # only the lasso's method gives exact zeros

@@ -41,6 +41,7 @@ class ProblemStructure:
     has_quadratic_terms: bool
     has_nonquadratic_terms: bool
     only_term_is_ball: bool
+    has_barriers: bool  # the interior-point method can take every term
     is_nonnegative: bool  # within the bounds, nothing but the offset can be negative
 
     # The constraints.
@@ -110,6 +111,7 @@ def structure_of(problem: Problem, space: Space) -> ProblemStructure:
         has_quadratic_terms=bool(quadratic),
         has_nonquadratic_terms=bool(nonquadratic),
         only_term_is_ball=[type(it) for it in terms] == [EuclideanBall],
+        has_barriers=all(it.has_barrier for it in terms),
         is_nonnegative=is_nonnegative and not cost_can_be_negative,
         has_rows=some(problem.shape[0]),
         has_inequalities=some(_compact(problem.row_lower) != _compact(problem.row_upper)),

@@ -110,9 +110,14 @@ class Term(ABC):
     def subgradient(self, r: Array) -> Array:
         """Return any subgradient of f, at an r in its domain."""
 
-    @abstractmethod
     def reformulate(self, variables: Variables) -> Reformulation:
         """Express f in the parts that the interior-point method can handle."""
+        raise NotImplementedError(f"{type(self).__name__} has no barrier")
+
+    @property
+    def has_barrier(self) -> bool:
+        """Whether the term defines `reformulate`."""
+        return type(self).reformulate is not Term.reformulate
 
     def into_domain(self, r: Array) -> Array:
         """Return r itself if f is finite there, and otherwise a nearby point where it is."""

@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
-from matfree_ipm.driver.methods import first_order
+from matfree_ipm.driver.methods import splitting as first_order
 from matfree_ipm.first_order.blocks import Block, GridBlock
 from matfree_ipm.first_order.circulant import Fourier, Majorant
 from matfree_ipm.first_order.splitting import Splitting

@@ -13,13 +13,10 @@ from matfree_ipm.driver.methods.pace import Pace
 from matfree_ipm.driver.run import Method, Proposal
 from matfree_ipm.driver.state.context import Context, Outcome
 from matfree_ipm.driver.state.standing import Standing
-from matfree_ipm.first_order.cycles import cycles
 from matfree_ipm.first_order.envelope import Approximation
 from matfree_ipm.first_order.lasso import lasso_steps
 from matfree_ipm.first_order.least_squares import LeastSquares
 from matfree_ipm.first_order.pursuit import Pursuit
-from matfree_ipm.first_order.splitting import Splitting
-from matfree_ipm.model.plan import Algorithm
 from matfree_ipm.verify.objective import dual_point_limit
 from matfree_ipm.verify.optimality import MARGIN
 from matfree_operators.base import DOUBLE
@@ -31,17 +28,10 @@ LASSO_PATIENCE, PURSUIT_PATIENCE, CGLS_PATIENCE = 400, 1500, 600
 # While each round shrinks the support to less than this share, the gap says little of the pace.
 SUPPORT_SHRINK = 0.8
 
-# The verifier holds each column to its own terms. Those of the worst are smaller by these factors.
-CGLS_SPREAD, SPLITTING_SPREAD = 30.0, 100.0
+# The verifier holds each column to its own terms. Those of the worst are smaller by this factor.
+CGLS_SPREAD = 30.0
 # CGLS goes this much past what a failed test asks for, and at most the second factor.
 OVERSHOOT, MOST_GAIN = 2.0, 1e7
-
-# Where splitting applies, the interior-point method seldom needs more Krylov steps than this.
-KRYLOV_STEPS = 1500
-# Its other work, for each row and Krylov step, on a grid of one, two, and more dimensions.
-ROW_WORK = 6.0, 60.0, 300.0
-# Without room for any factor it takes this many times longer, if it fits at all.
-NO_ROOM = 10
 
 
 class FirstOrder(Method):
@@ -157,38 +147,3 @@ def _advance(solve: LeastSquares, pace: Pace, goal: float, final_goal: float) ->
             if not pace.will_reach(final_goal):
                 return False
     return True
-
-
-class SplittingMethod(FirstOrder):
-    is_lifted, is_exact = True, False
-
-    def points(self) -> Iterator[Proposal]:
-        model, conversion, start = self._model, self._context.conversion, self._context.start
-        method = Splitting(model, conversion.problem.model_shape, conversion.epsilon, self._budget)
-        known = [start.u[span] for span in model.spans()] if start and start.u is not None else []
-        if not method.begin(start and start.x, known):
-            return
-        tol, pace = MARGIN * min(self._context.settings.tolerances), Pace(self._patience(method))
-        balance = dual_point_limit(model, tol) / SPLITTING_SPREAD
-        for cycle in cycles(method, tol, balance, self._budget):
-            yield Proposal(cycle.x, cycle.y, cycle.u, self.is_lifted)
-            pace.note(method.steps - pace.steps, error := max(cycle.error, self._error))
-            if not (error < math.inf and pace.will_reach(tol, least_steps=cycle.next_steps)):
-                self._budget.log(f"leaving the first-order phase after {method.steps:,} steps")
-                return
-            del cycle  # memory need not hold it through the next one
-
-    def _patience(self, method: Splitting) -> float:
-        """The steps that cost as much as the interior-point method."""
-        ops = [part.composite.op for part in method.parts]
-        row_work = ROW_WORK[min(len(method.fourier.dims), len(ROW_WORK)) - 1]
-        work = KRYLOV_STEPS * sum(2 * op.work + row_work * op.shape[0] for op in ops)
-        return work / method.work * (1 if self._budget.room.most else NO_ROOM)
-
-
-FIRST_ORDER_METHODS: dict[Algorithm, type[FirstOrder]] = {
-    Algorithm.LASSO: LassoMethod,
-    Algorithm.PURSUIT: PursuitMethod,
-    Algorithm.CGLS: CglsMethod,
-    Algorithm.SPLITTING: SplittingMethod,
-}
