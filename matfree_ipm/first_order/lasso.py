@@ -11,7 +11,7 @@ import numpy as np
 from matfree_ipm.first_order.envelope import Approximation, Envelope, Trial, penalty_of
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.verify.unknowns import Unknowns
+from matfree_ipm.verify.unknowns import Columns
 from matfree_operators.base import Indices, Operator, Vector
 
 # Below this work for a product, about a millisecond, copying columns out saves nothing.
@@ -75,7 +75,7 @@ def _on_working_sets(
 def _working_set(model: Model, point: Trial, old: Indices, rows: int) -> Indices:
     """The support, and the columns nearest to entering it; or `old`, if no other would enter."""
     parts, l1 = 1 + model.paired, model.penalty.slope
-    moduli = Unknowns(model, point.x).by_column
+    moduli = Columns(model, point.x).by_column
     pull = moduli(np.where(model.lower < 0, point.descent, np.maximum(point.descent, 0.0)))
     ratios = np.where(moduli(point.x) > 0, np.inf, np.nan_to_num(pull / l1[::parts]))
     if old.size and np.isin(parts * np.flatnonzero(ratios > 1), old).all():
@@ -93,6 +93,6 @@ def _restricted(model: Model, columns: Indices) -> Model:
 
 
 def _relative_gap(model: Model, trial: Trial, fit: float) -> float:
-    unknowns = Unknowns(model, trial.x)
+    unknowns = Columns(model, trial.x)
     gap = unknowns.regression_gap(-trial.descent, lambda shrink: (1 - shrink) ** 2 * fit)
     return gap / (unknowns.value + fit + max(model.offset, 0.0)) if gap else 0.0

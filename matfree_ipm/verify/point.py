@@ -21,7 +21,7 @@ from matfree_ipm.verify.parts import (
     TermPart,
 )
 from matfree_ipm.verify.sizes import ROUNDINGS
-from matfree_ipm.verify.unknowns import Split, Unknowns
+from matfree_ipm.verify.unknowns import Split, Columns
 from matfree_operators.base import DOUBLE, Vector
 
 
@@ -55,7 +55,7 @@ class Point:
             self.separable,
         )
         self.parts: list[ModelPart] = [it for it in (*parts, self.rows) if it]
-        self.unknowns = Unknowns(model, x)
+        self.unknowns = Columns(model, x)
         self.value = sum(part.value for part in self.parts) + self.unknowns.value
         self.magnitude = sum(part.magnitude for part in self.parts) + self.unknowns.magnitude
         self.objective = self.value + model.offset

@@ -41,7 +41,7 @@ class Conjugate(NamedTuple):
     remote: Vector
 
 
-class Unknowns:
+class Columns:
     """At one x. `gradient` is that of l2, and `magnitude` leaves the fixed variables out."""
 
     def __init__(self, model: Model, x: Vector) -> None:
@@ -125,7 +125,7 @@ def split_gradient(
     x: Vector, gradient: Vector, lower: Vector, upper: Vector, l1: Vector, unit: Vector,
     z: Vector, residual: Vector, shares: Vector,
 ) -> tuple[float, float]:  # fmt: skip
-    """`Unknowns.split` for a real x, with the subgradient's squared norm. `unit` may be short."""
+    """`Columns.split` for a real x, with the subgradient's squared norm. `unit` may be short."""
     squares = along = 0.0
     for j in range(x.size):
         g, share = gradient[j], 0.0
@@ -169,7 +169,7 @@ def excess_over_l1(
 def fenchel_young(
     x: Vector, gradient: Vector, shrink: float, lower: Vector, upper: Vector, l1: Vector, l2: Vector
 ) -> tuple[Vector, Vector, Vector]:
-    """`Unknowns.conjugate` for a real x: what each column gains by moving to its own minimizer."""
+    """`Columns.conjugate` for a real x: what each column gains by moving to its own minimizer."""
     shares, residual, remote = np.empty(x.size), np.empty(x.size), np.empty(x.size)
     for j in range(x.size):
         weights = l1[j] if l1.size else 0.0, l2[j] if l2.size else 0.0

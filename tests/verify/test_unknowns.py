@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from matfree_ipm.verify.unknowns import Unknowns
+from matfree_ipm.verify.unknowns import Columns
 from tests import planted
 
 INF = np.inf
 
 
 def unknowns_at(x, **keywords):
-    return Unknowns(planted.model_of(c=0 * x, **keywords), x.view(float))
+    return Columns(planted.model_of(c=0 * x, **keywords), x.view(float))
 
 
 @pytest.mark.parametrize("penalized", [False, True])
