@@ -41,7 +41,7 @@ class Approximation(NamedTuple):
 
 
 class Envelope:
-    """Minimizes ‖Cx − d‖² / 2 + penalty(x), for two products a step.
+    """Minimizes ‖Cx − d‖² / 2 + penalty(x) within bounds, for two products a step.
 
     The envelope is a smooth convex function with the same minimizers. From y, a proximal gradient
     step leads to x. The misfit's gradient is linear, so it is then known on the whole plane of that
@@ -134,4 +134,4 @@ def penalty_of(model: Model) -> PenaltyWeights:
         return np.array(values[:1] if (values == values[0]).all() else values[:: 1 + model.paired])
 
     l1, l2, _ = model.penalty
-    return compact(l1), compact(l2), np.maximum(compact(model.lower), -1.0)
+    return compact(l1), compact(l2), compact(model.lower), compact(model.upper)

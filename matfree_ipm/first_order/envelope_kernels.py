@@ -1,7 +1,7 @@
 """The vector passes of the envelope method, for real and for complex unknowns.
 
-A penalty is the arrays (l1, l2, floor), each with one entry or one for each unknown. `floor` is
-−1 where x may be negative and 0 where it may not.
+A penalty is the arrays (l1, l2, lower, upper), each with one entry or one for each unknown.
+Complex unknowns have no bounds.
 """
 
 from __future__ import annotations
@@ -16,22 +16,23 @@ from numba.extending import overload
 from matfree_operators.base import Vector
 from matfree_operators.jit import kernel
 
-PenaltyWeights = tuple[Vector, Vector, Vector]
+PenaltyWeights = tuple[Vector, Vector, Vector, Vector]
 
 
-def _shrunk(v: Any, threshold: float, floor: float) -> Any:
-    """The proximal map of threshold |x|."""
-    return (_complex_shrunk if isinstance(v, complex) else _real_shrunk)(v, threshold, floor)
+def _shrunk(v: Any, threshold: float, damping: float, lower: float, upper: float) -> Any:
+    """The proximal map of the penalty, and whether it is off zero and off the bounds."""
+    shrunk = _complex_shrunk if isinstance(v, complex) else _real_shrunk
+    return shrunk(v, threshold, damping, lower, upper)
 
 
 def _shrunk_derivative(v: Any, threshold: float, e: Any) -> Any:
-    """The derivative of `_shrunk` along e, where its value is not zero."""
+    """The derivative of `_shrunk` along e, before damping, where its value is free."""
     return (_complex_derivative if isinstance(v, complex) else _real_derivative)(v, threshold, e)
 
 
 # Compiled code makes the same two choices from the type of v.
 @overload(_shrunk, inline="always")
-def _compile_shrunk(v: Any, threshold: Any, floor: Any) -> Any:
+def _compile_shrunk(v: Any, threshold: Any, damping: Any, lower: Any, upper: Any) -> Any:
     return _complex_shrunk if isinstance(v, types.Complex) else _real_shrunk
 
 
@@ -40,13 +41,14 @@ def _compile_shrunk_derivative(v: Any, threshold: Any, e: Any) -> Any:
     return _complex_derivative if isinstance(v, types.Complex) else _real_derivative
 
 
-def _real_shrunk(v: Any, threshold: Any, floor: Any) -> Any:
-    return max(v - threshold, 0.0) - floor * min(v + threshold, 0.0)
+def _real_shrunk(v: Any, threshold: Any, damping: Any, lower: Any, upper: Any) -> Any:
+    x = (v - min(max(v, -threshold), threshold)) * damping
+    return min(max(x, lower), upper), (abs(v) >= threshold) & (lower < x) & (x < upper)
 
 
-def _complex_shrunk(v: Any, threshold: Any, floor: Any) -> Any:
+def _complex_shrunk(v: Any, threshold: Any, damping: Any, lower: Any, upper: Any) -> Any:
     size = math.sqrt(v.real**2 + v.imag**2)
-    return v * (1 - threshold / size if size > threshold else 0.0)
+    return v * ((1 - threshold / size) * damping if size > threshold else 0.0), size > threshold
 
 
 def _real_derivative(v: Any, threshold: Any, e: Any) -> Any:
@@ -72,10 +74,11 @@ def _at(values: Vector, j: int) -> float:
 @kernel
 def proximal_step(y: Any, g: Any, t: float, penalty: PenaltyWeights) -> tuple[Any, float]:
     """x = prox(y − t g), and the penalty's value there."""
-    l1, l2, floor = penalty
+    l1, l2, lower, upper = penalty
     x, value = np.empty_like(y), 0.0
     for j in range(y.size):
-        x[j] = _shrunk(y[j] - t * g[j], t * _at(l1, j), _at(floor, j)) * (1 / (1 + t * _at(l2, j)))
+        v, damping = y[j] - t * g[j], 1 / (1 + t * _at(l2, j))
+        x[j], _ = _shrunk(v, t * _at(l1, j), damping, _at(lower, j), _at(upper, j))
         value += _at(l1, j) * abs(x[j]) + _at(l2, j) * _inner(x[j], x[j]) / 2
     return x, value
 
@@ -88,17 +91,17 @@ def plane_derivatives(
 
     `points` is (y, g, w, Hw, x, descent), where u = x − y and the gradient at x is −descent.
     """
-    (y, g, w, Hw, x, descent), (l1, l2, floor) = points, penalty
+    (y, g, w, Hw, x, descent), (l1, l2, lower, upper) = points, penalty
     along_u = along_w = uu = uw = ww = curvature = squares = moved = 0.0
     for j in range(y.size):
         u, Hu = x[j] - y[j], -descent[j] - g[j]
         Eu, Ew = u - t * Hu, w[j] - t * Hw[j]
         v, threshold = y[j] - t * g[j] + a * Eu + b * Ew, t * _at(l1, j)
         damping = 1 / (1 + t * _at(l2, j))
-        shrunk = _shrunk(v, threshold, _at(floor, j)) * damping
+        shrunk, is_free = _shrunk(v, threshold, damping, _at(lower, j), _at(upper, j))
         residual = y[j] + a * u + b * w[j] - shrunk
-        Ju = _shrunk_derivative(v, threshold, Eu) * damping if shrunk != 0 else shrunk
-        Jw = _shrunk_derivative(v, threshold, Ew) * damping if shrunk != 0 else shrunk
+        Ju = _shrunk_derivative(v, threshold, Eu) * damping if is_free else 0.0
+        Jw = _shrunk_derivative(v, threshold, Ew) * damping if is_free else 0.0
         along_u += _inner(Eu, residual)
         along_w += _inner(Ew, residual)
         uu += _inner(Eu, u - Ju)

@@ -95,8 +95,8 @@ class Pursuit:
             self._change(weight, (self._shift[0] - old[0], self._shift[1] - old[1]))
 
     def _change(self, weight: float, shift: tuple[Vector, Vector] | None = None) -> None:
-        self._weight, (l1, l2, lower) = weight, self._unit_penalty
-        self._method.change((weight * l1, l2, lower), shift)
+        self._weight, (l1, l2, lower, upper) = weight, self._unit_penalty
+        self._method.change((weight * l1, l2, lower, upper), shift)
 
     def _weight_of(self, descent: Vector) -> float:
         """The least weight at which misfit / weight is dual feasible."""

@@ -7,6 +7,7 @@ from tests.planted import products_only
 
 T = 0.3
 KINDS = pytest.mark.parametrize("kind", ["real", "nonnegative", "complex"])
+PENALTIES = pytest.mark.parametrize("kind", ["real", "nonnegative", "boxed", "complex"])
 
 
 def draw(rng, kind, *shape):
@@ -16,15 +17,18 @@ def draw(rng, kind, *shape):
 
 
 def penalty_of(rng, kind):
-    return rng.random(50), rng.random(50), np.array([0.0 if kind == "nonnegative" else -1.0])
+    lower, upper = np.array([0.0 if kind == "nonnegative" else -np.inf]), np.array([np.inf])
+    if kind == "boxed":
+        lower, upper = np.sort(rng.standard_normal((2, 50)), axis=0)
+    return rng.random(50), rng.random(50), lower, upper
 
 
-def prox(v, l1, l2, floor):
-    v = v if floor[0] else np.maximum(v, 0)
-    return np.sign(v) * np.maximum(np.abs(v) - T * l1, 0) / (1 + T * l2)
+def prox(v, l1, l2, lower, upper):
+    x = np.sign(v) * np.maximum(np.abs(v) - T * l1, 0) / (1 + T * l2)
+    return x if np.iscomplexobj(x) else np.clip(x, lower, upper)
 
 
-@KINDS
+@PENALTIES
 def test_the_proximal_step_matches_numpy(rng, kind):
     (y, g), penalty = draw(rng, kind, 2, 50), penalty_of(rng, kind)
     x, value = proximal_step(y, g, T, penalty)
@@ -32,7 +36,7 @@ def test_the_proximal_step_matches_numpy(rng, kind):
     assert value == pytest.approx(penalty[0] @ np.abs(x) + penalty[1] @ np.abs(x) ** 2 / 2)
 
 
-@KINDS
+@PENALTIES
 def test_the_planes_derivatives_match_differences_of_the_envelope(rng, kind):
     C, (y, w, x), penalty = (
         draw(rng, kind, 50, 50) / 20,
