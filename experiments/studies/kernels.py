@@ -13,7 +13,7 @@ from experiments.config import Config, Options, choose
 from experiments.stopwatch import best_seconds
 from experiments.studies.qap import stored_relaxation
 from experiments.table import Row
-from matfree_ipm.first_order.splitting_kernels import ascend_on_grid
+from matfree_ipm.first_order.splitting.kernels import ascend_on_grid
 from matfree_ipm.krylov.cg import descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
 from matfree_ipm.krylov.task import Task

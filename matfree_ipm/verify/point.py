@@ -21,7 +21,7 @@ from matfree_ipm.verify.parts import (
     TermPart,
 )
 from matfree_ipm.verify.sizes import ROUNDINGS
-from matfree_ipm.verify.unknowns import Split, Columns
+from matfree_ipm.verify.unknowns import Columns, Split
 from matfree_operators.base import DOUBLE, Vector
 
 

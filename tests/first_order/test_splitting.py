@@ -8,9 +8,9 @@ from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
 from matfree_ipm.driver.methods import splitting as first_order
-from matfree_ipm.first_order.blocks import Block, GridBlock
 from matfree_ipm.first_order.circulant import Fourier, Majorant
-from matfree_ipm.first_order.splitting import Splitting
+from matfree_ipm.first_order.splitting.method import Splitting
+from matfree_ipm.first_order.splitting.parts import Block, GridBlock
 from matfree_ipm.model.plan import LEAST_UNKNOWNS
 from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Poisson
 from tests.planted import model_of, verifier_of

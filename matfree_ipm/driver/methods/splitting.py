@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from matfree_ipm.driver.methods.first_order import FirstOrder
 from matfree_ipm.driver.methods.pace import Pace
 from matfree_ipm.driver.run import Proposal
-from matfree_ipm.first_order.cycles import cycles
-from matfree_ipm.first_order.splitting import Splitting
+from matfree_ipm.first_order.splitting.cycles import cycles
+from matfree_ipm.first_order.splitting.method import Splitting
 from matfree_ipm.verify.objective import dual_point_limit
 from matfree_ipm.verify.optimality import MARGIN
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.first_order.circulant import Majorant
-from matfree_ipm.first_order.splitting_kernels import RELAXATION, ascend_on_grid
+from matfree_ipm.first_order.splitting.kernels import RELAXATION, ascend_on_grid
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
 from matfree_ipm.terms import TV, Term

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from matfree_ipm.first_order.blocks import Block, Fit
-from matfree_ipm.first_order.splitting import LEAST_SYMBOL, Splitting
+from matfree_ipm.first_order.splitting.method import LEAST_SYMBOL, Splitting
+from matfree_ipm.first_order.splitting.parts import Block, Fit
 from matfree_ipm.krylov.cg import cg
 from matfree_ipm.krylov.task import Task
 from matfree_ipm.model.composite import Composite

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from matfree_ipm.first_order.dual_point import Projection
-from matfree_ipm.first_order.splitting import Splitting
+from matfree_ipm.first_order.splitting.dual_point import Projection
+from matfree_ipm.first_order.splitting.method import Splitting
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE, Vector
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from matfree_ipm.first_order.blocks import Block, Fit, GridBlock, as_terms
 from matfree_ipm.first_order.circulant import Fourier, Majorant
-from matfree_ipm.first_order.splitting_kernels import (
+from matfree_ipm.first_order.splitting.kernels import (
     RELAXATION,
     add_multiple,
     descend_in_spectrum,
     take_change,
 )
+from matfree_ipm.first_order.splitting.parts import Block, Fit, GridBlock, as_terms
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.terms import TV

@@ -1,0 +1,1 @@
+"""Douglas–Rachford splitting for any list of terms."""
