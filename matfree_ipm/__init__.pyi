@@ -4,6 +4,7 @@ from . import qap as qap
 from . import separable as separable
 from . import terms as terms
 from ._operators import OperatorError as OperatorError
+from ._operators import Unknowns as Unknowns
 from ._operators import operators as operators
 from .driver.solve import solve as solve
 from .frontends.basis_pursuit import basis_pursuit as basis_pursuit

@@ -2,5 +2,6 @@
 
 import matfree_operators as operators
 from matfree_operators import OperatorError
+from matfree_operators.foreign.unknowns import Unknowns
 
-__all__ = ["OperatorError", "operators"]
+__all__ = ["OperatorError", "Unknowns", "operators"]

@@ -22,7 +22,7 @@ from matfree_operators.arguments import switch
 from matfree_operators.foreign.layout import checked_dims, is_distributed
 
 _SUMS, _WHOLES = (L1, L2, Huber, Poisson, L21, TV), (Linf, EuclideanBall, L1Ball)
-_NOT_ARRAYS = "op", "radius", "dims", "isotropic"
+_NOT_ARRAYS = "op", "radius", "dims", "isotropic", "axes"
 
 
 def as_stated(term: Term | DistributedTerm) -> DistributedTerm:
@@ -32,7 +32,9 @@ def as_stated(term: Term | DistributedTerm) -> DistributedTerm:
     names = list(inspect.signature(type(term).__init__).parameters)[1:]
     arguments = {name: getattr(term, name, None) for name in names}
     if type(term) is L21:
-        arguments |= {"groups": term.labels, "weight": term.slope}
+        arguments |= {"groups": term.labels, "weight": term.slope, "axes": None}
+    if type(term) is TV:
+        arguments |= {"op": term.operand, "axes": None if term.is_plain else term.axes}
     return DistributedTerm(type(term), arguments, term.name)
 
 
@@ -48,6 +50,12 @@ def grid_of_term(term: DistributedTerm, name: str, channel: Channel) -> Grid:
         raise TypeError(
             f"{name} is a {term.kind.__name__}, and a term of your own cannot be divided among "
             "ranks: it is not known which entries it ties together"
+        )
+    has_op = term.kind is TV and term.arguments["op"] is not None
+    if has_op or term.arguments.get("axes") is not None:
+        raise TypeError(
+            f"{name} has {'an op' if has_op else 'axes'}, with which {term.kind.__name__} cannot "
+            "be divided among ranks: use L21 with an operator and groups"
         )
     if term.kind is TV:
         return [[it] for it in gradient(checked_dims(term.arguments["dims"], "dims"), channel)]

@@ -17,6 +17,7 @@ from matfree_operators.arguments import switch
 from matfree_operators.base import Vector
 from matfree_operators.foreign.adapters import describe
 from matfree_operators.foreign.layout import is_distributed, require_same_dims
+from matfree_operators.foreign.unknowns import Unknowns, unknowns_in
 
 if TYPE_CHECKING:
     from matfree_ipm.distributed.partition import Partition
@@ -125,6 +126,7 @@ class Problem:
             "lower": vectors.side(lower, "lower", -math.inf),
             "upper": vectors.side(upper, "upper", math.inf),
         }
+        self.unknowns = self._unknowns()
         self.model_shape, owner = self._model_shape(columns)
         self.c, self.l1, self.l2, self.lower, self.upper = (
             vectors.flat(array, key, self.model_shape, owner) for key, array in columns.items()
@@ -216,6 +218,15 @@ class Problem:
         rows, columns = self.shape
         return f"<Problem{f' {self.name!r}' if self.name else ''}: {rows} rows, {columns} unknowns>"
 
+    def _unknowns(self) -> Unknowns | None:
+        """The blocks that any of the operators was built from."""
+        of_terms = (it.operand if isinstance(it, TV) else it.op for it in self.terms)
+        operators = self.C, self.A, self.Q, *of_terms
+        found = {repr(it): it for op in operators for it in unknowns_in(op)}
+        if len(found) > 1:
+            raise ValueError(f"the operators must share one Unknowns, not {' and '.join(found)}")
+        return next(iter(found.values()), None)
+
     def _model_shape(self, given: dict[str, NDArray[Any]]) -> tuple[tuple[int, ...], str]:
         """The shape of x, and which argument decides it."""
         operators = {"C": self.C, "A": self.A, "Q": self.Q}
@@ -224,7 +235,7 @@ class Problem:
         for k, term in enumerate(self.terms):
             if layout := term.layout(term.name or f"terms[{k}].op"):
                 layouts[name := term.name or f"terms[{k}] ({type(term).__name__})"] = layout
-                pictures |= {name} if isinstance(term, TV) else set()
+                pictures |= {name} if isinstance(term, TV) and term.is_on_x else set()
         if "Q" in layouts and len(set(layouts["Q"].shape)) != 1:
             raise ValueError(f"Q must be square, but has shape {layouts['Q'].shape}")
         if len({layout.shape[1] for layout in layouts.values()}) > 1:

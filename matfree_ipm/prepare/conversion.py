@@ -28,6 +28,7 @@ from matfree_ipm.verify.sizes import summand_sizes
 from matfree_operators.algebra.compose import scaled, zero
 from matfree_operators.base import DOUBLE, Operator, Vector
 from matfree_operators.foreign.adapters import Adapter, adapt
+from matfree_operators.foreign.unknowns import is_block
 
 
 class Start(NamedTuple):
@@ -218,9 +219,8 @@ class Conversion:
     def _composite(self, term: Term, name: str) -> Composite:
         source = sp.eye_array(self.problem.shape[1]) if term.op is None else term.op
         label = term.name or f"terms[{name}].op"
-        op = self._adapt(source, label, complex_range=np.iscomplexobj(term.target))
-        if term.op is None or not term.counts_products:
-            self._adapters.pop()
+        is_users = term.op is not None and term.counts_products
+        op = self._adapt(source, label, is_users, complex_range=np.iscomplexobj(term.target))
         name = term.name or f"terms[{name}] ({type(term).__name__})"
         if op.complex_range and not term.takes_complex:
             raise ValueError(f"{type(term).__name__} needs real data and a real unknown, in {name}")
@@ -243,9 +243,10 @@ class Conversion:
     def _minimized(self, Q: Operator) -> Operator:
         return scaled(Q, np.full(Q.shape[0], -1.0) if self.problem.maximize else None, None)
 
-    def _adapt(self, source: Any, name: str, **kind: bool) -> Adapter:
+    def _adapt(self, source: Any, name: str, counts: bool = True, **kind: bool) -> Adapter:
         adapter = adapt(source, name, complex_domain=self._paired, **kind)
         has_complex_data = self._budget.space.any(kind.get("complex_range"))
         self._domains[name] = adapter.domain or ("complex" if has_complex_data else None)
-        self._adapters.append(adapter)
+        if counts and not is_block(source):
+            self._adapters.append(adapter)
         return adapter

@@ -34,7 +34,7 @@ def ascend_on_grid(
     """
     axes, parts, (step, ratio) = len(grid), grid[-1, 0], steps
     trial, factors = np.empty((axes, SEGMENT)), np.empty(SEGMENT)
-    for index in range(*span(segments(grid), job, jobs)):
+    for index in range(*span(segments(grid, x.size), job, jobs)):
         start, length = segment(grid, index)
         for axis in range(axes):
             count, line = before_edge(grid, axis, start, length), trial[axis]

@@ -50,7 +50,8 @@ class Splitting:
     def __init__(
         self, model: Model, shape: tuple[int, ...], epsilon: float, budget: Budget
     ) -> None:
-        dims = next((it.term.dims for it in model.terms if isinstance(it.term, TV)), shape)
+        grids = (it.term for it in model.terms if isinstance(it.term, TV))
+        dims = next((it.dims for it in grids if it.is_on_x), shape)
         self.model, self.fourier, self._budget = model, Fourier(dims, model.paired), budget
         bounding = partial(
             Majorant, fourier=self.fourier, epsilon=epsilon, random=model.space.random
@@ -59,7 +60,7 @@ class Splitting:
         for it in as_terms(model):
             if it.is_quadratic:
                 self.parts.append(Fit(it, bounding))
-            elif isinstance(it.term, TV) and it.term.dims == dims:
+            elif isinstance(it.term, TV) and it.term.is_plain and it.term.dims == dims:
                 self.parts.append(GridBlock(it, it.term, self.fourier.laplacian()))
             else:
                 self.parts.append(Block(it, bounding))

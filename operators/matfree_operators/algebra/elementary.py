@@ -1,4 +1,4 @@
-"""The zero and diagonal operators, and one made of two functions."""
+"""The zero, diagonal and identity operators, and one made of two functions."""
 
 from __future__ import annotations
 
@@ -44,6 +44,9 @@ class Zero(Operator):
     def transpose(self) -> Operator:
         return Zero(self.shape[1], self.shape[0])
 
+    def on_pairs(self) -> Operator:
+        return Zero(2 * self.shape[0], 2 * self.shape[1])
+
     @property
     def work(self) -> float:
         return CALL_WORK
@@ -79,14 +82,28 @@ class Diagonal(Operator):
         return 2 * CALL_WORK + rows * columns
 
     def stored(self) -> Any:
-        return sp.diags_array(self._entries, shape=self.shape, format="csr")
+        return sp.diags_array(np.array(self._entries), shape=self.shape, format="csr")
 
     def transpose(self) -> Operator:
         return self
 
+    def on_pairs(self) -> Operator:
+        return Diagonal(self._entries.repeat(2))
+
     @property
     def work(self) -> float:
         return CALL_WORK + self.shape[0]
+
+
+class Identity(Diagonal):
+    def __init__(self, size: int) -> None:
+        super().__init__(np.broadcast_to(1.0, size))
+
+    def squared(self) -> Operator:
+        return self
+
+    def on_pairs(self) -> Operator:
+        return Identity(2 * self.shape[0])
 
 
 class FromFunctions(Operator):

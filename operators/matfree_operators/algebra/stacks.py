@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from matfree_operators.algebra.elementary import Zero
 from matfree_operators.algebra.views import select, transposed
 from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Product, Vector
 from matfree_operators.stored.matrix import from_matrix
@@ -25,14 +26,19 @@ class _Stack(Operator):
 
     def __init__(self, blocks: Sequence[Operator]) -> None:
         ends = list(accumulate((block.shape[self.axis] for block in blocks), initial=0))
-        self._blocks, self.collective = blocks, any(block.collective for block in blocks)
+        self.blocks, self.collective = blocks, any(block.collective for block in blocks)
         self._parts = [(b, slice(*span)) for b, span in zip(blocks, pairwise(ends), strict=True)]
+        self._summands = [it for it in self._parts if not isinstance(it[0], Zero)] or self._parts
         rows, columns = blocks[0].shape
         self.shape = (rows, ends[-1]) if self.axis else (ends[-1], columns)
 
     def squared(self) -> Operator | None:
-        squares = _all_known(block.squared() for block in self._blocks)
+        squares = _all_known(block.squared() for block in self.blocks)
         return None if squares is None else type(self)(squares)
+
+    def on_pairs(self) -> Operator | None:
+        pairs = _all_known(block.on_pairs() for block in self.blocks)
+        return None if pairs is None else type(self)(pairs)
 
     def stored(self) -> Any | None:
         return self._stored
@@ -56,12 +62,12 @@ class _Stack(Operator):
 
     @property
     def work(self) -> float:
-        joining = CALL_WORK + self.shape[self.axis] + len(self._blocks) * self.shape[1 - self.axis]
-        return joining + sum(block.work for block in self._blocks)
+        joining = CALL_WORK + self.shape[self.axis] + len(self.blocks) * self.shape[1 - self.axis]
+        return joining + sum(block.work for block in self.blocks)
 
     @cached_property
     def _stored(self) -> Any | None:
-        matrices = _all_known(block.stored() for block in self._blocks)
+        matrices = _all_known(block.stored() for block in self.blocks)
         if matrices is None:
             return None
         dense_entries = sum(m.size for m in matrices if not sp.issparse(m))
@@ -76,13 +82,13 @@ class Stacked(_Stack):
     axis = 0
 
     def matvec(self, x: Vector) -> Vector:
-        return np.concatenate([block.matvec(x) for block in self._blocks])
+        return np.concatenate([block.matvec(x) for block in self.blocks])
 
     def rmatvec(self, y: Vector) -> Vector:
-        return _total(block.rmatvec(y[span]) for block, span in self._parts)
+        return _total(block.rmatvec(y[span]) for block, span in self._summands)
 
     def matmat(self, X: Matrix) -> Matrix:
-        return np.concatenate([block.matmat(X) for block in self._blocks])
+        return np.concatenate([block.matmat(X) for block in self.blocks])
 
     def rmatmat(self, Y: Matrix) -> Matrix:
         return _total(block.rmatmat(Y[span]) for block, span in self._parts)
@@ -94,7 +100,7 @@ class Stacked(_Stack):
         return None if self._whole is None else self._whole.gram_block_work(rows, columns)
 
     def transpose(self) -> Operator:
-        return SideBySide([transposed(block) for block in self._blocks])
+        return SideBySide([transposed(block) for block in self.blocks])
 
     @cached_property
     def _whole(self) -> Operator | None:
@@ -106,16 +112,16 @@ class SideBySide(_Stack):
     axis = 1
 
     def matvec(self, x: Vector) -> Vector:
-        return _total(block.matvec(x[span]) for block, span in self._parts)
+        return _total(block.matvec(x[span]) for block, span in self._summands)
 
     def rmatvec(self, y: Vector) -> Vector:
-        return np.concatenate([block.rmatvec(y) for block in self._blocks])
+        return np.concatenate([block.rmatvec(y) for block in self.blocks])
 
     def matmat(self, X: Matrix) -> Matrix:
         return _total(block.matmat(X[span]) for block, span in self._parts)
 
     def rmatmat(self, Y: Matrix) -> Matrix:
-        return np.concatenate([block.rmatmat(Y) for block in self._blocks])
+        return np.concatenate([block.rmatmat(Y) for block in self.blocks])
 
     def gram(self, theta: Vector) -> Product:
         grams = [block.gram(theta[span]) for block, span in self._parts]
@@ -126,11 +132,11 @@ class SideBySide(_Stack):
         return None if summands is None else _total(summands)
 
     def gram_block_work(self, rows: int, columns: int) -> float | None:
-        works = _all_known(block.gram_block_work(rows, columns) for block in self._blocks)
+        works = _all_known(block.gram_block_work(rows, columns) for block in self.blocks)
         return None if works is None else sum(works) + len(works) * rows * columns
 
     def transpose(self) -> Operator:
-        return Stacked([transposed(block) for block in self._blocks])
+        return Stacked([transposed(block) for block in self.blocks])
 
 
 def _total(owned: Iterable[Any]) -> Any:

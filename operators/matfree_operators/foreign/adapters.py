@@ -21,6 +21,7 @@ from matfree_operators.foreign.offered import OWN_METHODS, Offered, offers_abili
 from matfree_operators.foreign.probes import PROBE_SEED, has_imaginary_part
 from matfree_operators.foreign.sigpy import LinopProducts
 from matfree_operators.foreign.subclass import checked_products
+from matfree_operators.foreign.unknowns import is_block
 
 __all__ = ["Adapter", "adapt", "describe"]
 
@@ -66,6 +67,8 @@ def adapt(
     if isinstance(source, SelfAdapting):
         adapter: Adapter = source.adapter(name, complex_domain, complex_range, symmetric)
         return adapter
+    if is_block(source):  # there is nothing to check
+        source = source.operator
     rows, columns = describe(source, name).shape
     if symmetric:
         if rows != columns:

@@ -6,6 +6,7 @@ from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
+from matfree_operators.algebra.arithmetic import product
 from matfree_operators.algebra.elementary import Zero
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import (
@@ -64,6 +65,12 @@ class Adapter(Operator):
     def as_given(self) -> Adapter:
         """The user's own products, even if this adapter uses a faster equivalent of them."""
         return self if self._given is None else self._view(self._given)
+
+    def followed_by(self, left: Operator) -> Adapter:
+        """left × this operator, whose products count as this one's."""
+        view = self._view(product(left, self._op))
+        view._given = self._given and product(left, self._given)
+        return view
 
     @property
     def products(self) -> int:
@@ -127,11 +134,11 @@ class Adapter(Operator):
     def _counted(self, gram: Product) -> Product:
         tally, calls = self._tally, 2 * self._calls
 
-        def product(v: Vector) -> Vector:
+        def counted(v: Vector) -> Vector:
             tally.products += calls
             return gram(v)
 
-        return product
+        return counted
 
     def _view(self, op: Operator) -> Adapter:
         view = copy(self)

@@ -92,8 +92,27 @@ def checked_dims(dims: Any, name: str) -> tuple[int, ...]:
     return shape
 
 
-def require_same_dims(dims: Mapping[str, tuple[int, ...]], whole: Container[str] = ()) -> None:
-    """Refuse shapes of one array that contradict each other.
+def checked_axes(axes: Any, shape: tuple[int, ...], name: str) -> tuple[int, ...]:
+    """Sorted axes of an array of this shape, from one or several, which may count from the end."""
+    try:
+        listed = [operator.index(axis) for axis in (axes if np.iterable(axes) else [axes])]
+    except TypeError:
+        raise TypeError(f"{name} must be a whole number or a tuple of them, not {axes!r}") from None
+    for axis in listed:
+        if not -len(shape) <= axis < len(shape):
+            raise ValueError(
+                f"{name} include {axis}, but an array of shape {shape} has no such axis"
+            )
+    found = sorted({axis % len(shape) for axis in listed})
+    if not found or len(found) < len(listed):
+        raise ValueError(f"{name} must name at least one axis, and none twice, but are {axes!r}")
+    return tuple(found)
+
+
+def require_same_dims(
+    dims: Mapping[str, tuple[int, ...]], whole: Container[str] = (), array: str = "x"
+) -> None:
+    """Refuse shapes of one `array` that contradict each other.
 
     An operator may join neighbouring axes, as a flat one does, unless its name is in `whole`.
     """
@@ -103,8 +122,18 @@ def require_same_dims(dims: Mapping[str, tuple[int, ...]], whole: Container[str]
         if not (strides[other] <= strides[one] or may_join):
             raise ValueError(
                 f"{one} has dims {dims[one]}, but {other} has dims {dims[other]}: "
-                "both must be the shape of x, with the axes in the same order"
+                f"both must be the shape of {array}, with the axes in the same order"
             )
+
+
+def require_dimsd(layout: Layout, shape: tuple[int, ...], owner: str, argument: str) -> None:
+    """Refuse an `argument` of a term that is not the shape of what the term's operator gives."""
+    if math.prod(shape) != layout.shape[0]:
+        raise ValueError(
+            f"{owner} has {argument} {shape}, which is {math.prod(shape)} entries, "
+            f"but its op gives {layout.shape[0]}, in the shape {layout.data_shape}"
+        )
+    require_same_dims({"the output of op": layout.data_shape, owner: shape}, [owner], "op x")
 
 
 def _sizes(value: Any) -> tuple[int, ...] | None:

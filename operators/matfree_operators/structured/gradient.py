@@ -1,4 +1,4 @@
-"""Forward differences along every axis of an array, without a stored matrix."""
+"""Forward differences along the axes of an array, without a stored matrix."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from matfree_operators.base import CALL_WORK, Indices, Operator, Vector
+from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Vector
 from matfree_operators.jit import kernel, span, threaded_kernel, threads
+from matfree_operators.stored.matrix import from_matrix
 
 # Kernels go through the array in pieces of a line, so short that their buffers stay in the cache.
 SEGMENT = 1024
@@ -19,18 +20,25 @@ THREADED_ENTRIES = 30_000
 
 
 class Gradient(Operator):
-    """The differences along the first axis, then the second, and so on. They are 0 at the far edge.
+    """The differences along each of `axes` in turn, by default all. They are 0 at the far edge.
 
     Each point holds `parts` numbers side by side. With `sign` = 1 the differences become sums,
-    which are the squared entries. `grid` has the stride and the length of each axis, in numbers.
+    which are the squared entries. `grid` has the stride and the length of each of `axes`.
     """
 
-    def __init__(self, dims: tuple[int, ...], parts: int = 1, sign: float = -1.0) -> None:
+    def __init__(
+        self,
+        dims: tuple[int, ...],
+        parts: int = 1,
+        sign: float = -1.0,
+        axes: tuple[int, ...] | None = None,
+    ) -> None:
         self.dims, self.parts, self._sign = dims, parts, sign
+        self.axes = tuple(range(len(dims))) if axes is None else tuple(sorted(axes))
         size = parts * math.prod(dims)
-        self.shape = len(dims) * size, size
-        strides = [parts * math.prod(dims[axis + 1 :]) for axis in range(len(dims))]
-        self.grid = np.array([strides, dims], np.intp).T.copy()
+        self.shape = len(self.axes) * size, size
+        lines = [(parts * math.prod(dims[axis + 1 :]), dims[axis]) for axis in self.axes]
+        self.grid = np.array(lines, np.intp)
 
     @property
     def jobs(self) -> int:
@@ -51,33 +59,39 @@ class Gradient(Operator):
         add_adjoint(self.jobs, self.grid, self._sign, y, out)
 
     def squared(self) -> Operator:
-        return Gradient(self.dims, self.parts, 1.0)
+        return Gradient(self.dims, self.parts, 1.0, self.axes)
 
     def on_pairs(self) -> Operator:
-        return Gradient(self.dims, 2 * self.parts, self._sign)
+        return Gradient(self.dims, 2 * self.parts, self._sign, self.axes)
 
     def stored(self) -> Any:
-        return self._matrix
+        return self._sparse.stored()
+
+    def gram_block(self, theta: Vector, rows: Indices, columns: Indices) -> Matrix | None:
+        return self._sparse.gram_block(theta, rows, columns)
+
+    def gram_block_work(self, rows: int, columns: int) -> float | None:
+        return self._sparse.gram_block_work(rows, columns)
 
     @property
     def work(self) -> float:
         return 2 * CALL_WORK + self.shape[0]
 
     @cached_property
-    def _matrix(self) -> Any:
+    def _sparse(self) -> Operator:
         points = np.arange(self.shape[1])
         inside = np.concatenate([points // stride % n < n - 1 for stride, n in self.grid])
-        first = np.tile(points, len(self.dims))[inside]
+        first = np.tile(points, len(self.axes))[inside]
         columns = np.column_stack((first, first + self.grid[:, 0].repeat(points.size)[inside]))
         starts = 2 * np.concatenate(([0], np.cumsum(inside)))
         entries = np.tile([self._sign, 1.0], first.size), columns.ravel(), starts
-        return sp.csr_array(sp.csr_matrix(entries, self.shape))  # which picks the shorter indices
+        return from_matrix(sp.csr_matrix(entries, self.shape))  # which picks the shorter indices
 
 
 @kernel
-def segments(grid: Indices) -> int:
+def segments(grid: Indices, size: int) -> int:
     width = grid[-1, 0] * grid[-1, 1]
-    return int(grid[0, 0] * grid[0, 1] // width * -(-width // SEGMENT))
+    return int(size // width * -(-width // SEGMENT))
 
 
 @kernel
@@ -97,7 +111,7 @@ def before_edge(grid: Indices, axis: int, start: int, length: int) -> int:
 
 @threaded_kernel
 def differences(job: int, jobs: int, grid: Indices, sign: float, x: Vector, out: Vector) -> None:
-    for index in range(*span(segments(grid), job, jobs)):
+    for index in range(*span(segments(grid, x.size), job, jobs)):
         start, length = segment(grid, index)
         for axis in range(len(grid)):
             count = before_edge(grid, axis, start, length)
@@ -109,7 +123,7 @@ def differences(job: int, jobs: int, grid: Indices, sign: float, x: Vector, out:
 
 @threaded_kernel
 def add_adjoint(job: int, jobs: int, grid: Indices, sign: float, y: Vector, out: Vector) -> None:
-    for index in range(*span(segments(grid), job, jobs)):
+    for index in range(*span(segments(grid, out.size), job, jobs)):
         start, length = segment(grid, index)
         for axis in range(len(grid)):
             stride, at = grid[axis, 0], axis * out.size + start

@@ -23,6 +23,8 @@ class PylopsOperator(pylops.LinearOperator):
         The shapes of its input and its output. By default both are flat.
     """
 
+    unknowns: Any = None  # the `Unknowns`, if this picks one of their blocks
+
     def __init__(
         self,
         op: Operator,

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from pylops.signalprocessing import convolve1d
 
 from matfree_operators.algebra.compose import transposed
-from matfree_operators.algebra.elementary import FromFunctions
+from matfree_operators.algebra.elementary import FromFunctions, Identity
 from matfree_operators.base import Operator, Product, Vector
 from matfree_operators.foreign.black_box import BlackBox
 from matfree_operators.foreign.guard import Guarded
@@ -44,7 +44,7 @@ STENCIL_REACH = 2  # no derivative in PyLops looks further than this from the di
 
 
 class Unrecognized(Exception):
-    """Part of an operator is of an unknown kind, or is composed in a way that loses abilities."""
+    """Part of an operator is of an unknown kind."""
 
 
 def real_leaf(source: Any) -> Operator:
@@ -52,6 +52,8 @@ def real_leaf(source: Any) -> Operator:
     kind = type(source)
     if (own := own_operator(source)) is not None:
         return own
+    if kind is pylops.Identity and source.shape[0] == source.shape[1]:
+        return Identity(source.shape[0])
     if offers_abilities(source):
         rng = np.random.default_rng(PROBE_SEED)
         box = BlackBox(source, kind.__name__, source.shape, False, False, rng)
