@@ -16,12 +16,24 @@ from matfree_ipm.distributed.composition import Grid, grid_of
 from matfree_ipm.distributed.sides import Stack, pieces
 from matfree_ipm.distributed.source import Source, rows_of
 from matfree_ipm.distributed.stencils import gradient, identity
-from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Linf, Poisson, Term
+from matfree_ipm.terms import (
+    L1,
+    L2,
+    L21,
+    TV,
+    EuclideanBall,
+    Huber,
+    L1Ball,
+    Linf,
+    Logistic,
+    Poisson,
+    Term,
+)
 from matfree_ipm.terms.term import DistributedTerm
 from matfree_operators.arguments import switch
 from matfree_operators.foreign.layout import checked_dims, is_distributed
 
-_SUMS, _WHOLES = (L1, L2, Huber, Poisson, L21, TV), (Linf, EuclideanBall, L1Ball)
+_SUMS, _WHOLES = (L1, L2, Huber, Logistic, Poisson, L21, TV), (Linf, EuclideanBall, L1Ball)
 _NOT_ARRAYS = "op", "radius", "dims", "isotropic", "axes"
 
 
@@ -35,6 +47,8 @@ def as_stated(term: Term | DistributedTerm) -> DistributedTerm:
         arguments |= {"groups": term.labels, "weight": term.slope, "axes": None}
     if type(term) is TV:
         arguments |= {"op": term.operand, "axes": None if term.is_plain else term.axes}
+    if type(term) is Logistic:
+        arguments["labels"] = term.signs
     return DistributedTerm(type(term), arguments, term.name)
 
 

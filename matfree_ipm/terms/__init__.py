@@ -8,6 +8,7 @@ from matfree_ipm.terms.balls import EuclideanBall, L1Ball
 from matfree_ipm.terms.huber import Huber
 from matfree_ipm.terms.l2 import L2
 from matfree_ipm.terms.linf import Linf
+from matfree_ipm.terms.logistic import Logistic
 from matfree_ipm.terms.poisson import Poisson
 from matfree_ipm.terms.reformulation import Reformulation, Variables
 from matfree_ipm.terms.smooth import SmoothTerm
@@ -24,6 +25,7 @@ __all__ = [
     "Huber",
     "L1Ball",
     "Linf",
+    "Logistic",
     "Poisson",
     "Reformulation",
     "SmoothTerm",

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from matfree_ipm.terms.reformulation import Derivatives, Reformulation, Variables
 from matfree_ipm.terms.term import Array, Term
+from matfree_operators.base import DOUBLE
 
-# Enough to narrow an interval to the last digit of a double.
-BISECTIONS = 64
+# Newton's method needs about six steps. This many would do if every other one were a bisection.
+MOST_STEPS = 200
 
 
 class SmoothTerm(Term):
@@ -40,17 +43,33 @@ class SmoothTerm(Term):
         return self.derivatives(r)[1]
 
     def prox(self, r: Array, step: float) -> Array:
-        """Solve s + step φ'(s) = r by bisection, between a point and its gradient step."""
+        """Solve s + step φ'(s) = r by Newton's method, between a point and its gradient step.
+
+        A step that leaves that interval, or is not half as long as the one before the last, gives
+        way to a bisection.
+        """
         inner = np.nextafter(self.lower, self.upper), np.nextafter(self.upper, self.lower)
         start = np.clip(r, *inner)
         start = np.where(start == r, r, np.clip(2 * start - r, *inner))  # away from a pole
-        other = np.clip(r - step * self.subgradient(start), *inner)
-        low, high = np.minimum(start, other), np.maximum(start, other)
-        for _ in range(BISECTIONS):
-            middle = (low + high) / 2
-            above = middle + step * self.subgradient(middle) > r
-            low, high = np.where(above, low, middle), np.where(above, middle, high)
-        return (low + high) / 2
+        with np.errstate(all="ignore"):  # the far end of the interval may overflow
+            s, (_, slope, curvature) = start, self.derivatives(start)
+            other = np.clip(r - step * slope, *inner)
+            low, high = np.minimum(s, other), np.maximum(s, other)
+            moves: Any = math.inf, math.inf
+            for _ in range(MOST_STEPS):
+                excess = s + step * slope - r
+                low, high = np.where(excess < 0, s, low), np.where(excess > 0, s, high)
+                move = excess / (1 + step * curvature)
+                rounding = 4 * DOUBLE * (np.abs(s) + np.abs(r))
+                if (is_done := np.minimum(np.abs(excess), high - low) <= rounding).all():
+                    break
+                # A step that is too short to change s must still close the interval.
+                move = np.copysign(np.maximum(np.abs(move), rounding / 2), excess)
+                is_safe = (low <= s - move) & (s - move <= high) & (np.abs(move) <= moves[0] / 2)
+                new = np.where(is_done, s, np.where(is_safe, s - move, (low + high) / 2))
+                s, moves = new, (moves[1], np.abs(new - s))
+                _, slope, curvature = self.derivatives(s)
+        return s
 
     def reformulate(self, variables: Variables) -> Reformulation:
         return Reformulation(smooth=self.derivatives, lower=self.lower, upper=self.upper)

@@ -50,7 +50,7 @@ class Term(ABC):
     takes_complex : bool, default False
         Whether r may be complex.
     is_nonnegative : bool, default False
-        Whether f is least at r = 0, and is 0 there.
+        Whether f is never negative. Unless it is smooth, it must also be 0 at r = 0.
     is_smooth : bool, default False
         Whether f has no kinks. For a constraint, whether its set has no corners.
     lower, upper : scalar or array, default −inf and inf

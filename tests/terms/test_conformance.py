@@ -6,7 +6,7 @@ from numpy.linalg import norm
 from numpy.testing import assert_allclose
 
 import matfree_ipm as mf
-from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Linf, Poisson
+from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Linf, Logistic, Poisson
 from tests.operators.conformance import black_box
 from tests.terms.mixes import normal
 
@@ -35,6 +35,7 @@ TERMS = {
     "Huber": lambda op, target: Huber(W, op, target, delta=0.7),
     "Linf": lambda op, target: Linf(W, op, target),
     "Poisson": lambda op, target: Poisson(op, 2 * W, background=np.abs(target)),
+    "Logistic": lambda op, target: Logistic(op, np.where(W > 0.7, 1, -1)),
     "EuclideanBall": lambda op, target: EuclideanBall(1.5, op, target),
     "L1Ball": lambda op, target: L1Ball(2.5, op, target),
     "a user's": lambda op, target: Cosh(op, target),
@@ -79,7 +80,9 @@ def test_only_a_subgradient_closes_the_gap(case, rng):
 def test_what_it_says_of_itself_is_true(case, rng):
     term = case[0](None, 0)
     r, far = term.into_domain(normal(rng, case[1], M) / 9), term.recession()
-    assert term.is_nonnegative and term.value(0 * r) == 0 <= term.value(r)
+    at_zero = M * np.log(2) if isinstance(term, Logistic) else 0
+    assert term.is_nonnegative and term.value(r) >= 0
+    assert term.value(0 * r) == pytest.approx(at_zero, rel=1e-15, abs=0)
     if far is not None:
         ray = far.into_domain(r)
         assert term.value(1e9 * ray) / 1e9 == pytest.approx(far.value(ray), rel=1e-6)

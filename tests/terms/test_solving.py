@@ -7,7 +7,7 @@ from numpy.linalg import norm
 from numpy.testing import assert_allclose
 
 import matfree_ipm as mf
-from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Linf, Poisson
+from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Linf, Logistic, Poisson
 from tests.operators.conformance import black_box
 from tests.planted import verifier_of
 
@@ -89,6 +89,7 @@ def test_domains_take_part_in_a_proof():
         (lambda op: Linf(2, op), 2),
         (lambda op: Huber(4, op, delta=0.5), 6),
         (lambda op: Poisson(op, [1, 0, 2]), 3),
+        (lambda op: Logistic(op, [-1, 1, -1]), 2),
     ],
 )
 def test_a_cost_is_unbounded_once_it_outweighs_a_term(show, term, rate):

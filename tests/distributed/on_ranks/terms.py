@@ -27,6 +27,7 @@ def check_sums_over_entries(rng):
     compare(lambda op, v: terms.L2(v(w), op, v(t)), rng)
     compare(lambda op, v: terms.Huber(1, op, v(t), delta=v(w)), rng, 0)
     compare(lambda op, v: terms.Poisson(op, v(t.round()), 0.1), rng, 0)
+    compare(lambda op, v: terms.Logistic(op, v(np.where(t > np.median(t), 1.0, -1.0))), rng, 0)
 
 
 def check_groups_on_one_rank_and_across_ranks(rng):
