@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from matfree_operators.algebra.views import select, spread
-from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Product, Vector
+from matfree_operators.algebra.views import Transposed, select, spread
+from matfree_operators.base import CALL_WORK, Indices, Matrix, Operator, Product, SingleGram, Vector
+from matfree_operators.jit import threads
+from matfree_operators.structured.long_cosine import LongCosine, table_height
 from matfree_operators.structured.rounding import above_noise
 
 TRANSFORM_WORK = 0.7  # for each entry and each of the log2(n) stages of a fast transform
 SUMMAND_WORK = 20.0  # the index arithmetic and the gather for one summand of a product of two rows
+# From this many entries on, threads, folding and single precision pay.
+LARGE = 2**16
 
 
 class Cosine(Operator):
@@ -30,28 +34,35 @@ class Cosine(Operator):
         self._dims, self._axes, self._rows = tuple(dims), tuple(axes), rows
         size = math.prod(dims)
         self.shape = (size if rows is None else len(rows), size)
+        self._is_large = size >= LARGE
 
     def matvec(self, x: Vector) -> Vector:
-        return self._kept(self.transform(x))
+        return self._long.matvec(x) if self._long else self._kept(self.transform(x))
 
     def rmatvec(self, y: Vector) -> Vector:
+        if self._long:
+            return self._long.rmatvec(y)
         full = y.copy() if self._rows is None else spread(y, self._rows, self.shape[1])
         return self.invert(full)
 
     def transform(self, x: Vector, overwrite: bool = False) -> Vector:
         """All coefficients of x."""
-        array = x.reshape(self._dims)
-        return scipy.fft.dctn(array, axes=self._axes, norm="ortho", overwrite_x=overwrite).ravel()
+        return self._apply(scipy.fft.dctn, x, overwrite)
 
     def invert(self, scratch: Vector) -> Vector:
         """The array with the coefficients in `scratch`, which is overwritten."""
-        array = scratch.reshape(self._dims)
-        return scipy.fft.idctn(array, axes=self._axes, norm="ortho", overwrite_x=True).ravel()
+        return self._apply(scipy.fft.idctn, scratch, overwrite=True)
+
+    def transpose(self) -> Operator | None:
+        return _TransposedCosine(self) if self._is_large else None
 
     def squared(self) -> Operator:
         return self._squared
 
     def gram(self, theta: Vector) -> Product:
+        if self._long:
+            return super().gram(theta)
+
         def product(v: Vector) -> Vector:
             inner = self.rmatvec(v)
             inner *= theta
@@ -103,12 +114,33 @@ class Cosine(Operator):
             indices, weights = zip(*choice, strict=True)
             yield sum(indices), math.prod(weights)
 
+    def _apply(self, transform: Any, v: Vector, overwrite: bool) -> Vector:
+        options = {"overwrite_x": overwrite, "workers": threads() if self._is_large else 1}
+        return transform(v.reshape(self._dims), axes=self._axes, norm="ortho", **options).ravel()
+
     def _kept(self, coefficients: Vector) -> Vector:
         return coefficients if self._rows is None else coefficients[self._rows]
 
     @cached_property
     def _squared(self) -> Operator:
         return _SquaredCosine(self)
+
+    @cached_property
+    def _long(self) -> LongCosine | None:
+        n = self.shape[1]
+        is_one_line = [self._dims[axis] for axis in self._axes] == [n]
+        if self._rows is None or not (self._is_large and is_one_line and table_height(n)):
+            return None
+        return LongCosine(n, self._rows)
+
+
+class _TransposedCosine(Transposed):
+    """The products of a `Cosine` keep the precision of their argument."""
+
+    def gram_in_single(self, theta: Vector) -> SingleGram:
+        largest = float(theta.max(initial=0.0)) or 1.0
+        weights: Any = (theta / largest).astype(np.float32)
+        return SingleGram(self.gram(weights), math.sqrt(largest))
 
 
 class _SquaredCosine(Operator):
