@@ -16,6 +16,21 @@ from matfree_ipm.terms import L1, Linf, Term
 from matfree_operators.foreign.layout import describe, is_distributed
 
 LOSSES = {"l2": None, "l1": L1, "linf": Linf}
+# What other toolboxes take as a loss or a keyword is a term here.
+OTHER_LOSSES = {
+    "huber": "Huber(1, C, d, delta=...)",
+    "poisson": "Poisson(C, d)",
+    "logistic": "Logistic(C, d)",
+}
+OTHER_KEYWORDS = {
+    "tv": "TV(weight, shape)",
+    "l21": "L21(weight, groups=...)",
+    "groups": "L21(weight, groups=...)",
+    "linf": "Linf(weight)",
+    "huber": "Huber(weight, op, delta=...)",
+    "nuclear": "Nuclear(weight, shape=...)",
+    "prox": "Proximal(function)",
+}
 
 
 @documenting_settings
@@ -59,8 +74,7 @@ def least_squares(
     """
     if C is None or d is None:
         raise TypeError("least_squares needs both C and d")
-    if loss not in tuple(LOSSES):
-        raise ValueError(f"loss must be one of {tuple(LOSSES)}, not {loss!r}")
+    _refuse_terms_by_name(loss, settings)
     if (D is None) != (l1_D is None):
         raise ValueError("D and its weight l1_D must be given together")
     rows = {"A": A, "b": b, "row_lower": row_lower, "row_upper": row_upper}
@@ -82,6 +96,18 @@ def least_squares(
     if (problem := Problem(**given)).stack_size:
         return solve_stack(problem, settings, solve_restated)
     return solve_restated(problem, **settings)
+
+
+def _refuse_terms_by_name(loss: Any, keywords: Iterable[str]) -> None:
+    if loss not in tuple(LOSSES):
+        term = OTHER_LOSSES.get(str(loss).lower(), "...")
+        raise ValueError(
+            f"loss must be one of {tuple(LOSSES)}, not {loss!r}. Any other loss is a term: "
+            f"mf.solve(mf.Problem(terms=[mf.terms.{term}], l1=...))"
+        )
+    for keyword in keywords:
+        if term := OTHER_KEYWORDS.get(keyword.lower(), ""):
+            raise TypeError(f"there is no keyword {keyword}: pass terms=[mf.terms.{term}]")
 
 
 def _restated(problem: Problem, robust: Callable[..., Term] | None, D: Any, l1_D: Any) -> Problem:

@@ -240,7 +240,12 @@ class Problem:
             raise ValueError(f"Q must be square, but has shape {layouts['Q'].shape}")
         if len({layout.shape[1] for layout in layouts.values()}) > 1:
             shapes = " and ".join(f"{key} has shape {it.shape}" for key, it in layouts.items())
-            if pictures:
+            if self.unknowns:
+                block = next(iter(self.unknowns.shapes))
+                shapes += (
+                    f". Apply each to a block of {self.unknowns}: op @ x.{block}, or op=x.{block}"
+                )
+            elif pictures:
                 shapes += ". TV has a column for each point of its dims"
             raise ValueError(f"the operators must have equally many columns, but {shapes}")
         require_same_dims({key: it.model_shape for key, it in layouts.items()}, pictures)

@@ -203,3 +203,17 @@ def test_a_lasso_has_the_subgradient_of_its_misfit(fit, first_order):
     C, d = fit
     result = mf.least_squares(C, d, l1=1, first_order=first_order, tol=1e-9)
     assert result.subgradients == pytest.approx(C @ result.x - d, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "advice"),
+    [
+        ({"C": (np.cumsum, np.cumsum)}, r"from_function\(forward"),
+        ({"C": np.cumsum}, r"from_function\(forward"),
+        ({"loss": "huber"}, r"terms=\[mf.terms.Huber\(1, C, d, delta"),
+        ({"tv": 0.1}, r"terms=\[mf.terms.TV\("),
+    ],
+)
+def test_the_habits_of_other_toolboxes_are_answered_with_the_call_to_use(keywords, advice):
+    with pytest.raises((TypeError, ValueError), match=advice):
+        mf.least_squares(**{"C": np.eye(2), "d": np.ones(2)} | keywords)

@@ -79,3 +79,16 @@ def test_picking_a_block_is_no_product_of_the_users(rng):
 def test_errors_name_the_block(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("op", "message"),
+    [
+        (pylops.Gradient((4, 3)) @ X.u, r"Gradient has dims \(4, 3\), but its operand .* \(3, 4\)"),
+        (pylops.Gradient(SHAPE) @ X.u - pylops.Transpose((2, 3, 4), (1, 2, 0)) @ X.w, "a sum"),
+        (GRADIENT, r"Apply each to a block of Unknowns\(u=.*op @ x.u"),
+    ],
+)
+def test_an_operator_that_does_not_fit_its_block_is_refused(op, message):
+    with pytest.raises(ValueError, match=message):
+        mf.Problem(C=X.u, terms=[L1(1, op)])

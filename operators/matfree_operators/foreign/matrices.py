@@ -26,6 +26,11 @@ def as_matrix(source: Any, name: str) -> Any:
     """A 2-D sparse matrix or NumPy array of numbers, not copied if `source` already is one."""
     if has_masked_entries(source):
         raise ValueError(f"{name} has masked entries: fill them, or drop their rows")
+    if callable(source[0] if isinstance(source, tuple | list) and source else source):
+        raise TypeError(
+            f"{name} must be {_ACCEPTED}, not {type(source).__name__}. For plain functions, pass "
+            "mf.operators.from_function(forward, np.zeros(shape_of_x), adjoint)"
+        )
     try:
         matrix = source if sp.issparse(source) else np.asarray(source)
     except ValueError as error:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from matfree_operators.algebra.compose import hstack, zero
 from matfree_operators.algebra.elementary import Identity
-from matfree_operators.foreign.layout import checked_dims
+from matfree_operators.foreign.layout import checked_dims, require_same_dims
 from matfree_operators.stored.masks import refuse_mask
 
 
@@ -113,4 +113,20 @@ def unknowns_in(source: Any) -> list[Unknowns]:
     lists = (it for it in (held.get("args"), held.get("ops")) if isinstance(it, list | tuple))
     parts = [held.get("Op"), *(part for parts in lists for part in parts)]
     found = (it for part in parts if hasattr(part, "matvec") for it in unknowns_in(part))
-    return [it for it in found if it.size == source.shape[1]]
+    applied = [it for it in found if it.size == source.shape[1]]
+    if applied:
+        _require_matching_parts(source)
+    return applied
+
+
+def _require_matching_parts(source: Any) -> None:
+    """PyLops compares only sizes, so it would take a block with its axes in the wrong order."""
+    kind = type(source).__name__
+    if kind in ("_SumLinearOperator", "_ProductLinearOperator"):
+        left, right = source.args
+        if kind == "_SumLinearOperator":
+            shapes = {"one side of a sum of blocks": left.dimsd, "the other": right.dimsd}
+        else:
+            shapes = {f"the input of {type(left).__name__}": left.dims, "its operand": right.dimsd}
+        plain = {key: tuple(map(int, it)) for key, it in shapes.items()}
+        require_same_dims(plain, array="one array")
