@@ -1,6 +1,7 @@
 from .base import Operator as Operator
 from .foreign.adapters import Adapter as Adapter
 from .foreign.adapters import adapt as adapt
+from .foreign.functions import from_function as from_function
 from .foreign.guard import OperatorError as OperatorError
 from .foreign.layout import Layout as Layout
 from .foreign.layout import describe as describe
