@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import InitVar, dataclass, fields
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from matfree_ipm.driver.series import Series, combined
 from matfree_ipm.driver.solve import solve
 from matfree_ipm.frontends.least_squares import least_squares
+from matfree_ipm.frontends.prediction import Fits
 from matfree_ipm.model.presentation import Summarized, array_summary
 from matfree_ipm.model.problem import Problem, listed_terms
 from matfree_ipm.model.result import Result, Status
@@ -21,6 +22,7 @@ from matfree_ipm.model.settings import Settings, documenting_settings
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms import Term
 from matfree_operators.foreign.adapters import adapt
+from matfree_operators.foreign.layout import is_distributed
 
 SETTINGS = {setting.name for setting in fields(Settings)}
 
@@ -39,6 +41,14 @@ class RegularizationPath(Summarized):
 
     l1: NDArray[np.float64]
     results: tuple[Result, ...]
+    fits: InitVar[Fits | None] = None
+
+    def __post_init__(self, fits: Fits | None) -> None:
+        vars(self)["_given"] = fits
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the operator and the function `term`, which may not pickle."""
+        return vars(self) | {"_given": None}
 
     @property
     def x(self) -> NDArray[Any]:
@@ -55,6 +65,37 @@ class RegularizationPath(Summarized):
     def products(self) -> int:
         """Of all the solves together."""
         return sum(result.products for result in self.results)
+
+    @property
+    def misfits(self) -> NDArray[np.float64]:
+        """The loss at each solution, which by default is Σ weights |Cx − d|²/2."""
+        return self._fits.misfits.copy()
+
+    def best(self, noise: float | None = None) -> int:
+        """Return the index of the weight whose Cx is estimated to be nearest the noise-free data.
+
+        The first call solves each problem again with slightly disturbed data, to find its degrees
+        of freedom: once, or up to eight times if there are fewer than 256 data. A weight is passed
+        over unless all its solves are `optimal`.
+
+        Parameters
+        ----------
+        noise : float, optional
+            The standard deviation of the noise in √weights × d, real or complex. With it the
+            estimate is Stein's unbiased one, and without it generalized cross-validation.
+        """
+        if noise is not None and not (isinstance(noise, Real) and 0 < noise < np.inf):
+            raise ValueError(f"noise must be one positive standard deviation, not {noise!r}")
+        return self._fits.best(noise)
+
+    @property
+    def _fits(self) -> Fits:
+        if (fits := vars(self).get("_given")) is None:
+            raise ValueError(
+                "misfits and best need the path that regularization_path returned, not a copy, "
+                "with its data in C and d, and in one process"
+            )
+        return fits
 
     def _summary(self) -> dict[str, object]:
         weights = f"{self.l1.size} weights, from {self.l1[0]:.3g} to {self.l1[-1]:.3g}"
@@ -91,9 +132,8 @@ def regularization_path(
         As in `least_squares`. `time_limit` is for the whole path. On Ctrl-C, the `result` of
         `Interrupted` is the path so far.
     """
-    series = Series(
-        partial(_solve, C, d), {key: keywords.pop(key) for key in SETTINGS & keywords.keys()}
-    )
+    settings = {key: keywords.pop(key) for key in SETTINGS & keywords.keys()}
+    series = Series(partial(_solve, C), settings)
     series.refuse_checkpoint("regularization_path")
     if term is not None and not (callable(term) and l1 is not None):
         raise TypeError("term must be a function of a weight, and comes with a list of weights")
@@ -104,17 +144,21 @@ def regularization_path(
 
     falling = np.argsort(-weights, kind="stable")
 
+    data = None  # kept for `misfits` and `best`
+    if not any(it is None or is_distributed(it) for it in (C, d)):
+        data = Problem(C=C, d=d, weights=keywords.get("weights"), domain=keywords.get("domain"))
+
+    def statement(weight: float, d: Any) -> dict[str, Any]:
+        if term is None:
+            return keywords | {"d": d, "l1": weight, "terms": others}
+        made = term(float(weight))
+        terms = [*others, *(made if isinstance(made, list | tuple) else [made])]
+        return keywords | {"d": d, "terms": terms}
+
     def results() -> Iterator[Result]:
         start = series.settings.warm_start
         for weight in weights[falling]:
-            if term is None:
-                penalty = {"l1": weight, "terms": others}
-            else:
-                made = term(float(weight))
-                penalty = {
-                    "terms": [*others, *(made if isinstance(made, list | tuple) else [made])]
-                }
-            yield (start := series.solve(keywords | penalty, warm_start=start))
+            yield (start := series.solve(statement(weight, d), warm_start=start))
             # Only a term can make the constraints depend on the weight.
             if start.status == Status.INFEASIBLE and term is None:
                 return
@@ -122,15 +166,23 @@ def regularization_path(
     def path(solved: list[Result]) -> RegularizationPath:
         reached = falling[: len(solved)]
         order = np.argsort(reached)
-        return RegularizationPath(weights[reached[order]], tuple(solved[k] for k in order))
+        l1, results = weights[reached[order]], tuple(solved[k] for k in order)
+
+        def refit(k: int, d: Any) -> Result:
+            changes = {"warm_start": results[k], "callback": None}
+            return _solve(C, statement(l1[k], d), **settings | changes)
+
+        loss, seed = keywords.get("loss", "l2"), series.settings.seed
+        fits = None if data is None else Fits(data, loss, results, refit, seed)
+        return RegularizationPath(l1, results, fits)
 
     return combined(results(), path)
 
 
-def _solve(C: Any, d: Any, statement: dict[str, Any], **settings: Any) -> Result:
-    if C is None and d is None and statement["terms"]:
+def _solve(C: Any, statement: dict[str, Any], **settings: Any) -> Result:
+    if C is None and statement["d"] is None and statement["terms"]:
         return solve(Problem(**statement), **settings)
-    return least_squares(C, d, **statement, **settings)
+    return least_squares(C, **statement, **settings)
 
 
 def _grid(C: Any, d: Any, count: int, ratio: float, keywords: dict[str, Any]) -> NDArray[Any]:

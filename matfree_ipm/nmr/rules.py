@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from matfree_ipm.model.result import Status
+from matfree_ipm.model.risk import cross_validation
 from matfree_ipm.nmr.fitter import DistributionFit, Fitter
 from matfree_ipm.nmr.noise import noise_level, slow_level
 from matfree_ipm.nmr.peaks import vertex
@@ -187,10 +188,8 @@ def _gcv(path: Path) -> float:
     @cache
     def score(position: float) -> float:
         fit = path[position]
-        return (
-            fit.misfit
-            / max(path.points - path.system.freedom(fit.F, fit.residuals, fit.l2), 1) ** 2
-        )
+        freedom = path.system.freedom(fit.F, fit.residuals, fit.l2)
+        return float(cross_validation(fit.misfit, path.points, freedom))
 
     position, margin = 0.0, 1 - LEVEL / path.points  # a gain of part of one degree of freedom
     for step in (-1, 1):

@@ -1,5 +1,8 @@
+import pickle
+
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import matfree_ipm as mf
 
@@ -91,3 +94,60 @@ def test_any_term_can_be_swept_beside_others(rng):
     assert list(path.l1) == weights and len(data) == 1
     with pytest.raises(TypeError, match="comes with a list of weights"):
         mf.regularization_path(np.eye(60), counts, term=lambda w: mf.terms.TV(w, 60))
+
+
+def test_misfits_are_the_loss_at_each_weight(rng):
+    C, d, w = rng.standard_normal((9, 4)), rng.standard_normal((9, 2)), rng.random(9)
+    squared, absolute = (
+        mf.regularization_path(C, d, [0.1, 1], weights=w, loss=loss) for loss in ("l2", "l1")
+    )
+    np.testing.assert_allclose(squared.misfits, (w @ (C @ squared.x - d) ** 2).sum(1) / 2)
+    np.testing.assert_allclose(absolute.misfits, (w @ abs(C @ absolute.x - d)).sum(1))
+    with pytest.raises(ValueError, match='needs loss="l2"'):
+        absolute.best()
+
+
+@pytest.mark.parametrize("domain", ["real", "complex"])
+def test_best_is_the_least_of_steins_estimate_for_a_diagonal_ridge(rng, domain):
+    """Its degrees of freedom are known, and any probe of signs finds them exactly."""
+    gains, w, l2 = np.geomspace(1, 0.01, 300), rng.integers(0, 3, 300), np.geomspace(1, 1e-3, 10)
+    d = (gains + 0.3) * rng.standard_normal(600).view(complex)
+    d = d if domain == "complex" else d.real
+    options = {"term": mf.terms.L2, "weights": w, "domain": domain, "tol": 1e-9}
+    path = mf.regularization_path(sp.diags_array(gains), d, l2, **options)
+    freedom = (w * gains**2 / (w * gains**2 + l2[:, None])).sum(1)
+    for noise in (0.1, 0.2, 0.4, 0.6):
+        assert path.best(noise) == (path.misfits + noise**2 * freedom).argmin()
+    assert path.best() == (path.misfits / (np.count_nonzero(w) - freedom) ** 2).argmin()
+
+
+def test_best_predicts_well_and_solves_again_only_once(rng):
+    truth = rng.standard_normal(1024) * (rng.random(1024) < 0.03)
+    C, made = mf.operators.SubsampledDCT(1024, rng.choice(1024, 512, replace=False)), []
+
+    def term(weight):
+        made.append(weight)
+        return mf.terms.L1(weight)
+
+    d, weights = C @ truth + rng.normal(0, 0.05, 512), np.geomspace(1e-3, 1, 7)
+    path = mf.regularization_path(C, d, weights, term=term, tol=1e-5)
+    assert path.misfits.size == len(made) == 7
+    errors = [np.linalg.norm(C @ (x - truth)) for x in path.x]
+    assert path.best() == path.best(noise=0.05) == np.argmin(errors)
+    assert len(made) == 14
+    assert pickle.loads(pickle.dumps(path)) == path
+
+
+def test_best_passes_over_a_fit_that_interpolates(rng):
+    d = np.r_[np.full(20, 5.0), np.zeros(280)] + rng.standard_normal(300)
+    assert mf.regularization_path(sp.eye_array(300), d, [0, 1.5, 10]).best() == 1
+
+
+def test_best_says_what_it_lacks(sensing):
+    with pytest.raises(ValueError, match="its data in C and d"):
+        mf.regularization_path(None, None, [1], terms=[mf.terms.L2(1, target=[1, 2])]).best()
+    path = mf.regularization_path(*sensing, [1e-3], max_iter=0)
+    with pytest.raises(ValueError, match="noise must be one positive"):
+        path.best(noise=-1)
+    with pytest.raises(ValueError, match="needs optimal solves"):
+        path.best()
