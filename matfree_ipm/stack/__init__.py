@@ -1,0 +1,1 @@
+"""Many small problems that share their matrices: an active-set method, and its certificate."""
