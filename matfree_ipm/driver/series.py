@@ -79,10 +79,15 @@ class Series:
         return result
 
 
-def combined(results: Iterable[Result], combine: Callable[[list[Result]], Answer]) -> Answer:
+def combined(
+    results: Iterable[Result],
+    combine: Callable[[list[Result]], Answer],
+    has_others: Callable[[], bool] = bool,
+) -> Answer:
     """The answer that lazily made results give, up to the first that a limit or the callback ends.
 
-    Ctrl-C and a failed operator carry out the answer so far, so no finished solve is lost.
+    Ctrl-C and a failed operator carry out the answer so far, so no finished solve is lost. There
+    is one even before the first result if `combine` `has_others` of its own.
     """
     done: list[Result] = []
     try:
@@ -92,7 +97,7 @@ def combined(results: Iterable[Result], combine: Callable[[list[Result]], Answer
                 if result.status in (Status.TIME_LIMIT, Status.STOPPED):
                     break
     except KeyboardInterrupt as stop:
-        if isinstance(stop, Interrupted) or not done:
+        if isinstance(stop, Interrupted) or not (done or has_others()):
             raise
         raise Interrupted(combine(done)) from None
     return combine(done)

@@ -76,7 +76,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
     if problem.stack_size:
-        return solve_stack(problem, settings, solve)
+        return solve_stack(problem, settings, solve, together=True)
     if problem.partition is None:
         chosen = Settings.from_keywords(settings)
         return solve_with(problem, chosen, Space(chosen.seed))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -225,10 +226,50 @@ class StackedResult(Result):
     Attributes
     ----------
     results
-        The `Result` of each column that was reached, in order.
+        The `Result` of each column, up to the last that was reached. That of a column which was
+        solved together with others is made when it is asked for, and has no `history`.
     """
 
-    results: tuple[Result, ...] = ()
+    results: Sequence[Result] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ColumnResults(Sequence[Result]):
+    """The results of a stack's columns, of which only those solved `alone` are kept as such.
+
+    The others are like `typical` if they are `certified`, and else like `unreached`, apart from
+    their own entries on the last axis of each of the `arrays`. Those are named as fields.
+    """
+
+    alone: dict[int, Result]
+    certified: Any
+    arrays: dict[str, Any]
+    typical: Result
+    unreached: Result
+
+    def __len__(self) -> int:
+        return len(self.certified)
+
+    def __getitem__(self, index: Any) -> Any:
+        k = range(len(self))[index]
+        if isinstance(k, range):
+            return tuple(self[it] for it in k)
+        return self.alone.get(k) or column_of(
+            self.arrays, k, self.typical if self.certified[k] else self.unreached
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and tuple(self) == tuple(other)
+
+    def __repr__(self) -> str:
+        return f"<the results of {len(self)} columns>"
+
+
+def column_of(arrays: dict[str, Any], k: int, like: Result) -> Result:
+    """With entry k of the last axis of each array, as the field that it is named for."""
+    own = {name: it[..., k].copy() if it.ndim > 1 else it[k].item() for name, it in arrays.items()}
+    own["residuals"] = Residuals(*own["residuals"].tolist())
+    return replace(like, **own)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -28,7 +28,14 @@ def test_each_column_is_solved_in_its_own_units(C, D):
     assert np.allclose(result.x / scales, np.transpose([x for x, _ in expected]), atol=1e-5)
     misfits = np.array([misfit for _, misfit in expected]) * scales
     assert result.objective == pytest.approx(misfits @ misfits / 2)
-    assert result.products == sum(it.products for it in result.results) > 0
+
+
+@pytest.mark.parametrize("loss", ["l2", "l1"])
+def test_every_product_is_counted(C, D, loss):
+    calls = []
+    products = (lambda v, it=it: calls.append(1) or it @ v for it in (C, C.T))
+    result = mf.least_squares(LinearOperator(C.shape, *products, dtype=float), D, loss=loss)
+    assert result.products == sum(it.products for it in result.results) == len(calls)
 
 
 def test_x_keeps_the_shape_of_the_operator(C, D):
@@ -51,7 +58,10 @@ def test_weights_are_shared_or_stacked(C, D, rng, loss, shape):
     for k in range(3):
         own = weights[:, k] if len(shape) == 2 else weights
         alone = mf.least_squares(C, D[:, k], weights=own, loss=loss, l1=0.1)
-        assert np.array_equal(result.x[:, k], alone.x)
+        if loss == "l1":
+            assert np.array_equal(result.x[:, k], alone.x)
+        else:  # together with the others, by another method
+            assert result.results[k].objective == pytest.approx(alone.objective, rel=1e-6)
 
 
 def test_a_warm_start_goes_to_its_column(C, D, tmp_path):
@@ -98,10 +108,10 @@ def test_ctrl_c_keeps_the_finished_columns(C, D):
         return C @ x
 
     op = LinearOperator(C.shape, forward, C.T.dot, dtype=float)
-    first = mf.least_squares(op, D[:, 0], lower=0)
+    first = mf.least_squares(op, D[:, 0], loss="l1")
     limit = 2 * len(calls) + 1
     with pytest.raises(mf.Interrupted) as stop:
-        mf.least_squares(op, D, lower=0)
+        mf.least_squares(op, D, loss="l1")
     assert stop.value.result.status == "interrupted"
     assert np.allclose(stop.value.result.x[:, 0], first.x)
 

@@ -11,8 +11,8 @@ import scipy.linalg
 from matfree_ipm.nmr.model import SignalModel
 from matfree_ipm.nmr.noise import noise_levels, slow_levels
 from matfree_ipm.nmr.rules import LEAST, MOST, WEAKEST, allowed_misfit, interpolate, start_of_path
+from matfree_ipm.nmr.stack.fits import multiply_rows, search_rows, solve_rows
 from matfree_ipm.nmr.system import NEGLIGIBLE_FREEDOM
-from matfree_ipm.stack.active_set import multiply_rows, search_rows, solve_rows
 from matfree_operators.base import Indices, Matrix, Vector
 from matfree_operators.jit import threads
 
