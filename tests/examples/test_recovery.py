@@ -1,6 +1,7 @@
 import re
 import runpy
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,9 @@ LARGEST_ERROR_PERCENT = {
     "spike_deconvolution": 20,
     "fourier_imaging": 10,
     "total_variation": 10,
+    "colour": 15,
+    "generalized_variation": 8,
+    "jax_operator": 15,
     "mri": 20,
     "photon_counts": 25,
     "seismic_section": 10,
@@ -32,7 +36,14 @@ def run(name, folder, monkeypatch):
 
 
 @pytest.mark.parametrize(("name", "limit"), LARGEST_ERROR_PERCENT.items())
-def test_an_example_recovers_its_truth_and_draws_it(name, limit, tmp_path, monkeypatch, capsys):
+def test_an_example_recovers_its_truth_and_draws_it(
+    name, limit, tmp_path, monkeypatch, request, capsys
+):
+    if name == "jax_operator":
+        jax = pytest.importorskip("jax")
+        request.addfinalizer(
+            partial(jax.config.update, "jax_enable_x64", jax.config.jax_enable_x64)
+        )
     run(name, tmp_path, monkeypatch)
     assert float(re.search(r"truth: ([\d.]+)%", capsys.readouterr().out)[1]) < limit
 
