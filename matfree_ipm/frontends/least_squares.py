@@ -100,9 +100,9 @@ def least_squares(
 
 def _refuse_terms_by_name(loss: Any, keywords: Iterable[str]) -> None:
     if loss not in tuple(LOSSES):
-        term = OTHER_LOSSES.get(str(loss).lower(), "...")
+        term = OTHER_LOSSES.get(str(loss).lower(), OTHER_LOSSES["huber"])
         raise ValueError(
-            f"loss must be one of {tuple(LOSSES)}, not {loss!r}. Any other loss is a term: "
+            f"loss must be one of {tuple(LOSSES)}, not {loss!r}. Any other loss is a term, as in "
             f"mf.solve(mf.Problem(terms=[mf.terms.{term}], l1=...))"
         )
     for keyword in keywords:

@@ -248,7 +248,12 @@ class Problem:
             elif pictures:
                 shapes += ". TV has a column for each point of its dims"
             raise ValueError(f"the operators must have equally many columns, but {shapes}")
-        require_same_dims({key: it.model_shape for key, it in layouts.items()}, pictures)
+        dims = {key: it.model_shape for key, it in layouts.items()}
+        if self.unknowns and len(self.unknowns.shapes) == 1:
+            dims |= {f"the block {key}": it for key, it in self.unknowns.shapes.items()}
+        require_same_dims(dims, pictures)
+        if self.unknowns:
+            return (self.unknowns.size,), f"{self.unknowns}, whose method join makes it,"
         shapes_of = {f"{key} of shape {it.shape}": it.model_shape for key, it in layouts.items()}
         shapes_of = shapes_of or {key: array.shape for key, array in given.items() if array.ndim}
         shapes_of = shapes_of or {

@@ -92,3 +92,12 @@ def test_errors_name_the_block(call, error, message):
 def test_an_operator_that_does_not_fit_its_block_is_refused(op, message):
     with pytest.raises(ValueError, match=message):
         mf.Problem(C=X.u, terms=[L1(1, op)])
+
+
+def test_x_stays_flat_beside_a_term_with_dims():
+    x = mf.Unknowns(u=SHAPE)
+    assert mf.Problem(C=x.u, terms=[TV(1, SHAPE)]).model_shape == (12,)
+    with pytest.raises(ValueError, match=r"has dims \(4, 3\), but the block u has dims \(3, 4\)"):
+        mf.Problem(C=x.u, terms=[TV(1, (4, 3))])
+    with pytest.raises(ValueError, match=r"lower has shape \(3, 4\), but Unknowns.*join"):
+        mf.Problem(C=X.u, lower=np.zeros(SHAPE))

@@ -103,6 +103,8 @@ def check_what_cannot_be_divided_is_refused_everywhere(rng):
         (Mine(1), TypeError, "a term of your own"),
         (terms.L1(1, np.eye(6)), TypeError, "must be a pylops-mpi operator"),
         (terms.TV(1, (2, 4)), ValueError, "equally many columns"),
+        (terms.TV(1, (2, 3), axes=0), TypeError, "has axes"),
+        (terms.TV(1, 5, op=C), TypeError, "has an op"),
         (terms.L1Ball(1 + RANK), ValueError, "same on every rank"),
         (terms.L1(scattered(np.r_[np.ones(5), -1])), ValueError, f"negative.*rank {LAST}"),
     ):
