@@ -9,6 +9,7 @@ import numpy as np
 
 from matfree_ipm.first_order.envelope_kernels import (
     PenaltyWeights,
+    for_kernels,
     move_in_plane,
     plane_derivatives,
     proximal_step,
@@ -56,7 +57,8 @@ class Envelope:
     def __init__(
         self, C: Operator, d: Vector, penalty: PenaltyWeights, paired: bool, budget: Budget
     ) -> None:
-        self._C, self._d, self._penalty, self._paired, self._budget = C, d, penalty, paired, budget
+        self._C, self._d, self._paired, self._budget = C, d, paired, budget
+        self._penalty = for_kernels(penalty)
         self.norm = 0.0  # of C'C, estimated from below
 
     def begin(self, y: Vector, descent: Vector) -> bool:
@@ -68,7 +70,7 @@ class Envelope:
 
     def change(self, penalty: PenaltyWeights, shift: tuple[Vector, Vector] | None = None) -> None:
         """Go on with another penalty, and with d and C'd moved by `shift`."""
-        self._penalty, self._least = penalty, math.inf
+        self._penalty, self._least = for_kernels(penalty), math.inf
         if shift is not None:
             self._d = self._d + shift[0]
             self._g -= shift[1]

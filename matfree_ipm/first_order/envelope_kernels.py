@@ -1,7 +1,7 @@
-"""The vector passes of the envelope method, for real and for complex unknowns.
+"""The vector passes of the lasso's methods, for real and for complex unknowns.
 
 A penalty is the arrays (l1, l2, lower, upper), each with one entry or one for each unknown.
-Complex unknowns have no bounds.
+Complex unknowns have no bounds. The kernels also take four numbers, and then use SIMD.
 """
 
 from __future__ import annotations
@@ -19,6 +19,16 @@ from matfree_operators.jit import kernel
 PenaltyWeights = tuple[Vector, Vector, Vector, Vector]
 
 
+def for_kernels(penalty: PenaltyWeights) -> Any:
+    """Numbers in place of the arrays, if all unknowns share them."""
+    is_shared = all(values.size == 1 for values in penalty)
+    return tuple(float(values[0]) for values in penalty) if is_shared else penalty
+
+
+def _at(values: Any, j: int) -> Any:
+    return (_number_at if isinstance(values, float) else _array_at)(values, j)
+
+
 def _shrunk(v: Any, threshold: float, damping: float, lower: float, upper: float) -> Any:
     """The proximal map of the penalty, and whether it is off zero and off the bounds."""
     shrunk = _complex_shrunk if isinstance(v, complex) else _real_shrunk
@@ -30,7 +40,17 @@ def _shrunk_derivative(v: Any, threshold: float, e: Any) -> Any:
     return (_complex_derivative if isinstance(v, complex) else _real_derivative)(v, threshold, e)
 
 
-# Compiled code makes the same two choices from the type of v.
+def _mean_derivative(v: Any, threshold: float) -> Any:
+    """The mean of that derivative's eigenvalues."""
+    return (_complex_mean if isinstance(v, complex) else _real_mean)(v, threshold)
+
+
+# Compiled code makes the same choices from the types.
+@overload(_at)
+def _compile_at(values: Any, j: Any) -> Any:
+    return _number_at if isinstance(values, types.Float) else _array_at
+
+
 @overload(_shrunk, inline="always")
 def _compile_shrunk(v: Any, threshold: Any, damping: Any, lower: Any, upper: Any) -> Any:
     return _complex_shrunk if isinstance(v, types.Complex) else _real_shrunk
@@ -39,6 +59,19 @@ def _compile_shrunk(v: Any, threshold: Any, damping: Any, lower: Any, upper: Any
 @overload(_shrunk_derivative, inline="always")
 def _compile_shrunk_derivative(v: Any, threshold: Any, e: Any) -> Any:
     return _complex_derivative if isinstance(v, types.Complex) else _real_derivative
+
+
+@overload(_mean_derivative, inline="always")
+def _compile_mean_derivative(v: Any, threshold: Any) -> Any:
+    return _complex_mean if isinstance(v, types.Complex) else _real_mean
+
+
+def _number_at(values: Any, j: Any) -> Any:
+    return values
+
+
+def _array_at(values: Any, j: Any) -> Any:
+    return values[j] if values.size > 1 else values[0]
 
 
 def _real_shrunk(v: Any, threshold: Any, damping: Any, lower: Any, upper: Any) -> Any:
@@ -61,18 +94,21 @@ def _complex_derivative(v: Any, threshold: Any, e: Any) -> Any:
     return e - across * (threshold / math.sqrt(squares))
 
 
+def _real_mean(v: Any, threshold: Any) -> Any:
+    return 1.0
+
+
+def _complex_mean(v: Any, threshold: Any) -> Any:
+    return 1 - threshold / (2 * math.sqrt(v.real**2 + v.imag**2))
+
+
 @kernel
 def _inner(u: Any, v: Any) -> float:
     return u.real * v.real + u.imag * v.imag
 
 
 @kernel
-def _at(values: Vector, j: int) -> float:
-    return values[j] if values.size > 1 else values[0]
-
-
-@kernel
-def proximal_step(y: Any, g: Any, t: float, penalty: PenaltyWeights) -> tuple[Any, float]:
+def proximal_step(y: Any, g: Any, t: float, penalty: Any) -> tuple[Any, float]:
     """x = prox(y − t g), and the penalty's value there."""
     l1, l2, lower, upper = penalty
     x, value = np.empty_like(y), 0.0
@@ -85,7 +121,7 @@ def proximal_step(y: Any, g: Any, t: float, penalty: PenaltyWeights) -> tuple[An
 
 @kernel
 def plane_derivatives(
-    points: tuple[Any, ...], a: float, b: float, t: float, penalty: PenaltyWeights
+    points: tuple[Any, ...], a: float, b: float, t: float, penalty: Any
 ) -> tuple[float, ...]:
     """t times the envelope's gradient (2) and Hessian (3) at y + a u + b w, u'Hu, ‖Hu‖² and ‖u‖².
 
@@ -123,3 +159,41 @@ def move_in_plane(points: tuple[Any, ...], a: float, b: float) -> None:
     for j in range(y.size):
         Hw[j] = a * (-descent[j] - g[j]) + b * Hw[j]
         g[j] += Hw[j]
+
+
+@kernel
+def shrink_on_frame(
+    y: Any, g: Any, t: float, penalty: Any, last: Any, change: Any, unit: float
+) -> tuple[Any, float, float]:
+    """x = prox(y − t g), the trace of that map's derivative, and ‖x − `last`‖².
+
+    `change` gets (x − `last`) / `unit`. A complex unknown adds the mean of its two derivatives.
+    """
+    l1, l2, lower, upper = penalty
+    x, trace, squares, scale = np.empty_like(y), 0.0, 0.0, 1 / unit
+    for j in range(y.size):
+        v, threshold, damping = y[j] - t * g[j], t * _at(l1, j), 1 / (1 + t * _at(l2, j))
+        new, is_free = _shrunk(v, threshold, damping, _at(lower, j), _at(upper, j))
+        moved = new - last[j]
+        x[j], change[j] = new, moved * scale
+        trace += _mean_derivative(v, threshold) * damping if is_free else 0.0
+        squares += _inner(moved, moved)
+    return x, trace, squares
+
+
+@kernel
+def reflect_on_frame(
+    points: tuple[Any, ...], image: Any, unit: float, lengths: tuple[float, float, float]
+) -> float:
+    """descent −= `unit` × `image`; then y += a u + b Hu and g += c Hu. Returns ‖Hu‖².
+
+    `points` is (y, g, x, descent), with u and Hu as on the plane, and `lengths` is (a, b, c).
+    """
+    (y, g, x, descent), (a, b, c), squares = points, lengths, 0.0
+    for j in range(y.size):
+        descent[j] -= unit * image[j]
+        Hu = -descent[j] - g[j]
+        y[j] += a * (x[j] - y[j]) + b * Hu
+        g[j] += c * Hu
+        squares += _inner(Hu, Hu)
+    return squares
