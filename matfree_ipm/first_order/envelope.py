@@ -23,6 +23,8 @@ from matfree_operators.base import Operator, Vector
 STEP_SHARE = 0.95
 # A rise in the objective below this fraction is rounding.
 ROUNDING = 1e-13
+# A gap is taken after at most so many steps, or when it is forecast within this factor of its goal.
+MOST_WAIT, NEAR = 12, 1.5
 
 
 class Trial(NamedTuple):
@@ -39,6 +41,23 @@ class Approximation(NamedTuple):
     x: Vector
     error: float
     y: Vector | None = None
+
+
+class GapForecast:
+    """A gap costs as much as a fast transform, and it falls in step with a `slope` that is free."""
+
+    def __init__(self, goal: float) -> None:
+        self._goal, self._ratio, self._waited = goal, 0.0, 0
+
+    def is_due(self, slope: float) -> bool:
+        """Ask once after each step."""
+        self._waited += 1
+        return self._waited >= MOST_WAIT or not self._ratio * slope > NEAR * self._goal
+
+    def note(self, slope: float, gap: float) -> int:
+        """Returns the steps since the last gap."""
+        self._ratio, waited, self._waited = gap / slope if slope else 0.0, self._waited, 0
+        return waited
 
 
 class Envelope:

@@ -197,3 +197,13 @@ def reflect_on_frame(
         g[j] += c * Hu
         squares += _inner(Hu, Hu)
     return squares
+
+
+@kernel
+def secant(x: Vector, descent: Vector, old_x: Vector, old_descent: Vector) -> tuple[float, float]:
+    """‖s‖² and s'Hs, for the step s between two points."""
+    squares = curvature = 0.0
+    for j in range(x.size):
+        squares += (x[j] - old_x[j]) ** 2
+        curvature += (x[j] - old_x[j]) * (old_descent[j] - descent[j])
+    return squares, curvature

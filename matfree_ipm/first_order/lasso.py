@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from matfree_ipm.first_order.envelope import Approximation, Envelope, Trial, penalty_of
+from matfree_ipm.first_order.reflections import on_frame
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.unknowns import Columns
@@ -24,7 +25,9 @@ MOST_SHARE = 0.4
 REDUCTION, MOST_STEPS = 0.05, 8
 
 
-def lasso_steps(model: Model, start: Vector, tol: float, budget: Budget) -> Iterator[Approximation]:
+def lasso_steps(
+    model: Model, start: Vector, tol: float, epsilon: float, budget: Budget
+) -> Iterator[Approximation]:
     """Points of a regression model with their gaps, each for the work of two products."""
     (C, d), x = model.least_squares(), np.maximum(start, model.lower)
     point = Trial(x, d, -model.gradient_at_zero)
@@ -32,6 +35,7 @@ def lasso_steps(model: Model, start: Vector, tol: float, budget: Budget) -> Iter
         point = Trial(x, misfit := d - C.matvec(x), C.rmatvec(misfit))
     if model.space.ranks == 1 and C.work >= LEAST_WORK:
         point = yield from _on_working_sets(model, C, d, point, tol, budget)
+    point = yield from on_frame(model, point, tol, epsilon, budget)
     for trial, gap in _steps(model, C, d, point, budget):
         yield Approximation(trial.x, gap)
 

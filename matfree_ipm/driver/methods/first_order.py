@@ -98,7 +98,8 @@ class LassoMethod(_InRounds):
     def _begin(self) -> tuple[Iterator[Approximation], float, Pace]:
         start, tol = self._context.start, MARGIN * self._context.settings.tolerances.gap
         x = start.x if start else self._model.nearest_origin()
-        return lasso_steps(self._model, x, tol, self._budget), tol, Pace(LASSO_PATIENCE)
+        steps = lasso_steps(self._model, x, tol, self._context.conversion.epsilon, self._budget)
+        return steps, tol, Pace(LASSO_PATIENCE)
 
 
 class PursuitMethod(_InRounds):
