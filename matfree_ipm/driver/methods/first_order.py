@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from matfree_ipm.driver.methods.hand_over import interior_point_cost
 from matfree_ipm.driver.methods.pace import Pace
 from matfree_ipm.driver.run import Method, Proposal
 from matfree_ipm.driver.state.context import Context, Outcome
@@ -21,8 +23,10 @@ from matfree_ipm.verify.objective import dual_point_limit
 from matfree_ipm.verify.optimality import MARGIN
 from matfree_operators.base import DOUBLE
 
-# The pace of cheap steps is taken once in so many. A check costs about as much as two of them.
+# Of so many cheap steps, only the best point can be checked.
 ROUND = 25
+# A check costs several steps. A point that cannot pass gets one if the steps have grown this much.
+CHECK_GROWTH = 1.25
 # The interior-point method seldom costs less than so many steps of each method.
 LASSO_PATIENCE, PURSUIT_PATIENCE, CGLS_PATIENCE = 400, 1500, 600
 # While each round shrinks the support to less than this share, the gap says little of the pace.
@@ -54,6 +58,9 @@ class FirstOrder(Method):
         incumbent.accept(point, self.is_exact)
         return Outcome.OPTIMAL
 
+    def _pace(self, least_patience: float) -> Pace:
+        return Pace(least_patience, partial(interior_point_cost, self._model, self._budget))
+
 
 class _InRounds(FirstOrder):
     """The envelope method, whose steps are too cheap to verify each."""
@@ -64,12 +71,19 @@ class _InRounds(FirstOrder):
 
     def points(self) -> Iterator[Proposal]:
         steps, tol, pace = self._begin()
-        enough, support = tol, 0
+        enough, support, taken, last_error = tol, 0, 0, 1.0
         while (best := _best_of_round(steps, tol, enough)) is not None:
+            is_nearly_done = best.error < math.sqrt(
+                tol * last_error
+            )  # one more such round would do
+            taken, last_error = taken + ROUND, best.error
+            can_wait = is_nearly_done or taken < CHECK_GROWTH * pace.steps
+            if can_wait and tol < best.error < math.inf:
+                continue
             yield self._proposal(best)
             if best.error < enough:  # another test failed, and the gap is a poor guide to it
                 enough = best.error / 10
-            pace.note(ROUND, error := max(best.error, self._error))
+            pace.note(taken - pace.steps, error := max(best.error, self._error))
             support, before = self._model.space.count(int(np.count_nonzero(best.x))), support
             is_shrinking = support < SUPPORT_SHRINK * before
             if not (error < math.inf and (is_shrinking or pace.will_reach(tol))):
@@ -99,14 +113,14 @@ class LassoMethod(_InRounds):
         start, tol = self._context.start, MARGIN * self._context.settings.tolerances.gap
         x = start.x if start else self._model.nearest_origin()
         steps = lasso_steps(self._model, x, tol, self._context.conversion.epsilon, self._budget)
-        return steps, tol, Pace(LASSO_PATIENCE)
+        return steps, tol, self._pace(LASSO_PATIENCE)
 
 
 class PursuitMethod(_InRounds):
     def _begin(self) -> tuple[Iterator[Approximation], float, Pace]:
         start, tol = self._context.start, MARGIN * min(self._context.settings.tolerances)
         steps = Pursuit(self._model, self._budget).steps(start and start.x)
-        return steps, tol, Pace(PURSUIT_PATIENCE)
+        return steps, tol, self._pace(PURSUIT_PATIENCE)
 
 
 class CglsMethod(FirstOrder):
@@ -120,7 +134,7 @@ class CglsMethod(FirstOrder):
         shape, epsilon = context.conversion.problem.model_shape, context.conversion.epsilon
         solve = LeastSquares(model, start and start.x, diagonal, shape, epsilon, self._budget)
         context.history.linear_solver = "cg"
-        pace, tol = Pace(CGLS_PATIENCE), min(context.settings.tolerances)
+        pace, tol = self._pace(CGLS_PATIENCE), min(context.settings.tolerances)
         size = model.space.norm(model.gradient_at_zero)
         goal, has_reached = tol * size, True
         if not model.structure.is_regression:  # its dual point needs more digits

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
+from typing import NamedTuple
 
 # An error has improved when it falls below this share of its value at the last improvement.
 IMPROVEMENT = 0.7
@@ -13,11 +15,22 @@ STALL_ITERATIONS = 12
 GRACE = 0.1
 
 
-class Pace:
-    """The forecast that ends a first-order method, once more than `patience` steps remain."""
+class Patience(NamedTuple):
+    """The steps that may remain, and those before which the pace is not judged."""
 
-    def __init__(self, patience: float) -> None:
-        self._patience, self.steps = patience, 0
+    steps: float
+    grace: float
+
+
+class Pace:
+    """The forecast that ends a first-order method, once more than `patience` steps remain.
+
+    Before it does, it asks `reconsider` once whether more patience is due. That may take products.
+    """
+
+    def __init__(self, patience: float, reconsider: Callable[[], Patience] | None = None) -> None:
+        self._patience, self._grace, self._reconsider = patience, GRACE * patience, reconsider
+        self.steps = 0
         self._notes: list[tuple[int, float]] = []
 
     def note(self, steps: int, error: float) -> None:
@@ -30,8 +43,14 @@ class Pace:
 
         An error that is below the goal must still fall by a factor of e, since another test fails.
         """
+        if self._reconsider and not self._is_in_time(goal, least_steps):
+            (steps, grace), self._reconsider = self._reconsider(), None
+            self._patience, self._grace = max(self._patience, steps), max(self._grace, grace)
+        return self._is_in_time(goal, least_steps)
+
+    def _is_in_time(self, goal: float, least_steps: float) -> bool:
         earlier = self._notes[:-2]
-        if not earlier or self.steps < GRACE * self._patience:
+        if not earlier or self.steps < self._grace:
             return True
         halfway = (note for note in reversed(earlier) if 2 * note[0] <= self.steps)
         (then, log_then), (_, log_now) = next(halfway, earlier[0]), self._notes[-1]
