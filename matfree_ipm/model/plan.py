@@ -11,6 +11,8 @@ from matfree_ipm.runtime.steering import Steering
 # The least size for a first-order method, other than the lasso's. Below it the interior-point
 # method is quick, and its answer has more digits.
 LEAST_UNKNOWNS = 2000
+# The lasso's method keeps a dense column for each unknown that has no penalty and no bound.
+MOST_FREE = 10
 
 
 class Algorithm(Enum):
@@ -33,7 +35,7 @@ def make_plan(structure: ProblemStructure, settings: Settings, steering: Steerin
     large = structure.columns >= LEAST_UNKNOWNS and not structure.is_distributed
     inexact = allowed and large and not settings.polish  # only the lasso's method gives exact zeros
     suits = {
-        Algorithm.LASSO: steering.lasso and allowed and _is_lasso(structure),
+        Algorithm.LASSO: steering.lasso and allowed and _is_lasso(structure, inexact),
         Algorithm.PURSUIT: steering.pursuit and inexact and _is_pursuit(structure),
         Algorithm.CGLS: steering.cgls and inexact and _is_tall_and_free(structure),
         Algorithm.SPLITTING: steering.splitting and inexact and _can_be_split(structure),
@@ -42,8 +44,15 @@ def make_plan(structure: ProblemStructure, settings: Settings, steering: Steerin
     return *first_order[:1], Algorithm.INTERIOR_POINT
 
 
-def _is_lasso(it: ProblemStructure) -> bool:
-    return it.is_regression and it.has_l1
+def _is_lasso(it: ProblemStructure, without_l1: bool) -> bool:
+    """Smooth losses, with nothing beside them but penalties and bounds."""
+    if it.is_distributed:
+        return it.is_regression and it.has_l1
+    others = it.has_cost or it.has_rows or it.has_Q or it.has_separable
+    if others or not (it.has_terms and it.has_only_losses) or it.free_columns > MOST_FREE:
+        return False
+    is_bounded = (it.has_lower or it.has_upper) and not it.free_columns
+    return it.has_l1 or (without_l1 and (is_bounded or it.has_nonquadratic_terms))
 
 
 def _is_pursuit(it: ProblemStructure) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.runtime.vectors import is_uniform
-from matfree_ipm.terms import L1, L2, EuclideanBall, Term
+from matfree_ipm.terms import L1, L2, EuclideanBall, SmoothTerm, Term
 from matfree_operators.foreign.layout import describe
 
 
@@ -25,6 +25,7 @@ class ProblemStructure:
     rows: int
     quadratic_rows: int  # of the quadratic terms
     nonquadratic_rows: int
+    free_columns: int  # with no penalty and no bound
     is_complex: bool
     has_complex_data: bool
     is_distributed: bool
@@ -40,6 +41,7 @@ class ProblemStructure:
     has_penalty_everywhere: bool
     has_quadratic_terms: bool
     has_nonquadratic_terms: bool
+    has_only_losses: bool  # every term is quadratic or a `SmoothTerm`
     only_term_is_ball: bool
     has_barriers: bool  # the interior-point method can take every term
     is_nonnegative: bool  # within the bounds, nothing but the offset can be negative
@@ -89,6 +91,7 @@ def structure_of(problem: Problem, space: Space) -> ProblemStructure:
     terms = [it for it in stated if not is_penalty(it) and some(_height(it, problem))]
     quadratic = [it for it in terms if it.curvature is not None]
     nonquadratic = [it for it in terms if it.curvature is None]
+    is_free = (l1 + l2 == 0) & (lower == -np.inf) & (upper == np.inf)
     cost_can_be_negative = some((c != 0) & np.where(c.real > 0, lower < 0, upper > 0))
     is_nonnegative = all(it.is_nonnegative for it in terms) and problem.separable is None
 
@@ -97,6 +100,7 @@ def structure_of(problem: Problem, space: Space) -> ProblemStructure:
         rows=problem.shape[0],
         quadratic_rows=sum(_height(it, problem) for it in quadratic),
         nonquadratic_rows=sum(_height(it, problem) for it in nonquadratic),
+        free_columns=int(np.count_nonzero(np.broadcast_to(is_free, problem.shape[1]))),
         is_complex=problem.domain == "complex",
         has_complex_data=some([np.iscomplexobj(it.target) for it in terms]),
         is_distributed=problem.partition is not None or space.ranks > 1,
@@ -110,6 +114,7 @@ def structure_of(problem: Problem, space: Space) -> ProblemStructure:
         has_penalty_everywhere=every(l1 + l2 > 0),
         has_quadratic_terms=bool(quadratic),
         has_nonquadratic_terms=bool(nonquadratic),
+        has_only_losses=all(isinstance(it, SmoothTerm) for it in nonquadratic),
         only_term_is_ball=[type(it) for it in terms] == [EuclideanBall],
         has_barriers=all(it.has_barrier for it in terms),
         is_nonnegative=is_nonnegative and not cost_can_be_negative,

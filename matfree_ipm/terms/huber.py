@@ -9,12 +9,13 @@ import numpy as np
 
 from matfree_ipm.runtime import vectors
 from matfree_ipm.terms.l2 import L2
-from matfree_ipm.terms.reformulation import Reformulation, Variables
+from matfree_ipm.terms.reformulation import Derivatives, Reformulation, Variables
+from matfree_ipm.terms.smooth import SmoothTerm
 from matfree_ipm.terms.sum_of_norms import L1
 from matfree_ipm.terms.term import Array, Term
 
 
-class Huber(Term):
+class Huber(SmoothTerm):
     """Huber's loss Σ weight h(|r|), for r = op x − target, which may be complex.
 
     h(a) is a² / 2 up to `delta`, and delta (a − delta / 2) beyond it.
@@ -31,7 +32,7 @@ class Huber(Term):
         Where the loss turns from quadratic to linear. Positive.
     """
 
-    takes_complex = is_nonnegative = is_smooth = True
+    takes_complex = is_nonnegative = True
     stops_rays = False
 
     def __init__(self, weight: Any, op: Any = None, target: Any = 0, *, delta: Any) -> None:
@@ -52,6 +53,12 @@ class Huber(Term):
         size = np.abs(r)
         inner = np.minimum(size, self.delta)
         return float((self.weight * inner * (size - inner / 2)).sum())
+
+    def derivatives(self, r: Array) -> Derivatives:
+        """Beyond `delta`, a complex r has curvature only across itself, which stands for both."""
+        share = self.delta / np.maximum(np.abs(r), self.delta)
+        curvature = self.weight * (share if np.iscomplexobj(r) else share == 1)
+        return self.value(r), self.subgradient(r), curvature
 
     def conjugate(self, u: Array) -> float:
         """f is the Moreau envelope of a 1-norm, so the conjugates of its two parts add up."""

@@ -11,7 +11,7 @@ from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.structure import structure_of
 from matfree_ipm.runtime.space import Space
 from matfree_ipm.runtime.steering import Steering
-from matfree_ipm.terms import L1, L2, TV, EuclideanBall, Huber
+from matfree_ipm.terms import L1, L2, TV, EuclideanBall, Huber, Logistic
 
 
 def operator(rows, columns=N):
@@ -39,8 +39,11 @@ def first_of(keywords, steering=None, **settings):
         (LASSO, "lasso"),
         (LASSO | {"lower": 0, "l2": 1, "C": operator(3, 5)}, "lasso"),
         ({"terms": [L2(1, WIDE, 1), L1(1)]}, "lasso"),
-        (LASSO | {"upper": 1}, "interior_point"),
-        (LASSO | {"l1": np.arange(N)}, "interior_point"),
+        (LASSO | {"upper": 1}, "lasso"),
+        (LASSO | {"l1": np.arange(N)}, "lasso"),
+        (LASSO | {"l1": np.arange(N) // 20}, "interior_point"),
+        ({"terms": [Logistic(operator(9, 5), 1)], "l1": 1}, "lasso"),
+        ({"terms": [Logistic(operator(9, 5), 1)], "l2": 1}, "interior_point"),
         (LASSO | {"c": 1, "lower": 0}, "interior_point"),
         (PURSUIT, "pursuit"),
         ({"terms": [EuclideanBall(1, WIDE, 1)], "l1": 1}, "pursuit"),
@@ -50,9 +53,11 @@ def first_of(keywords, steering=None, **settings):
         ({"C": SQUARE, "d": 1}, "cgls"),
         ({"C": WIDE, "d": 1j, "domain": "real"}, "cgls"),
         ({"C": WIDE, "d": 1}, "interior_point"),
-        ({"C": SQUARE, "d": 1, "lower": 0}, "interior_point"),
+        ({"C": SQUARE, "d": 1, "lower": 0}, "lasso"),
+        ({"C": operator(N, N - 1), "d": 1, "lower": 0}, "interior_point"),
         (DENOISING, "splitting"),
-        ({"terms": [Huber(1, WIDE, 1, delta=1)], "lower": 0}, "splitting"),
+        ({"terms": [Huber(1, WIDE, 1, delta=1)], "lower": 0}, "lasso"),
+        ({"terms": [Huber(1, WIDE, 1, delta=1)]}, "splitting"),
         (DENOISING | {"Q": SQUARE}, "interior_point"),
     ],
 )

@@ -82,6 +82,8 @@ class Dense(Operator):
         width = self.shape[1] if columns is None else len(columns)
         if height * width > SUBMATRIX_SHARE * self._matrix.size:
             return None
+        if rows is None and columns is not None and self._matrix.flags.c_contiguous:
+            return Dense(self._matrix.take(columns, axis=1))  # indexing would transpose them
         return Dense(take(self._matrix, rows, columns))
 
     @property

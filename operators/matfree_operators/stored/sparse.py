@@ -107,6 +107,8 @@ class Sparse(Operator):
         return Sparse(self._lines, not self._flipped)
 
     def submatrix(self, rows: Indices | None, columns: Indices | None) -> Operator:
+        if rows is None and columns is not None:  # the other columns need not be read
+            return Sparse(_Lines(self.by_columns.matrix[columns]), flipped=True)
         return from_sparse(take(self.stored(), rows, columns))
 
     @property

@@ -1,0 +1,146 @@
+"""A sum of squares with a penalty and bounds, by the envelope method on columns of like size."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+
+from matfree_ipm.first_order.dual_subspace import DualSubspace
+from matfree_ipm.first_order.envelope import Envelope, Trial, penalty_of
+from matfree_ipm.model.standard import Model
+from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.verify.objective import dual_point_limit
+from matfree_ipm.verify.unknowns import Columns
+from matfree_operators.algebra.compose import scaled
+from matfree_operators.base import Indices, Operator, Vector
+
+# Columns are scaled if their norms differ by more than this factor.
+LEAST_SPREAD = 2.0
+# The dual problem is the easier one while the mean eigenvalue of C'C is at most so many times l2.
+MOST_STIFFNESS = 300.0
+# Without l1, the envelope method beats the interior-point one only if that mean is at least this
+# share of the largest eigenvalue.
+LEAST_FLATNESS = 0.02
+
+
+class Step(NamedTuple):
+    """A point with its relative gap, reached by the work of `cost` pairs of products."""
+
+    trial: Trial
+    error: float
+    cost: int = 1
+
+
+class Squares:
+    """Minimizes the quadratic terms + penalty(x) within bounds."""
+
+    def __init__(self, model: Model, budget: Budget) -> None:
+        self._model, self._budget = model, budget
+        self.op, self._d = model.least_squares()
+
+    def begin(self, x: Vector) -> Trial:
+        start = Trial(x, self._d, -self._model.gradient_at_zero)
+        self._gauge = Gauge(start)
+        if self._model.space.any(x.any()):
+            return Trial(x, misfit := self._d - self.op.matvec(x), self.op.rmatvec(misfit))
+        return start
+
+    def steps(self, model: Model, C: Operator, trial: Trial) -> Iterator[Step]:
+        """On some of the columns. There are none if no method here suits C."""
+        if method := self._begun(model, C, trial):
+            while True:
+                trial = method.step()
+                yield Step(trial, self.error(model, trial))
+
+    def error(self, model: Model, trial: Trial) -> float:
+        fit = model.space.dot(trial.misfit, trial.misfit) / 2
+        return self._gauge.error(model, trial, fit, lambda shrink: (1 - shrink) ** 2 * fit)
+
+    def _begun(
+        self, model: Model, C: Operator, start: Trial
+    ) -> DualSubspace | ScaledEnvelope | None:
+        l1, l2, _ = model.penalty
+        is_ridge = l1 is None and l2 is not None and l2.all()
+        if is_ridge and _mean_eigenvalue(model, C, model.penalty.curvature**-0.5) <= MOST_STIFFNESS:
+            dual = DualSubspace(model, C, self._d, self._budget)
+            return dual if dual.begin(start) else None
+        primal = ScaledEnvelope(model, C, self._d, self._budget)
+        if not primal.begin(start):
+            return None
+        least = LEAST_FLATNESS * primal.envelope.norm
+        return (
+            primal if l1 is not None or _mean_eigenvalue(model, C, primal.units) >= least else None
+        )
+
+
+class ScaledEnvelope:
+    """An `Envelope` whose one step size suits every column. Its points are in the model's units."""
+
+    def __init__(self, model: Model, C: Operator, d: Vector, budget: Budget) -> None:
+        self.units = units = _column_units(model, C)
+        if units is not None:
+            model, C = substituted(model, slice(None), units), scaled(C, None, units)
+        self.envelope = Envelope(C, d, penalty_of(model), model.paired, budget)
+
+    def begin(self, start: Trial) -> bool:
+        if self.units is None:
+            return self.envelope.begin(start.x, start.descent)
+        return self.envelope.begin(start.x / self.units, start.descent * self.units)
+
+    def step(self) -> Trial:
+        trial, units = self.envelope.step(), self.units
+        if units is None:
+            return trial
+        return Trial(trial.x * units, trial.misfit, trial.descent / units)
+
+
+def _column_units(model: Model, C: Operator) -> Vector | None:
+    """Powers of two, which keep the bounds exact. None if the norms are alike or unknown."""
+    if model.space.ranks > 1 or (squared := C.squared()) is None:
+        return None
+    parts = 1 + model.paired
+    norms = np.sqrt(squared.rmatvec(np.ones(C.shape[0])).reshape(-1, parts).sum(axis=1))
+    largest = norms.max()
+    norms[~(norms > 0)] = largest
+    if not largest > LEAST_SPREAD * norms.min():
+        return None
+    return np.exp2(np.round(np.log2(largest / norms))).repeat(parts)
+
+
+def _mean_eigenvalue(model: Model, C: Operator, units: Vector | None) -> float:
+    """Of C'C in these units, from one product with random signs."""
+    signs = model.space.random.choice((-1.0, 1.0), C.shape[1])
+    return float(norm(scaled(C, None, units).matvec(signs))) ** 2 / signs.size
+
+
+def substituted(model: Model, columns: Indices | slice, units: Vector | float = 1.0) -> Model:
+    """The model in x[columns] / units. Only its bounds and its penalty are valid."""
+    lower, upper = model.lower[columns] / units, model.upper[columns] / units
+    penalty = model.penalty.substituted(columns, units, model.c)
+    return replace(model, lower=lower, upper=upper, penalty=penalty)
+
+
+class Gauge:
+    """How far points are from optimal, by the dual point that each one's own gradient gives."""
+
+    def __init__(self, start: Trial) -> None:
+        self._gain = norm(start.descent) / norm(start.misfit)  # about the norm of a column
+
+    def error(
+        self, model: Model, trial: Trial, loss: float, loss_gap: Callable[[float], float]
+    ) -> float:
+        """The relative gap. `loss_gap` is the loss's part of it, for a shrunk gradient."""
+        columns = Columns(model, trial.x)
+        scale = columns.value + abs(loss) + max(model.offset, 0.0)
+        if model.structure.has_penalty_everywhere:
+            gap = columns.regression_gap(-trial.descent, loss_gap)
+            return gap / scale if gap else 0.0
+        # What no penalty or near bound takes up of the gradient must come down to rounding.
+        found = columns.conjugate(-trial.descent, shrink := columns.shrink(-trial.descent))
+        near, remote = found.complementarity.sum() + loss_gap(shrink), found.remote.sum()
+        allowed = dual_point_limit(model, 1.0) * self._gain * norm(trial.misfit)
+        return float(near / scale + min(remote / scale, norm(found.residual) / allowed))
