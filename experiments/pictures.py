@@ -59,7 +59,7 @@ def backward(u: Any) -> Any:
 def generate(options: Options) -> Scene:
     rng, side = np.random.default_rng(options["seed"]), options["side"]
     C = choose(OPERATORS, options["operator"], "operator")(side, rng)
-    truth, noise = _picture(side, rng), rng.standard_normal(C.shape[0])
+    truth, noise = dead_leaves(side, rng), rng.standard_normal(C.shape[0])
     if C.dtype.kind == "c":
         truth = truth * np.exp(2j * np.arange(side) / side)[:, None]
         noise = noise + 1j * rng.standard_normal(noise.size)
@@ -68,7 +68,7 @@ def generate(options: Options) -> Scene:
     return Scene(C, data, truth, options["weight"], options["isotropic"], is_identity)
 
 
-def _picture(side: int, rng: np.random.Generator) -> Any:
+def dead_leaves(side: int, rng: np.random.Generator) -> Any:
     """Overlapping discs of all sizes (the dead-leaves model), with shading and a fine texture."""
     (v, u), picture = np.indices((side, side)) / side, np.full((side, side), 0.5)
     for radius in np.geomspace(0.4, 0.015, 120):
@@ -83,7 +83,7 @@ def _identity(side: int, rng: np.random.Generator) -> LinearOperator:
     return LinearOperator((side**2, side**2), np.copy, np.copy, dtype=float)
 
 
-def _blur(side: int, rng: np.random.Generator) -> LinearOperator:
+def blur(side: int, rng: np.random.Generator) -> LinearOperator:
     """Gaussian and periodic, two pixels wide."""
     gains = ndimage.fourier_gaussian(np.ones((side, side // 2 + 1)), 2.0, n=side)
 
@@ -123,4 +123,4 @@ def _projections(side: int, rng: np.random.Generator, views: int = 40) -> Linear
     return LinearOperator(matrix.shape, matrix.dot, matrix.T.tocsr().dot, dtype=float)
 
 
-OPERATORS = {"identity": _identity, "blur": _blur, "fourier": _fourier, "beams": _projections}
+OPERATORS = {"identity": _identity, "blur": blur, "fourier": _fourier, "beams": _projections}

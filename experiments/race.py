@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from experiments.config import Config, Options
 from experiments.machine import peak_mebibytes
 from experiments.stopwatch import COMPILE_SECONDS, warm_run
-from experiments.table import Row
+from experiments.table import Row, table
 from experiments.worker import Allow, JobError, Worker
 
 COLUMNS = ("case", "solver", "outcome", "seconds", "× first", "error")
@@ -102,6 +103,33 @@ def costs(result: Any) -> Row:
         "products": result.products,
         "top rank": max((record.rank for record in result.history), default=0),
     }
+
+
+def speedups(rows: Sequence[Row], ours: Sequence[str] = ("matfree", "structured")) -> str:
+    """A table of the best peer's time over each of ours, which is 0 where we did not finish.
+
+    A peer that ran out of time counts as if it had finished then.
+    """
+    best: dict[Any, float] = {}
+    for row in rows:
+        if row["solver"] not in ours and row["outcome"] in (SOLVED, TIME_LIMIT):
+            best[row["case"]] = min(best.get(row["case"], math.inf), row["seconds"])
+    ratios: dict[str, dict[Any, float]] = defaultdict(dict)
+    for row in rows:
+        if row["solver"] in ours and row["case"] in best:
+            is_solved = row["outcome"] == SOLVED
+            ratios[row["solver"]][row["case"]] = is_solved and best[row["case"]] / row["seconds"]
+    lines = [
+        {
+            "times as fast as the best peer": solver,
+            "cases": len(own),
+            "worst": float(min(own.values())),
+            "worst case": min(own, key=own.__getitem__),
+            "geometric mean": math.prod(own.values()) ** (1 / len(own)),
+        }
+        for solver, own in ratios.items()
+    ]
+    return table(lines) if lines else ""
 
 
 def _run(worker: Worker, enter: Enter, options: Options, shared: Any) -> Row:

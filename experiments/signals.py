@@ -44,7 +44,7 @@ def generate(options: Options) -> Signal:
     return Signal(sensor, truth, sensor.box.matvec(truth) + noise)
 
 
-def _dct(n: int, rng: np.random.Generator) -> Sensor:
+def sampled_dct(n: int, rng: np.random.Generator) -> Sensor:
     kept = np.sort(rng.permutation(n)[: n // UNDERSAMPLING])
 
     def sample(x: Array) -> Array:
@@ -76,4 +76,4 @@ def _gaussian(n: int, rng: np.random.Generator) -> Sensor:
     return Sensor(products_only(matrix), (math.sqrt(m) + math.sqrt(n) + 1) / math.sqrt(m), matrix)
 
 
-SENSORS = {"dct": _dct, "blur": _blur, "gaussian": _gaussian}
+SENSORS = {"dct": sampled_dct, "blur": _blur, "gaussian": _gaussian}

@@ -20,6 +20,7 @@ PEERS = {
     "pylops": first_order.pylops_fista,
     "celer": first_order.celer,
 }
+summary = race.speedups
 
 
 def run(config: Config) -> Iterator[Row]:
@@ -27,10 +28,11 @@ def run(config: Config) -> Iterator[Row]:
 
 
 def enter(options: Options, shared: None) -> race.Entry:
-    """`weight` is a share of the least weight that makes x = 0."""
+    """`weight`, or else the name of the case, is a share of the least weight that makes x = 0."""
     signal = signals.generate(options)
     box, data = signal.sensor.box, signal.data
-    weight = options["weight"] * np.abs(box.rmatvec(data)).max()
+    share = float(options["weight" if "weight" in options else "case"])
+    weight = share * np.abs(box.rmatvec(data)).max()
     C = signal.sensor.structured if options.get("structured") else box
     if C is None:
         raise NotImplementedError
