@@ -13,8 +13,8 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from matfree_operators.base import Vector
-from matfree_operators.jit import kernel
+from matfree_operators.base import Matrix, Vector
+from matfree_operators.jit import kernel, span, threaded_kernel
 
 PenaltyWeights = tuple[Vector, Vector, Vector, Vector]
 
@@ -161,49 +161,55 @@ def move_in_plane(points: tuple[Any, ...], a: float, b: float) -> None:
         g[j] += Hw[j]
 
 
-@kernel
+@threaded_kernel
 def shrink_on_frame(
-    y: Any, g: Any, t: float, penalty: Any, last: Any, change: Any, unit: float
-) -> tuple[Any, float, float]:
-    """x = prox(y − t g), the trace of that map's derivative, and ‖x − `last`‖².
+    job: int, jobs: int, y: Any, g: Any, x: Any, t: float, penalty: Any,
+    change: Any, unit: float, sums: Matrix,
+) -> None:  # fmt: skip
+    """x = prox(y − t g), and `change` = its move / `unit`.
 
-    `change` gets (x − `last`) / `unit`. A complex unknown adds the mean of its two derivatives.
+    It sums the trace of that map's derivative, with the mean for a complex unknown, and ‖move‖².
     """
-    l1, l2, lower, upper = penalty
-    x, trace, squares, scale = np.empty_like(y), 0.0, 0.0, 1 / unit
+    (first, last), (l1, l2, lower, upper) = span(y.size, job, jobs), penalty
+    y, g, x, change = y[first:last], g[first:last], x[first:last], change[first:last]
+    trace, squares, scale = 0.0, 0.0, 1 / unit
     for j in range(y.size):
-        v, threshold, damping = y[j] - t * g[j], t * _at(l1, j), 1 / (1 + t * _at(l2, j))
-        new, is_free = _shrunk(v, threshold, damping, _at(lower, j), _at(upper, j))
-        moved = new - last[j]
-        x[j], change[j] = new, moved * scale
+        k = first + j
+        v, threshold, damping = y[j] - t * g[j], t * _at(l1, k), 1 / (1 + t * _at(l2, k))
+        new, is_free = _shrunk(v, threshold, damping, _at(lower, k), _at(upper, k))
+        move = new - x[j]
+        x[j], change[j] = new, move * scale
         trace += _mean_derivative(v, threshold) * damping if is_free else 0.0
-        squares += _inner(moved, moved)
-    return x, trace, squares
+        squares += _inner(move, move)
+    sums[job, 0], sums[job, 1] = trace, squares
 
 
-@kernel
+@threaded_kernel
 def reflect_on_frame(
-    points: tuple[Any, ...], image: Any, unit: float, lengths: tuple[float, float, float]
-) -> float:
-    """descent −= `unit` × `image`; then y += a u + b Hu and g += c Hu. Returns ‖Hu‖².
+    job: int, jobs: int, y: Vector, g: Vector, x: Vector, descent: Vector,
+    image: Any, unit: float, lengths: tuple[float, float, float], sums: Matrix,
+) -> None:  # fmt: skip
+    """descent −= `unit` × `image`; then y += a u + b Hu and g += c Hu. It sums ‖Hu‖².
 
-    `points` is (y, g, x, descent), with u and Hu as on the plane, and `lengths` is (a, b, c).
+    u and Hu are as on the plane, and `lengths` is (a, b, c).
     """
-    (y, g, x, descent), (a, b, c), squares = points, lengths, 0.0
+    (first, last), (a, b, c), squares = span(y.size, job, jobs), lengths, 0.0
+    y, g, x, descent, image = y[first:last], g[first:], x[first:], descent[first:], image[first:]
     for j in range(y.size):
         descent[j] -= unit * image[j]
         Hu = -descent[j] - g[j]
         y[j] += a * (x[j] - y[j]) + b * Hu
         g[j] += c * Hu
-        squares += _inner(Hu, Hu)
-    return squares
+        squares += Hu * Hu
+    sums[job, 0] = squares
 
 
 @kernel
-def secant(x: Vector, descent: Vector, old_x: Vector, old_descent: Vector) -> tuple[float, float]:
-    """‖s‖² and s'Hs, for the step s between two points."""
+def catch_up(old_x: Vector, old_descent: Vector, x: Vector, descent: Vector) -> tuple[float, float]:
+    """Move the old point to the new one by a step s. Returns ‖s‖² and s'Hs."""
     squares = curvature = 0.0
     for j in range(x.size):
         squares += (x[j] - old_x[j]) ** 2
         curvature += (x[j] - old_x[j]) * (old_descent[j] - descent[j])
+        old_x[j], old_descent[j] = x[j], descent[j]
     return squares, curvature

@@ -19,9 +19,9 @@ import numpy as np
 
 from matfree_ipm.first_order.envelope import Approximation, GapForecast, Trial, penalty_of
 from matfree_ipm.first_order.envelope_kernels import (
+    catch_up,
     for_kernels,
     reflect_on_frame,
-    secant,
     shrink_on_frame,
 )
 from matfree_ipm.first_order.frames import frame_bound
@@ -30,6 +30,7 @@ from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.unknowns import Columns
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import SINGLE, Vector
+from matfree_operators.jit import threads
 
 # Steps converge for any relaxation below 2. At 2 nothing would damp the changes of the support.
 RELAXATION = 1.8
@@ -49,6 +50,8 @@ PULL, MOST_FALL = 0.3, 1.6
 WINDOW = 0.25
 # The descent is computed anew once rounding in single precision is this share of its error.
 MOST_DRIFT = 0.02
+# From this many unknowns on, the vector passes are shared among threads.
+THREADED_UNKNOWNS = 2**17
 
 
 def on_frame(
@@ -61,8 +64,8 @@ def on_frame(
     while method.is_faster:
         method.step()
         if forecast.is_due(method.slope):
-            gap = method.relative_gap()
-            yield from [Approximation(method.x, gap)] * forecast.note(method.slope, gap)
+            point = Approximation(method.x.copy(), method.relative_gap())
+            yield from [point] * forecast.note(method.slope, point.error)
     return method.trial()
 
 
@@ -72,8 +75,8 @@ class Reflections:
     The products are of the change in x, so single precision serves them to the end.
     """
 
-    x: Vector
-    descent: Vector  # the next step overwrites it
+    x: Vector  # the next step overwrites it, and the descent
+    descent: Vector
     slope: float  # it falls in step with the error of the descent
     is_faster: bool  # than the envelope method would be from here
 
@@ -83,11 +86,12 @@ class Reflections:
         self._penalty = for_kernels(self._weights)
         rows, self._columns = map(self._space.count, self._C.shape)
         self._row_share = rows / self._columns
+        self._sums = np.zeros((threads() if self._C.shape[1] >= THREADED_UNKNOWNS else 1, 2))
         self._longest_move: float | None = None  # set while messages are passed
 
     def begin(self, start: Trial, epsilon: float) -> bool:
         """False if the envelope method would be faster, or C is no tight frame."""
-        if self._row_share > 1 or not self._model.structure.has_l1_everywhere:
+        if self._row_share >= 1 or not self._model.structure.has_l1_everywhere:
             return False
         ratios = np.abs(self._unknowns(start.descent)) / self._weights[0]
         excess = max(self._space.largest(ratios), 1.0)
@@ -97,28 +101,28 @@ class Reflections:
         self._nu = frame_bound(self._C, epsilon, self._space) if self.is_faster else 0.0
         if not self._nu:
             return False
-        self.x, self.descent = start.x, start.descent.copy()
+        self.x, self.descent = start.x.copy(), start.descent.copy()
         self._y = start.x + (1 - 1 / excess) / self._nu * start.descent
         self._g = start.descent / -excess
         self._unit = self._space.norm(start.descent) / self._nu or 1.0
         self._steps, self._least_step, self._drift = 0, 1.0, 0.0
-        self._mark: tuple[int, Vector, Vector] | None = None
+        self._mark, self._marked_at = (start.x.copy(), start.descent.copy()), -math.inf
         self._choose_precision()
         return True
 
     def step(self) -> None:
-        t, nu, unit, unknowns = self._t, self._nu, self._unit, self._unknowns
-        y, g, last, change = map(unknowns, (self._y, self._g, self.x, self._change))
-        x, *shares = shrink_on_frame(y, g, t / nu, self._penalty, last, change, unit)
-        free, squares = self._budget.sums_in_time(*shares)
+        nu, unit, sums, jobs = self._nu, self._unit, self._sums, len(self._sums)
+        y, g, x, change = map(self._unknowns, (self._y, self._g, self.x, self._change))
+        shrink_on_frame(jobs, y, g, x, self._t / nu, self._penalty, change, unit, sums)
+        free, squares = self._budget.sums_in_time(*sums.sum(axis=0).tolist())
         support, move = free * (1 + self._model.paired) / self._columns, math.sqrt(squares)
-        self.x, self._steps, self._unit = x.view(float), self._steps + 1, move or unit
+        self._steps, self._unit = self._steps + 1, move or unit
 
         is_passing = self._passes_messages(support, move)
         a, c = self._message_lengths(support) if is_passing else self._relaxed_lengths()
-        points, image = (y, g, x, unknowns(self.descent)), unknowns(self._normal(self._change))
-        share = reflect_on_frame(points, image, self._gain * unit, (a, (c - a) / nu, c))
-        self.slope = math.sqrt(self._space.sum(share))
+        points, image = (self._y, self._g, self.x, self.descent), self._normal(self._change)
+        reflect_on_frame(jobs, *points, image, self._gain * unit, (a, (c - a) / nu, c), sums)
+        self.slope = math.sqrt(self._space.sum(sums[:, 0].sum()))
         self._limit_drift(move)
         self._t = self._message_step(support) if is_passing else self._relaxed_step(support)
         self.is_faster = is_passing or (self._longest_move is None and self._t > LEAST_STEP)
@@ -169,15 +173,14 @@ class Reflections:
 
     def _measure_curvature(self) -> None:
         """Columns that are alike have less curvature than random ones. The path of x shows it."""
-        if self._mark:
-            then, *old = self._mark
-            if self._steps - then < max(2, WINDOW * min(self._t, self._steps)):
-                return
-            squares, curvature = self._space.sums(*secant(self.x, self.descent, *old))
-            if squares > 0 and curvature > 0:
-                mu = (curvature / squares + self._space.mean(self._weights[1])) / self._nu
-                self._least_step = math.sqrt(self._t * STEP_SHARE / math.sqrt(mu))
-        self._mark = self._steps, self.x, self.descent.copy()
+        window = self._steps - self._marked_at
+        if window < max(2, WINDOW * min(self._t, self._steps)):
+            return
+        squares, curvature = self._space.sums(*catch_up(*self._mark, self.x, self.descent))
+        self._marked_at = self._steps
+        if window < math.inf and squares > 0 and curvature > 0:
+            mu = (curvature / squares + self._space.mean(self._weights[1])) / self._nu
+            self._least_step = math.sqrt(self._t * STEP_SHARE / math.sqrt(mu))
 
     def _limit_drift(self, move: float) -> None:
         self._drift += self._rounding * self._nu * move

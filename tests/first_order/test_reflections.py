@@ -8,7 +8,6 @@ from scipy.sparse.linalg import LinearOperator
 import matfree_ipm as mf
 from matfree_ipm.first_order import reflections
 from matfree_operators.structured.cosine import LARGE
-from matfree_operators.structured.long_cosine import LongCosine
 
 N = 2048
 
@@ -47,7 +46,7 @@ def beside_the_envelope(monkeypatch, *problem, **options):
 
 @pytest.mark.parametrize(
     ("kind", "share"),
-    [(kind, 2e-3) for kind in ("real", "nonnegative", "complex", "elastic", "weighted")]
+    [(kind, 2e-3) for kind in ("real", "nonnegative", "complex", "elastic", "weighted", "boxed")]
     + [(kind, 0.1) for kind in ("real", "nonnegative", "complex")],
 )
 def test_a_frame_saves_products(rng, monkeypatch, kind, share):
@@ -57,6 +56,7 @@ def test_a_frame_saves_products(rng, monkeypatch, kind, share):
     options = {
         "nonnegative": {"lower": 0},
         "complex": {"domain": "complex"},
+        "boxed": {"lower": -0.005, "upper": 0.95},
         "elastic": {"l2": 1.0},
         "weighted": {"l1": weight * rng.uniform(0.8, 1.2, N)},
     }.get(kind, {})
@@ -78,12 +78,13 @@ def test_message_passing_ends_where_the_frame_is_not_random(rng, monkeypatch):
 
 @pytest.mark.parametrize("unit", [1.0, 1e-50])
 def test_single_precision_on_corrections_reaches_ten_digits(rng, monkeypatch, unit):
-    rows, kinds, matvec = rng.permutation(LARGE)[: LARGE // 4], [], LongCosine.matvec
+    rows, kinds, fft = rng.permutation(LARGE)[: LARGE // 4], [], scipy.fft.fft
     box = frame(rows, LARGE)
     d, weight = (unit * it for it in observed(rng, box, 0.1))
-    monkeypatch.setattr(LongCosine, "matvec", lambda op, x: kinds.append(x.dtype) or matvec(op, x))
+    monkeypatch.setattr(scipy.fft, "fft", lambda x, **it: kinds.append(x.dtype) or fft(x, **it))
+    monkeypatch.setattr(reflections, "THREADED_UNKNOWNS", LARGE)
     result = mf.least_squares(mf.operators.SubsampledDCT(LARGE, rows), d, l1=weight, tol=1e-10)
     descent, support = box.H @ (d - box @ result.x), result.x != 0
-    assert result.status == "optimal" and kinds.count(np.float32) > 0.8 * len(kinds)
+    assert result.status == "optimal" and kinds.count(np.complex64) > 0.8 * len(kinds)
     np.testing.assert_allclose(descent[support], weight * np.sign(result.x[support]), rtol=1e-9)
     assert np.abs(descent).max() <= weight * (1 + 1e-9)

@@ -73,10 +73,9 @@ class _InRounds(FirstOrder):
         steps, tol, pace = self._begin()
         enough, support, taken, last_error = tol, 0, 0, 1.0
         while (best := _best_of_round(steps, tol, enough)) is not None:
-            is_nearly_done = best.error < math.sqrt(
-                tol * last_error
-            )  # one more such round would do
-            taken, last_error = taken + ROUND, best.error
+            rate, last_error = best.error / last_error, max(best.error, tol)
+            is_nearly_done = best.error * rate * rate < tol  # within two more such rounds
+            taken += ROUND
             can_wait = is_nearly_done or taken < CHECK_GROWTH * pace.steps
             if can_wait and tol < best.error < math.inf:
                 continue

@@ -54,7 +54,7 @@ class Cosine(Operator):
         return self._apply(scipy.fft.idctn, scratch, overwrite=True)
 
     def transpose(self) -> Operator | None:
-        return _TransposedCosine(self) if self._is_large else None
+        return _TransposedCosine(self, self._long) if self._is_large else None
 
     def squared(self) -> Operator:
         return self._squared
@@ -137,10 +137,15 @@ class Cosine(Operator):
 class _TransposedCosine(Transposed):
     """The products of a `Cosine` keep the precision of their argument."""
 
+    def __init__(self, op: Cosine, long: LongCosine | None) -> None:
+        super().__init__(op)
+        self._long = long
+
     def gram_in_single(self, theta: Vector) -> SingleGram:
         largest = float(theta.max(initial=0.0)) or 1.0
         weights: Any = (theta / largest).astype(np.float32)
-        return SingleGram(self.gram(weights), math.sqrt(largest))
+        product = self._long.normal(weights) if self._long else self.gram(weights)
+        return SingleGram(product, math.sqrt(largest))
 
 
 class _SquaredCosine(Operator):
