@@ -24,7 +24,7 @@ LEAST_SPREAD = 2.0
 MOST_STIFFNESS = 300.0
 # Without l1, the envelope method beats the interior-point one only if that mean is at least this
 # share of the largest eigenvalue.
-LEAST_FLATNESS = 0.02
+LEAST_FLATNESS = 0.1
 
 
 class Step(NamedTuple):
