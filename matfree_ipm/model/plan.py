@@ -28,7 +28,7 @@ SolvePlan = tuple[Algorithm, ...]
 
 
 def make_plan(structure: ProblemStructure, settings: Settings, steering: Steering) -> SolvePlan:
-    """At most one first-order method, and then the interior-point method if it applies."""
+    """The first-order methods that suit, and then the interior-point method if it applies."""
     if not structure.has_barriers:
         return (Algorithm.SPLITTING,)
     allowed = settings.first_order and settings.is_automatic
@@ -41,7 +41,8 @@ def make_plan(structure: ProblemStructure, settings: Settings, steering: Steerin
         Algorithm.SPLITTING: steering.splitting and inexact and _can_be_split(structure),
     }
     first_order = [algorithm for algorithm in suits if suits[algorithm]]
-    return *first_order[:1], Algorithm.INTERIOR_POINT
+    # Where Newton steps are slow on a single loss, so is splitting.
+    return *first_order[: 1 + structure.has_several_terms], Algorithm.INTERIOR_POINT
 
 
 def _is_lasso(it: ProblemStructure, without_l1: bool) -> bool:
@@ -51,8 +52,12 @@ def _is_lasso(it: ProblemStructure, without_l1: bool) -> bool:
     others = it.has_cost or it.has_rows or it.has_Q or it.has_separable
     if others or not (it.has_terms and it.has_only_losses) or it.free_columns > MOST_FREE:
         return False
+    if it.has_l1:
+        return True
+    if it.has_nonquadratic_terms:  # one of several is often a penalty on differences, for splitting
+        return without_l1 and not it.has_several_terms
     is_bounded = (it.has_lower or it.has_upper) and not it.free_columns
-    return it.has_l1 or (without_l1 and (is_bounded or it.has_nonquadratic_terms))
+    return without_l1 and is_bounded
 
 
 def _is_pursuit(it: ProblemStructure) -> bool:

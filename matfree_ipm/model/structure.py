@@ -41,6 +41,7 @@ class ProblemStructure:
     has_penalty_everywhere: bool
     has_quadratic_terms: bool
     has_nonquadratic_terms: bool
+    has_several_terms: bool
     has_only_losses: bool  # every term is quadratic or a `SmoothTerm`
     only_term_is_ball: bool
     has_barriers: bool  # the interior-point method can take every term
@@ -114,6 +115,7 @@ def structure_of(problem: Problem, space: Space) -> ProblemStructure:
         has_penalty_everywhere=every(l1 + l2 > 0),
         has_quadratic_terms=bool(quadratic),
         has_nonquadratic_terms=bool(nonquadratic),
+        has_several_terms=len(terms) > 1,
         has_only_losses=all(isinstance(it, SmoothTerm) for it in nonquadratic),
         only_term_is_ball=[type(it) for it in terms] == [EuclideanBall],
         has_barriers=all(it.has_barrier for it in terms),

@@ -58,6 +58,7 @@ def first_of(keywords, steering=None, **settings):
         (DENOISING, "splitting"),
         ({"terms": [Huber(1, WIDE, 1, delta=1)], "lower": 0}, "lasso"),
         ({"terms": [Huber(1, WIDE, 1, delta=1)]}, "splitting"),
+        ({"C": SQUARE, "d": 1, "terms": [Huber(1, WIDE, delta=1)], "lower": 0}, "splitting"),
         (DENOISING | {"Q": SQUARE}, "interior_point"),
     ],
 )
@@ -71,3 +72,9 @@ def test_each_kind_of_problem_gets_its_method(keywords, first):
 def test_only_the_lasso_keeps_its_method_for_a_polished_point():
     firsts = [first_of(it, polish=True) for it in (LASSO, PURSUIT, DENOISING)]
     assert firsts == ["lasso", "interior_point", "interior_point"]
+
+
+def test_splitting_follows_newton_steps_on_several_losses():
+    problem = mf.Problem(**LASSO, terms=[Huber(1, SQUARE, delta=1)])
+    plan = make_plan(structure_of(problem, Space()), Settings(), Steering())
+    assert plan == (Algorithm.LASSO, Algorithm.SPLITTING, Algorithm.INTERIOR_POINT)
