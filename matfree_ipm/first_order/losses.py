@@ -33,11 +33,13 @@ class Loss:
         self.target = np.concatenate([it.target for it in model.terms])
 
     def at(self, image: Vector) -> Expansion:
-        """Outside the domain, the value is not finite."""
+        """The value is not finite outside the domain, nor at a pole of the derivatives."""
         r = image - self.target
         found = (_derivatives(it, r[span]) for it, span in self._terms)
         values, slopes, curvatures = zip(*found, strict=True)
-        return Expansion(image, sum(values), np.concatenate(slopes), np.concatenate(curvatures))
+        slope, curvature = np.concatenate(slopes), np.concatenate(curvatures)
+        value = sum(values) if math.isfinite(slope.sum() + curvature.sum()) else math.inf
+        return Expansion(image, value, slope, curvature)
 
     def gap(self, point: Expansion, shrink: float) -> float:
         """The Fenchel–Young gap for `shrink` times the gradient."""
