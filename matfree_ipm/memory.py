@@ -27,6 +27,7 @@ UPPER_BOUND, L1_NORM, CURVATURE, POLISH, RAYS = 8, 22, 20, 14, 8  # for each col
 INEQUALITY, QUADRATIC_TERM, OTHER_TERM = 24, 36, 74  # for each row
 # In all, for each row and column, if one of these methods ends the solve.
 FIRST_ORDER = {Algorithm.LASSO: 30, Algorithm.PURSUIT: 30, Algorithm.SPLITTING: 20}
+FREE_COLUMN, DUAL_SUBSPACE = 3, 6  # what these add to the first
 # For each stored entry: both compressed forms, and the copies of presolve and scaling.
 SPARSE_ENTRY_BYTES = 48
 
@@ -114,7 +115,10 @@ def _interior_point_bytes(it: ProblemStructure, polish: bool) -> int:
 
 def _first_order_bytes(it: ProblemStructure, algorithm: Algorithm) -> int:
     size = it.columns + it.rows + it.quadratic_rows + it.nonquadratic_rows
-    return 8 * (1 + it.is_complex) * FIRST_ORDER[algorithm] * size
+    vectors = FIRST_ORDER[algorithm]
+    if algorithm is Algorithm.LASSO:
+        vectors += FREE_COLUMN * it.free_columns + DUAL_SUBSPACE * (not it.has_l1)
+    return 8 * (1 + it.is_complex) * vectors * size
 
 
 def _copies(problem: Problem) -> int:

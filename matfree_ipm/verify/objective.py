@@ -55,6 +55,7 @@ class ObjectiveTest:
         self._point, self._model, self._space = point, point.model, point.space
         self._floors, self._tol = floors, tol
         self._epsilon, self._rounding = epsilon, ROUNDINGS * epsilon
+        self._never_vanishes = any(part.never_vanishes() for part in point.terms)
 
     def gap(self) -> ObjectiveGap:
         point, tol = self._point, self._tol
@@ -122,6 +123,8 @@ class ObjectiveTest:
         error, place = space.argmax(ratios(found.residual, sizes.copy()))
         found, gap, _ = gaps(unknowns.shrink(gradient, limit * sizes / 2))
         gap += space.sum(float(found.remote[np.abs(found.residual) > limit * sizes].sum()))
+        if self._never_vanishes:  # on separable data the gradient fades with the objective
+            gap += space.dot(np.abs(found.residual), unknowns.by_column(point.x))
         if gap <= allowed:
             return self._verdict(gap, scale, found), gap
         return Verdict(Test.DUAL_POINT, max(error, 2 * limit), limit, column=place), gap
@@ -151,6 +154,8 @@ class ObjectiveTest:
     def _resolution(self, squared: float, linear: float) -> float:
         """The objective that relative errors of these sizes would give in its quadratic and in its
         linear terms. It is never more than `tol` of the user's own 1."""
+        if self._never_vanishes:
+            return 0.0
         model, space, lengths = self._model, self._space, self._floors.lengths
         terms = zip(self._point.terms, self._floors.term_lengths, strict=True)
         total = sum(part.resolution(squared, linear, sizes) for part, sizes in terms)

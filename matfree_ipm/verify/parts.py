@@ -225,11 +225,14 @@ class TermPart(ModelPart):
             return 0.0
         return miss / (space.norm(self.met) or space.norm(self.composite.target) or floor or np.nan)
 
+    def never_vanishes(self) -> bool:
+        """Whether it is a loss like the logistic one, which may only tend to 0 as x grows."""
+        it = self.composite
+        return it.term.is_smooth and self._space.any(it.term.value(it.for_term(0 * self.r)) > 0)
+
     def resolution(self, squared: float, linear: float, lengths: Vector | float) -> float:
         """The value that these relative errors in r give, where f curves and where it is linear."""
         it = self.composite
-        if it.term.is_smooth and self._space.any(it.term.value(it.for_term(0 * self.r)) > 0):
-            return 0.0  # no error in r explains a loss that is never 0
         has_data = it.is_quadratic and self._space.any(it.target.any())
         sizes = np.abs(it.target) + (0.0 if has_data else lengths)
         curved = it.term.value(it.term.into_domain(it.for_term(squared * sizes)))

@@ -62,3 +62,10 @@ def test_separable_data_get_no_claim(start):
     X = np.array([[1, 1], [2, -1], [-1, 0.5], [-3, 1]])
     result = mf.solve(mf.Problem(terms=[Logistic(X, np.sign(X[:, 0]))]), warm_start=start)
     assert result.status in ("stalled", "iteration_limit")
+
+
+@pytest.mark.parametrize("first_order", [True, False])
+def test_an_intercept_that_separates_gets_no_claim_beside_a_penalty(first_order):
+    problem = mf.Problem(terms=[Logistic([[1, 1], [1, -2], [1, 0.5]], 1)], l1=[0, 1e3])
+    result = mf.solve(problem, first_order=first_order, max_iter=60)
+    assert result.status in ("stalled", "iteration_limit")
