@@ -37,7 +37,9 @@ RELAXATION = 1.8
 # Below this step size the problem is well conditioned, and the envelope method is faster.
 LEAST_STEP = 3.0
 # Message passing begins below this step size, if the support is below this share of the rows.
-PASSING_STEP, PASSING_SUPPORT = 5.0, 0.6
+PASSING_STEP, PASSING_SUPPORT = 5.0, 0.7
+# Undamped, it leaves the modes of the largest curvature on the edge of stability.
+DAMPING = 0.93
 # Its moves must shrink by this factor for each step, to within the second factor.
 CONTRACTION, SLACK = 0.8, 3.0
 # A start whose support is too full to suggest a step size gets this one.
@@ -150,7 +152,7 @@ class Reflections:
         return min(RELAXATION, 2 * self._t / (1 + self._t)), RELAXATION / self._t
 
     def _message_lengths(self, support: float) -> tuple[float, float]:
-        return 1 / (1 - support), 1 / (1 - support + self._t * support)
+        return DAMPING / (1 - support), DAMPING / (1 - support + self._t * support)
 
     def _message_step(self, support: float) -> float:
         rows = self._row_share
