@@ -39,6 +39,12 @@ def check_lasso_with_an_empty_share(rng):
         assert (result.x.local_array.size == 0) == (RANK == 0)
 
 
+def check_lasso_on_a_tight_frame(rng):
+    C, d = np.linalg.qr(rng.standard_normal((60, 20)))[0].T.copy(), rng.standard_normal(20)
+    result = mf.least_squares(parts.by_columns(C, 0), broadcast(d), l1=0.03)
+    assert_same(result, mf.least_squares(C, d, l1=0.03))
+
+
 def check_a_broadcast_unknown_comes_back_broadcast(rng):
     C, d = rng.standard_normal((20, 6)), rng.standard_normal(20)
     result = mf.least_squares(parts.by_rows(C), scattered(d, LAST), lower=0, linear_solver="lsmr")
