@@ -13,7 +13,7 @@ from experiments.config import Config, Options, choose
 from experiments.stopwatch import best_seconds
 from experiments.studies.qap import stored_relaxation
 from experiments.table import Row
-from matfree_ipm.first_order.splitting.kernels import ascend_on_grid
+from matfree_ipm.first_order.splitting.kernels import ascend_in_balls
 from matfree_ipm.krylov.cg import descend
 from matfree_ipm.krylov.minres import advance, orthogonalize
 from matfree_ipm.krylov.task import Task
@@ -168,11 +168,11 @@ def _grid(op: Gradient, rng: np.random.Generator) -> Iterator[Pair]:
     """Each beside a copy that reads and writes as many bytes."""
     (m, n), weights = op.shape, np.ones(1)
     x, u, out = rng.standard_normal(n), rng.standard_normal(m), np.zeros(m)
-    ascend = partial(ascend_on_grid, op.jobs, op.grid, weights, True, (1.0, 1.0), x, u, out)
+    ascend = partial(ascend_in_balls, op.jobs, (m // n, n, 1), weights, (0.1, 1.0), x[:0], u, out)
     for name, kernel, entries in (
         ("gradient", partial(differences, op.jobs, op.grid, -1.0, x, out), n + m),
         ("divergence", partial(op.add_adjoint, u, out[:n]), m + 2 * n),
-        ("gradient and shrinkage", ascend, n + 3 * m),
+        ("shrinkage", ascend, 4 * m),
     ):
         copy = partial(np.copyto, *np.ones((2, entries // 2)))
         yield Pair(name, op.dims, kernel, copy, (), "a copy", False)

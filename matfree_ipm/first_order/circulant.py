@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from functools import reduce
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -24,43 +26,102 @@ POWER_STEPS = 6
 MARGIN = 1.05
 # The power at one frequency is random, so about this many neighbours are averaged.
 NEIGHBOURS = 9
+# An axis of no more entries holds channels, such as colours, and is not transformed.
+MOST_CHANNELS = 4
 
 
-class Fourier:
-    """The transform of flat real vectors that stand for real or complex arrays of shape `dims`.
+class Grid:
+    """The Fourier transform of one real or complex array, along all but its channels.
 
-    It keeps their precision. Of a real array's spectrum it holds the half that decides the other.
+    It keeps the precision. Of a real array's spectrum it holds the half that decides the other.
     """
 
     def __init__(self, dims: tuple[int, ...], is_complex: bool) -> None:
-        self.dims, self.is_complex = dims, is_complex
+        self.dims, self._is_complex = dims, is_complex
+        long = [axis for axis, n in enumerate(dims) if n > MOST_CHANNELS]
+        self.axes = long or [len(dims) - 1]
+        self._halved = None if is_complex else self.axes[-1]
+        self.shape = tuple(n // 2 + 1 if axis == self._halved else n for axis, n in enumerate(dims))
         self.size = (1 + is_complex) * math.prod(dims)
-        self.shape = dims if is_complex else (*dims[:-1], dims[-1] // 2 + 1)
-        self.jobs = threads() if self.size >= THREADED_ENTRIES else 1
+        self._jobs = threads() if self.size >= THREADED_ENTRIES else 1
 
     def forward(self, v: Any) -> Any:
-        if self.is_complex:
+        options = {"axes": self.axes, "workers": self._jobs}
+        if self._is_complex:
             array = v.view(np.result_type(v, np.complex64)).reshape(self.dims)
-            return scipy.fft.fftn(array, workers=self.jobs)
-        return scipy.fft.rfftn(v.reshape(self.dims), workers=self.jobs)
+            return scipy.fft.fftn(array, **options).ravel()
+        return scipy.fft.rfftn(v.reshape(self.dims), **options).ravel()
+
+    def inverse(self, spectrum: Any) -> Any:
+        options = {"overwrite_x": True, "workers": self._jobs}
+        spectrum, (*others, last) = spectrum.reshape(self.shape), self.axes
+        if self._is_complex:
+            array = scipy.fft.ifftn(spectrum, axes=self.axes, **options)
+            return array.ravel().view(spectrum.real.dtype)
+        # irfftn would copy the spectrum first.
+        spectrum = scipy.fft.ifftn(spectrum, axes=others, **options)
+        return scipy.fft.irfft(spectrum, self.dims[last], last, **options).ravel()
+
+    def smoothed(self, power: Any) -> Any:
+        width = 2 * round(NEIGHBOURS ** (1 / len(self.axes)) / 2 - 0.5) + 1
+        power, mean = power.reshape(self.shape), np.full(width, 1 / width)
+        for axis in self.axes:
+            power = correlate1d(
+                power, mean, axis, mode="nearest" if axis == self._halved else "wrap"
+            )
+        return power.ravel()
+
+    def impulse(self) -> Vector:
+        """At the centre of each channel, which is as far as can be from the edges."""
+        array = np.zeros(self.dims, complex if self._is_complex else float)
+        ranges = (n // 2 if axis in self.axes else slice(None) for axis, n in enumerate(self.dims))
+        array[tuple(ranges)] = 1
+        return array.ravel().view(float)
+
+    def laplacian(self, axes: tuple[int, ...]) -> Vector:
+        """The eigenvalues of the periodic Laplacian, which bounds that of `Gradient`."""
+        total = np.zeros(self.shape)
+        for axis in axes:
+            angles = np.pi / self.dims[axis] * np.arange(self.shape[axis])
+            values = 4 * np.sin(angles) ** 2 if axis in self.axes else 4.0
+            np.moveaxis(total, axis, -1)[...] += values
+        return total.ravel()
+
+
+class Fourier:
+    """The transform of a flat real vector that holds arrays of these shapes, one after another.
+
+    Its spectrum is flat too.
+    """
+
+    def __init__(self, shapes: Iterable[tuple[int, ...]], is_complex: bool) -> None:
+        self.grids = [Grid(dims or (1,), is_complex) for dims in shapes]
+        self._sizes = [it.size for it in self.grids]
+        self._frequencies = [math.prod(it.shape) for it in self.grids]
+        self.size, self.frequencies = sum(self._sizes), sum(self._frequencies)
+
+    def forward(self, v: Any) -> Any:
+        return self._by_grid(Grid.forward, v, self._sizes)
 
     def inverse(self, spectrum: Any) -> Any:
         """It may overwrite the spectrum."""
-        options = {"overwrite_x": True, "workers": self.jobs}
-        if self.is_complex:
-            return scipy.fft.ifftn(spectrum, **options).ravel().view(spectrum.real.dtype)
-        # irfftn would copy the spectrum first.
-        spectrum = scipy.fft.ifftn(spectrum, axes=range(len(self.dims) - 1), **options)
-        return scipy.fft.irfft(spectrum, self.dims[-1], **options).ravel()
+        return self._by_grid(Grid.inverse, spectrum, self._frequencies)
+
+    def smoothed(self, power: Any) -> Any:
+        return self._by_grid(Grid.smoothed, power, self._frequencies)
 
     def times(self, symbol: Any, v: Any) -> Any:
-        """The product with the circulant matrix of these eigenvalues."""
+        """The product with the circulant matrix of these eigenvalues. One number stands for all."""
+        if np.ndim(symbol) == 0:
+            return symbol * v
         spectrum = self.forward(v)
         spectrum *= symbol
         return self.inverse(spectrum)
 
     def solver(self, symbol: Any) -> Product:
         """The inverse of that matrix in single precision, which is enough to precondition."""
+        if np.ndim(symbol) == 0:
+            return partial(np.multiply, 1 / symbol)
         least = float(symbol.min())
         inverse = (least / symbol).astype(np.float32)
 
@@ -71,18 +132,13 @@ class Fourier:
 
         return solve
 
-    def laplacian(self) -> Any:
-        """The eigenvalues of the periodic Laplacian, which bounds that of `Gradient`."""
-        angles = (np.pi / n * np.arange(k) for n, k in zip(self.dims, self.shape, strict=True))
-        return reduce(np.add.outer, (4 * np.sin(angle) ** 2 for angle in angles))
-
-    def smoothed(self, power: Any) -> Any:
-        width = 2 * round(NEIGHBOURS ** (1 / power.ndim) / 2 - 0.5) + 1
-        for axis in range(power.ndim):
-            halved = axis == power.ndim - 1 and not self.is_complex
-            mean = np.full(width, 1 / width)
-            power = correlate1d(power, mean, axis, mode="nearest" if halved else "wrap")
-        return power
+    def _by_grid(self, method: Callable[[Grid, Any], Any], v: Any, sizes: list[int]) -> Any:
+        if len(self.grids) == 1:
+            return method(self.grids[0], v)
+        spans = pairwise(accumulate(sizes, initial=0))
+        return np.concatenate(
+            [method(it, v[a:b]) for it, (a, b) in zip(self.grids, spans, strict=True)]
+        )
 
 
 class Majorant:
@@ -111,15 +167,13 @@ class Majorant:
         if self.is_exact:
             self.symbol = np.maximum(gains.real, 0.0)
             return
+        if power_steps and self._is_below_its_filter(phases, image, noise):
+            return
         self.symbol = np.sqrt(fourier.smoothed(np.abs(gains) ** 2)) + noise
         for _ in range(power_steps):
             spectrum = image / self.symbol
             image = fourier.forward(normal(fourier.inverse(spectrum.copy())))
             self._raise(spectrum, image)
-
-    def times(self, v: Vector) -> Vector:
-        """The product with `normal`."""
-        return self._fourier.times(self.symbol, v) if self.is_exact else self._normal(v)
 
     def cover(self, v: Vector) -> bool:
         """Raise the bound if it is too low along v. True if it was."""
@@ -129,6 +183,21 @@ class Majorant:
         if low := np.vdot(spectrum, image - self.symbol * spectrum).real > 0:
             self._raise(spectrum, image)
         return bool(low)
+
+    def _is_below_its_filter(self, phases: Any, image: Any, noise: float) -> bool:
+        """Differences that stop at the edges lack some rows of a periodic filter, which is then the
+        closest bound. A random probe would spread the edges over all frequencies."""
+        fourier = self._fourier
+        impulse = np.concatenate([it.impulse() for it in fourier.grids])
+        response = fourier.forward(self._normal(impulse)) * fourier.forward(impulse).conj()
+        self.symbol = np.maximum(response.real, 0.0) + noise
+        miss = np.abs(fourier.inverse(image - response * phases))
+        if np.median(miss) > noise / math.sqrt(miss.size) or np.abs(response.imag).max() > noise:
+            return False
+        spectrum = image / self.symbol - phases  # it lies along the edges
+        image = fourier.forward(self._normal(fourier.inverse(spectrum.copy())))
+        squares = np.sum(np.abs(image) ** 2 / self.symbol)
+        return bool(squares <= MARGIN * np.vdot(spectrum, image).real)
 
     def _raise(self, spectrum: Any, image: Any) -> None:
         """By the factor that each band of frequencies grew by, in the norm of the bound."""

@@ -65,7 +65,7 @@ class LeastSquares:
         def normal(v: Vector) -> Vector:
             return scales * (C.rmatvec(C.matvec(scales * v)) + shift * scales * v)
 
-        fourier = Fourier(shape, self._model.paired)
+        fourier = Fourier([shape], self._model.paired)
         symbol = Majorant(normal, fourier, epsilon, self._budget.space.random, 0).symbol
         if not LEAST_SPREAD * symbol.min() < symbol.max() < MOST_SPREAD * symbol.min():
             return partial(np.multiply, inverse)

@@ -76,4 +76,4 @@ def _is_tall_and_free(it: ProblemStructure) -> bool:
 
 
 def _can_be_split(it: ProblemStructure) -> bool:
-    return it.is_fit and it.has_nonquadratic_terms and not it.has_Q
+    return it.is_fit and (it.has_nonquadratic_terms or (it.has_rows and it.has_l1)) and not it.has_Q

@@ -94,7 +94,9 @@ def structure_of(problem: Problem, space: Space) -> ProblemStructure:
     nonquadratic = [it for it in terms if it.curvature is None]
     is_free = (l1 + l2 == 0) & (lower == -np.inf) & (upper == np.inf)
     cost_can_be_negative = some((c != 0) & np.where(c.real > 0, lower < 0, upper > 0))
-    is_nonnegative = all(it.is_nonnegative for it in terms) and problem.separable is None
+    is_nonnegative = (
+        all(it.is_nonnegative and it.has_conjugate for it in terms) and problem.separable is None
+    )
 
     return ProblemStructure(
         columns=problem.shape[1],

@@ -24,6 +24,7 @@ from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.vectors import interleaved
 from matfree_ipm.separable import Separable, SeparableTerm
 from matfree_ipm.terms import L1, L2, Term
+from matfree_ipm.terms.proximal import Proximal, with_conjugate
 from matfree_ipm.verify.sizes import summand_sizes
 from matfree_operators.algebra.compose import scaled, zero
 from matfree_operators.base import DOUBLE, Operator, Vector
@@ -133,12 +134,20 @@ class Conversion:
         if smooth and smooth.source is None:
             with space.failing_together():
                 check_gradient(smooth.derivatives, x, self.model.lower, self.model.upper)
+        self.check_functions(x)
         least = space.min(self.problem.placeholder)
         if least < np.inf and (size := space.largest(x, self.model.A.matvec(x))) > least:
             raise ValueError(
                 f"a side of {least:g} stands for infinity, but the solution reaches {size:.3g}: "
                 "state the problem in larger units, or pass inf where there is no side"
             )
+
+    def check_functions(self, x: Vector) -> None:
+        """Refuse a function with a proximal step that is not convex near x."""
+        for it in self.model.terms:
+            if isinstance(it.term, Proximal):
+                r = it.for_term(it.op.matvec(x) - it.target)
+                it.term.check_convex(r, self._budget.space.random)
 
     def _check_magnitudes(self) -> None:
         model = self.model
@@ -226,7 +235,7 @@ class Conversion:
             raise ValueError(f"{type(term).__name__} needs real data and a real unknown, in {name}")
         count = op.shape[0] // (1 + op.complex_range)
         target = interleaved(np.broadcast_to(term.target, count), op.complex_range)
-        found = Composite(term, op, target, op.complex_range, name)
+        found = Composite(with_conjugate(term), op, target, op.complex_range, name)
         if found.is_quadratic:
             return found
         return replace(found, row_norms=summand_sizes(op, np.ones(op.shape[1]), self._budget.space))

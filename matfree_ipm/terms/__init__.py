@@ -9,7 +9,9 @@ from matfree_ipm.terms.huber import Huber
 from matfree_ipm.terms.l2 import L2
 from matfree_ipm.terms.linf import Linf
 from matfree_ipm.terms.logistic import Logistic
+from matfree_ipm.terms.nuclear import Nuclear
 from matfree_ipm.terms.poisson import Poisson
+from matfree_ipm.terms.proximal import Proximal
 from matfree_ipm.terms.reformulation import Reformulation, Variables
 from matfree_ipm.terms.smooth import SmoothTerm
 from matfree_ipm.terms.sum_of_norms import L1, L21
@@ -26,7 +28,9 @@ __all__ = [
     "L1Ball",
     "Linf",
     "Logistic",
+    "Nuclear",
     "Poisson",
+    "Proximal",
     "Reformulation",
     "SmoothTerm",
     "Term",

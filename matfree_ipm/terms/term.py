@@ -20,6 +20,8 @@ Array = NDArray[Any]  # flat, and real or complex
 
 # A point that was projected on a set may lie this far outside it, relatively.
 ROUNDING = 1e-12
+# A subgradient is taken from a proximal step that moves r by this share, found in so many trials.
+SHORT_STEP, STEP_TRIALS = 1e-4, 8
 
 
 @dataclass
@@ -34,9 +36,10 @@ class DistributedTerm:
 class Term(ABC):
     """The base class of all terms: a closed convex function f of r = op x − target.
 
-    A subclass defines `value`, `conjugate`, `prox`, `subgradient` and `reformulate`. The methods
-    get a flat r, or a flat multiplier u of the same size, and must not change them. For complex
-    vectors, u'r stands for Re Σ conj(u) r.
+    A subclass defines `value` and `prox`. With `conjugate` it can be part of a fit, and with
+    `subgradient` and `reformulate` too the interior-point method can take it. The methods get a
+    flat r, or a flat multiplier u of the same size, and must not change them. For complex vectors,
+    u'r stands for Re Σ conj(u) r.
 
     Parameters
     ----------
@@ -99,25 +102,42 @@ class Term(ABC):
         """Return f(r), for an r in the domain of f."""
 
     @abstractmethod
-    def conjugate(self, u: Array) -> float:
-        """Return the supremum of u'r − f(r) over all r, which may be infinite."""
-
-    @abstractmethod
     def prox(self, r: Array, step: float) -> Array:
         """Return the s that minimizes f(s) + ‖s − r‖² / (2 step)."""
 
-    @abstractmethod
+    def conjugate(self, u: Array) -> float:
+        """Return the supremum of u'r − f(r) over all r, which may be infinite."""
+        raise NotImplementedError(f"{type(self).__name__} has no conjugate")
+
     def subgradient(self, r: Array) -> Array:
-        """Return any subgradient of f, at an r in its domain."""
+        """Return any subgradient of f, at an r in its domain. By default it is one from nearby."""
+        step, wanted = 1.0, SHORT_STEP * float(np.linalg.norm(r))
+        for _ in range(STEP_TRIALS):
+            u = (r - self.prox(r, step)) / step
+            moved = step * float(np.linalg.norm(u))
+            if not wanted or wanted / 10 < moved < 10 * wanted:
+                break
+            step *= wanted / moved if moved else 1 / SHORT_STEP**2
+        return u
 
     def reformulate(self, variables: Variables) -> Reformulation:
         """Express f in the parts that the interior-point method can handle."""
         raise NotImplementedError(f"{type(self).__name__} has no barrier")
 
     @property
+    def has_conjugate(self) -> bool:
+        """Whether the term defines `conjugate`."""
+        return type(self).conjugate is not Term.conjugate
+
+    @property
     def has_barrier(self) -> bool:
-        """Whether the term defines `reformulate`."""
-        return type(self).reformulate is not Term.reformulate
+        """Whether the term defines `conjugate` and `reformulate`."""
+        return self.has_conjugate and type(self).reformulate is not Term.reformulate
+
+    def conjugate_near(self, u: Array, r: Array) -> tuple[Array, float]:
+        """Return a multiplier near u with its conjugate. u is about a subgradient at r."""
+        inside = self.into_dual_domain(u)
+        return inside, self.conjugate(inside)
 
     def into_domain(self, r: Array) -> Array:
         """Return r itself if f is finite there, and otherwise a nearby point where it is."""
@@ -172,6 +192,11 @@ class Term(ABC):
         return f"<{type(self).__name__} term>"
 
 
+def inner(u: Array, r: Array) -> float:
+    """u'r."""
+    return float(np.vdot(u, r).real)
+
+
 class Indicator(Term):
     """A constraint: 0 on a closed convex set, and infinite outside. `prox` projects on the set."""
 
@@ -201,6 +226,9 @@ class Box(Indicator):
 
     def prox(self, r: Array, step: float) -> Array:
         return self.into_domain(r)
+
+    def into_dual_domain(self, u: Array) -> Array:
+        return np.where(np.isfinite(np.where(u > 0, self.upper, self.lower)), u, 0.0)
 
     def reformulate(self, variables: Variables) -> Reformulation:
         return Reformulation(lower=self.lower, upper=self.upper)

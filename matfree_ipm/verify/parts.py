@@ -177,7 +177,12 @@ class TermPart(ModelPart):
         self.violation = np.zeros(r.size) if self._met is given else r - self.met
         self._is_exact = estimate is None
         u = term.subgradient(self._met) if estimate is None else it.for_term(estimate)
-        self.u = it.for_rows(term.into_dual_domain(u))
+        self._gaps: dict[float, Gap] = {}
+        if term.has_conjugate:
+            self.u, self._conjugate = it.for_rows(term.into_dual_domain(u)), None
+        else:  # it is known for this one multiplier, so the problem counts as no fit
+            u, self._conjugate = term.conjugate_near(u, self._met)
+            self.u = it.for_rows(u)
         self._share = term.value(self._met)
         self.value = space.sum(self._share)
         self.magnitude = self.value
@@ -204,10 +209,13 @@ class TermPart(ModelPart):
     def gap(self, shrink: float) -> Gap:
         if self._is_exact and self.composite.is_quadratic:  # in a form without cancellation
             return Gap((1 - shrink) ** 2 * self.value)
-        it, u = self.composite, shrink * self.u
-        share = self._share + it.term.conjugate(it.for_term(u)) - dot(u, self.met)
-        inside, outside = self._space.sums(share, -dot(u, self.violation))
-        return Gap(abs(inside), outside)
+        if shrink not in self._gaps:
+            it, u, conjugate = self.composite, shrink * self.u, self._conjugate
+            conjugate = it.term.conjugate(it.for_term(u)) if conjugate is None else conjugate
+            share = self._share + conjugate - dot(u, self.met)
+            inside, outside = self._space.sums(share, -dot(u, self.violation))
+            self._gaps[shrink] = Gap(abs(inside), outside)
+        return self._gaps[shrink]
 
     def column_sizes(self) -> Vector:
         return summand_sizes(transposed(self.composite.op), self.u, self._space)

@@ -10,7 +10,7 @@ import matfree_ipm as mf
 from matfree_ipm.driver.methods import splitting as first_order
 from matfree_ipm.first_order.circulant import Fourier, Majorant
 from matfree_ipm.first_order.splitting.method import Splitting
-from matfree_ipm.first_order.splitting.parts import Block, GridBlock
+from matfree_ipm.first_order.splitting.parts import Block, NormBlock
 from matfree_ipm.model.plan import LEAST_UNKNOWNS
 from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Poisson
 from tests.planted import model_of, verifier_of
@@ -140,24 +140,28 @@ def test_a_lifted_point_must_still_fit_a_faint_column():
 
 @pytest.mark.parametrize("domain", ["real", "complex"])
 @pytest.mark.parametrize("isotropic", [True, False])
-@pytest.mark.parametrize("dims", [(2100,), (9, 7), (5, 4, 3), (180, 170)])
-def test_the_fused_step_is_the_general_one(rng, dims, isotropic, domain):
-    for weight in (0.7, rng.random(dims) * (rng.random(dims) < 0.8)):
-        term = TV(weight, dims, isotropic)
-        it = model_of(terms=[term], domain=domain).terms[0]
-        blocks, points = (Block(it, lambda normal: None), GridBlock(it, term, None)), []
+@pytest.mark.parametrize(
+    ("dims", "axes"),
+    [((2100,), None), ((180, 170), None), ((9, 7, 3), (0, 1)), ((3, 9, 7), (1, 2))],
+)
+def test_the_fused_step_is_the_general_one(rng, dims, axes, isotropic, domain):
+    points = [dims[k] for k in axes or range(len(dims))]
+    weights = rng.random(points) * (rng.random(points) < 0.8)
+    terms = [TV(weight, dims, isotropic, axes=axes) for weight in (0.7, weights)]
+    for it in model_of(terms=[*terms, L1(0.5, None, rng.random(dims))], domain=domain).terms:
+        blocks = Block(it, None), NormBlock(it, None, it.term)
         gradients = np.zeros((2, it.op.shape[1]))
         for step in (0.5, 0.2, 0.9):
-            points.append(rng.standard_normal(it.op.shape[1]))
+            x = rng.standard_normal(it.op.shape[1])
             for block, gradient in zip(blocks, gradients, strict=True):
-                block.ascend(points[-1], step, gradient)
+                block.ascend(x, step, gradient)
         np.testing.assert_allclose(*gradients, atol=1e-12)
         np.testing.assert_allclose(*(block.multiplier() for block in blocks), atol=1e-12)
 
 
 @pytest.mark.parametrize(("mode", "is_exact"), [("wrap", True), ("constant", False)])
 def test_the_circulant_bound_is_close_above_the_normal_matrix(rng, mode, is_exact):
-    C, fourier = blur(mode), Fourier(SHAPE, False)
+    C, fourier = blur(mode), Fourier([SHAPE], False)
     bound = Majorant(lambda v: C @ (C @ v), fourier, 2e-16, rng)
     root = 1 / np.sqrt(bound.symbol + 1e-9)
     v = rng.standard_normal(N)

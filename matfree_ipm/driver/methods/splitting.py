@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from matfree_ipm.driver.methods.first_order import FirstOrder
 from matfree_ipm.driver.methods.pace import Pace
 from matfree_ipm.driver.run import Proposal
-from matfree_ipm.first_order.splitting.cycles import cycles
+from matfree_ipm.first_order.splitting.cycles import Cycles
 from matfree_ipm.first_order.splitting.method import Splitting
+from matfree_ipm.first_order.splitting.metric import metric_for
 from matfree_ipm.verify.objective import dual_point_limit
 from matfree_ipm.verify.optimality import MARGIN
 
@@ -21,6 +22,8 @@ KRYLOV_STEPS = 1500
 ROW_WORK = 6.0, 60.0, 300.0
 # Without room for any factor it takes this many times longer, if it fits at all.
 NO_ROOM = 10
+# Where no other method can follow, it gives up once more steps than this remain.
+MOST_STEPS = 200_000
 
 
 class SplittingMethod(FirstOrder):
@@ -28,23 +31,34 @@ class SplittingMethod(FirstOrder):
 
     def points(self) -> Iterator[Proposal]:
         model, conversion, start = self._model, self._context.conversion, self._context.start
-        method = Splitting(model, conversion.problem.model_shape, conversion.epsilon, self._budget)
+        blocks = conversion.problem.unknowns
+        shapes = blocks.shapes.values() if blocks else [conversion.problem.model_shape]
+        method = Splitting(model, metric_for(model, shapes, conversion.epsilon), self._budget)
         known = [start.u[span] for span in model.spans()] if start and start.u is not None else []
-        if not method.begin(start and start.x, known):
+        is_alone = not model.structure.has_barriers
+        if not (method.begin(start and start.x, known) or is_alone):
             return
-        tol, pace = MARGIN * min(self._context.settings.tolerances), Pace(self._patience(method))
-        balance = dual_point_limit(model, tol) / SPLITTING_SPREAD
-        for cycle in cycles(method, tol, balance, self._budget):
-            yield Proposal(cycle.x, cycle.y, cycle.u, self.is_lifted)
-            pace.note(method.steps - pace.steps, error := max(cycle.error, self._error))
-            if not (error < math.inf and pace.will_reach(tol, least_steps=cycle.next_steps)):
+        conversion.check_functions(method.x)
+        tol = MARGIN * min(self._context.settings.tolerances)
+        pace = Pace(MOST_STEPS if is_alone else self._patience(method))
+        balance = (
+            dual_point_limit(model, tol) if model.structure.is_fit else tol
+        ) / SPLITTING_SPREAD
+        cycles = Cycles(method, tol, balance, self._budget)
+        while True:
+            yield Proposal(*cycles.run(), self.is_lifted)
+            error = max(cycles.error, self._error)
+            error = self._verdict.excess * tol if is_alone and error == math.inf else error
+            pace.note(method.steps - pace.steps, error)
+            if not (error < math.inf and pace.will_reach(tol, least_steps=cycles.next_steps)):
                 self._budget.log(f"leaving the first-order phase after {method.steps:,} steps")
                 return
-            del cycle  # memory need not hold it through the next one
 
     def _patience(self, method: Splitting) -> float:
         """The steps that cost as much as the interior-point method."""
         ops = [part.composite.op for part in method.parts]
-        row_work = ROW_WORK[min(len(method.fourier.dims), len(ROW_WORK)) - 1]
+        row_work = ROW_WORK[
+            min(max(len(it.axes) for it in method.metric.fourier.grids), len(ROW_WORK)) - 1
+        ]
         work = KRYLOV_STEPS * sum(2 * op.work + row_work * op.shape[0] for op in ops)
         return work / method.work * (1 if self._budget.room.most else NO_ROOM)

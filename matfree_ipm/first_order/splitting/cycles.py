@@ -9,70 +9,103 @@ multipliers. The duality gap is measured between the results of the two.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from matfree_ipm.first_order.splitting.dual_point import Projection
+from matfree_ipm.first_order.splitting.dual_point import DualPoint
 from matfree_ipm.first_order.splitting.method import Splitting
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE, Vector
 
-# The levels at which the sweeps begin and end. The rising sweep ends at a level equal to its
-# number of steps. A factor of 2 in any of them changes the total number of steps little.
-RISE_FROM, FALL_FROM, FALL_TO = 0.1, 0.3, 0.002
-FIRST_LENGTH = 20
+# A factor of 2 in any of these levels changes the total number of steps little. The rising sweep is
+# geometric, and ends at RISE_TO times its number of steps.
+RISE_FROM, RISE_TO = 0.1, 8.0
+# The falling sweep follows this power of the steps that remain. It thus ends in a plunge, whose
+# steps only make the multipliers feasible.
+FALL_FROM, FALL_TO, FALL_POWER = 3.0, 1e-6, 6
+FIRST_LENGTHS = 25, 15
 # The error falls about like this power of a sweep's length.
-ORDER = 3.5
+ORDER = 4.5
 # A sweep is made this much longer than that predicts, since one more cycle would cost far more.
 MARGIN = 1.2
-# The limits on the growth of a sweep, and on the ratio of the two lengths.
-GROWTH_LIMITS, MOST_RATIO = (0.5, 4.0), 3.0
+# The limits on the growth of a sweep, on the ratio of the two lengths, and on a length.
+GROWTH_LIMITS, MOST_RATIO, LEAST_LENGTH = (0.5, 4.0), 3.0, 10
+# An x whose error is this share of the tolerance is kept, and the falling sweep comes first.
+ENOUGH = 0.7
 
 
-class Cycle(NamedTuple):
-    """x, with the multipliers y of the rows and u of the terms."""
+class Primal(NamedTuple):
+    """x, with its objective and its largest relative violation of a domain."""
 
     x: Vector
-    y: Vector
-    u: Vector
-    error: float
-    next_steps: float  # that the next cycle will take
+    value: float
+    violation: float
 
 
-def cycles(method: Splitting, tol: float, balance: float, budget: Budget) -> Iterator[Cycle]:
+class Cycles:
     """Once the error is within `tol`, the multipliers meet their equation to `balance`."""
-    lengths = np.full(2, float(FIRST_LENGTH))
-    dual: Projection | None = None
-    last = None
-    while True:
-        up, down = np.rint(lengths).astype(int)
-        x = method.sweep(method.boost(rising=True) * np.geomspace(RISE_FROM, up, up))
+
+    def __init__(self, method: Splitting, tol: float, balance: float, budget: Budget) -> None:
+        self._method, self._tol, self._balance, self._budget = method, tol, balance, budget
+        self._lengths = np.array(FIRST_LENGTHS, float)
+        self._primal: Primal | None = None
+        self._dual: DualPoint | None = None
+        self._is_primal_enough = False
+
+    @property
+    def next_steps(self) -> float:
+        """The most that the next cycle will take."""
+        return float(self._lengths.sum())
+
+    @property
+    def error(self) -> float:
+        """Infinite where the objective vanishes, which only the verifier can judge."""
+        if self._primal is None or self._dual is None:
+            return math.inf
+        _, value, violation = self._primal
+        gap = abs(1 - self._dual.value / value) if value else math.inf
+        return math.inf if math.isnan(gap) else max(gap, violation, self._dual.miss)
+
+    def run(self) -> tuple[Vector, Vector, Vector]:
+        """One cycle, or the half that suffices. Returns x, and the y and u of rows and terms."""
+        if self.error <= self._tol:  # so another test has failed, and neither point will do
+            self._tol, self._dual = max(self.error, DOUBLE) / 10, None
+        for sweep in (
+            (self._fall, self._rise) if self._is_primal_enough else (self._rise, self._fall)
+        ):
+            sweep()
+            if self._dual and self.error <= self._tol:
+                self._dual.improve(self._balance)
+            if self.error <= self._tol:
+                break
+        assert self._primal is not None and self._dual is not None
+        self._plan_next(self._primal, self._dual)
+        return self._primal.x, *self._dual.of_rows_and_terms()
+
+    def _rise(self) -> None:
+        method, length = self._method, round(self._lengths[0])
+        x = method.sweep(np.geomspace(RISE_FROM, RISE_TO * length, length))
         x = np.clip(x, method.model.lower, method.model.upper)
-        value, violation = method.review(x)
-        if dual is None or not max(_gap(value, dual.value), violation) <= tol:
-            dual, levels = None, method.boost(rising=False) * np.geomspace(FALL_FROM, FALL_TO, down)
-            dual = Projection(method, method.sweep(levels), levels[-1], budget)
-        if max(_gap(value, dual.value), violation) <= tol:
-            dual.improve(balance)
-        error = max(_gap(value, dual.value), violation)
-        is_met = error <= tol  # then only another test can fail, and this dual point will not do
-        tol, bound = max(error, DOUBLE) / 10 if is_met else tol, dual.value
-        gains = np.ones(2) if last is None else np.abs(np.subtract((value, bound), last)) + 1e-300
-        errors = np.maximum(error * gains / gains.sum(), [violation, 0.0])
-        lengths, last = _grown(lengths, 2 * errors / tol), (value, bound)
-        yield Cycle(x, *dual.of_rows_and_terms(), error, float(lengths.sum()))
-        dual = None if is_met else dual
+        self._primal = Primal(x, *method.review(x))
+        if not method.model.structure.is_fit:  # some of its multipliers are gradients at x
+            self._dual = None
 
+    def _fall(self) -> None:
+        assert self._primal is not None
+        self._dual, method, length = None, self._method, round(self._lengths[1])
+        x = method.sweep(FALL_FROM * (np.arange(length, 0, -1) / length) ** FALL_POWER + FALL_TO)
+        self._dual = DualPoint(method, x, self._primal.x, self._budget)
+        method.return_to(self._primal.x)  # the last, long steps of x have taken it astray
 
-def _gap(value: float, bound: float) -> float:
-    """Infinite where the objective vanishes, which only the interior-point method can certify."""
-    gap = abs(value - bound) / value if value else math.inf
-    return math.inf if math.isnan(gap) else gap
-
-
-def _grown(lengths: Vector, excess: Vector) -> Vector:
-    """Each sweep grows by what its side of the gap needs, but each also helps the other."""
-    lengths = lengths * np.clip(MARGIN * excess ** (1 / ORDER), *GROWTH_LIMITS)
-    return np.maximum(lengths, lengths.max() / MOST_RATIO)
+    def _plan_next(self, primal: Primal, dual: DualPoint) -> None:
+        """Each sweep grows by what its side of the gap needs, but each also helps the other."""
+        tol = self._tol if self.error > self._tol else max(self.error, DOUBLE) / 10
+        sides = np.abs([primal.value - dual.estimate, dual.estimate - dual.value]) / abs(
+            primal.value
+        )
+        errors = np.maximum(np.nan_to_num(sides, nan=math.inf), [primal.violation, dual.miss])
+        growth = np.clip(MARGIN * (2 * errors / tol) ** (1 / ORDER), *GROWTH_LIMITS)
+        lengths = self._lengths * growth
+        self._lengths = np.maximum(lengths, max(lengths.max() / MOST_RATIO, LEAST_LENGTH))
+        self._is_primal_enough = errors[0] <= ENOUGH * tol and self._method.model.structure.is_fit

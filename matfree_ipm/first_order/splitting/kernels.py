@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from matfree_operators.base import Indices, Vector
-from matfree_operators.jit import kernel, span, threaded_kernel
-from matfree_operators.structured.gradient import SEGMENT, before_edge, segment, segments
+from matfree_operators.base import Matrix, Vector
+from matfree_operators.jit import kernel, span, threaded_kernel, threads
+from matfree_operators.structured.gradient import SEGMENT, THREADED_ENTRIES
 
 # Each step goes this far past its plain length. The method converges for any factor below 2, and
 # from 1.6 to 1.95 the count of steps is nearly the same.
@@ -17,62 +17,95 @@ RELAXATION = 1.8
 
 
 @threaded_kernel
-def ascend_on_grid(
-    job: int,
-    jobs: int,
-    grid: Indices,
-    weights: Vector,
-    isotropic: bool,
-    steps: tuple[float, float],
-    x: Vector,
-    u: Vector,
-    leading: Vector,
-) -> None:
-    """`Block.ascend` for total variation: the gradient, the projection and both extrapolations.
+def take_trial(job: int, jobs: int, u: Vector, step: float, target: Vector, r: Vector) -> None:
+    """r = r − target + u / step, where the proximal step is taken."""
+    first, last = span(r.size, job, jobs)
+    u, target, r, inverse = u[first:last], target[first:last], r[first:last], 1 / step
+    for j in range(r.size):
+        r[j] += inverse * u[j] - target[j]
 
-    `weights` has one entry, one for each point, or unless `isotropic` one for each difference.
-    """
-    axes, parts, (step, ratio) = len(grid), grid[-1, 0], steps
-    trial, factors = np.empty((axes, SEGMENT)), np.empty(SEGMENT)
-    for index in range(*span(segments(grid, x.size), job, jobs)):
-        start, length = segment(grid, index)
-        for axis in range(axes):
-            count, line = before_edge(grid, axis, start, length), trial[axis]
-            here, ahead, old = x[start:], x[start + grid[axis, 0] :], u[axis * x.size + start :]
-            for j in range(count):
-                line[j] = old[j] + step * (ahead[j] - here[j])
-            line[count:length] = 0.0
-        for axis in range(axes):
-            at, line = axis * x.size + start, trial[axis]
-            if axis == 0 or not isotropic:
-                group = trial[:] if isotropic else trial[axis : axis + 1]
-                own = weights[at // parts :] if weights.size > 1 else weights
-                _projection_factors(group, own, weights.size > 1, parts, factors[:length])
-            old, lead = u[at:], leading[at:]
-            for j in range(length):
-                projected = factors[j] * line[j]
-                change = ratio * (projected - old[j])
-                lead[j], old[j] = projected + change, projected + (RELAXATION - 1) * change
+
+@threaded_kernel
+def extrapolate(
+    job: int, jobs: int, steps: tuple[float, float], proximal: Vector, u: Vector, r: Vector
+) -> None:
+    """From the trial point r and its proximal point, to the relaxed u and the leading r."""
+    first, last = span(r.size, job, jobs)
+    proximal, u, r, (step, ratio) = proximal[first:last], u[first:last], r[first:last], steps
+    for j in range(r.size):
+        r[j], u[j] = _extrapolated(step * (r[j] - proximal[j]), u[j], ratio)
 
 
 @kernel
-def _projection_factors(group: Any, radii: Vector, varies: bool, parts: int, out: Vector) -> None:
-    """What brings each point's entries in all lines of `group` within its radius."""
-    out[:] = 1e-300  # so that a radius of 0 gives 0
-    for axis in range(len(group)):
-        line = group[axis]
-        for j in range(out.size):
-            out[j] += line[j] * line[j]
-    if parts == 2:
-        for j in range(out.size // 2):
-            out[2 * j] = out[2 * j + 1] = out[2 * j] + out[2 * j + 1]
+def _extrapolated(projected: float, old: float, ratio: float) -> tuple[float, float]:
+    change = ratio * (projected - old)
+    return projected + change, projected + (RELAXATION - 1) * change
+
+
+@threaded_kernel
+def ascend_in_balls(
+    job: int,
+    jobs: int,
+    shape: tuple[int, int, int],
+    radii: Vector,
+    steps: tuple[float, float],
+    target: Vector,
+    u: Vector,
+    r: Vector,
+) -> None:
+    """Both of those in one pass, for a sum of norms. An empty `target` stands for 0.
+
+    The vectors have this `shape`, with a group for each index of its middle axis. `radii` has one
+    entry for each group, or one for all.
+    """
+    (lines, groups, width), (step, ratio) = shape, steps
+    count = max(SEGMENT // width, 1)
+    buffer = np.empty(count * width)
+    for index in range(*span(-(-groups // count), job, jobs)):
+        first = index * count
+        factors = buffer[: min(count, groups - first) * width]
+        factors[:] = 1e-300  # so that a radius of 0 gives 0
+        for line in range(lines):
+            at = (line * groups + first) * width
+            trial, old = r[at:], u[at:]
+            if target.size:
+                for j, it in enumerate(target[at : at + factors.size]):
+                    trial[j] -= it
+            for j in range(factors.size):
+                trial[j] = old[j] + step * trial[j]
+                factors[j] += trial[j] * trial[j]
+        _projection_factors(
+            factors, width, radii[first:] if radii.size > 1 else radii, radii.size > 1
+        )
+        for line in range(lines):
+            at = (line * groups + first) * width
+            trial, old = r[at:], u[at:]
+            for j in range(factors.size):
+                trial[j], old[j] = _extrapolated(factors[j] * trial[j], old[j], ratio)
+
+
+@kernel
+def _projection_factors(squares: Vector, width: int, radii: Vector, varies: bool) -> None:
+    """In place, what brings each group of `width` neighbours within its radius."""
+    count = squares.size // width
+    if width > 1:
+        for group in range(count):
+            total = 0.0
+            for j in range(width):
+                total += squares[group * width + j]
+            squares[group] = total
     if varies:
-        for j in range(out.size):
-            out[j] = min(radii[j >> (parts - 1)] / math.sqrt(out[j]), 1.0)
+        for group in range(count):
+            squares[group] = min(radii[group] / math.sqrt(squares[group]), 1.0)
     else:
         radius = radii[0]
-        for j in range(out.size):
-            out[j] = min(radius / math.sqrt(out[j]), 1.0)
+        for group in range(count):
+            squares[group] = min(radius / math.sqrt(squares[group]), 1.0)
+    if width > 1:
+        for group in range(count - 1, -1, -1):
+            factor = squares[group]
+            for j in range(width):
+                squares[group * width + j] = factor
 
 
 @threaded_kernel
@@ -88,26 +121,32 @@ def take_change(job: int, jobs: int, new: Vector, old: Vector, unit: float, chan
 def descend_in_spectrum(
     job: int,
     jobs: int,
-    symbols: tuple[Vector, Vector, Vector],
-    level: float,
+    symbols: Matrix,
+    steps: Vector,
     units: tuple[float, float],
     gradient: Vector,
     change: Any,
 ) -> None:
     """Add `change` to the spectrum `gradient`, and write the spectrum of the step over it.
 
-    Both are interleaved, and `units` are those of the change and of the step. The metric is
-    fixed + level × swept, and the gradient follows the step through the `exact` part of it.
+    Both are interleaved, and `units` are those of the change and of the step. The metric is the sum
+    of the `symbols` times their `steps`, and the gradient follows the step through the first.
     """
     first, last = span(gradient.size // 2, job, jobs)
-    fixed, swept, exact = symbols[0][first:last], symbols[1][first:last], symbols[2][first:last]
-    gradient, change, inverse = gradient[2 * first :], change[2 * first :], 1 / units[1]
-    for j in range(fixed.size):
-        length = -RELAXATION / (fixed[j] + level * swept[j])
-        for k in (2 * j, 2 * j + 1):
-            total = gradient[k] + units[0] * change[k]
-            gradient[k] = total + exact[j] * length * total
-            change[k] = inverse * length * total
+    metric, inverse = np.empty(SEGMENT), 1 / units[1]
+    for start in range(first, last, SEGMENT):
+        count, exact = min(SEGMENT, last - start), symbols[0, start:]
+        metric[:count] = 0.0
+        for k in range(len(symbols)):
+            symbol, step = symbols[k, start:], steps[k]
+            for j in range(count):
+                metric[j] += step * symbol[j]
+        total, changed = gradient[2 * start :], change[2 * start :]
+        for j in range(count):
+            length = -RELAXATION / metric[j]
+            for i in (2 * j, 2 * j + 1):
+                new = total[i] + units[0] * changed[i]
+                total[i], changed[i] = new + exact[j] * length * new, inverse * length * new
 
 
 @threaded_kernel
@@ -116,3 +155,24 @@ def add_multiple(job: int, jobs: int, factor: float, v: Any, out: Vector) -> Non
     v, out = v[first:last], out[first:last]
     for j in range(out.size):
         out[j] += factor * v[j]
+
+
+@threaded_kernel
+def descend(job: int, jobs: int, length: float, x: Vector, gradient: Vector, out: Vector) -> None:
+    """out = x − length × gradient. Then gradient = 0."""
+    first, last = span(out.size, job, jobs)
+    x, gradient, out = x[first:last], gradient[first:last], out[first:last]
+    for j in range(out.size):
+        out[j], gradient[j] = x[j] - length * gradient[j], 0.0
+
+
+@threaded_kernel
+def relax(job: int, jobs: int, new: Vector, x: Vector) -> None:
+    first, last = span(x.size, job, jobs)
+    new, x = new[first:last], x[first:last]
+    for j in range(x.size):
+        x[j] += RELAXATION * (new[j] - x[j])
+
+
+def jobs_for(v: Vector) -> int:
+    return threads() if v.size >= THREADED_ENTRIES else 1

@@ -1,27 +1,21 @@
-"""Douglas–Rachford splitting for any list of terms, in a circulant metric."""
+"""The steps of the splitting method, and their sizes."""
 
 from __future__ import annotations
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 
-from matfree_ipm.first_order.circulant import Fourier, Majorant
-from matfree_ipm.first_order.splitting.kernels import (
-    RELAXATION,
-    add_multiple,
-    descend_in_spectrum,
-    take_change,
-)
-from matfree_ipm.first_order.splitting.parts import Block, Fit, GridBlock, as_terms
+from matfree_ipm.first_order.circulant import Majorant
+from matfree_ipm.first_order.splitting.descent import LEAST_SYMBOL, CirculantDescent, FlatDescent
+from matfree_ipm.first_order.splitting.metric import Metric
+from matfree_ipm.first_order.splitting.parts import Block, Fit, curvature_of
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.terms import TV
 from matfree_ipm.terms.term import Box
-from matfree_operators.base import Vector
+from matfree_operators.base import CALL_WORK, Vector
 
 # Bounds that are not exact are tested again after so many steps, if they held and if they did not.
 COVER_INTERVALS = 32, 4
@@ -29,12 +23,10 @@ COVER_INTERVALS = 32, 4
 FIRST_SMOOTHING = 0.1
 # A step size changes by no more than this factor from one cycle to the next.
 MOST_CHANGE = 10.0
-# See `Splitting.boost`. The first matters for a blur with edges, and the second for denoising.
-LOOSE_BOOST, CURVED_BOOST = 3.0, 7.0
+# Each smooth term with a multiplier has this much weight in the metric, beside those with kinks.
+SMOOTH_SHARE = 0.25
 # The work of the transforms and the vector passes of a step, for each unknown or row.
 ENTRY_WORK = 10.0
-# Keeps the metric definite where no term sees a frequency.
-LEAST_SYMBOL = 1e-13
 
 
 class Splitting:
@@ -42,30 +34,16 @@ class Splitting:
 
         M = Σ fits' Hessians + Σ step size × K'K,
 
-    with a circulant bound in place of each matrix. If the bounds are exact this is over-relaxed
-    ADMM, and if they are flat it is the primal-dual method of Chambolle and Pock (2011). The step
-    size of a term with kinks is its `scale` times the `level` of the step.
+    with a circulant or a flat bound in place of each matrix. If the bounds are exact this is
+    over-relaxed ADMM, and if they are flat it is the primal-dual method of Chambolle and Pock
+    (2011). The step size of a term with kinks is its `scale` times the `level` of the step.
     """
 
-    def __init__(
-        self, model: Model, shape: tuple[int, ...], epsilon: float, budget: Budget
-    ) -> None:
-        grids = (it.term for it in model.terms if isinstance(it.term, TV))
-        dims = next((it.dims for it in grids if it.is_on_x), shape)
-        self.model, self.fourier, self._budget = model, Fourier(dims, model.paired), budget
-        bounding = partial(
-            Majorant, fourier=self.fourier, epsilon=epsilon, random=model.space.random
-        )
-        self.parts: list[Fit | Block] = []
-        for it in as_terms(model):
-            if it.is_quadratic:
-                self.parts.append(Fit(it, bounding))
-            elif isinstance(it.term, TV) and it.term.is_plain and it.term.dims == dims:
-                self.parts.append(GridBlock(it, it.term, self.fourier.laplacian()))
-            else:
-                self.parts.append(Block(it, bounding))
+    def __init__(self, model: Model, metric: Metric, budget: Budget) -> None:
+        self.model, self.metric, self.parts, self._budget = model, metric, metric.parts, budget
         self.fits = [it for it in self.parts if isinstance(it, Fit)]
         self.blocks = [it for it in self.parts if isinstance(it, Block)]
+        self._duals = [it for it in self.blocks if it is not metric.primal]
         self.x, self.steps = np.zeros(model.c.size), 0
 
     def begin(self, x: Vector | None, multipliers: list[Vector]) -> bool:
@@ -75,17 +53,27 @@ class Splitting:
             if isinstance(part, Block):
                 part.restart(u)
         for block in self.blocks:
-            it = block.composite
-            r = it.op.matvec(self.x) - it.target
-            u = it.term.into_dual_domain(it.for_term(block.u))
+            it, r = block.composite, block.residual(self.x)
+            u = it.term.into_dual_domain(it.for_term(block.multiplier()))
             if not u.any():
                 u = it.term.subgradient(it.term.into_domain(it.for_term(r)))
             block.scale = _quotient(norm(u), norm(r))
-        known = sum(float(it.symbol.mean()) for it in self.fits)
-        known += sum(it.scale * float(it.symbol.mean()) for it in self.blocks)
+            if it.is_quadratic:
+                block.scale = float(np.mean(it.term.curvature))
+        known = sum(self._weight(it) for it in self.fits)
+        known += sum(it.scale * self._weight(it) for it in self.blocks)
         for block in self.blocks:  # a constraint has no slope, so it gets the others' scale
-            block.scale = block.scale or _quotient(known, float(block.symbol.mean()))
-        return all(0 < block.scale < math.inf for block in self.blocks)
+            block.scale = block.scale or _quotient(known, self._weight(block))
+        unknown = [it for it in self.blocks if not 0 < it.scale < math.inf]
+        for block in unknown:
+            block.scale = 1.0
+        return not unknown
+
+    def return_to(self, x: Vector) -> None:
+        """Go on from x, with the present multipliers."""
+        self.x = x.copy()
+        for block in self.blocks:
+            block.restart(block.multiplier())
 
     def review(self, x: Vector) -> tuple[float, float]:
         """The objective at x, and its largest relative violation of a domain.
@@ -95,108 +83,81 @@ class Splitting:
         value = violation = 0.0
         for part in self.parts:
             it = part.composite
-            r = it.for_term(it.op.matvec(x) - it.target)
+            r = it.for_term(part.residual(x))
             met, size = it.term.into_domain(r), float(norm(r))
             value += it.term.value(met)
             violation = max(violation, 0.0 if met is r else _quotient(norm(r - met), size))
-            if isinstance(part, Block):
+            if isinstance(part, Block) and not it.is_quadratic:
                 wanted = _quotient(norm(part.multiplier()), size) if size else math.inf
                 part.scale = min(max(wanted, part.scale / MOST_CHANGE), part.scale * MOST_CHANGE)
-        return value, violation
+        return value + float(x @ (self.model.c + self.given_gradient(x))) / 2, violation
 
-    def boost(self, rising: bool) -> float:
-        """A factor on all levels of a sweep.
+    def given_gradient(self, x: Vector) -> Vector:
+        """c + Qx."""
+        return self.model.c + self.model.Q.op.matvec(x) if self.model.Q else self.model.c
 
-        A bound that is not exact shortens the steps of x, so the multipliers need longer ones. High
-        levels stall x at frequencies where the fits have no curvature, so the rising sweep may go
-        higher if the fits have curvature at all frequencies.
-        """
-        none = np.zeros(self.fourier.shape)
-        loose = sum((it.symbol for it in self.fits if not it.majorant.is_exact), none)
-        exact = sum((it.symbol for it in self.fits if it.majorant.is_exact), none)
-        others = sum(it.scale * float(it.symbol.mean()) for it in self.blocks)
-        factor = 1 + LOOSE_BOOST * _quotient(loose.any() and np.median(loose), others)
-        return factor * (1 + rising * CURVED_BOOST * _quotient(exact.min(), exact.mean()))
+    def _weight(self, part: Fit | Block) -> float:
+        """The typical eigenvalue of its bound."""
+        return float((np.max if self.metric.is_flat else np.mean)(part.bound.symbol))
 
     @property
     def work(self) -> float:
         """The work of one step."""
-        free = [it for it in self.fits if it.majorant.is_exact]
-        ops = [
-            it.composite.op for it in self.parts if not (it in free or isinstance(it, GridBlock))
-        ]
-        return sum(2 * op.work + ENTRY_WORK * op.shape[0] for op in ops) + ENTRY_WORK * self.x.size
+        ops = [it.composite.op for it in self._duals]
+        work = sum(2 * op.work + ENTRY_WORK * op.shape[0] for op in ops)
+        return work + ENTRY_WORK * (self.x.size + CALL_WORK)
 
-    def step_size(self, block: Block, level: float) -> float:
-        return block.scale if block.composite.term.is_smooth else block.scale * level
+    def _step_sizes(self, levels: Vector) -> dict[Block, Vector]:
+        """A smooth term's scale is its curvature. It follows the others only up to that."""
+        leading = [it for it in self.blocks if it.has_kinks] or self.blocks
+        smooth = SMOOTH_SHARE * sum(it.scale * self._weight(it) for it in leading) * levels
+        return {
+            it: it.scale * levels
+            if it.has_kinks
+            else np.minimum(smooth / self._weight(it), it.scale)
+            for it in self.blocks
+        }
 
     def sweep(self, levels: Vector) -> Vector:
-        """One step at each level. Returns the last x before its relaxation.
-
-        The gradient is kept as a spectrum, where circulant fits cost no products. Only its changes
-        and the steps are transformed, and those need no more than single precision.
-        """
-        fourier, x, jobs = self.fourier, self.x, self.fourier.jobs
-        inexact = [it for it in self.fits if not it.majorant.is_exact]
-        exact = (it.gradient(x) for it in self.fits if it.majorant.is_exact)
-        gradient, last, symbols = np.zeros(x.size), np.zeros(x.size), self._symbols()
-        spectrum, change, next_cover = None, np.empty(x.size, np.float32), min(COVER_INTERVALS)
-        for count, level in enumerate(levels, 1):
+        """One step at each level. Returns the last x before its relaxation."""
+        x, metric, steps = self.x, self.metric, self._step_sizes(levels)
+        descent: FlatDescent | CirculantDescent = (
+            FlatDescent(x, self.fits, metric.primal)
+            if metric.is_flat
+            else CirculantDescent(x, self.fits, metric.fourier)
+        )
+        bounds = [it.bound for it in self._duals] + ([metric.of_Q] if metric.of_Q else [])
+        loose = [it for it in bounds if isinstance(it, Majorant) and not it.is_exact]
+        descent.use([it.symbol for it in bounds])
+        has_given = metric.of_Q or self.model.structure.has_cost
+        gradient, next_cover = np.zeros(x.size), min(COVER_INTERVALS)
+        for count in range(levels.size):
             self._budget.check_time()
-            for fit in inexact:
-                gradient += fit.gradient(x)
-            for block in self.blocks:
-                block.ascend(x, self.step_size(block, level), gradient)
-            if spectrum is None:
-                spectrum, last[:] = _flat(fourier.forward(sum(exact, start=gradient))), gradient
-                units = _size(gradient), _size(x)
-            take_change(jobs, gradient, last, units[0], change)
-            changed = fourier.forward(change)
-            descend_in_spectrum(jobs, symbols, level, units, spectrum, _flat(changed))
-            step = fourier.inverse(changed)
-            add_multiple(jobs, units[1], step, x)
-            if count == next_cover:
-                interval = COVER_INTERVALS[raised := self._cover(step)]
-                next_cover, symbols = count + interval, self._symbols() if raised else symbols
-        self.steps += len(levels)
-        return x - (units[1] * (1 - 1 / RELAXATION)) * step.astype(float)
-
-    def _symbols(self) -> tuple[Vector, Vector, Vector]:
-        """Of the metric's fixed part, of the part that a level multiplies, and of exact fits."""
-        fixed, swept, exact = np.zeros((3, *self.fourier.shape))
-        for fit in self.fits:
-            fixed += fit.symbol
-            exact += fit.majorant.is_exact * fit.symbol
-        for block in self.blocks:
-            total = fixed if block.composite.term.is_smooth else swept
-            total += block.scale * block.symbol
-        fixed += LEAST_SYMBOL * max(fixed.max(), swept.max())
-        return fixed.ravel(), swept.ravel(), exact.ravel()
-
-    def _cover(self, step: Any) -> bool:
-        """True if a bound had to be raised."""
-        loose = [it.majorant for it in self.parts if it.majorant and not it.majorant.is_exact]
-        return sum(it.cover(step.astype(float)) for it in loose) > 0
+            sizes = [float(steps[it][count]) for it in self._duals]
+            for block, size in zip(self._duals, sizes, strict=True):
+                block.ascend(x, size, gradient)
+            if has_given:
+                gradient += self.given_gradient(x)
+            descent.step(gradient, sizes + [1.0] * bool(metric.of_Q))
+            if count + 1 == next_cover and loose:
+                direction = descent.direction()
+                if raised := sum(it.cover(direction) for it in loose) > 0:
+                    descent.use([it.symbol for it in bounds])
+                next_cover += COVER_INTERVALS[raised]
+        self.steps += levels.size
+        return descent.finish()
 
     def _smoothed_fit(self) -> Vector:
         """About the least-squares solution for all terms, each scaled to a norm of 1."""
-        pull, metric = np.zeros(self.x.size), np.full(self.fourier.shape, LEAST_SYMBOL)
+        pull, metric = np.zeros(self.x.size), LEAST_SYMBOL
         for part in self.parts:
             it = part.composite
-            data = part.weights * it.target if isinstance(part, Fit) else it.target
+            data = curvature_of(it) * it.target if isinstance(part, Fit) else it.target
             data = data + it.term.into_domain(0 * data) if isinstance(it.term, Box) else data
-            if largest := part.symbol.max():
-                metric += part.symbol / largest * (1 if data.any() else FIRST_SMOOTHING)
-                pull += it.op.rmatvec(data) / largest if data.any() else 0.0
-        return self.fourier.times(1 / metric, pull)
-
-
-def _flat(spectrum: Any) -> Any:
-    return spectrum.ravel().view(spectrum.real.dtype)
-
-
-def _size(v: Vector) -> float:
-    return float(norm(v)) / math.sqrt(v.size) or 1.0
+            if largest := np.max(part.bound.symbol):
+                metric += part.bound.symbol / largest * (1 if data.any() else FIRST_SMOOTHING)
+                pull += part.adjoint(data) / largest if data.any() else 0.0
+        return self.metric.fourier.times(1 / metric, pull)
 
 
 def _quotient(a: Any, b: Any) -> float:

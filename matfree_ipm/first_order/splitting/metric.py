@@ -1,0 +1,97 @@
+"""Which metric the splitting method takes for a model, and the role of each term in it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from matfree_ipm.first_order.circulant import Fourier, Majorant
+from matfree_ipm.first_order.frames import frame_bound
+from matfree_ipm.first_order.splitting.parts import (
+    Block,
+    Bound,
+    Fit,
+    Known,
+    as_terms,
+    block_for,
+    curvature_of,
+    is_on_x,
+)
+from matfree_ipm.model.composite import Composite
+from matfree_ipm.model.standard import Model
+from matfree_ipm.terms import TV
+from matfree_operators.base import Product
+
+# A transform pays only if some bound's eigenvalues spread over more than this factor.
+LEAST_SPREAD = 8.0
+
+
+class Metric(NamedTuple):
+    """`parts` are in the order of `as_terms`, and `of_Q` is the bound on Q if there is one.
+
+    If it `is_flat`, each bound counts by its largest eigenvalue. Then x may take the proximal steps
+    of one term itself, the `primal` one.
+    """
+
+    fourier: Fourier
+    parts: list[Fit | Block]
+    of_Q: Bound | None
+    is_flat: bool
+    primal: Block | None
+
+
+def metric_for(model: Model, shapes: Iterable[tuple[int, ...]], epsilon: float) -> Metric:
+    """`shapes` are those of the arrays in x."""
+    terms = as_terms(model)
+    pictures = [it.term for it in terms if isinstance(it.term, TV)]
+    dims = [it.dims for it in pictures if math.prod(it.dims) * (1 + model.paired) == model.c.size]
+    fourier = Fourier(dims[:1] or shapes, model.paired)
+
+    def majorant(normal: Product) -> Majorant:
+        return Majorant(normal, fourier, epsilon, model.space.random)
+
+    def bound_on(it: Composite, weights: Any = 1.0) -> Bound:
+        if is_on_x(it):
+            return Known(float(np.max(weights)), np.ndim(weights) == 0)
+        if isinstance(it.term, TV) and it.term.is_on_x and it.term.dims == fourier.grids[0].dims:
+            return Known(fourier.grids[0].laplacian(it.term.axes))
+        if np.ndim(weights) == 0 and id(it) in frames:
+            return Known(weights * frames[id(it)], it.op.shape[0] == it.op.shape[1])
+        return majorant(lambda v: it.op.rmatvec(weights * it.op.matvec(v)))
+
+    def part_for(it: Composite) -> Fit | Block:
+        if not it.is_quadratic:
+            return block_for(it, bound_on(it))
+        bound = bound_on(it, weights := curvature_of(it))
+        if bound.is_exact:
+            return Fit(it, bound)
+        return Block(it, bound if np.all(weights == 1) else bound_on(it))
+
+    frames = {} if pictures else _frames(terms, model, epsilon)
+    parts, of_Q = [part_for(it) for it in terms], model.Q and majorant(model.Q.op.matvec)
+    symbols = [it.symbol for it in (*(part.bound for part in parts), of_Q) if it]
+    is_flat = all(np.max(it) <= LEAST_SPREAD * np.min(it) for it in symbols)
+    return Metric(fourier, parts, of_Q, is_flat, _primal(parts) if is_flat else None)
+
+
+def _frames(terms: list[Composite], model: Model, epsilon: float) -> dict[int, float]:
+    """The bound of each operator, if all are tight frames."""
+    found = {}
+    for it in terms:
+        if not is_on_x(it):
+            is_wide = it.op.shape[0] <= it.op.shape[1]
+            found[id(it)] = frame_bound(it.op, epsilon, model.space) if is_wide else 0.0
+            if not found[id(it)]:
+                return {}
+    return found
+
+
+def _primal(parts: list[Fit | Block]) -> Block | None:
+    """A term with kinks if there is one, since x then has its zeros or its rank exactly."""
+    on_x = [it for it in parts if isinstance(it, Block) and is_on_x(it.composite)]
+    if len(parts) < 2 or not on_x:
+        return None
+    return max(on_x, key=lambda it: (it.has_kinks, bool(np.any(it.composite.term.slope))))
