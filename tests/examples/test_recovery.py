@@ -18,6 +18,7 @@ LARGEST_ERROR_PERCENT = {
     "colour": 15,
     "generalized_variation": 8,
     "jax_operator": 15,
+    "low_rank": 1,
     "mri": 20,
     "photon_counts": 25,
     "seismic_section": 10,
