@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,11 +61,23 @@ class _Stack:
     def results_alone(self) -> Iterator[Result]:
         for k in self._left(self._together) if self._together else range(self._count):
             self._asked.append(k)
-            result = self._series.solve(self._problem.for_column(k), warm_start=self._start(k))
+            result = self._series.solve(self._column(k), warm_start=self._start(k))
             yield result
             # The constraints do not depend on d, so their conflict holds for every column.
             if result.status == Status.INFEASIBLE:
                 return
+
+    @cached_property
+    def _first(self) -> Problem:
+        return self._problem.for_column(0)
+
+    def _column(self, k: int) -> Problem:
+        """As `for_column`, but what the columns share is stated and checked only once."""
+        column, weights = copy(self._first), self._problem.weights
+        column.d = np.ascontiguousarray(self._problem.d[:, k])
+        column.weights = None if weights is None else np.ascontiguousarray(weights[:, k])
+        column.d.flags.writeable = False
+        return column
 
     def _left(self, together: Together) -> Iterator[int]:
         """Solve each chunk, and give the columns that it leaves. Once time is up, that is all."""

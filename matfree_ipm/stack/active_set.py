@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.stack.products import inner
+from matfree_ipm.stack.products import inlined, inner
 from matfree_operators.base import DOUBLE, Indices, Matrix, Vector
 from matfree_operators.jit import kernel
 
@@ -31,8 +31,8 @@ NONE: Any = np.intp(-1)  # with a plain −1, numba compiles each function that 
 # The rows of `limits`.
 LOWER, UPPER, KINK, L1 = range(4)
 # The rows of `state`. A free unknown moves between LOW and HIGH, on the SIDE ±1 of its kink. One
-# that rests has the side 0, and is freed by a slope above RISE or below FALL.
-SIDE, LOW, HIGH, RISE, FALL = range(5)
+# that rests has the side 0, and is freed by a slope above RISE or below FALL, by a GAIN.
+SIDE, LOW, HIGH, RISE, FALL, GAIN = range(6)
 
 
 @kernel
@@ -40,7 +40,7 @@ def workspace(n: int, k: int) -> Any:
     """For n unknowns, k of which are slacks. Its first two items are L and `free`."""
     factor = np.empty((n, n + k)), np.empty(n, np.intp)
     schur = np.empty((k, k)), np.empty(k, np.intp), np.empty(k), np.empty(k)
-    return (*factor, np.empty((5, n)), np.empty(n + k), np.empty(n), schur)
+    return (*factor, np.empty((6, n)), np.empty(n + k), np.empty(n), schur)
 
 
 @inner
@@ -113,7 +113,7 @@ def _start(
     return p
 
 
-@inner
+@inlined
 def _is_inside(limits: Matrix, j: int, value: float) -> bool:
     is_smooth = limits[L1, j] == 0 or value != limits[KINK, j]
     return bool(limits[LOWER, j] < value < limits[UPPER, j] and is_smooth)
@@ -139,7 +139,7 @@ def _confine(limits: Matrix, state: Matrix, rest: Vector, j: int, is_above: bool
     rest[j] -= state[SIDE, j] * l1
 
 
-@inner
+@inlined
 def _rest(K: Matrix, limits: Matrix, x: Vector, state: Matrix, rest: Vector, j: int) -> None:
     value, kink, l1 = x[j], limits[KINK, j], limits[L1, j]
     rest[j] += state[SIDE, j] * l1
@@ -216,17 +216,21 @@ def _enter(
 
     It comes with whether the free ones span it, so that the objective is flat but for a tilt.
     """
+    gains = state[GAIN]
+    for j in range(len(slopes)):
+        up, down = slopes[j] - state[RISE, j], state[FALL, j] - slopes[j]
+        gain = up if up > down else down
+        gains[j] = gain if gain > ROUNDING * abs(b[j]) else 0.0
     while True:
         best, most = NONE, 0.0
         for j in range(len(slopes)):
-            gain = max(slopes[j] - state[RISE, j], state[FALL, j] - slopes[j])
-            if gain > max(most, ROUNDING * abs(b[j])):
-                best, most = j, gain
+            if gains[j] > most:
+                best, most = j, gains[j]
         if best < 0 or _append(K, L, free, p, best, 0.0):
             return best, False
         if most > least_tilt:
             return best, _append(K, L, free, p, best, ROUNDING * (K[best, best] or 1.0))
-        state[RISE, best], state[FALL, best] = np.inf, -np.inf
+        state[RISE, best], state[FALL, best], gains[best] = np.inf, -np.inf, 0.0
 
 
 @inner

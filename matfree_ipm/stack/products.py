@@ -10,7 +10,8 @@ from matfree_operators.base import Matrix, Vector
 
 # For a part of a kernel that allocates nothing. Counting the references to its arrays would take
 # longer than its arithmetic.
-inner = register_jitable(_nrt=False, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+inner, inlined = register_jitable(**_OPTIONS), register_jitable(**_OPTIONS, forceinline=True)
 
 
 @inner
