@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from matfree_ipm.driver.stack import UNREACHED
 from matfree_ipm.model.result import column_of
 from matfree_ipm.model.settings import Settings
 from tests.driver.drawn_stacks import draw, verdict
+
+NAMES = "x", "y", "subgradients"
 
 
 @pytest.fixture
@@ -28,6 +31,8 @@ def D(rng):
 def certified(problem, **settings):
     """The points that pass without the help of an ordinary solve, by column."""
     stack, _ = together.prepare(problem, Settings(**settings))
+    if start := settings.get("warm_start"):
+        stack.start_from(start.x, start.y, start.subgradients)
     stack.solve(slice(None))
     return {k: column_of(stack.arrays(), k, UNREACHED) for k in np.flatnonzero(stack.certified)}
 
@@ -58,16 +63,36 @@ def test_no_spoilt_point_is_certified_that_the_verifier_refuses(rng):
         shares = np.geomspace(1e-14, 1e-1, 40)
         weights = None if problem.weights is None else problem.weights[:, 0]
         copies = problem.replace(d=problem.d[:, [0] * shares.size], weights=weights)
-        start = {}
-        for name in ("x", "y", "subgradients"):
-            own = getattr(point, name)[:, None]
-            noise = rng.standard_normal((len(own), shares.size)) * (rng.random(own.shape) < 0.4)
-            start[name] = own * (1 + shares * noise)
-        passed = certified(copies, warm_start=mf.Result(**vars(point) | start), max_iter=0)
-        count += len(passed) < shares.size
+        start = {name: np.outer(getattr(point, name), 1 + 0 * shares) for name in NAMES}
+        spoilt = start[NAMES[rng.choice(3, p=[0.6, 0.2, 0.2])]]
+        spoilt *= 1 + shares * rng.standard_normal((len(spoilt), 1))
+        passed = certified(copies, warm_start=replace(point, **start), max_iter=0)
+        count += 0 < len(passed) < shares.size
         for k in sorted(passed)[-2:]:
             assert verdict(copies.for_column(k), passed[k]).passes, (seed, k)
     assert count >= 60
+
+
+@pytest.mark.parametrize(
+    ("test", "C", "d", "x", "u", "rows"),
+    [
+        ("row test", [[1], [0]], [1, 1], [1], [0, -1], {"A": [[1e-12]], "b": 2e-12}),
+        ("objective test", [[1], [0]], [1, 1e-6], [1 + 3e-9], [0, -1e-6], {}),
+        ("column test", [[1e-6], [0]], [1e-6, 1], [1.01], [0, -1], {}),
+        ("dual point test", [[1, 1], [0, 1e-9]], [1, 1], [0.5, 0.5], [0, -1], {}),
+    ],
+)
+def test_each_test_alone_refuses_a_wrong_point(test, C, d, x, u, rows):
+    C, d, u = (np.array(it, float) for it in (C, d, u))
+    if test == "dual point test":  # so that no column's summands vanish with the weak direction
+        turn = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+        C, d, u = turn @ C, turn @ d, turn @ u
+    problem = mf.Problem(C=C, d=np.c_[d, d], **rows)
+    start = replace(UNREACHED, x=np.c_[x, x], subgradients=np.c_[u, u])
+    assert not certified(problem, warm_start=start, max_iter=0)
+    point = replace(UNREACHED, x=np.array(x), y=np.zeros(problem.shape[0]), subgradients=u)
+    found = verdict(problem.for_column(0), point)
+    assert found.verdict.test.value == test and not found.passes
 
 
 def test_a_wide_lasso_swaps_columns_once_its_support_is_full(rng):
@@ -113,7 +138,7 @@ def test_complex_data_agree_with_solves_of_their_own(C, D, rng, domain):
     problem = mf.Problem(C=C, d=D, **given)
     result, alone = mf.solve(problem), mf.solve(problem.for_column(2), tol=1e-10)
     assert all(solved_together(result))
-    for name in ("x", "y", "subgradients"):
+    for name in NAMES:
         np.testing.assert_allclose(
             getattr(result.results[2], name), getattr(alone, name), atol=1e-6
         )
