@@ -7,7 +7,7 @@ from scipy import ndimage
 from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
-from matfree_ipm.driver.methods import splitting as first_order
+from matfree_ipm.driver.methods import hand_over
 from matfree_ipm.first_order.circulant import Fourier, Majorant
 from matfree_ipm.first_order.splitting.method import Splitting
 from matfree_ipm.first_order.splitting.parts import Block, NormBlock
@@ -100,8 +100,8 @@ def test_the_projection_spares_most_of_the_steps_to_a_dual_point(rng, monkeypatc
 
 
 def test_the_interior_point_method_goes_on_from_its_point(rng, monkeypatch):
-    problem = mf.Problem(**keywords_of("periodic", rng))
-    monkeypatch.setattr(first_order, "KRYLOV_STEPS", 0)
+    problem = mf.Problem(**keywords_of("equations", rng))
+    monkeypatch.setattr(hand_over, "KINKED_STEPS", 0)
     both, cold = (mf.solve(problem, first_order=it, tol=1e-9) for it in (True, False))
     later = [line for line in both.history if line.phase == "interior point"]
     assert both.status == "optimal" and later[0].objective < 1.0001 * cold.objective

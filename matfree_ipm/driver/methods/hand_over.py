@@ -6,9 +6,12 @@ its preconditioner to take. Otherwise its Krylov solves meet the same spectrum a
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from matfree_ipm.driver.methods.pace import Patience
+from matfree_ipm.driver.methods.pace import GRACE, Patience
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.memory import FACTOR_COPIES
@@ -19,6 +22,9 @@ from matfree_operators.base import BLAS3_WORK, Operator
 
 # Its Krylov steps in all, if every singular value is alike. They fall with the effective rank.
 FLAT_STEPS = 3000
+# With kinks in a term it costs as much as so many steps of splitting: by Krylov solves, with banded
+# factors, and further for each unit of the work that a grid's separators add to a factor.
+KINKED_STEPS, BAND_STEPS, SEPARATOR_STEPS = 10_000, 400, 2
 # Its iterations, and the work of a first-order step for each unknown, beside the two products.
 FACTORIZATIONS, VECTOR_WORK = 15, 20.0
 # On a grid of up to three dimensions, going twice as far reaches at most this many times the nodes.
@@ -27,15 +33,31 @@ GRID_GROWTH = 8
 NEGLIGIBLE = 1e-12
 
 
+class Stencil(NamedTuple):
+    points: int
+    axes: int
+
+
 def interior_point_cost(model: Model, budget: Budget) -> Patience:
     """For at most six products. It may be too low, where Newton matrices are cheap."""
     space, op = budget.space, _wide_operator(model)
     flatness = 1.0 if budget.room.shortage else _flatness(op, space)
     steps = FLAT_STEPS * flatness
     if not budget.room.shortage and space.ranks == 1:
-        steps = 0.0 if _is_local(op, space) else min(steps, _dense_steps(op, budget))
+        steps = 0.0 if _stencil(op, space) else min(steps, _dense_steps(op, budget))
     # On a flat spectrum the gap stands still until the support is found, and then falls steadily.
     return Patience(steps, grace=steps * flatness / 2)
+
+
+def cost_beside_splitting(model: Model, axes: int, budget: Budget) -> Patience:
+    """For terms with kinks on a grid of so many axes, or of as many as the operators show."""
+    op = _wide_operator(model)
+    steps = min(KINKED_STEPS, _dense_steps(op, budget))
+    if stencil := _stencil(op, model.space):
+        axes = max(axes, stencil.axes)
+        separator = op.shape[0] ** ((axes - 1) / 2) * stencil.points
+        steps = min(steps, BAND_STEPS + SEPARATOR_STEPS * separator)
+    return Patience(steps, GRACE * steps)
 
 
 def _wide_operator(model: Model) -> Operator:
@@ -54,15 +76,17 @@ def _flatness(op: Operator, space: Space) -> float:
     return along / squares * along / size if 0 < squares < np.inf else 0.0
 
 
-def _is_local(op: Operator, space: Space) -> bool:
-    """Whether op Θ op' joins only neighbours on a grid, so that its factor is sparse."""
+def _stencil(op: Operator, space: Space) -> Stencil | None:
+    """If op Θ op' joins only neighbours on a grid, so that its factor is sparse."""
     rows, columns = op.shape
     product, reached, counts = op.gram(1 + space.random.random(columns)), np.zeros(rows), []
     reached[space.random.integers(rows)] = 1.0
     for _ in range(2):
         reached = product(reached)
         counts.append(int((np.abs(reached) > NEGLIGIBLE * np.abs(reached).max()).sum()))
-    return max(counts) <= min(GRID_GROWTH * counts[0], rows / GRID_GROWTH)
+    if max(counts) > min(GRID_GROWTH * counts[0], rows / GRID_GROWTH):
+        return None
+    return Stencil(counts[0], math.ceil(math.log2(max(counts[1], 1) / max(counts[0], 1))))
 
 
 def _dense_steps(op: Operator, budget: Budget) -> float:

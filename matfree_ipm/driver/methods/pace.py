@@ -50,13 +50,15 @@ class Pace:
 
     def _is_in_time(self, goal: float, least_steps: float) -> bool:
         earlier = self._notes[:-2]
+        if least_steps > self._patience:
+            return False
         if not earlier or self.steps < self._grace:
             return True
         halfway = (note for note in reversed(earlier) if 2 * note[0] <= self.steps)
         (then, log_then), (_, log_now) = next(halfway, earlier[0]), self._notes[-1]
         rate = (log_then - log_now) / (self.steps - then)
         remaining = max(log_now - math.log(max(goal, sys.float_info.min)), 1.0)
-        return least_steps <= self._patience and remaining <= rate * self._patience
+        return remaining <= rate * self._patience
 
 
 class StallDetector:

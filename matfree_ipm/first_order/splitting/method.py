@@ -15,7 +15,7 @@ from matfree_ipm.first_order.splitting.parts import Block, Fit, curvature_of
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.terms.term import Box
-from matfree_operators.base import CALL_WORK, Vector
+from matfree_operators.base import Vector
 
 # Bounds that are not exact are tested again after so many steps, if they held and if they did not.
 COVER_INTERVALS = 32, 4
@@ -25,8 +25,6 @@ FIRST_SMOOTHING = 0.1
 MOST_CHANGE = 10.0
 # Each smooth term with a multiplier has this much weight in the metric, beside those with kinks.
 SMOOTH_SHARE = 0.25
-# The work of the transforms and the vector passes of a step, for each unknown or row.
-ENTRY_WORK = 10.0
 
 
 class Splitting:
@@ -99,13 +97,6 @@ class Splitting:
     def _weight(self, part: Fit | Block) -> float:
         """The typical eigenvalue of its bound."""
         return float((np.max if self.metric.is_flat else np.mean)(part.bound.symbol))
-
-    @property
-    def work(self) -> float:
-        """The work of one step."""
-        ops = [it.composite.op for it in self._duals]
-        work = sum(2 * op.work + ENTRY_WORK * op.shape[0] for op in ops)
-        return work + ENTRY_WORK * (self.x.size + CALL_WORK)
 
     def _step_sizes(self, levels: Vector) -> dict[Block, Vector]:
         """A smooth term's scale is its curvature. It follows the others only up to that."""
