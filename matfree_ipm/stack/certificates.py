@@ -275,6 +275,8 @@ def _dual_point_gap(shared: Shared, it: _Case, magnitude: float, limit: float) -
         given = l1 + abs(l2 * x) + math.sqrt(it.diagonal[j] * mean_square) / SEPARATION
         error = 2 * abs(residual) / limit - given
         is_let_go = error <= 0 or error <= _summands(shared, it, j, it.u)
+        if residual and l1 and not l2:  # the verifier would shrink the whole dual point
+            remote = np.inf
         gap += abs(share) + (0.0 if is_let_go else remote)
     return gap
 
