@@ -65,7 +65,7 @@ class Squares:
     ) -> DualSubspace | ScaledEnvelope | None:
         l1, l2, _ = model.penalty
         is_ridge = l1 is None and l2 is not None and l2.all()
-        if is_ridge and _mean_eigenvalue(model, C, model.penalty.curvature**-0.5) <= MOST_STIFFNESS:
+        if is_ridge and self._stiffness() <= MOST_STIFFNESS:
             dual = DualSubspace(model, C, self._d, self._budget)
             return dual if dual.begin(start) else None
         primal = ScaledEnvelope(model, C, self._d, self._budget)
@@ -75,6 +75,12 @@ class Squares:
         return (
             primal if l1 is not None or _mean_eigenvalue(model, C, primal.units) >= least else None
         )
+
+    def _stiffness(self) -> float:
+        """The mean eigenvalue of C'C over l2. A probe may miss one that dominates, unlike d."""
+        model, units = self._model, self._model.penalty.curvature**-0.5
+        largest = (norm(units * model.gradient_at_zero) / (norm(self._d) or 1.0)) ** 2
+        return max(_mean_eigenvalue(model, self.op, units), float(largest) / units.size)
 
 
 class ScaledEnvelope:
