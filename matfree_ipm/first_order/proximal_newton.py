@@ -10,7 +10,7 @@ from numpy.linalg import norm
 
 from matfree_ipm.first_order.envelope import ROUNDING, Trial
 from matfree_ipm.first_order.losses import Expansion, Loss
-from matfree_ipm.first_order.squares import Gauge, ScaledEnvelope, Step
+from matfree_ipm.first_order.squares import Gauge, ScaledEnvelope, Step, column_units
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.verify.unknowns import Columns
@@ -93,7 +93,7 @@ class ProximalNewton:
         if self._free_columns.size:
             C = _Projected(C, roots[:, None] * self._free_columns, _free_unknowns(model))
             d = C.project(d)
-        method = ScaledEnvelope(model, C, d, self._budget)
+        method = ScaledEnvelope(model, C, d, column_units(model, C, start.x), self._budget)
         if not method.begin(start):
             return start.x, 0
         best, least, goal = start.x, math.inf, math.nan

@@ -1,4 +1,4 @@
-"""A sum of squares with a penalty and bounds, by the envelope method on columns of like size."""
+"""A sum of squares with a penalty and bounds: the choice of its method, and a point's error."""
 
 from __future__ import annotations
 
@@ -64,17 +64,16 @@ class Squares:
         self, model: Model, C: Operator, start: Trial
     ) -> DualSubspace | ScaledEnvelope | None:
         l1, l2, _ = model.penalty
-        is_ridge = l1 is None and l2 is not None and l2.all()
-        if is_ridge and self._stiffness() <= MOST_STIFFNESS:
+        if l1 is None and l2 is not None and l2.all() and self._stiffness() <= MOST_STIFFNESS:
             dual = DualSubspace(model, C, self._d, self._budget)
             return dual if dual.begin(start) else None
-        primal = ScaledEnvelope(model, C, self._d, self._budget)
+        units = column_units(model, C, start.x)
+        primal = ScaledEnvelope(model, C, self._d, units, self._budget)
         if not primal.begin(start):
             return None
-        least = LEAST_FLATNESS * primal.envelope.norm
-        return (
-            primal if l1 is not None or _mean_eigenvalue(model, C, primal.units) >= least else None
-        )
+        if l1 is None and _mean_eigenvalue(model, C, units) < LEAST_FLATNESS * primal.envelope.norm:
+            return None
+        return primal
 
     def _stiffness(self) -> float:
         """The mean eigenvalue of C'C over l2. A probe may miss one that dominates, unlike d."""
@@ -86,30 +85,39 @@ class Squares:
 class ScaledEnvelope:
     """An `Envelope` whose one step size suits every column. Its points are in the model's units."""
 
-    def __init__(self, model: Model, C: Operator, d: Vector, budget: Budget) -> None:
-        self.units = units = _column_units(model, C)
+    def __init__(
+        self, model: Model, C: Operator, d: Vector, units: Vector | None, budget: Budget
+    ) -> None:
+        self._units = units
         if units is not None:
             model, C = substituted(model, slice(None), units), scaled(C, None, units)
         self.envelope = Envelope(C, d, penalty_of(model), model.paired, budget)
 
     def begin(self, start: Trial) -> bool:
-        if self.units is None:
+        if self._units is None:
             return self.envelope.begin(start.x, start.descent)
-        return self.envelope.begin(start.x / self.units, start.descent * self.units)
+        return self.envelope.begin(start.x / self._units, start.descent * self._units)
 
     def step(self) -> Trial:
-        trial, units = self.envelope.step(), self.units
+        trial, units = self.envelope.step(), self._units
         if units is None:
             return trial
         return Trial(trial.x * units, trial.misfit, trial.descent / units)
 
 
-def _column_units(model: Model, C: Operator) -> Vector | None:
-    """Powers of two, which keep the bounds exact. None if the norms are alike or unknown."""
-    if model.space.ranks > 1 or (squared := C.squared()) is None:
-        return None
+def column_units(model: Model, C: Operator, x: Vector) -> Vector | None:
+    """Powers of two, which keep the bounds exact. None if the norms are alike or unknown.
+
+    Under l1, short columns mostly stay at 0, and stretching them would only shorten the step. So
+    none is stretched more than the shortest one of the support.
+    """
     parts = 1 + model.paired
+    in_use = (x != 0).reshape(-1, parts).any(axis=1) | (model.penalty.l1 is None)
+    if model.space.ranks > 1 or not in_use.any() or (squared := C.squared()) is None:
+        return None
     norms = np.sqrt(squared.rmatvec(np.ones(C.shape[0])).reshape(-1, parts).sum(axis=1))
+    if model.penalty.l1 is not None:
+        norms = np.maximum(norms, norms[in_use].min())
     largest = norms.max()
     norms[~(norms > 0)] = largest
     if not largest > LEAST_SPREAD * norms.min():

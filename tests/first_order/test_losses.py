@@ -79,7 +79,14 @@ def test_a_sparse_classifier_reads_its_matrix_few_times(rng, monkeypatch):
 
 def test_the_units_of_the_columns_cost_few_products(rng):
     C, d, units = rng.standard_normal((M, N)), rng.standard_normal(M), 10 ** rng.uniform(-3, 3, N)
-    result = assert_agrees(mf.Problem(C=C * units, d=d, l1=3 * units))
+    result = assert_agrees(mf.Problem(C=C * units, d=d, lower=0))
+    assert result.products < 2 * mf.least_squares(C, d, lower=0).products
+
+
+def test_short_columns_that_stay_at_zero_cost_a_lasso_little(rng):
+    C, d = rng.standard_normal((M, N)), rng.standard_normal(M)
+    short = 1e-3 * (rng.standard_normal((M, 1)) + rng.standard_normal((M, 5 * N)) / 10)
+    result = assert_agrees(mf.Problem(C=np.hstack([C, short]), d=d, l1=3))
     assert result.products < 2 * mf.least_squares(C, d, l1=3).products
 
 
