@@ -49,6 +49,14 @@ def test_a_smooth_loss_with_an_intercept_ends_in_this_phase(rng, show, loss):
     assert x[0] == 0.1 and np.count_nonzero(x) < N / 2
 
 
+def test_the_intercept_is_exact_long_before_the_other_unknowns(rng):
+    X = np.column_stack([rng.standard_normal((M, N)), np.ones(M)])
+    (term,) = LOSSES["logistic"](X, X[:, 0] + 1, rng)
+    result = mf.solve(mf.Problem(terms=[term], l2=np.r_[np.full(N, 0.1), 0]), max_iter=1)
+    gradient = term.subgradient(X @ result.x) @ X + 0.1 * np.r_[result.x[:N], 0]
+    assert abs(gradient[N]) < 1e-13 and np.abs(gradient).max() > 1e-3
+
+
 def test_free_unknowns_may_depend_on_each_other(rng):
     group = rng.random(M) < 0.5
     X = np.column_stack([rng.standard_normal((M, N)), 1e4 * group, ~group, np.ones(M)])

@@ -49,7 +49,7 @@ def first_of(keywords, steering=None, **settings):
         ({"terms": [EuclideanBall(1, WIDE, 1)], "l1": 1}, "pursuit"),
         ({"terms": [EuclideanBall(1, WIDE, 1)], "l2": 1}, "splitting"),
         (PURSUIT | {"A": operator(3, N - 1)}, "interior_point"),
-        ({"A": WIDE, "row_upper": 1, "l1": 1}, "interior_point"),
+        ({"A": WIDE, "row_upper": 1, "l1": 1}, "splitting"),
         ({"C": SQUARE, "d": 1}, "cgls"),
         ({"C": WIDE, "d": 1j, "domain": "real"}, "cgls"),
         ({"C": WIDE, "d": 1}, "interior_point"),
