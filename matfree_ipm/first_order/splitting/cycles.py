@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matfree_ipm.first_order.splitting.dual_point import DualPoint
-from matfree_ipm.first_order.splitting.method import Splitting
+from matfree_ipm.first_order.splitting.method import MOST_CHANGE, Splitting
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE, Vector
 
@@ -71,6 +71,7 @@ class Cycles:
         """One cycle, or the half that suffices. Returns x, and the y and u of rows and terms."""
         if self.error <= self._tol:  # so another test has failed, and neither point will do
             self._tol, self._dual = max(self.error, DOUBLE) / 10, None
+        stiffness = self._method.stiffness
         for sweep in (
             (self._fall, self._rise) if self._is_primal_enough else (self._rise, self._fall)
         ):
@@ -80,7 +81,8 @@ class Cycles:
             if self.error <= self._tol:
                 break
         assert self._primal is not None and self._dual is not None
-        self._plan_next(self._primal, self._dual)
+        if self._method.stiffness > MARGIN * stiffness / MOST_CHANGE:  # else the scales held x back
+            self._plan_next(self._primal, self._dual)
         return self._primal.x, *self._dual.of_rows_and_terms()
 
     def _rise(self) -> None:

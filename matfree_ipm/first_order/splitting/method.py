@@ -62,6 +62,10 @@ class Splitting:
         known += sum(it.scale * self._weight(it) for it in self.blocks)
         for block in self.blocks:  # a constraint has no slope, so it gets the others' scale
             block.scale = block.scale or _quotient(known, self._weight(block))
+        self._secant = sum(it.scale * self._weight(it) for it in self.blocks if not it.has_kinks)
+        self._secant *= not any(
+            it.has_kinks and np.any(it.composite.term.slope) for it in self.blocks
+        )
         unknown = [it for it in self.blocks if not 0 < it.scale < math.inf]
         for block in unknown:
             block.scale = 1.0
@@ -78,17 +82,29 @@ class Splitting:
 
         It also renews the scales, which turn the size of each Kx − b into that of its multiplier.
         """
-        value = violation = 0.0
+        value = violation = secant = 0.0
         for part in self.parts:
             it = part.composite
             r = it.for_term(part.residual(x))
             met, size = it.term.into_domain(r), float(norm(r))
             value += it.term.value(met)
             violation = max(violation, 0.0 if met is r else _quotient(norm(r - met), size))
+            if isinstance(part, Block) and not part.has_kinks:
+                image = norm(it.for_rows(r) + it.target)
+                secant += min(_quotient(norm(part.multiplier()), image), part.scale) * self._weight(
+                    part
+                )
             if isinstance(part, Block) and not it.is_quadratic:
                 wanted = _quotient(norm(part.multiplier()), size) if size else math.inf
                 part.scale = min(max(wanted, part.scale / MOST_CHANGE), part.scale * MOST_CHANGE)
+        self._secant = max(secant, self._secant / MOST_CHANGE)
         return value + float(x @ (self.model.c + self.given_gradient(x))) / 2, violation
+
+    @property
+    def stiffness(self) -> float:
+        """The typical eigenvalue of the part of the metric that a level multiplies."""
+        kinks = sum(it.scale * self._weight(it) for it in self.blocks if it.has_kinks)
+        return max(kinks, self._secant)
 
     def given_gradient(self, x: Vector) -> Vector:
         """c + Qx."""
@@ -100,8 +116,7 @@ class Splitting:
 
     def _step_sizes(self, levels: Vector) -> dict[Block, Vector]:
         """A smooth term's scale is its curvature. It follows the others only up to that."""
-        leading = [it for it in self.blocks if it.has_kinks] or self.blocks
-        smooth = SMOOTH_SHARE * sum(it.scale * self._weight(it) for it in leading) * levels
+        smooth = SMOOTH_SHARE * self.stiffness * levels
         return {
             it: it.scale * levels
             if it.has_kinks
@@ -148,6 +163,8 @@ class Splitting:
             if largest := np.max(part.bound.symbol):
                 metric += part.bound.symbol / largest * (1 if data.any() else FIRST_SMOOTHING)
                 pull += part.adjoint(data) / largest if data.any() else 0.0
+        if self.metric.of_Q and (largest := np.max(symbol := self.metric.of_Q.symbol)):
+            metric, pull = metric + symbol / largest, pull - self.model.c / largest
         return self.metric.fourier.times(1 / metric, pull)
 
 
