@@ -68,9 +68,13 @@ class Proximal(Term):
         return self.prox(r, DOUBLE**2)
 
     def conjugate_near(self, u: Array, r: Array) -> tuple[Array, float]:
-        """A proximal step gives a point with a subgradient there, where the conjugate is known."""
+        """A proximal step gives a point with a subgradient there, where the conjugate is known.
+
+        The first step goes to where u is a subgradient, so that the second need not change u.
+        """
         step = LONG_STEP * float(norm(r) or 1.0) / float(norm(u) or 1.0)
-        point, near = self._pair(r + step * u, step)
+        point, _ = self._pair(r + step * u, step)
+        point, near = self._pair(point + step * u, step)
         return near, inner(near, point) - self.value(point)
 
     def check_convex(self, r: Array, random: np.random.Generator) -> None:

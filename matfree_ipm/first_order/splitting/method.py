@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
@@ -14,6 +14,7 @@ from matfree_ipm.first_order.splitting.metric import Metric
 from matfree_ipm.first_order.splitting.parts import Block, Fit, curvature_of
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
+from matfree_ipm.runtime.space import dot
 from matfree_ipm.terms.term import Box
 from matfree_operators.base import Vector
 
@@ -25,6 +26,18 @@ FIRST_SMOOTHING = 0.1
 MOST_CHANGE = 10.0
 # Each smooth term with a multiplier has this much weight in the metric, beside those with kinks.
 SMOOTH_SHARE = 0.25
+
+
+class Sizes(NamedTuple):
+    """The norms of a term's multiplier, of r = Kx − b and of Kx.
+
+    r `is_error` if the multiplier is far from a subgradient there, as where r should vanish.
+    """
+
+    u: float
+    r: float
+    image: float
+    is_error: bool
 
 
 class Splitting:
@@ -43,6 +56,7 @@ class Splitting:
         self.blocks = [it for it in self.parts if isinstance(it, Block)]
         self._duals = [it for it in self.blocks if it is not metric.primal]
         self.x, self.steps = np.zeros(model.c.size), 0
+        self._secant = 0.0  # the stiffness that the smooth terms would have if they had kinks
 
     def begin(self, x: Vector | None, multipliers: list[Vector]) -> bool:
         """From x, or else from a smoothed fit. False if that gives no term a step size."""
@@ -51,21 +65,10 @@ class Splitting:
             if isinstance(part, Block):
                 part.restart(u)
         for block in self.blocks:
-            it, r = block.composite, block.residual(self.x)
-            u = it.term.into_dual_domain(it.for_term(block.multiplier()))
-            if not u.any():
-                u = it.term.subgradient(it.term.into_domain(it.for_term(r)))
-            block.scale = _quotient(norm(u), norm(r))
-            if it.is_quadratic:
-                block.scale = float(np.mean(it.term.curvature))
-        known = sum(self._weight(it) for it in self.fits)
-        known += sum(it.scale * self._weight(it) for it in self.blocks)
+            block.scale = self._first_scale(block)
+        known = sum(self._weight(it) for it in self.fits) + self._total(self.blocks)
         for block in self.blocks:  # a constraint has no slope, so it gets the others' scale
             block.scale = block.scale or _quotient(known, self._weight(block))
-        self._secant = sum(it.scale * self._weight(it) for it in self.blocks if not it.has_kinks)
-        self._secant *= not any(
-            it.has_kinks and np.any(it.composite.term.slope) for it in self.blocks
-        )
         unknown = [it for it in self.blocks if not 0 < it.scale < math.inf]
         for block in unknown:
             block.scale = 1.0
@@ -78,37 +81,58 @@ class Splitting:
             block.restart(block.multiplier())
 
     def review(self, x: Vector) -> tuple[float, float]:
-        """The objective at x, and its largest relative violation of a domain.
-
-        It also renews the scales, which turn the size of each Kx − b into that of its multiplier.
-        """
-        value = violation = secant = 0.0
+        """The objective at x, and its largest relative violation of a domain. It renews the scales."""
+        value = dot(x, self.model.c + self.given_gradient(x)) / 2
+        violation, sizes = 0.0, {}
         for part in self.parts:
-            it = part.composite
-            r = it.for_term(part.residual(x))
+            it, image = part.composite, part.image(x)
+            r = it.for_term(image - it.target)
             met, size = it.term.into_domain(r), float(norm(r))
-            value += it.term.value(met)
+            value += (own := it.term.value(met))
             violation = max(violation, 0.0 if met is r else _quotient(norm(r - met), size))
-            if isinstance(part, Block) and not part.has_kinks:
-                image = norm(it.for_rows(r) + it.target)
-                secant += min(_quotient(norm(part.multiplier()), image), part.scale) * self._weight(
-                    part
-                )
-            if isinstance(part, Block) and not it.is_quadratic:
-                wanted = _quotient(norm(part.multiplier()), size) if size else math.inf
-                part.scale = min(max(wanted, part.scale / MOST_CHANGE), part.scale * MOST_CHANGE)
-        self._secant = max(secant, self._secant / MOST_CHANGE)
-        return value + float(x @ (self.model.c + self.given_gradient(x))) / 2, violation
+            if isinstance(part, Block):
+                u = part.multiplier()
+                is_error = not size or own > max(2 * dot(u, it.for_rows(met)), 0.0)
+                sizes[part] = Sizes(float(norm(u)), size, float(norm(image)), is_error)
+        self._rescale(sizes, abs(value))
+        return value, violation
 
     @property
     def stiffness(self) -> float:
         """The typical eigenvalue of the part of the metric that a level multiplies."""
-        kinks = sum(it.scale * self._weight(it) for it in self.blocks if it.has_kinks)
-        return max(kinks, self._secant)
+        kinked = [it for it in self.blocks if it.has_kinks]
+        return max(self._total(kinked), self._secant) or self._total(self.blocks)
 
     def given_gradient(self, x: Vector) -> Vector:
         """c + Qx."""
         return self.model.c + self.model.Q.op.matvec(x) if self.model.Q else self.model.c
+
+    def _first_scale(self, block: Block) -> float:
+        it, r = block.composite, block.residual(self.x)
+        if it.is_quadratic:
+            return float(np.mean(it.term.curvature))
+        u = it.term.into_dual_domain(it.for_term(block.multiplier()))
+        if not u.any():
+            u = it.term.subgradient(it.term.into_domain(it.for_term(r)))
+        return _quotient(norm(u), norm(r))
+
+    def _rescale(self, sizes: dict[Block, Sizes], objective: float) -> None:
+        """A scale turns the size of Kx − b into that of the multiplier.
+
+        Mere error says nothing of that size. It is then the length at which the multiplier would
+        account for the whole objective.
+        """
+        secant = 0.0
+        for block, (u, r, image, is_error) in sizes.items():
+            if not block.composite.is_quadratic:
+                wanted = _quotient(u, max(r, is_error * _quotient(objective, u)))
+                block.scale = min(max(wanted, block.scale / MOST_CHANGE), block.scale * MOST_CHANGE)
+            if not block.has_kinks:
+                secant += min(_quotient(u, image), block.scale) * self._weight(block)
+        self._secant = max(secant, self._secant / MOST_CHANGE)
+
+    def _total(self, blocks: list[Block]) -> float:
+        return sum(it.scale * self._weight(it) for it in blocks)
 
     def _weight(self, part: Fit | Block) -> float:
         """The typical eigenvalue of its bound."""
