@@ -20,7 +20,7 @@ from matfree_ipm.verify.floors import FLOOR_SHARE
 from matfree_ipm.verify.objective import SEPARATION
 from matfree_ipm.verify.sizes import ROUNDINGS
 from matfree_ipm.verify.unknowns import (
-    _column_gap,
+    column_gap,
     excess_over_l1,
     fenchel_young_sum,
     penalty,
@@ -270,7 +270,7 @@ def _dual_point_gap(shared: Shared, it: _Case, magnitude: float, limit: float) -
     for j in range(len(it.x)):
         x, l1, l2 = it.x[j], shared.l1[j], shared.l2[j]
         descent = it.Aty[j] - it.spare[j] - it.Qx[j]
-        share, residual, remote = _column_gap(x, descent, shared.lower[j], shared.upper[j], l1, l2)
+        share, residual, remote = column_gap(x, descent, shared.lower[j], shared.upper[j], l1, l2)
         # Rows that are fitted exactly have no misfit of their own, and get some of the mean.
         given = l1 + abs(l2 * x) + math.sqrt(it.diagonal[j] * mean_square) / SEPARATION
         error = 2 * abs(residual) / limit - given

@@ -84,6 +84,8 @@ class SumOfNorms(Term):
     def _clipped(self, u: Array, radius: Any) -> Array:
         if self.regular:
             return regular_groups.clipped(u, self.regular, radius)
+        if self.labels is None and not np.iscomplexobj(u):
+            return np.minimum(np.maximum(u, -radius), radius)
         norms = self._norms(u)
         with np.errstate(divide="ignore", invalid="ignore"):
             return u * self._spread(np.fmin(np.divide(radius, norms, out=norms), 1.0, out=norms))

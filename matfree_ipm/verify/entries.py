@@ -75,8 +75,7 @@ class EntryTests:
     def _by_column(self, test: Test, errors: Vector, limit: float) -> Verdict:
         def sizes(exact: bool) -> Vector:
             summands = self._column_summands if exact else 0.0
-            total = self._column_sums(exact=False)
-            np.maximum(total, summands, out=total)
+            total = np.maximum(self._column_gradients, summands)
             total += self._floors.columns
             return self._point.unknowns.by_column(total)
 
@@ -99,6 +98,10 @@ class EntryTests:
         for part in point.parts:
             total += part.column_sizes() if exact else np.abs(part.gradient)
         return total + sum(fit.data_sizes for fit in point.fits) if exact else total
+
+    @cached_property
+    def _column_gradients(self) -> Vector:
+        return self._column_sums(exact=False)
 
     @cached_property
     def _column_summands(self) -> Vector:

@@ -173,7 +173,7 @@ def fenchel_young(
     shares, residual, remote = np.empty(x.size), np.empty(x.size), np.empty(x.size)
     for j in range(x.size):
         weights = l1[j] if l1.size else 0.0, l2[j] if l2.size else 0.0
-        found = _column_gap(x[j], -shrink * gradient[j], lower[j], upper[j], *weights)
+        found = column_gap(x[j], -shrink * gradient[j], lower[j], upper[j], *weights)
         shares[j], residual[j], remote[j] = found
     return shares, residual, remote
 
@@ -186,13 +186,13 @@ def fenchel_young_sum(
     total = 0.0
     for j in range(x.size):
         weights = l1[j] if l1.size else 0.0, l2[j] if l2.size else 0.0
-        share, _, remote = _column_gap(x[j], -shrink * gradient[j], lower[j], upper[j], *weights)
+        share, _, remote = column_gap(x[j], -shrink * gradient[j], lower[j], upper[j], *weights)
         total += share + remote
     return total
 
 
 @kernel
-def _column_gap(
+def column_gap(
     x: float, descent: float, lower: float, upper: float, w: float, curve: float
 ) -> tuple[float, float, float]:
     u = min(max(descent, -w), w)

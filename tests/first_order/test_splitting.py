@@ -150,12 +150,9 @@ def test_the_fused_step_is_the_general_one(rng, dims, axes, isotropic, domain):
     terms = [TV(weight, dims, isotropic, axes=axes) for weight in (0.7, weights)]
     for it in model_of(terms=[*terms, L1(0.5, None, rng.random(dims))], domain=domain).terms:
         blocks = Block(it, None), NormBlock(it, None, it.term)
-        gradients = np.zeros((2, it.op.shape[1]))
         for step in (0.5, 0.2, 0.9):
             x = rng.standard_normal(it.op.shape[1])
-            for block, gradient in zip(blocks, gradients, strict=True):
-                block.ascend(x, step, gradient)
-        np.testing.assert_allclose(*gradients, atol=1e-12)
+            np.testing.assert_allclose(*(it.ascend(x, step) for it in blocks), atol=1e-12)
         np.testing.assert_allclose(*(block.multiplier() for block in blocks), atol=1e-12)
 
 

@@ -25,8 +25,8 @@ RISE_FROM, RISE_TO = 0.1, 8.0
 # steps only make the multipliers feasible.
 FALL_FROM, FALL_TO, FALL_POWER = 3.0, 1e-6, 6
 FIRST_LENGTHS = 25, 15
-# The error falls about like this power of a sweep's length.
-ORDER = 4.5
+# The error falls like a power of a sweep's length, which is taken to lie in this range.
+ORDERS = 2.0, 4.5
 # A sweep is made this much longer than that predicts, since one more cycle would cost far more.
 MARGIN = 1.2
 # The limits on the growth of a sweep, on the ratio of the two lengths, and on a length.
@@ -52,6 +52,10 @@ class Cycles:
         self._primal: Primal | None = None
         self._dual: DualPoint | None = None
         self._is_primal_enough = False
+        self._progress: tuple[int, float] | None = None
+        # The two objectives, and their last changes, by which the gap is shared out.
+        self._values: Vector | None = None
+        self._gains = np.array([1.0, 0.0])
 
     @property
     def next_steps(self) -> float:
@@ -103,11 +107,25 @@ class Cycles:
     def _plan_next(self, primal: Primal, dual: DualPoint) -> None:
         """Each sweep grows by what its side of the gap needs, but each also helps the other."""
         tol = self._tol if self.error > self._tol else max(self.error, DOUBLE) / 10
-        sides = np.abs([primal.value - dual.estimate, dual.estimate - dual.value]) / abs(
-            primal.value
+        values = np.array([primal.value, dual.estimate])
+        if self._values is not None:
+            gains = np.abs(values - self._values)
+            self._gains = np.where(gains > 0, gains, self._gains)
+        self._values, sides = (
+            values,
+            abs(primal.value - dual.estimate) * self._gains / self._gains.sum(),
         )
+        sides = (sides + [0.0, abs(dual.estimate - dual.value)]) / abs(primal.value)
         errors = np.maximum(np.nan_to_num(sides, nan=math.inf), [primal.violation, dual.miss])
-        growth = np.clip(MARGIN * (2 * errors / tol) ** (1 / ORDER), *GROWTH_LIMITS)
+        growth = np.clip(MARGIN * (2 * errors / tol) ** (1 / self._order()), *GROWTH_LIMITS)
         lengths = self._lengths * growth
         self._lengths = np.maximum(lengths, max(lengths.max() / MOST_RATIO, LEAST_LENGTH))
         self._is_primal_enough = errors[0] <= ENOUGH * tol and self._method.model.structure.is_fit
+
+    def _order(self) -> float:
+        """The power of the steps that the error has fallen like, since the last cycle."""
+        now = self._method.steps, self.error
+        (steps, error), self._progress = self._progress or now, now
+        if not (steps < now[0] and 0 < self.error < error < math.inf):
+            return max(ORDERS)
+        return float(np.clip(math.log(error / self.error) / math.log(now[0] / steps), *ORDERS))

@@ -29,20 +29,20 @@ class CirculantDescent:
 
     def use(self, symbols: list[Any]) -> None:
         """The bounds whose multiples, with the fits' Hessians, make the metric."""
-        rows = sum(it.bound.symbol for it in self._fits), *symbols, 1.0
+        rows = sum(it.bound.symbol for it in self._fits), *symbols
         self._symbols = np.array([np.broadcast_to(it, self._fourier.frequencies) for it in rows])
-        self._largest = self._symbols[:-1].max(axis=1)
+        self._largest = self._symbols.max(axis=1)
 
     def step(self, gradient: Vector, sizes: list[float]) -> None:
-        """It sets the gradient of the other parts to 0."""
+        """With the gradient of the other parts, and the multiple of each bound."""
         x, jobs, fourier = self._x, self._jobs, self._fourier
         if self._spectrum is None:
             whole = sum((it.gradient(x) for it in self._fits), start=gradient)
-            self._spectrum, self._last = _flat(fourier.forward(whole)), gradient.copy()
+            self._spectrum, self._last = _flat(fourier.forward(whole)), gradient
             self._units = _size(gradient), _size(x)
         steps = np.array([1.0, *sizes, LEAST_SYMBOL * (self._largest @ [1.0, *sizes])])
         kernels.take_change(jobs, gradient, self._last, self._units[0], self._change)
-        changed = fourier.forward(self._change)
+        changed, self._last = fourier.forward(self._change), gradient
         kernels.descend_in_spectrum(
             jobs, self._symbols, steps, self._units, self._spectrum, _flat(changed)
         )
@@ -66,8 +66,15 @@ class FlatDescent:
     """
 
     def __init__(self, x: Vector, fits: list[Fit], primal: Block | None) -> None:
-        self._x, self._fits, self._primal, self._jobs = x, fits, primal, kernels.jobs_for(x)
+        self._x, self._primal, self._jobs = x, primal, kernels.jobs_for(x)
         self._curvature = sum(float(np.max(it.bound.symbol)) for it in fits)
+        # A fit whose Hessian is a multiple of the identity needs no further products.
+        self._fits = [it for it in fits if np.ndim(it.bound.symbol)]
+        even = [it for it in fits if it not in self._fits]
+        self._even = sum(float(it.bound.symbol) for it in even)
+        self._offset = (
+            sum((it.gradient(x) for it in even), start=-self._even * x) if even else np.empty(0)
+        )
         has_target = primal is not None and primal.composite.target.any()
         self._target = primal.composite.target if primal and has_target else None
         self._trial = np.empty(x.size)
@@ -76,10 +83,10 @@ class FlatDescent:
         self._bounds = np.array([np.max(it) for it in symbols])
 
     def step(self, gradient: Vector, sizes: list[float]) -> None:
-        for fit in self._fits:
-            gradient += fit.gradient(self._x)
+        gradient = sum((it.gradient(self._x) for it in self._fits), start=gradient)
         self._length = 1 / (self._curvature + float(self._bounds @ sizes))
-        kernels.descend(self._jobs, self._length, self._x, gradient, self._trial)
+        factors = 1 - self._length * self._even, self._length
+        kernels.combine(self._jobs, factors, self._x, gradient, self._offset, self._trial)
         self._new = self._prox(self._trial)
         kernels.relax(self._jobs, self._new, self._x)
 

@@ -110,11 +110,11 @@ def _projection_factors(squares: Vector, width: int, radii: Vector, varies: bool
 
 @threaded_kernel
 def take_change(job: int, jobs: int, new: Vector, old: Vector, unit: float, change: Any) -> None:
-    """change = (new − old) / unit. Then old = new, and new = 0."""
+    """change = (new − old) / unit."""
     first, last = span(new.size, job, jobs)
     new, old, change, inverse = new[first:last], old[first:last], change[first:last], 1 / unit
     for j in range(new.size):
-        change[j], old[j], new[j] = inverse * (new[j] - old[j]), new[j], 0.0
+        change[j] = inverse * (new[j] - old[j])
 
 
 @threaded_kernel
@@ -130,13 +130,14 @@ def descend_in_spectrum(
     """Add `change` to the spectrum `gradient`, and write the spectrum of the step over it.
 
     Both are interleaved, and `units` are those of the change and of the step. The metric is the sum
-    of the `symbols` times their `steps`, and the gradient follows the step through the first.
+    of the `symbols` times their `steps`, plus the last of those. The gradient follows the step
+    through the first symbol.
     """
     first, last = span(gradient.size // 2, job, jobs)
     metric, inverse = np.empty(SEGMENT), 1 / units[1]
     for start in range(first, last, SEGMENT):
         count, exact = min(SEGMENT, last - start), symbols[0, start:]
-        metric[:count] = 0.0
+        metric[:count] = steps[-1]
         for k in range(len(symbols)):
             symbol, step = symbols[k, start:], steps[k]
             for j in range(count):
@@ -158,12 +159,20 @@ def add_multiple(job: int, jobs: int, factor: float, v: Any, out: Vector) -> Non
 
 
 @threaded_kernel
-def descend(job: int, jobs: int, length: float, x: Vector, gradient: Vector, out: Vector) -> None:
-    """out = x − length × gradient. Then gradient = 0."""
+def combine(
+    job: int, jobs: int, factors: tuple[float, float], x: Vector, a: Vector, b: Vector, out: Vector
+) -> None:
+    """out = factors[0] x − factors[1] (a + b). An empty b stands for 0."""
     first, last = span(out.size, job, jobs)
-    x, gradient, out = x[first:last], gradient[first:last], out[first:last]
+    x, a, b, out, (kept, length) = (
+        x[first:last],
+        a[first:last],
+        b[first:last],
+        out[first:last],
+        factors,
+    )
     for j in range(out.size):
-        out[j], gradient[j] = x[j] - length * gradient[j], 0.0
+        out[j] = kept * x[j] - length * (a[j] + b[j] if b.size else a[j])
 
 
 @threaded_kernel

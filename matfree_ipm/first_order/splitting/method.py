@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from functools import reduce
+from itertools import groupby, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +14,12 @@ from numpy.linalg import norm
 from matfree_ipm.first_order.circulant import Majorant
 from matfree_ipm.first_order.splitting.descent import LEAST_SYMBOL, CirculantDescent, FlatDescent
 from matfree_ipm.first_order.splitting.metric import Metric
-from matfree_ipm.first_order.splitting.parts import Block, Fit, curvature_of
+from matfree_ipm.first_order.splitting.parts import Block, Bound, Fit, curvature_of
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import dot
 from matfree_ipm.terms.term import Box
-from matfree_operators.base import Vector
+from matfree_operators.base import Matrix, Vector
 
 # Bounds that are not exact are tested again after so many steps, if they held and if they did not.
 COVER_INTERVALS = 32, 4
@@ -24,6 +27,8 @@ COVER_INTERVALS = 32, 4
 FIRST_SMOOTHING = 0.1
 # A step size changes by no more than this factor from one cycle to the next.
 MOST_CHANGE = 10.0
+# A metric whose eigenvalues spread over less than this factor is taken as flat.
+FLAT_SPREAD = 3.0
 # Each smooth term with a multiplier has this much weight in the metric, beside those with kinks.
 SMOOTH_SHARE = 0.25
 
@@ -61,11 +66,11 @@ class Splitting:
     def begin(self, x: Vector | None, multipliers: list[Vector]) -> bool:
         """From x, or else from a smoothed fit. False if that gives no term a step size."""
         self.x = self._smoothed_fit() if x is None else x.copy()
-        for part, u in zip(self.parts, multipliers, strict=False):
+        for part, u in zip_longest(self.parts, multipliers):
             if isinstance(part, Block):
-                part.restart(u)
-        for block in self.blocks:
-            block.scale = self._first_scale(block)
+                part.scale = self._first_scale(part, u)
+                if u is not None:
+                    part.restart(u)
         known = sum(self._weight(it) for it in self.fits) + self._total(self.blocks)
         for block in self.blocks:  # a constraint has no slope, so it gets the others' scale
             block.scale = block.scale or _quotient(known, self._weight(block))
@@ -81,7 +86,7 @@ class Splitting:
             block.restart(block.multiplier())
 
     def review(self, x: Vector) -> tuple[float, float]:
-        """The objective at x, and its largest relative violation of a domain. It renews the scales."""
+        """The objective at x and its largest relative violation of a domain. Renews the scales."""
         value = dot(x, self.model.c + self.given_gradient(x)) / 2
         violation, sizes = 0.0, {}
         for part in self.parts:
@@ -107,14 +112,13 @@ class Splitting:
         """c + Qx."""
         return self.model.c + self.model.Q.op.matvec(x) if self.model.Q else self.model.c
 
-    def _first_scale(self, block: Block) -> float:
+    def _first_scale(self, block: Block, u: Vector | None) -> float:
         it, r = block.composite, block.residual(self.x)
         if it.is_quadratic:
             return float(np.mean(it.term.curvature))
-        u = it.term.into_dual_domain(it.for_term(block.multiplier()))
-        if not u.any():
-            u = it.term.subgradient(it.term.into_domain(it.for_term(r)))
-        return _quotient(norm(u), norm(r))
+        size = 0.0 if u is None else norm(it.term.into_dual_domain(it.for_term(u)))
+        size = size or norm(it.term.subgradient(it.term.into_domain(it.for_term(r))))
+        return _quotient(size, norm(r))
 
     def _rescale(self, sizes: dict[Block, Sizes], objective: float) -> None:
         """A scale turns the size of Kx − b into that of the multiplier.
@@ -138,44 +142,61 @@ class Splitting:
         """The typical eigenvalue of its bound."""
         return float((np.max if self.metric.is_flat else np.mean)(part.bound.symbol))
 
-    def _step_sizes(self, levels: Vector) -> dict[Block, Vector]:
-        """A smooth term's scale is its curvature. It follows the others only up to that."""
-        smooth = SMOOTH_SHARE * self.stiffness * levels
-        return {
-            it: it.scale * levels
-            if it.has_kinks
-            else np.minimum(smooth / self._weight(it), it.scale)
-            for it in self.blocks
-        }
-
     def sweep(self, levels: Vector) -> Vector:
-        """One step at each level. Returns the last x before its relaxation."""
-        x, metric, steps = self.x, self.metric, self._step_sizes(levels)
-        descent: FlatDescent | CirculantDescent = (
-            FlatDescent(x, self.fits, metric.primal)
-            if metric.is_flat
-            else CirculantDescent(x, self.fits, metric.fourier)
+        """One step at each level. Returns the last x before its relaxation.
+
+        Low levels may leave the metric so flat that a transform is not worth its cost.
+        """
+        sizes, bounds = self._step_sizes(levels), self._bounds()
+        of_fits = sum(it.bound.symbol for it in self.fits)
+        most, least = (
+            pick(of_fits) + sizes @ [pick(it.symbol) for it in bounds] for pick in (np.max, np.min)
         )
-        bounds = [it.bound for it in self._duals] + ([metric.of_Q] if metric.of_Q else [])
+        is_flat = (self.metric.is_flat | (most <= FLAT_SPREAD * least)).tolist()
+        for flat, run in groupby(range(levels.size), is_flat.__getitem__):
+            descent: FlatDescent | CirculantDescent = (
+                FlatDescent(self.x, self.fits, self.metric.primal)
+                if flat
+                else CirculantDescent(self.x, self.fits, self.metric.fourier)
+            )
+            self._take_steps(descent, sizes[list(run)])
+        return descent.finish()
+
+    def _take_steps(self, descent: FlatDescent | CirculantDescent, sizes: Matrix) -> None:
+        bounds, next_cover = self._bounds(), min(COVER_INTERVALS)
         loose = [it for it in bounds if isinstance(it, Majorant) and not it.is_exact]
         descent.use([it.symbol for it in bounds])
-        has_given = metric.of_Q or self.model.structure.has_cost
-        gradient, next_cover = np.zeros(x.size), min(COVER_INTERVALS)
-        for count in range(levels.size):
+        for count, row in enumerate(sizes.tolist(), 1):
             self._budget.check_time()
-            sizes = [float(steps[it][count]) for it in self._duals]
-            for block, size in zip(self._duals, sizes, strict=True):
-                block.ascend(x, size, gradient)
-            if has_given:
-                gradient += self.given_gradient(x)
-            descent.step(gradient, sizes + [1.0] * bool(metric.of_Q))
-            if count + 1 == next_cover and loose:
+            descent.step(reduce(np.add, self._gradients(row)), row)
+            self.steps += 1
+            if count == next_cover and loose:
                 direction = descent.direction()
                 if raised := sum(it.cover(direction) for it in loose) > 0:
                     descent.use([it.symbol for it in bounds])
                 next_cover += COVER_INTERVALS[raised]
-        self.steps += levels.size
-        return descent.finish()
+
+    def _gradients(self, sizes: list[float]) -> Iterator[Vector]:
+        """Of all but the fits and the primal term, after a step of each multiplier."""
+        for block, size in zip(self._duals, sizes, strict=False):
+            yield block.ascend(self.x, size)
+        if self.model.Q or self.model.structure.has_cost or not self._duals:
+            yield self.given_gradient(self.x)
+
+    def _bounds(self) -> list[Bound]:
+        """Those of the terms with multipliers, and that of Q."""
+        return [it.bound for it in self._duals] + ([self.metric.of_Q] if self.metric.of_Q else [])
+
+    def _step_sizes(self, levels: Vector) -> Matrix:
+        """The multiple of each bound, in a row for each level.
+
+        A smooth term's scale is its curvature. It follows the others only up to that.
+        """
+        sizes, smooth = np.ones((levels.size, len(self._bounds()))), SMOOTH_SHARE * self.stiffness
+        for k, it in enumerate(self._duals):
+            own = it.scale if it.has_kinks else _quotient(smooth, self._weight(it))
+            sizes[:, k] = np.minimum(own * levels, math.inf if it.has_kinks else it.scale)
+        return sizes
 
     def _smoothed_fit(self) -> Vector:
         """About the least-squares solution for all terms, each scaled to a norm of 1."""

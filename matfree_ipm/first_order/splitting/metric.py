@@ -58,8 +58,9 @@ def metric_for(model: Model, shapes: Iterable[tuple[int, ...]], epsilon: float) 
             return Known(float(np.max(weights)), np.ndim(weights) == 0)
         if isinstance(it.term, TV) and it.term.is_on_x and it.term.dims == fourier.grids[0].dims:
             return Known(fourier.grids[0].laplacian(it.term.axes))
-        if np.ndim(weights) == 0 and id(it) in frames:
-            return Known(weights * frames[id(it)], it.op.shape[0] == it.op.shape[1])
+        is_square = it.op.shape[0] == it.op.shape[1]
+        if np.ndim(weights) == 0 and frames[id(it)] and (is_square or all(frames.values())):
+            return Known(weights * frames[id(it)], is_square)
         return majorant(lambda v: it.op.rmatvec(weights * it.op.matvec(v)))
 
     def part_for(it: Composite) -> Fit | Block:
@@ -70,23 +71,17 @@ def metric_for(model: Model, shapes: Iterable[tuple[int, ...]], epsilon: float) 
             return Fit(it, bound)
         return Block(it, bound if np.all(weights == 1) else bound_on(it))
 
-    frames = {} if pictures else _frames(terms, model, epsilon)
+    # Beside other operators, the circulant bound on a sampled Fourier transform is the closer one.
+    frames = {id(it): _frame_bound(it, model, epsilon) for it in terms if not is_on_x(it)}
     parts, of_Q = [part_for(it) for it in terms], model.Q and majorant(model.Q.op.matvec)
     symbols = [it.symbol for it in (*(part.bound for part in parts), of_Q) if it]
     is_flat = all(np.max(it) <= LEAST_SPREAD * np.min(it) for it in symbols)
     return Metric(fourier, parts, of_Q, is_flat, _primal(parts) if is_flat else None)
 
 
-def _frames(terms: list[Composite], model: Model, epsilon: float) -> dict[int, float]:
-    """The bound of each operator, if all are tight frames."""
-    found = {}
-    for it in terms:
-        if not is_on_x(it):
-            is_wide = it.op.shape[0] <= it.op.shape[1]
-            found[id(it)] = frame_bound(it.op, epsilon, model.space) if is_wide else 0.0
-            if not found[id(it)]:
-                return {}
-    return found
+def _frame_bound(it: Composite, model: Model, epsilon: float) -> float:
+    may_be_tight = it.op.shape[0] <= it.op.shape[1] and not isinstance(it.term, TV)
+    return frame_bound(it.op, epsilon, model.space) if may_be_tight else 0.0
 
 
 def _primal(parts: list[Fit | Block]) -> Block | None:

@@ -11,6 +11,7 @@ from matfree_ipm.first_order.circulant import Majorant
 from matfree_ipm.first_order.splitting.kernels import (
     RELAXATION,
     ascend_in_balls,
+    combine,
     extrapolate,
     jobs_for,
     take_trial,
@@ -93,14 +94,16 @@ class Block(Part):
 
     def multiplier(self) -> Vector:
         """The last one in the domain of the conjugate, as a new vector."""
-        it, u = (
-            self.composite,
-            (self._relaxed - (RELAXATION - 1) * self._leading) / (2 - RELAXATION),
+        u, factors = (
+            np.empty(self._relaxed.size),
+            (1 / (2 - RELAXATION), (RELAXATION - 1) / (2 - RELAXATION)),
         )
-        return it.term.into_dual_domain(u) if isinstance(it.term, Box) else u  # rounding has a sign
+        combine(jobs_for(u), factors, self._relaxed, self._leading, u[:0], u)
+        term = self.composite.term
+        return term.into_dual_domain(u) if isinstance(term, Box) else u  # rounding has a sign
 
-    def ascend(self, x: Vector, step: float, gradient: Vector) -> None:
-        """One proximal step of the multiplier, and K' times its extrapolation added to `gradient`.
+    def ascend(self, x: Vector, step: float) -> Vector:
+        """One proximal step of the multiplier. Returns K' times its extrapolation, not to be changed.
 
         The multiplier was made for the last step size, and only its change can be carried over to a
         new one (Lorenz and Tran-Dinh 2019).
@@ -108,7 +111,7 @@ class Block(Part):
         last, self._step = self._step or step, step
         self._leading = self.image(x)
         self._ascend(self._leading, (last, step / last))
-        gradient += self.adjoint(self._leading)
+        return self.adjoint(self._leading)
 
     def prox(self, r: Vector, step: float) -> Vector:
         it = self.composite
@@ -172,14 +175,18 @@ def as_terms(model: Model) -> list[Composite]:
         sides.op = model.A
         found.append(Composite(sides, model.A, np.zeros(model.row_lower.size), False, "A"))
     has_bounds = np.isfinite(model.lower).any() or np.isfinite(model.upper).any()
-    own: list[Term | None] = [smooth, None if l2 is None else L2(l2[:: 1 + model.paired])]
+    own: list[Term | None] = [smooth, None if l2 is None else L2(_compact(l2, model))]
     if has_bounds:
         bounds = model.lower, model.upper
         own.append(Box(*bounds) if l1 is None else BoxedL1(l1, *bounds))
     elif l1 is not None:
-        own.append(L1(l1[:: 1 + model.paired]))
+        own.append(L1(_compact(l1, model)))
     identity, zeros = diagonal(np.ones(n)), np.zeros(n)
     return found + [Composite(term, identity, zeros, model.paired, "x") for term in own if term]
+
+
+def _compact(weights: Vector, model: Model) -> Any:
+    return weights[0] if np.ptp(weights) == 0 else weights[:: 1 + model.paired]
 
 
 def is_on_x(it: Composite) -> bool:
