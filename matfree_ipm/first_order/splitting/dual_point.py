@@ -120,7 +120,9 @@ class DualPoint:
     def _stage(self, enough: float) -> None:
         fourier, stage = self._method.metric.fourier, STAGES[self._stages]
         weights = self._weights(stage.level)
-        fits = {it: weight for it, weight in weights.items() if isinstance(it, Fit)}
+        fits: dict[Fit | Block, Any] = {
+            it: weight for it, weight in weights.items() if isinstance(it, Fit)
+        }
         if any(np.ndim(it.bound.symbol) == 0 < it.bound.symbol for it in fits):
             weights = fits  # it can take up anything, and then no multiplier leaves its domain
         blocks = [it for it in weights if isinstance(it, Block)]

@@ -103,7 +103,7 @@ class Block(Part):
         return term.into_dual_domain(u) if isinstance(term, Box) else u  # rounding has a sign
 
     def ascend(self, x: Vector, step: float) -> Vector:
-        """One proximal step of the multiplier. Returns K' times its extrapolation, not to be changed.
+        """One proximal step of the multiplier. Returns K' times its extrapolation, to be read only.
 
         The multiplier was made for the last step size, and only its change can be carried over to a
         new one (Lorenz and Tran-Dinh 2019).
