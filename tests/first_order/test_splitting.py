@@ -12,7 +12,7 @@ from matfree_ipm.first_order.circulant import Fourier, Majorant
 from matfree_ipm.first_order.splitting.method import Splitting
 from matfree_ipm.first_order.splitting.parts import Block, NormBlock
 from matfree_ipm.model.plan import LEAST_UNKNOWNS
-from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Poisson
+from matfree_ipm.terms import L1, L2, L21, TV, EuclideanBall, Huber, L1Ball, Nuclear, Poisson
 from tests.planted import model_of, verifier_of
 
 SHAPE, N = (45, 48), 45 * 48
@@ -52,6 +52,22 @@ def keywords_of(kind, rng):
             return {"terms": [L1(0.02, None, np.where(noise > 0.03, 1, truth)), tv]}
         case "counts":
             return {"terms": [Poisson(None, rng.poisson(20 * truth), 0.1), TV(0.3, SHAPE)]}
+        case "colours":
+            colours = d.reshape(30, 24, 3)
+            return {"terms": [L2(1, None, colours), TV(0.05, colours.shape, axes=(0, 1))]}
+        case "blocks":
+            x = mf.Unknowns(u=(30, 24), w=(2, 30, 24))
+            slope = pylops.Gradient((30, 24), kind="forward") @ x.u - x.w
+            terms = [L21(0.03, slope, axes=0), TV(0.06, (2, 30, 24), op=x.w, axes=(1, 2))]
+            return {"C": x.u, "d": d.reshape(SHAPE)[:30, :24], "terms": terms}
+        case "frame":
+            return {"C": R, "d": d[kept], "terms": [L21(0.05, groups=np.arange(N) // 4)]}
+        case "intervals":
+            sides = {
+                "row_lower": np.minimum(d[kept], 0.7),
+                "row_upper": np.where(d[kept] > 0.7, np.inf, d[kept]),
+            }
+            return {"l1": 1, "A": mf.operators.SubsampledDCT(N, kept), **sides}
         case "no grid":
             groups = L21(0.05, groups=np.arange(N) // 4)
             return {"terms": [Huber(1, None, d, delta=0.1), groups, L1Ball(300.0)]}
@@ -64,7 +80,9 @@ def phases_of(result):
 KINDS = "periodic, edges and bounds, weights, penalties, complex, equations, ball, impulses, counts"
 
 
-@pytest.mark.parametrize("kind", [*KINDS.split(", "), "no grid"])
+@pytest.mark.parametrize(
+    "kind", [*KINDS.split(", "), "colours", "blocks", "frame", "intervals", "no grid"]
+)
 def test_it_finishes_at_the_interior_point_objective(rng, kind):
     problem = mf.Problem(**keywords_of(kind, rng))
     quick, plain = mf.solve(problem, tol=1e-4), mf.solve(problem, first_order=False, tol=1e-5)
@@ -92,11 +110,29 @@ def test_a_periodic_blur_costs_next_to_no_products(rng):
     assert mf.solve(mf.Problem(**keywords_of("periodic", rng))).products < 100
 
 
-def test_the_projection_spares_most_of_the_steps_to_a_dual_point(rng, monkeypatch):
+def steps_of(problem, monkeypatch, tol):
     sweep, steps = Splitting.sweep, []
     monkeypatch.setattr(Splitting, "sweep", lambda it, at: steps.append(at.size) or sweep(it, at))
-    assert mf.solve(mf.Problem(**keywords_of("periodic", rng)), tol=1e-4).status == "optimal"
-    assert sum(steps) < 400
+    assert mf.solve(problem, tol=tol).status == "optimal"
+    return sum(steps)
+
+
+@pytest.mark.parametrize("kind", ["periodic", "edges and bounds", "impulses", "blocks", "frame"])
+def test_few_steps_reach_a_dual_point(rng, monkeypatch, kind):
+    assert steps_of(mf.Problem(**keywords_of(kind, rng)), monkeypatch, 1e-5) < 700
+
+
+def test_a_term_that_vanishes_does_not_freeze_the_others(rng, monkeypatch):
+    """The weight is so large that the differences are 0, and their size is mere error."""
+    C, D = rng.standard_normal((30, 30)), rng.standard_normal((12, 30))
+    terms = [Huber(1, C, rng.standard_normal(30), delta=0.1), Nuclear(50, D, shape=(3, 4))]
+    assert steps_of(mf.Problem(terms=terms), monkeypatch, 1e-6) < 5000
+
+
+def test_differences_are_bounded_by_their_periodic_filter(rng):
+    D, fourier = pylops.Gradient(SHAPE, kind="forward"), Fourier([SHAPE], False)
+    bound = Majorant(lambda v: D.rmatvec(D.matvec(v)), fourier, 2e-16, rng)
+    np.testing.assert_allclose(bound.symbol, fourier.grids[0].laplacian((0, 1)), atol=1e-9)
 
 
 def test_the_interior_point_method_goes_on_from_its_point(rng, monkeypatch):

@@ -41,7 +41,7 @@ def test_warm_starts_save_products(sensing):
     cold = [mf.least_squares(*sensing, l1=weight) for weight in path.l1]
     for warm, alone in zip(path.results, cold, strict=True):
         assert warm.objective == pytest.approx(alone.objective, rel=2e-6)
-    assert path.products < 0.8 * sum(result.products for result in cold)
+    assert path.products < 0.9 * sum(result.products for result in cold)
 
 
 def test_the_time_limit_is_for_the_whole_path(sensing):

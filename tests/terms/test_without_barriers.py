@@ -35,6 +35,7 @@ def company(kind, rng):
             "row_upper": 2,
             "lower": 0,
             "upper": 5,
+            "l2": 1,
         },
         "entropy": {"separable": mf.Entropy(), "A": np.abs(A), "b": np.abs(A) @ rng.random(N)},
         "complex": {"C": C + 1j * C[::-1], "d": d + 0j, "domain": "complex"},

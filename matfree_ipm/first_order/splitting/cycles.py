@@ -75,10 +75,8 @@ class Cycles:
         """One cycle, or the half that suffices. Returns x, and the y and u of rows and terms."""
         if self.error <= self._tol:  # so another test has failed, and neither point will do
             self._tol, self._dual = max(self.error, DOUBLE) / 10, None
-        stiffness = self._method.stiffness
-        for sweep in (
-            (self._fall, self._rise) if self._is_primal_enough else (self._rise, self._fall)
-        ):
+        stiffness, sweeps = self._method.stiffness, (self._rise, self._fall)
+        for sweep in reversed(sweeps) if self._is_primal_enough else sweeps:
             sweep()
             if self._dual and self.error <= self._tol:
                 self._dual.improve(self._balance)
@@ -107,20 +105,22 @@ class Cycles:
     def _plan_next(self, primal: Primal, dual: DualPoint) -> None:
         """Each sweep grows by what its side of the gap needs, but each also helps the other."""
         tol = self._tol if self.error > self._tol else max(self.error, DOUBLE) / 10
-        values = np.array([primal.value, dual.estimate])
-        if self._values is not None:
-            gains = np.abs(values - self._values)
-            self._gains = np.where(gains > 0, gains, self._gains)
-        self._values, sides = (
-            values,
-            abs(primal.value - dual.estimate) * self._gains / self._gains.sum(),
-        )
-        sides = (sides + [0.0, abs(dual.estimate - dual.value)]) / abs(primal.value)
-        errors = np.maximum(np.nan_to_num(sides, nan=math.inf), [primal.violation, dual.miss])
+        errors = np.maximum(self._shares_of_gap(primal, dual), [primal.violation, dual.miss])
         growth = np.clip(MARGIN * (2 * errors / tol) ** (1 / self._order()), *GROWTH_LIMITS)
         lengths = self._lengths * growth
         self._lengths = np.maximum(lengths, max(lengths.max() / MOST_RATIO, LEAST_LENGTH))
         self._is_primal_enough = errors[0] <= ENOUGH * tol and self._method.model.structure.is_fit
+
+    def _shares_of_gap(self, primal: Primal, dual: DualPoint) -> Vector:
+        """The dual side owes what its shrinking lost. The rest goes by the last gains of each."""
+        values = np.array([primal.value, dual.estimate])
+        if self._values is not None:
+            gains = np.abs(values - self._values)
+            self._gains = np.where(gains > 0, gains, self._gains)
+        self._values = values
+        shares = abs(primal.value - dual.estimate) * self._gains / self._gains.sum()
+        shares[1] += abs(dual.estimate - dual.value)
+        return np.nan_to_num(shares / abs(primal.value), nan=math.inf)
 
     def _order(self) -> float:
         """The power of the steps that the error has fallen like, since the last cycle."""
