@@ -17,12 +17,14 @@ from matfree_ipm.first_order.envelope_kernels import (
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import Space, dot
-from matfree_operators.base import Operator, Vector
+from matfree_operators.base import DOUBLE, Operator, Vector
 
 # The envelope is convex for steps below 1 / ‖C‖², and that norm is estimated from below.
 STEP_SHARE = 0.95
 # A rise in the objective below this fraction is rounding.
 ROUNDING = 1e-13
+# The directions start anew once rounding is this share of the change in the gradient.
+DRIFT_SHARE = 1e-3
 # A gap is taken after at most so many steps, or when it is forecast within this factor of its goal.
 MOST_WAIT, NEAR = 12, 1.5
 
@@ -114,13 +116,24 @@ class Envelope:
             self._least, self._kept = self.objective, (x, descent)
             self._lengths = _newton_step(a, b, *plane)
             move_in_plane(points, *self._lengths)
+            if self._has_drifted(math.sqrt(squares)):
+                self._restart(*self._kept)
         else:  # the plane's Newton step overshot
             self._restart(*self._kept)
         return Trial(x, misfit, descent)
 
+    def _has_drifted(self, change: float) -> bool:
+        """The gradient at y comes from a recurrence, in which long steps amplify rounding."""
+        (a, b), (drift, last) = self._lengths, self._drift
+        last = b * last - a * drift
+        self._drift = drift + last, last
+        rounding = DOUBLE * math.sqrt(2 * self.fit * self.norm)
+        return abs(drift + last) * rounding > DRIFT_SHARE * max(change, rounding / DRIFT_SHARE**2)
+
     def _restart(self, y: Vector, descent: Vector) -> None:
         self._y, self._g, self._lengths = y.copy(), -descent, (1.0, 0.0)
         self._w, self._Hw = np.zeros_like(y), np.zeros_like(y)
+        self._drift = 1.0, 0.0  # in rounding units, with its last change
 
     def _unknowns(self, v: Vector) -> Any:
         return v.view(complex) if self._paired else v

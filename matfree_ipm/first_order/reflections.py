@@ -136,8 +136,8 @@ class Reflections:
         return gap / (columns.value + fit + max(self._model.offset, 0.0)) if gap else 0.0
 
     def trial(self) -> Trial:
-        """The last point, for another method to go on from."""
-        return Trial(self.x, self._d - self._C.matvec(self.x), self.descent)
+        """The last point, for another method to go on from. That needs a descent without drift."""
+        return Trial(self.x, misfit := self._d - self._C.matvec(self.x), self._C.rmatvec(misfit))
 
     def _passes_messages(self, support: float, move: float) -> bool:
         if self._longest_move is None:

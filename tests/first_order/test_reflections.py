@@ -88,3 +88,11 @@ def test_single_precision_on_corrections_reaches_ten_digits(rng, monkeypatch, un
     assert result.status == "optimal" and kinds.count(np.complex64) > 0.8 * len(kinds)
     np.testing.assert_allclose(descent[support], weight * np.sign(result.x[support]), rtol=1e-9)
     assert np.abs(descent).max() <= weight * (1 + 1e-9)
+
+
+def test_long_steps_of_the_envelope_method_do_not_drown_its_gradient_in_rounding():
+    rng = np.random.default_rng(0)
+    C = frame(np.sort(rng.choice(N, N // 4, replace=False)))
+    d = C @ (rng.standard_normal(N) * (rng.random(N) < 0.03)) + 0.01 * rng.standard_normal(N // 4)
+    for weight in np.geomspace(0.3, 1e-3, 20)[13:17]:
+        assert mf.least_squares(C, d, l1=weight, tol=1e-9).products < 600
