@@ -26,6 +26,8 @@ POWER_STEPS = 6
 MARGIN = 1.05
 # The power at one frequency is random, so about this many neighbours are averaged.
 NEIGHBOURS = 9
+# So many of the largest entries of a response show the shape that a filter works on.
+MOST_TAPS = 1000
 # An axis of no more entries holds channels, such as colours, and is not transformed.
 MOST_CHANNELS = 4
 
@@ -139,6 +141,28 @@ class Fourier:
         return np.concatenate(
             [method(it, v[a:b]) for it, (a, b) in zip(self.grids, spans, strict=True)]
         )
+
+
+def hidden_shape(response: Vector) -> tuple[int, ...]:
+    """The shape that a filter on flat vectors works on, from its response to their first entry.
+
+    It is the one in which the response covers the least area.
+    """
+    size, power = response.size, np.abs(response) ** 2
+    places = np.argpartition(-power, min(MOST_TAPS, size) - 1)[:MOST_TAPS]
+    weights = power[places] / (power[places].sum() or 1.0)
+
+    def area(width: int) -> float:
+        sides = zip(np.divmod(places, width), (size // width, width), strict=True)
+        variances = (weights @ np.minimum(at, side - at) ** 2 + 1 / 12 for at, side in sides)
+        return math.sqrt(math.prod(variances))  # 1 / 12 is the variance of one entry
+
+    divisors = [it for it in range(2, math.isqrt(size) + 1) if size % it == 0]
+    width = min([size, *divisors, *(size // it for it in divisors)], key=area)
+    if not area(width) < area(size) / 2:
+        return (size,)
+    rows = power.reshape(-1, width)
+    return *hidden_shape(np.sqrt(rows.sum(axis=1))), *hidden_shape(np.sqrt(rows.sum(axis=0)))
 
 
 class Majorant:

@@ -74,6 +74,7 @@ class Envelope:
     _w: Vector  # the last step, with C'C times it
     _Hw: Vector
     _lengths: tuple[float, float]  # along the proximal step and along that one
+    _drift: tuple[float, float]  # of the gradient in rounding units, with its last change
 
     def __init__(
         self, C: Operator, d: Vector, penalty: PenaltyWeights, paired: bool, budget: Budget
@@ -133,7 +134,7 @@ class Envelope:
     def _restart(self, y: Vector, descent: Vector) -> None:
         self._y, self._g, self._lengths = y.copy(), -descent, (1.0, 0.0)
         self._w, self._Hw = np.zeros_like(y), np.zeros_like(y)
-        self._drift = 1.0, 0.0  # in rounding units, with its last change
+        self._drift = 1.0, 0.0
 
     def _unknowns(self, v: Vector) -> Any:
         return v.view(complex) if self._paired else v

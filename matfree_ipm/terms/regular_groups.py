@@ -55,9 +55,9 @@ def _norms(lines: Array, after: int, first: int, last: int) -> Vector:
                 squares[j] += line[j].real ** 2 + line[j].imag ** 2
             continue
         for j in range(squares.size):
-            total = squares[j]
-            for k in range(j * after, (j + 1) * after):
-                total += line[k].real ** 2 + line[k].imag ** 2
+            total, group = squares[j], line[j * after :]
+            for k in range(after):
+                total += group[k].real ** 2 + group[k].imag ** 2
             squares[j] = total
     return np.sqrt(squares, squares)
 
@@ -77,5 +77,6 @@ def _clip(lines: Array, after: int, radii: Vector, out: Array) -> None:
                     into[j] = factors[j] * line[j]
                 continue
             for j in range(factors.size):
-                for k in range(j * after, (j + 1) * after):
-                    into[k] = factors[j] * line[k]
+                factor, group, result = factors[j], line[j * after :], into[j * after :]
+                for k in range(after):
+                    result[k] = factor * group[k]

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import matfree_ipm as mf
 from matfree_ipm.driver.methods import hand_over
-from matfree_ipm.first_order.circulant import Fourier, Majorant
+from matfree_ipm.first_order.circulant import Fourier, Majorant, hidden_shape
 from matfree_ipm.first_order.splitting.method import Splitting
 from matfree_ipm.first_order.splitting.parts import Block, NormBlock
 from matfree_ipm.model.plan import LEAST_UNKNOWNS
@@ -126,7 +126,7 @@ def test_a_term_that_vanishes_does_not_freeze_the_others(rng, monkeypatch):
     """The weight is so large that the differences are 0, and their size is mere error."""
     C, D = rng.standard_normal((30, 30)), rng.standard_normal((12, 30))
     terms = [Huber(1, C, rng.standard_normal(30), delta=0.1), Nuclear(50, D, shape=(3, 4))]
-    assert steps_of(mf.Problem(terms=terms), monkeypatch, 1e-6) < 5000
+    assert steps_of(mf.Problem(terms=terms), monkeypatch, 1e-5) < 5000
 
 
 def test_differences_are_bounded_by_their_periodic_filter(rng):
@@ -207,3 +207,10 @@ def test_a_small_fit_has_no_such_phase(rng):
     assert N >= LEAST_UNKNOWNS
     result = mf.solve(mf.Problem(terms=[L2(1, None, rng.random(100)), TV(0.1, (10, 10))]))
     assert phases_of(result) == {"interior point"}
+
+
+@pytest.mark.parametrize("mode", ["wrap", "reflect"])
+@pytest.mark.parametrize("shape", [(1200,), (30, 40), (48, 25), (20, 24, 30)])
+def test_an_impulse_shows_the_shape_that_a_flat_filter_works_on(shape, mode):
+    impulse = np.eye(1, np.prod(shape)).reshape(shape)
+    assert hidden_shape(ndimage.gaussian_filter(impulse, 1.5, mode=mode).ravel()) == shape

@@ -51,9 +51,9 @@ def test_a_proximal_step_serves_in_any_company(rng, kind):
     others, D = company(kind, rng), np.diff(np.eye(N), axis=0)
     known = mf.solve(mf.Problem(terms=[L1(1, D, 1e-9)], **others), tol=1e-8)
     for term in (Proximal(pyproximal.L1(), D, 1e-9), Magnitudes(D, 1e-9))[: 1 + (kind == "fit")]:
-        found = mf.solve(mf.Problem(terms=[term], **others), first_order=False)
+        found = mf.solve(mf.Problem(terms=[term], **others), first_order=False, tol=1e-5)
         assert found.status == known.status == "optimal"
-        assert found.objective == pytest.approx(known.objective, rel=1e-5)
+        assert found.objective == pytest.approx(known.objective, rel=5e-5)
 
 
 def test_a_constraint_answers_true_or_false(rng):

@@ -27,10 +27,10 @@ FALL_FROM, FALL_TO, FALL_POWER = 3.0, 1e-6, 6
 FIRST_LENGTHS = 25, 15
 # The error falls like a power of a sweep's length, which is taken to lie in this range.
 ORDERS = 2.0, 4.5
-# A sweep is made this much longer than that predicts, since one more cycle would cost far more.
-MARGIN = 1.2
+# Each sweep aims at this share of the tolerance, since one more cycle would cost far more.
+AIM = 0.25
 # The limits on the growth of a sweep, on the ratio of the two lengths, and on a length.
-GROWTH_LIMITS, MOST_RATIO, LEAST_LENGTH = (0.5, 4.0), 3.0, 10
+GROWTH_LIMITS, MOST_RATIO, LEAST_LENGTH = (0.5, 5.0), 3.0, 10
 # An x whose error is this share of the tolerance is kept, and the falling sweep comes first.
 ENOUGH = 0.7
 
@@ -55,7 +55,7 @@ class Cycles:
         self._progress: tuple[int, float] | None = None
         # The two objectives, and their last changes, by which the gap is shared out.
         self._values: Vector | None = None
-        self._gains = np.array([1.0, 0.0])
+        self._gains = np.ones(2)
 
     @property
     def next_steps(self) -> float:
@@ -83,7 +83,7 @@ class Cycles:
             if self.error <= self._tol:
                 break
         assert self._primal is not None and self._dual is not None
-        if self._method.stiffness > MARGIN * stiffness / MOST_CHANGE:  # else the scales held x back
+        if self._method.stiffness > 2 * stiffness / MOST_CHANGE:  # else the scales held x back
             self._plan_next(self._primal, self._dual)
         return self._primal.x, *self._dual.of_rows_and_terms()
 
@@ -106,7 +106,7 @@ class Cycles:
         """Each sweep grows by what its side of the gap needs, but each also helps the other."""
         tol = self._tol if self.error > self._tol else max(self.error, DOUBLE) / 10
         errors = np.maximum(self._shares_of_gap(primal, dual), [primal.violation, dual.miss])
-        growth = np.clip(MARGIN * (2 * errors / tol) ** (1 / self._order()), *GROWTH_LIMITS)
+        growth = np.clip((errors / (AIM * tol)) ** (1 / self._order()), *GROWTH_LIMITS)
         lengths = self._lengths * growth
         self._lengths = np.maximum(lengths, max(lengths.max() / MOST_RATIO, LEAST_LENGTH))
         self._is_primal_enough = errors[0] <= ENOUGH * tol and self._method.model.structure.is_fit

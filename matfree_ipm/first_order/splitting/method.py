@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
+from numpy.typing import NDArray
 
 from matfree_ipm.first_order.circulant import Majorant
 from matfree_ipm.first_order.splitting.descent import LEAST_SYMBOL, CirculantDescent, FlatDescent
 from matfree_ipm.first_order.splitting.metric import Metric
 from matfree_ipm.first_order.splitting.parts import Block, Bound, Fit, curvature_of
+from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.space import dot
-from matfree_ipm.terms.term import Box
+from matfree_ipm.terms.term import Array, Box
 from matfree_operators.base import Matrix, Vector
 
 # Bounds that are not exact are tested again after so many steps, if they held and if they did not.
@@ -98,7 +100,7 @@ class Splitting:
             if isinstance(part, Block):
                 u = part.multiplier()
                 is_error = not size or own > max(2 * dot(u, it.for_rows(met)), 0.0)
-                sizes[part] = Sizes(float(norm(u)), size, float(norm(image)), is_error)
+                sizes[part] = Sizes(float(norm(u)), _felt(it, r), float(norm(image)), is_error)
         self._rescale(sizes, abs(value))
         return value, violation
 
@@ -118,7 +120,7 @@ class Splitting:
             return float(np.mean(it.term.curvature))
         size = 0.0 if u is None else norm(it.term.into_dual_domain(it.for_term(u)))
         size = size or norm(it.term.subgradient(it.term.into_domain(it.for_term(r))))
-        return _quotient(size, norm(r))
+        return _quotient(size, _felt(it, it.for_term(r)))
 
     def _rescale(self, sizes: dict[Block, Sizes], objective: float) -> None:
         """A scale turns the size of Kx − b into that of the multiplier.
@@ -143,16 +145,9 @@ class Splitting:
         return float((np.max if self.metric.is_flat else np.mean)(part.bound.symbol))
 
     def sweep(self, levels: Vector) -> Vector:
-        """One step at each level. Returns the last x before its relaxation.
-
-        Low levels may leave the metric so flat that a transform is not worth its cost.
-        """
-        sizes, bounds = self._step_sizes(levels), self._bounds()
-        of_fits = sum(it.bound.symbol for it in self.fits)
-        most, least = (
-            pick(of_fits) + sizes @ [pick(it.symbol) for it in bounds] for pick in (np.max, np.min)
-        )
-        is_flat = (self.metric.is_flat | (most <= FLAT_SPREAD * least)).tolist()
+        """One step at each level. Returns the last x before its relaxation."""
+        sizes = self._step_sizes(levels)
+        is_flat = self._is_flat(sizes).tolist()
         for flat, run in groupby(range(levels.size), is_flat.__getitem__):
             descent: FlatDescent | CirculantDescent = (
                 FlatDescent(self.x, self.fits, self.metric.primal)
@@ -161,6 +156,17 @@ class Splitting:
             )
             self._take_steps(descent, sizes[list(run)])
         return descent.finish()
+
+    def _is_flat(self, sizes: Matrix) -> NDArray[np.bool_]:
+        """For each level, whether to do without the transform. It saves a filter's products."""
+        of_fits, symbols = (
+            sum(it.bound.symbol for it in self.fits),
+            [it.symbol for it in self._bounds()],
+        )
+        if self.metric.is_flat or np.ndim(of_fits):
+            return np.full(len(sizes), self.metric.is_flat)
+        most, least = (of_fits + sizes @ list(map(pick, symbols)) for pick in (np.max, np.min))
+        return np.asarray(most <= FLAT_SPREAD * least)
 
     def _take_steps(self, descent: FlatDescent | CirculantDescent, sizes: Matrix) -> None:
         bounds, next_cover = self._bounds(), min(COVER_INTERVALS)
@@ -211,6 +217,12 @@ class Splitting:
         if self.metric.of_Q and (largest := np.max(symbol := self.metric.of_Q.symbol)):
             metric, pull = metric + symbol / largest, pull - self.model.c / largest
         return self.metric.fourier.times(1 / metric, pull)
+
+
+def _felt(it: Composite, r: Array) -> float:
+    """The norm of r, in which an entry counts as much as its weight."""
+    slope = it.term.slope
+    return float(norm(r * (slope / (slope.max() or 1.0)) if np.ndim(slope) else r))
 
 
 def _quotient(a: Any, b: Any) -> float:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm.first_order.circulant import Fourier, Majorant
+from matfree_ipm.first_order.circulant import Fourier, Majorant, hidden_shape
 from matfree_ipm.first_order.frames import frame_bound
 from matfree_ipm.first_order.splitting.parts import (
     Block,
@@ -46,9 +46,10 @@ class Metric(NamedTuple):
 def metric_for(model: Model, shapes: Iterable[tuple[int, ...]], epsilon: float) -> Metric:
     """`shapes` are those of the arrays in x."""
     terms = as_terms(model)
-    pictures = [it.term for it in terms if isinstance(it.term, TV)]
-    dims = [it.dims for it in pictures if math.prod(it.dims) * (1 + model.paired) == model.c.size]
-    fourier = Fourier(dims[:1] or shapes, model.paired)
+    # Beside other operators, the circulant bound on a sampled Fourier transform is the closer one.
+    frames = {id(it): _frame_bound(it, model, epsilon) for it in terms if not is_on_x(it)}
+    filters = [it for it in terms if frames.get(id(it)) == 0]
+    fourier = Fourier(_grids(model, list(shapes), filters), model.paired)
 
     def majorant(normal: Product) -> Majorant:
         return Majorant(normal, fourier, epsilon, model.space.random)
@@ -71,12 +72,25 @@ def metric_for(model: Model, shapes: Iterable[tuple[int, ...]], epsilon: float) 
             return Fit(it, bound)
         return Block(it, bound if np.all(weights == 1) else bound_on(it))
 
-    # Beside other operators, the circulant bound on a sampled Fourier transform is the closer one.
-    frames = {id(it): _frame_bound(it, model, epsilon) for it in terms if not is_on_x(it)}
     parts, of_Q = [part_for(it) for it in terms], model.Q and majorant(model.Q.op.matvec)
     symbols = [it.symbol for it in (*(part.bound for part in parts), of_Q) if it]
     is_flat = all(np.max(it) <= LEAST_SPREAD * np.min(it) for it in symbols)
     return Metric(fourier, parts, of_Q, is_flat, _primal(parts) if is_flat else None)
+
+
+def _grids(
+    model: Model, shapes: list[tuple[int, ...]], filters: list[Composite]
+) -> list[tuple[int, ...]]:
+    """A flat x has the shape of a total variation of its size, or else what products show."""
+    size = model.c.size // (1 + model.paired)
+    for term in (it.term for it in model.terms):
+        if isinstance(term, TV) and math.prod(term.dims) == size:
+            return [term.dims]
+    if shapes != [(size,)] or not filters:
+        return shapes
+    impulse, op = np.eye(1, model.c.size)[0], filters[0].op
+    response = op.rmatvec(op.matvec(impulse))
+    return [hidden_shape(response.view(complex) if model.paired else response)]
 
 
 def _frame_bound(it: Composite, model: Model, epsilon: float) -> float:
