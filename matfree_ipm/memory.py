@@ -61,14 +61,14 @@ def estimate(problem: Problem, *, polish: bool = False) -> int:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem, not {type(problem).__name__}")
     polish = switch("polish", polish)
-    return _interior_point_bytes(structure_of(problem, Space()), polish) + _copies(problem)
+    return _last_method_bytes(structure_of(problem, Space()), polish) + _copies(problem)
 
 
 def room_for(
     problem: Problem, structure: ProblemStructure, plan: SolvePlan, settings: Settings, space: Space
 ) -> Room:
     """What the limit leaves beside the vectors. Raises ValueError if no planned method fits."""
-    needed = _interior_point_bytes(structure, settings.polish) + _copies(problem)
+    needed = _last_method_bytes(structure, settings.polish) + _copies(problem)
     least = min([needed, *(_first_order_bytes(structure, it) for it in plan if it in FIRST_ORDER)])
     limit = math.inf if settings.memory_limit is None else settings.memory_limit
     available = host.available_bytes() / space.ranks_here
@@ -91,6 +91,12 @@ def room_for(
     usual = min(most, max(USUAL_ROOM, space.max(needed) / 2)) if limit == math.inf else most
     cause = lack("the interior-point method", needed)
     return Room(usual, most, (cause or "another rank lacks memory") if space.any(cause) else "")
+
+
+def _last_method_bytes(it: ProblemStructure, polish: bool) -> int:
+    if it.has_barriers:
+        return _interior_point_bytes(it, polish)
+    return _first_order_bytes(it, Algorithm.SPLITTING)
 
 
 def _interior_point_bytes(it: ProblemStructure, polish: bool) -> int:

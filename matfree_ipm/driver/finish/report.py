@@ -26,6 +26,8 @@ def result(
         message = _explain(status, best.verdict, where, context.settings, conversion.epsilon)
     if status is Status.STALLED and (shortage := context.budget.room.shortage):
         message = f"The first-order phase did not finish, and {shortage}"
+    elif status is Status.STALLED and not context.model.structure.has_barriers:
+        message = f"{message.partition(';')[0]}; loosen tol, or check that there is an optimum"
     return Result(
         status=status,
         message=" ".join([f"{message}{remark}.", *context.allowances]),
