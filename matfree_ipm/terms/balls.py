@@ -13,6 +13,8 @@ from matfree_ipm.terms.barriers.bounded_norms import BoundedNorms
 from matfree_ipm.terms.barriers.radius import Radius
 from matfree_ipm.terms.reformulation import Reformulation, Variables
 from matfree_ipm.terms.term import Array, Indicator
+from matfree_operators.base import Vector
+from matfree_operators.jit import kernel
 
 
 class Ball(Indicator):
@@ -100,9 +102,21 @@ class L1Ball(Ball):
 
 
 def project(r: Array, weights: Any, radius: float) -> Array:
-    """The nearest point with Σ weights |r| ≤ radius, for positive weights (Duchi et al. 2008)."""
+    """The nearest point with Σ weights |r| ≤ radius, for positive weights (Michelot 1986)."""
     size, weights = np.abs(r), np.broadcast_to(weights, r.shape)
-    order = np.argsort(-size / weights)
-    excess = np.cumsum((weights * size)[order]) - radius
-    threshold = (excess / np.cumsum(weights[order] ** 2)).max(initial=0.0)
+    threshold = _threshold(size / weights, weights * weights, radius)
     return np.sign(r) * np.maximum(size - threshold * weights, 0.0)
+
+
+@kernel
+def _threshold(ratios: Vector, squares: Vector, radius: float) -> float:
+    """Newton's method on Σ squares max(ratios − threshold, 0) = radius, which ends exactly."""
+    threshold = 0.0
+    while True:
+        total = slope = 0.0
+        for j in range(ratios.size):
+            weight = squares[j] if ratios[j] > threshold else 0.0
+            total, slope = total + weight * ratios[j], slope + weight
+        if not (slope > 0 and (total - radius) / slope > threshold):
+            return threshold
+        threshold = (total - radius) / slope
