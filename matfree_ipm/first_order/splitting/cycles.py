@@ -19,8 +19,8 @@ from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE, Vector
 
 # A factor of 2 in any of these levels changes the total number of steps little. The rising sweep is
-# geometric, and ends at RISE_TO times its number of steps.
-RISE_FROM, RISE_TO = 0.1, 8.0
+# geometric, from the first over its number of steps to the second times that number.
+RISE_FROM, RISE_TO = 2.5, 8.0
 # The falling sweep follows this power of the steps that remain. It thus ends in a plunge, whose
 # steps only make the multipliers feasible.
 FALL_FROM, FALL_TO, FALL_POWER = 3.0, 1e-6, 6
@@ -89,7 +89,7 @@ class Cycles:
 
     def _rise(self) -> None:
         method, length = self._method, round(self._lengths[0])
-        x = method.sweep(np.geomspace(RISE_FROM, RISE_TO * length, length))
+        x = method.sweep(np.geomspace(RISE_FROM / length, RISE_TO * length, length))
         x = np.clip(x, method.model.lower, method.model.upper)
         self._primal = Primal(x, *method.review(x))
         if not method.model.structure.is_fit:  # some of its multipliers are gradients at x
