@@ -24,7 +24,7 @@ from matfree_operators.base import BLAS3_WORK, Operator
 FLAT_STEPS = 3000
 # With kinks in a term it costs as much as so many steps of splitting: by Krylov solves, with banded
 # factors, and further for each unit of the work that a grid's separators add to a factor.
-KINKED_STEPS, BAND_STEPS, SEPARATOR_STEPS = 10_000, 400, 2
+KINKED_STEPS, BAND_STEPS, SEPARATOR_STEPS = 30_000, 400, 2
 # Its iterations, and the work of a first-order step for each unknown, beside the two products.
 FACTORIZATIONS, VECTOR_WORK = 15, 20.0
 # On a grid of up to three dimensions, going twice as far reaches at most this many times the nodes.
