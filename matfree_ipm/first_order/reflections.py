@@ -38,8 +38,9 @@ RELAXATION = 1.8
 LEAST_STEP = 3.0
 # Message passing begins below this step size, if the support is below this share of the rows.
 PASSING_STEP, PASSING_SUPPORT = 5.0, 0.7
-# Undamped, it leaves the modes of the largest curvature on the edge of stability.
-DAMPING = 0.93
+# Undamped, it leaves the modes of the largest curvature on the edge of stability. A warm start
+# excites them.
+DAMPING = 0.86
 # Its moves must shrink by this factor for each step, to within the second factor.
 CONTRACTION, SLACK = 0.8, 3.0
 # A start whose support is too full to suggest a step size gets this one.
@@ -100,6 +101,8 @@ class Reflections:
         support = self._space.count(int(np.count_nonzero(start.x))) / self._columns
         self._t = max(excess, 1 / max(self._inverse_step(support), 1 / FULL_STEP))
         self.is_faster = LEAST_STEP < self._t < math.inf
+        if self._may_pass(support):  # as if it had been passing messages all along
+            self._t, self._longest_move = (1 - support) / (self._row_share - support), math.inf
         self._nu = frame_bound(self._C, epsilon, self._space) if self.is_faster else 0.0
         if not self._nu:
             return False
@@ -139,9 +142,12 @@ class Reflections:
         """The last point, for another method to go on from. That needs a descent without drift."""
         return Trial(self.x, misfit := self._d - self._C.matvec(self.x), self._C.rmatvec(misfit))
 
+    def _may_pass(self, support: float) -> bool:
+        return self._t <= PASSING_STEP and support <= PASSING_SUPPORT * self._row_share
+
     def _passes_messages(self, support: float, move: float) -> bool:
         if self._longest_move is None:
-            if self._t > PASSING_STEP or support > PASSING_SUPPORT * self._row_share:
+            if not self._may_pass(support):
                 return False
             self._longest_move = math.inf
         self._longest_move = min(CONTRACTION * self._longest_move, SLACK * move)
