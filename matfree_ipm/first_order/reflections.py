@@ -40,7 +40,7 @@ LEAST_STEP = 3.0
 PASSING_STEP, PASSING_SUPPORT = 5.0, 0.7
 # Undamped, it leaves the modes of the largest curvature on the edge of stability. A warm start
 # excites them.
-DAMPING = 0.86
+DAMPING, WARM_DAMPING = 0.93, 0.86
 # Its moves must shrink by this factor for each step, to within the second factor.
 CONTRACTION, SLACK = 0.8, 3.0
 # A start whose support is too full to suggest a step size gets this one.
@@ -91,6 +91,7 @@ class Reflections:
         self._row_share = rows / self._columns
         self._sums = np.zeros((threads() if self._C.shape[1] >= THREADED_UNKNOWNS else 1, 2))
         self._longest_move: float | None = None  # set while messages are passed
+        self._damping = DAMPING
 
     def begin(self, start: Trial, epsilon: float) -> bool:
         """False if the envelope method would be faster, or C is no tight frame."""
@@ -101,7 +102,8 @@ class Reflections:
         support = self._space.count(int(np.count_nonzero(start.x))) / self._columns
         self._t = max(excess, 1 / max(self._inverse_step(support), 1 / FULL_STEP))
         self.is_faster = LEAST_STEP < self._t < math.inf
-        if self._may_pass(support):  # as if it had been passing messages all along
+        if support and self._may_pass(support):  # as if it had been passing messages all along
+            self._damping = WARM_DAMPING
             self._t, self._longest_move = (1 - support) / (self._row_share - support), math.inf
         self._nu = frame_bound(self._C, epsilon, self._space) if self.is_faster else 0.0
         if not self._nu:
@@ -158,7 +160,7 @@ class Reflections:
         return min(RELAXATION, 2 * self._t / (1 + self._t)), RELAXATION / self._t
 
     def _message_lengths(self, support: float) -> tuple[float, float]:
-        return DAMPING / (1 - support), DAMPING / (1 - support + self._t * support)
+        return self._damping / (1 - support), self._damping / (1 - support + self._t * support)
 
     def _message_step(self, support: float) -> float:
         rows = self._row_share
