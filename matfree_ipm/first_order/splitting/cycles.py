@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from matfree_ipm.first_order.splitting.dual_point import DualPoint
-from matfree_ipm.first_order.splitting.method import MOST_CHANGE, Splitting
+from matfree_ipm.first_order.splitting.method import Splitting
+from matfree_ipm.first_order.splitting.scales import MOST_CHANGE
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import DOUBLE, Vector
 
@@ -75,7 +76,7 @@ class Cycles:
         """One cycle, or the half that suffices. Returns x, and the y and u of rows and terms."""
         if self.error <= self._tol:  # so another test has failed, and neither point will do
             self._tol, self._dual = max(self.error, DOUBLE) / 10, None
-        stiffness, sweeps = self._method.stiffness, (self._rise, self._fall)
+        stiffness, sweeps = self._method.scales.stiffness, (self._rise, self._fall)
         for sweep in reversed(sweeps) if self._is_primal_enough else sweeps:
             sweep()
             if self._dual and self.error <= self._tol:
@@ -83,7 +84,8 @@ class Cycles:
             if self.error <= self._tol:
                 break
         assert self._primal is not None and self._dual is not None
-        if self._method.stiffness > 2 * stiffness / MOST_CHANGE:  # else the scales held x back
+        # Scales that fell as far as they may have held x back, and longer sweeps would be wasted.
+        if self._method.scales.stiffness > 2 * stiffness / MOST_CHANGE:
             self._plan_next(self._primal, self._dual)
         return self._primal.x, *self._dual.of_rows_and_terms()
 
