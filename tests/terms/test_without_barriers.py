@@ -64,6 +64,12 @@ def test_a_constraint_answers_true_or_false(rng):
     assert found.objective == pytest.approx(known.objective, rel=1e-5)
 
 
+def test_a_minimum_of_zero_is_certified(rng):
+    C, D = rng.standard_normal((2, 10, N))
+    result = mf.least_squares(C, np.ones(10), terms=[Proximal(pyproximal.L1(), D)], max_iter=6)
+    assert result.status == "optimal" and result.objective < 1e-6
+
+
 class Twice(pyproximal.L1):
     def __call__(self, x):
         return 2 * super().__call__(x)

@@ -86,7 +86,8 @@ class Context:
         """The floors take products, so they are found only if a test fails that they may decide."""
         point = self.incumbent.assess(x, y, u, lifted)
         fails_later = point.passes_residuals and not point.passes
-        may_pass = fails_later and point.verdict.test is not Test.OBJECTIVE
+        has_no_floor = point.verdict.test is Test.OBJECTIVE and self.model.structure.is_nonnegative
+        may_pass = fails_later and not has_no_floor
         if may_pass and self.incumbent.verifier.balance is None:
             self.balance()
             return self.incumbent.assess(x, y, u, lifted)
