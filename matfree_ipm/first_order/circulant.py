@@ -28,6 +28,8 @@ MARGIN = 1.05
 NEIGHBOURS = 9
 # So many of the largest entries of a response show the shape that a filter works on.
 MOST_TAPS = 1000
+# A transform pays only if eigenvalues spread over more than this factor. Noise does not explain it.
+LEAST_SPREAD = 8.0
 # An axis of no more entries holds channels, such as colours, and is not transformed.
 MOST_CHANNELS = 4
 

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from matfree_ipm.first_order.circulant import Fourier, Majorant
+from matfree_ipm.first_order.circulant import LEAST_SPREAD, Fourier, Majorant
 from matfree_ipm.krylov.cgls import cgls
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
 from matfree_operators.base import Product, Vector
 
-# A circulant matrix is used if its eigenvalues spread over more than the first factor, which noise
-# does not explain. Beyond the second it would fill x with what the data hardly see.
-LEAST_SPREAD, MOST_SPREAD = 8.0, 1e8
+# A circulant matrix whose eigenvalues spread further would fill x with what the data hardly see.
+MOST_SPREAD = 1e8
 
 
 class LeastSquares:

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ from matfree_ipm.first_order.envelope_kernels import (
     shrink_on_frame,
 )
 from matfree_ipm.first_order.frames import frame_bound
+from matfree_ipm.first_order.squares import misfit_gap, regression_error
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.budget import Budget
-from matfree_ipm.verify.unknowns import Columns
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import SINGLE, Vector
 from matfree_operators.jit import threads
@@ -136,9 +137,7 @@ class Reflections:
 
     def relative_gap(self) -> float:
         fit = self._space.dot(self.descent, self.descent) / (2 * self._nu)
-        columns = Columns(self._model, self.x)
-        gap = columns.regression_gap(-self.descent, lambda shrink: (1 - shrink) ** 2 * fit)
-        return gap / (columns.value + fit + max(self._model.offset, 0.0)) if gap else 0.0
+        return regression_error(self._model, self.x, self.descent, fit, partial(misfit_gap, fit))
 
     def trial(self) -> Trial:
         """The last point, for another method to go on from. That needs a descent without drift."""

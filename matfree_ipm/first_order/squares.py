@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Squares:
 
     def error(self, model: Model, trial: Trial) -> float:
         fit = model.space.dot(trial.misfit, trial.misfit) / 2
-        return self._gauge.error(model, trial, fit, lambda shrink: (1 - shrink) ** 2 * fit)
+        return self._gauge.error(model, trial, fit, partial(misfit_gap, fit))
 
     def _begun(
         self, model: Model, C: Operator, start: Trial
@@ -148,13 +149,30 @@ class Gauge:
         self, model: Model, trial: Trial, loss: float, loss_gap: Callable[[float], float]
     ) -> float:
         """The relative gap. `loss_gap` is the loss's part of it, for a shrunk gradient."""
-        columns = Columns(model, trial.x)
-        scale = columns.value + abs(loss) + max(model.offset, 0.0)
         if model.structure.has_penalty_everywhere:
-            gap = columns.regression_gap(-trial.descent, loss_gap)
-            return gap / scale if gap else 0.0
+            return regression_error(model, trial.x, trial.descent, loss, loss_gap)
+        columns = Columns(model, trial.x)
+        scale = _objective_size(model, columns, loss)
         # What no penalty or near bound takes up of the gradient must come down to rounding.
         found = columns.conjugate(-trial.descent, shrink := columns.shrink(-trial.descent))
         near, remote = found.complementarity.sum() + loss_gap(shrink), found.remote.sum()
         allowed = dual_point_limit(model, 1.0) * self._gain * norm(trial.misfit)
         return float(near / scale + min(remote / scale, norm(found.residual) / allowed))
+
+
+def regression_error(
+    model: Model, x: Vector, descent: Vector, loss: float, loss_gap: Callable[[float], float]
+) -> float:
+    """`Gauge.error`, where every unknown has a penalty."""
+    columns = Columns(model, x)
+    gap = columns.regression_gap(-descent, loss_gap)
+    return gap / _objective_size(model, columns, loss) if gap else 0.0
+
+
+def misfit_gap(fit: float, shrink: float) -> float:
+    """The part of the gap that a sum of squares of this value has, for a shrunk gradient."""
+    return (1 - shrink) ** 2 * fit
+
+
+def _objective_size(model: Model, columns: Columns, loss: float) -> float:
+    return columns.value + abs(loss) + max(model.offset, 0.0)

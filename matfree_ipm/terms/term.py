@@ -197,6 +197,11 @@ def inner(u: Array, r: Array) -> float:
     return float(np.vdot(u, r).real)
 
 
+def supported(v: Array, if_positive: Any, otherwise: Any) -> Array:
+    """Multipliers, less those that push on an infinite side."""
+    return np.where(np.isfinite(np.where(v > 0, if_positive, otherwise)), v, 0.0)
+
+
 class Indicator(Term):
     """A constraint: 0 on a closed convex set, and infinite outside. `prox` projects on the set."""
 
@@ -228,7 +233,7 @@ class Box(Indicator):
         return self.into_domain(r)
 
     def into_dual_domain(self, u: Array) -> Array:
-        return np.where(np.isfinite(np.where(u > 0, self.upper, self.lower)), u, 0.0)
+        return supported(u, self.upper, self.lower)
 
     def reformulate(self, variables: Variables) -> Reformulation:
         return Reformulation(lower=self.lower, upper=self.upper)

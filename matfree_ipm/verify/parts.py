@@ -15,6 +15,7 @@ import numpy as np
 from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.space import Space, dot
+from matfree_ipm.terms.term import supported
 from matfree_ipm.verify.sizes import nearer, product_rounding, summand_sizes
 from matfree_operators.algebra.views import transposed
 from matfree_operators.base import Vector
@@ -246,11 +247,6 @@ class TermPart(ModelPart):
         curved = it.term.value(it.term.into_domain(it.for_term(squared * sizes)))
         straight = linear * dot(it.by_row(it.term.slope) * 1.0, sizes)
         return self._space.sum(curved if it.is_quadratic else min(curved, straight or curved))
-
-
-def supported(v: Vector, lower: Vector, upper: Vector) -> Vector:
-    """Multipliers, less those that push on an infinite side."""
-    return np.where(np.isfinite(np.where(v > 0, lower, upper)), v, 0.0)
 
 
 @kernel

@@ -14,7 +14,7 @@ from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.result import Certificate
 from matfree_ipm.model.standard import Model
 from matfree_ipm.runtime.space import Space
-from matfree_ipm.verify.parts import supported
+from matfree_ipm.terms.term import supported
 from matfree_ipm.verify.sizes import ROUNDINGS, product_rounding
 from matfree_operators.algebra.compose import transposed, vstack
 from matfree_operators.base import DOUBLE, Operator, Vector

@@ -27,8 +27,8 @@ from matfree_ipm.newton.system import NewtonSystem
 from matfree_ipm.precondition.reading.knowledge import Knowledge
 from matfree_ipm.prepare.prepared import Prepared
 from matfree_ipm.runtime.vectors import DATA_ROUNDING
+from matfree_ipm.terms.term import supported
 from matfree_ipm.verify import rays
-from matfree_ipm.verify.parts import supported
 from matfree_operators.base import Vector
 
 # Errors below this are rounding.

@@ -75,7 +75,7 @@ class Cycles:
     def run(self) -> tuple[Vector, Vector, Vector]:
         """One cycle, or the half that suffices. Returns x, and the y and u of rows and terms."""
         if self.error <= self._tol:  # so another test has failed, and neither point will do
-            self._tol, self._dual = max(self.error, DOUBLE) / 10, None
+            self._tol, self._dual = self._next_tol, None
         stiffness, sweeps = self._method.scales.stiffness, (self._rise, self._fall)
         for sweep in reversed(sweeps) if self._is_primal_enough else sweeps:
             sweep()
@@ -88,6 +88,11 @@ class Cycles:
         if self._method.scales.stiffness > 2 * stiffness / MOST_CHANGE:
             self._plan_next(self._primal, self._dual)
         return self._primal.x, *self._dual.of_rows_and_terms()
+
+    @property
+    def _next_tol(self) -> float:
+        """A further cycle after `tol` was met must aim lower."""
+        return self._tol if self.error > self._tol else max(self.error, DOUBLE) / 10
 
     def _rise(self) -> None:
         method, length = self._method, round(self._lengths[0])
@@ -106,7 +111,7 @@ class Cycles:
 
     def _plan_next(self, primal: Primal, dual: DualPoint) -> None:
         """Each sweep grows by what its side of the gap needs, but each also helps the other."""
-        tol = self._tol if self.error > self._tol else max(self.error, DOUBLE) / 10
+        tol = self._next_tol
         errors = np.maximum(self._shares_of_gap(primal, dual), [primal.violation, dual.miss])
         growth = np.clip((errors / (AIM * tol)) ** (1 / self._order()), *GROWTH_LIMITS)
         lengths = self._lengths * growth

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from matfree_ipm.first_order.circulant import Fourier, Majorant, hidden_shape
+from matfree_ipm.first_order.circulant import LEAST_SPREAD, Fourier, Majorant, hidden_shape
 from matfree_ipm.first_order.frames import frame_bound
 from matfree_ipm.first_order.splitting.parts import (
     Block,
@@ -24,9 +24,6 @@ from matfree_ipm.model.composite import Composite
 from matfree_ipm.model.standard import Model
 from matfree_ipm.terms import TV
 from matfree_operators.base import Product
-
-# A transform pays only if some bound's eigenvalues spread over more than this factor.
-LEAST_SPREAD = 8.0
 
 
 class Metric(NamedTuple):
