@@ -9,14 +9,12 @@ import numpy as np
 import scipy.linalg
 
 from matfree_ipm.runtime import vectors
+from matfree_ipm.runtime.spectral import Spectrum
 from matfree_ipm.terms.term import ROUNDING, Array, Term
 from matfree_operators.foreign.layout import Layout, checked_dims, require_same_dims
 
 # The Gram matrix gives singular values down to this share of the norm with half of their digits.
 GRAM_RANGE = 1e-4
-# Up to this share of the eigenvectors are found sooner alone than with all.
-FEW = 0.15
-BLOCK = 64  # the columns that LAPACK factors at once
 
 
 class Nuclear(Term):
@@ -100,8 +98,8 @@ class Nuclear(Term):
         if not threshold < size < math.inf:
             return np.empty(0), np.empty((matrix.shape[1], 0))
         if threshold >= GRAM_RANGE * size:
-            squares, right = _eigenpairs(matrix.conj().T @ matrix, threshold**2)
-            values = np.sqrt(np.maximum(squares, 0.0))
+            squares, right = Spectrum(matrix.conj().T @ matrix, threshold**2).above()
+            values = np.sqrt(squares)
         else:
             _, values, rows = np.linalg.svd(np.linalg.qr(matrix, "r"))
             right = rows.conj().T
@@ -119,13 +117,3 @@ class Nuclear(Term):
         if not np.isfinite(gram := matrix.conj().T @ matrix).all():
             return math.nan
         return math.sqrt(max(scipy.linalg.eigvalsh(gram, subset_by_index=(last, last))[0], 0.0))
-
-
-def _eigenpairs(gram: Array, least: float) -> tuple[Array, Array]:
-    """At least those above `least`. The inertia of a factor counts them cheaply."""
-    factor = scipy.linalg.lapack.zhetrf if np.iscomplexobj(gram) else scipy.linalg.lapack.dsytrf
-    blocks, pivots, _ = factor(gram - least * np.eye(len(gram)), lwork=BLOCK * len(gram))
-    count = np.where(pivots > 0, blocks.diagonal().real > 0, 0.5).sum()
-    if count > FEW * len(gram):
-        return np.linalg.eigh(gram)
-    return scipy.linalg.eigh(gram, subset_by_value=(least, np.inf), check_finite=False)
