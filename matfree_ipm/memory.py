@@ -13,7 +13,7 @@ from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.settings import Settings
 from matfree_ipm.model.structure import ProblemStructure, structure_of
 from matfree_ipm.runtime import host
-from matfree_ipm.runtime.memory import Room, in_units, shortage, vector_bytes
+from matfree_ipm.runtime.memory import Room, over_limit, shortage, vector_bytes
 from matfree_ipm.runtime.space import Space
 from matfree_operators.arguments import switch
 from matfree_operators.stored.dense import PANEL_ENTRIES, SECOND_LAYOUT_BYTES
@@ -75,10 +75,7 @@ def room_for(
 
     def lack(what: str, size: float) -> str:
         if size > limit:
-            return (
-                f"{what} needs about {in_units(size)}, and memory_limit is {in_units(limit)}: "
-                f"raise it to {math.ceil(size)} bytes or more"
-            )
+            return over_limit(what, size, limit)
         advice = "give the job more memory, or divide it among more machines with MPI"
         return (
             shortage(what, size, available, advice) if LEAST_PEAK_SHARE * size > available else ""

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
 
-from matfree_ipm.driver.state.context import Context, Outcome
+from matfree_ipm.driver.state.context import Outcome
+from matfree_ipm.driver.state.history import History, LimitReached
 from matfree_ipm.driver.state.standing import Standing
 from matfree_ipm.ipm.loop import Progress
+from matfree_ipm.model.result import Status
 from matfree_ipm.newton.system import NewtonSystem
+from matfree_ipm.runtime.budget import OutOfTime
 from matfree_operators.base import Vector
 
 
@@ -41,23 +44,46 @@ class Method(ABC):
         """The outcome that this point leads to, or None to go on."""
 
 
-def run(method: Method, context: Context) -> Outcome | None:
+class Referee(Protocol):
+    """What verifies a method's points and keeps the best, as a `Context` does for a `Problem`."""
+
+    history: History
+
+    @property
+    def best(self) -> Standing: ...
+
+    @property
+    def bound(self) -> float | None: ...
+
+    def assess(self, x: Vector, y: Vector, u: Vector | None, lifted: bool) -> Standing: ...
+
+
+def run(method: Method, referee: Referee) -> Outcome | None:
     """Verify and record the method's points until one has an outcome. None if the method ends."""
     points, outcome = method.points(), None
     while outcome is None:
-        context.history.check_limits()
+        referee.history.check_limits()
         if (proposal := next(points, None)) is None:
             break
-        point = _verify(proposal, context)
-        bound = context.incumbent.bound
-        context.history.record(method.phase, point, bound, proposal.progress, method.newton)
+        point = _verify(proposal, referee)
+        referee.history.record(method.phase, point, referee.bound, proposal.progress, method.newton)
         outcome = method.review(proposal, point)
         del proposal, point  # memory need not hold them through the next iteration
     return outcome
 
 
-def _verify(proposal: Proposal, context: Context) -> Standing:
+def status_of(runs: Callable[[], Outcome | None]) -> Status:
+    """How these runs end, be it at a limit."""
+    try:
+        return Status(outcome.value) if (outcome := runs()) else Status.STALLED
+    except LimitReached as limit:
+        return limit.status
+    except OutOfTime:
+        return Status.TIME_LIMIT
+
+
+def _verify(proposal: Proposal, referee: Referee) -> Standing:
     x, y, u, lifted, _ = proposal
     if x is None or y is None:
-        return context.incumbent.best
-    return context.assess(x, y, u, lifted)
+        return referee.best
+    return referee.assess(x, y, u, lifted)

@@ -23,17 +23,15 @@ from matfree_ipm.driver.methods.first_order import (
 )
 from matfree_ipm.driver.methods.splitting import SplittingMethod
 from matfree_ipm.driver.methods.starts import Starts
-from matfree_ipm.driver.run import run
+from matfree_ipm.driver.run import run, status_of
 from matfree_ipm.driver.stack import solve_stack
 from matfree_ipm.driver.state.checkpoint import Checkpoint
 from matfree_ipm.driver.state.context import Context, Outcome
-from matfree_ipm.driver.state.history import LimitReached
 from matfree_ipm.model.plan import Algorithm
 from matfree_ipm.model.problem import Problem
 from matfree_ipm.model.result import Interrupted, Result, Status
 from matfree_ipm.model.settings import Settings, documenting_settings
 from matfree_ipm.runtime import threads
-from matfree_ipm.runtime.budget import OutOfTime
 from matfree_ipm.runtime.space import Space
 from matfree_operators.foreign.guard import OperatorError
 
@@ -175,14 +173,12 @@ def _origin_is_exact(context: Context) -> bool:
 
 
 def _result(context: Context) -> Result:
-    try:
+    def optimize() -> Outcome | None:
         with context.budget.space.failing_together(), context.keeping_knowledge():
-            outcome = _optimize(context)
-        status = Status(outcome.value) if outcome else Status.STALLED
-    except LimitReached as limit:
-        status = limit.status
-    except OutOfTime:
-        status = Status.TIME_LIMIT
+            return _optimize(context)
+
+    try:
+        status = status_of(optimize)
     except KeyboardInterrupt:
         context.incumbent.reconcile()
         raise Interrupted(result(context, Status.INTERRUPTED)) from None

@@ -49,10 +49,19 @@ def vector_bytes(rows: int, columns: int) -> int:
     return 8 * (COLUMN_VECTORS * columns + ROW_VECTORS * rows)
 
 
-def require_memory(needed: float, what: str, advice: str = "") -> None:
-    """Refuse, before anything is allocated, a job that cannot fit."""
+def require_memory(needed: float, what: str, advice: str = "", limit: float | None = None) -> None:
+    """Refuse, before anything is allocated, a job that cannot fit or keep to `memory_limit`."""
+    if limit is not None and needed > limit:
+        raise ValueError(over_limit(what, needed, limit))
     if needed > (available := available_bytes()):
         raise ValueError(shortage(what, needed, available, advice))
+
+
+def over_limit(what: str, needed: float, limit: float) -> str:
+    return (
+        f"{what} needs about {in_units(needed)}, and memory_limit is {in_units(limit)}: "
+        f"raise it to {math.ceil(needed)} bytes or more"
+    )
 
 
 def shortage(what: str, needed: float, available: float, advice: str = "") -> str:

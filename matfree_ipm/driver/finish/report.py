@@ -20,10 +20,10 @@ def result(
     conversion, incumbent, history = context.conversion, context.incumbent, context.history
     best, sign = incumbent.best, conversion.sign
     if status is Status.OPTIMAL:
-        message = _optimal(context.settings, incumbent.polished)
+        message = claim(context.settings, incumbent.polished)
     else:
         where = _place(best.verdict, conversion, context.budget.space.ranks)
-        message = _explain(status, best.verdict, where, context.settings, conversion.epsilon)
+        message = explain(status, best.verdict, where, context.settings, conversion.epsilon)
     if status is Status.STALLED and (shortage := context.budget.room.shortage):
         message = f"The first-order phase did not finish, and {shortage}"
     elif status is Status.STALLED and not context.model.structure.has_barriers:
@@ -49,12 +49,12 @@ def result(
     )
 
 
-def _optimal(settings: Settings, polished: bool) -> str:
+def claim(settings: Settings, polished: bool) -> str:
     primal, dual, gap = settings.tolerances
     limits = f"{gap:g}" if primal == dual == gap else f"{primal:g}, {dual:g} and {gap:g}"
-    claim = f"Optimal: both residuals and the gap were verified to be at most {limits}"
+    words = f"Optimal: both residuals and the gap were verified to be at most {limits}"
     unpolished = settings.polish and not polished
-    return f"{claim}, but no polished point passed; try a smaller tol" if unpolished else claim
+    return f"{words}, but no polished point passed; try a smaller tol" if unpolished else words
 
 
 def _place(verdict: Verdict, conversion: Conversion, ranks: int) -> str:
@@ -68,7 +68,7 @@ def _place(verdict: Verdict, conversion: Conversion, ranks: int) -> str:
     return label if ranks == 1 else f"{label} of rank {where.rank}'s share"
 
 
-def _explain(
+def explain(
     status: Status, verdict: Verdict, where: str, settings: Settings, epsilon: float
 ) -> str:
     """For every status but `optimal`. The verdict is that of the best point."""

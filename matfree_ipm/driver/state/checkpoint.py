@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -12,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from matfree_ipm.driver.state.context import Context
-from matfree_ipm.io.files import PathLike, load_archive, save_archive
-from matfree_ipm.io.fingerprint import OtherProblem, agree, fingerprint
+from matfree_ipm.driver.state.state_file import StateFile, has_shapes
+from matfree_ipm.io.files import PathLike
+from matfree_ipm.io.fingerprint import agree, fingerprint
 from matfree_ipm.io.migrations import checkpoint_from_1
 from matfree_ipm.ipm.form import Form
 from matfree_ipm.ipm.iterate import Iterate, Units
@@ -23,8 +23,6 @@ from matfree_ipm.prepare.conversion import Start
 from matfree_operators.base import Matrix
 
 KIND, VERSION = "matfree-ipm checkpoint", 2
-# Saving waits for this many times its own duration, so it takes at most a tenth of a solve.
-SAVE_INTERVAL = 10
 
 
 class Checkpoint:
@@ -37,17 +35,10 @@ class Checkpoint:
     def __init__(self, path: PathLike, context: Context) -> None:
         self._context, self._epsilon = context, context.conversion.epsilon
         space = context.budget.space
-        self._path = Path(
-            f"{Path(path)}.{space.rank}-of-{space.ranks}" if space.ranks > 1 else path
-        )
-        if not self._path.parent.is_dir():
-            raise ValueError(f"checkpoint: there is no folder {self._path.parent}")
-        self._problem, self._due = fingerprint(context.model), 0.0
+        own = f"{Path(path)}.{space.rank}-of-{space.ranks}" if space.ranks > 1 else path
+        self._file = StateFile(own, KIND, VERSION, context.budget)
+        self._problem, self._saved = fingerprint(context.model), self._file.load()
         self._scaled: tuple[Form, Matrix] | None = None
-        self._saved: dict[str, Any] = {}
-        self._has_warned = False
-        if self._path.is_file() and self._path.stat().st_size:  # which refuses any other file
-            self._saved = load_archive(self._path, KIND, VERSION)
         if space.any(not self._saved):
             self._saved = {}
         else:
@@ -55,10 +46,7 @@ class Checkpoint:
             if self._saved["format_version"] == 1:
                 self._saved = checkpoint_from_1(self._saved, context.model, self._epsilon)
             if space.any(not agree(self._saved.get("problem"), self._problem, self._epsilon)):
-                raise OtherProblem(
-                    f"the checkpoint {self._path} belongs to another problem: "
-                    "delete it, or name another file"
-                )
+                raise self._file.foreign()
         self.has_state = not space.any("scaled" not in self._saved)
 
     def best_point(self) -> Start | None:
@@ -73,7 +61,7 @@ class Checkpoint:
         if u is not None:
             shapes["best_u"] = (sum(it.target.size for it in model.terms),)
         bounding = ["bound_y"] * (not space.any("bound_y" not in saved))
-        self._require(_has_shapes(saved, shapes | dict.fromkeys(bounding, model.row_lower.shape)))
+        self._require(has_shapes(saved, shapes | dict.fromkeys(bounding, model.row_lower.shape)))
         x = np.clip(saved["best_x"], model.lower, model.upper)
         for key in (*bounding, "best_y"):
             incumbent.assess(x, saved[key], u)
@@ -92,7 +80,7 @@ class Checkpoint:
         for number in range(len(barriers)):
             size = np.size(saved.get(f"t{number}", ()))
             shapes |= {f"t{number}": (size,), f"z{number}": (size,)}
-        self._require(_has_shapes(saved, shapes))
+        self._require(has_shapes(saved, shapes))
         for number, barrier in enumerate(barriers):
             barrier.t, barrier.z = saved[f"t{number}"], saved[f"z{number}"]
         for name in asdict(parameters):
@@ -102,8 +90,7 @@ class Checkpoint:
 
     def offer(self, iterate: Iterate, parameters: Parameters) -> None:
         """Save the state between two iterations, if that is due or may be the last chance."""
-        budget = self._context.budget
-        if budget.space.any(budget.seconds >= self._due or self._context.history.exhausted):
+        if self._context.budget.space.any(self._file.is_due or self._context.history.exhausted):
             state = {f"parameters.{name}": value for name, value in asdict(parameters).items()}
             for number, barrier in enumerate(iterate.barriers):
                 state |= {f"t{number}": barrier.t, f"z{number}": barrier.z}
@@ -122,8 +109,8 @@ class Checkpoint:
                 self._save({})
 
     def _save(self, state: dict[str, Any]) -> None:
-        incumbent, budget = self._context.incumbent, self._context.budget
-        started, best = budget.seconds, incumbent.best
+        incumbent = self._context.incumbent
+        best = incumbent.best
         point = {
             "problem": self._problem,
             "iterations": self._context.history.iterations,
@@ -133,20 +120,11 @@ class Checkpoint:
             **({} if incumbent.bounding is None else {"bound_y": incumbent.bounding}),
             **({} if best.u is None else {"best_u": best.u}),
         }
-        try:
-            save_archive(self._path, KIND, VERSION, point | state)
-        except OSError as error:
-            if not self._has_warned:
-                message = f"cannot write the checkpoint {self._path}: {error.strerror or error}"
-                warnings.warn(f"{message}. The solve goes on, and will try again", stacklevel=1)
-            self._has_warned = True
-        self._due = budget.seconds + SAVE_INTERVAL * (budget.seconds - started)
+        self._file.save(lambda: point | state)
 
     def _require(self, holds: bool) -> None:
         if self._context.budget.space.any(not holds):
-            raise ValueError(
-                f"the checkpoint {self._path} is damaged: delete it, or name another file"
-            )
+            raise self._file.damaged()
 
     def _fingerprint(self, form: Form) -> Matrix:
         if self._scaled is None or self._scaled[0] is not form:
@@ -166,7 +144,3 @@ def _is_well_formed(saved: dict[str, Any]) -> bool:
         if not is_valid:
             return False
     return saved.keys() >= {"problem", "iterations", "bound", "best_x", "best_y"}
-
-
-def _has_shapes(saved: dict[str, Any], shapes: dict[str, Any]) -> bool:
-    return all(key in saved and saved[key].shape == shape for key, shape in shapes.items())

@@ -74,6 +74,14 @@ class Context:
         self._prepared: Prepared | None = None
         self._learning: tuple[Knowledge, Operator, Operator | None] | None = None
 
+    @property
+    def best(self) -> Standing:
+        return self.incumbent.best
+
+    @property
+    def bound(self) -> float | None:
+        return self.incumbent.bound
+
     def balance(self) -> Balance:
         """Give the verifier its floors, without which its tests are stricter than they need be."""
         balance = self.incumbent.verifier.balance or self._scaled().balance()

@@ -23,9 +23,12 @@ class LimitReached(Exception):
 
 
 class History:
-    """Counts and records the iterations, and ends the solve at a limit or for the callback."""
+    """Counts and records the iterations, and ends the solve at a limit or for the callback.
 
-    def __init__(self, conversion: Conversion, settings: Settings, budget: Budget) -> None:
+    Without a `conversion` the points are as the user knows them, and no operator is called.
+    """
+
+    def __init__(self, conversion: Conversion | None, settings: Settings, budget: Budget) -> None:
         self._conversion, self._settings, self._budget = conversion, settings, budget
         self.records: list[Record] = []
         self.iterations, self.linear_solver = 0, "none"
@@ -58,21 +61,23 @@ class History:
         record = Record(
             iteration=self.iterations,
             phase=phase,
-            objective=conversion.sign * point.objective,
+            objective=(conversion.sign if conversion else 1) * point.objective,
             residuals=point.residuals,
             bound=bound,
             mu=progress.mu if progress else 0.0,
             step=progress.length if progress else 1.0,
             rank=newton.rank if newton else 0,
             krylov_iterations=budget.krylov_steps,
-            products=conversion.products,
+            products=conversion.products if conversion else 0,
             seconds=budget.seconds,
         )
         self.records.append(record)
         if self.table:
             self.table.add(record)
         if (callback := self._settings.callback) is not None:
-            x, y = conversion.users_x(point.x), conversion.users_y(conversion.sign * point.y)
+            x, y = point.x, point.y
+            if conversion:
+                x, y = conversion.users_x(x), conversion.users_y(conversion.sign * y)
             solved = newton.description if newton else ""
             stop = bool(callback(State(**vars(record), x=x, y=y, newton_step=solved)))
         self._stop = budget.space.any(stop)
@@ -96,12 +101,15 @@ class Table:
             "products": f"{record.products:8d}",
             "seconds": f"{record.seconds:7.2f}",
         }
+        self.line(cells, record.phase)
+
+    def line(self, cells: dict[str, str], phase: str = "") -> None:
         if self._lines % PAGE == 0:
             self.write(" ".join(name.rjust(len(cell)) for name, cell in cells.items()))
-        if record.phase != self._phase:
-            self.note(record.phase)
+        if phase != self._phase:
+            self.note(phase)
         self.write(" ".join(cells.values()))
-        self._lines, self._phase = self._lines + 1, record.phase
+        self._lines, self._phase = self._lines + 1, phase
 
     def note(self, line: str) -> None:
         self.write(f"     -- {line} --")
