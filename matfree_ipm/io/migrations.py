@@ -55,10 +55,11 @@ def _is_lifted(saved: Matrix, model: Model, epsilon: float) -> bool:
     return same_size and agree(saved[[_ROW_SIDES, _L1]], found, epsilon)
 
 
-def in_either_division(solve: Callable[[bool], Answer]) -> Answer:
-    """Solve a QAP whose pairs the ranks hold in blocks, or in bands if its checkpoint has them so.
+def in_either_form(solve: Callable[[bool], Answer]) -> Answer:
+    """Solve a QAP in today's form, or in the earlier one if its checkpoint has it so.
 
-    A checkpoint that began in format 1 does.
+    In format 1 the ranks held the pairs in bands, not in blocks. Before 0.3.0 large linear costs
+    were not presolved.
     """
     with suppress(OtherProblem):
         return solve(True)

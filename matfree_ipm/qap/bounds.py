@@ -2,83 +2,36 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from matfree_ipm.driver.solve import solve_with
-from matfree_ipm.io.migrations import in_either_division
-from matfree_ipm.model.presentation import Summarized
+from matfree_ipm.io.migrations import in_either_form
 from matfree_ipm.model.result import Interrupted, Result, State, Status
 from matfree_ipm.model.settings import Settings
-from matfree_ipm.qap.constraints import relaxation_shape
-from matfree_ipm.qap.instance import checked
-from matfree_ipm.qap.linearization import Relaxation, relaxation
-from matfree_ipm.qap.search import improved, rounded
+from matfree_ipm.qap import linearization, sdp
+from matfree_ipm.qap.instance import Instance, checked
+from matfree_ipm.qap.interval import PROOF, Bound, rounded_up
+from matfree_ipm.qap.linearization import Relaxation, relaxation_of
+from matfree_ipm.qap.reduction import Presolved, presolved
+from matfree_ipm.qap.search import Search
 from matfree_ipm.runtime.space import Space
 from matfree_operators.arguments import switch
-from matfree_operators.base import Indices, Vector
+from matfree_operators.base import Matrix, Vector
 
-# These rounds of tabu search cost a few hundred products with the first level. The second level
-# gets n / 2 times as many, which is a smaller share still.
-ROUNDS = 24
-# A proof is looked for once the bound is within this share of the LP's objective.
+# A proof is looked for once the bound is within this share of the relaxation's objective.
 NEAR = 0.02
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Bound(Summarized):
-    """An interval that holds the least cost of any permutation, whatever the status.
-
-    Attributes
-    ----------
-    status : Status
-        How the solve of the relaxation ended, or `optimal` if a proof stopped it.
-    lower_bound : float
-        No permutation costs less.
-    rounded_bound : int or None
-        The lower bound rounded up. None unless all the data are integers.
-    upper_bound : float
-        The cost of `permutation`.
-    permutation : array of int
-        The location of each facility, counting from 0.
-    result : Result
-        The solve of the relaxation.
-    """
-
-    status: Status
-    lower_bound: float
-    rounded_bound: int | None
-    upper_bound: float
-    permutation: Indices
-    result: Result
-
-    def _summary(self) -> dict[str, object]:
-        names = "status", "lower_bound", "rounded_bound", "upper_bound", "gap", "permutation"
-        return {name: getattr(self, name) for name in names}
-
-    @property
-    def proved_optimal(self) -> bool:
-        """Whether the bounds meet, so that no permutation costs less than this one."""
-        return self.gap == 0
-
-    @property
-    def gap(self) -> float:
-        """The upper bound less the lower, relative to the larger. Zero proves the permutation."""
-        lower = self.lower_bound if self.rounded_bound is None else self.rounded_bound
-        if lower == self.upper_bound:
-            return 0.0
-        return (self.upper_bound - lower) / max(abs(self.upper_bound), abs(lower))
 
 
 def bound(
     flow: Any,
     distance: Any,
-    level: int = 1,
+    level: Any = 1,
     *,
     linear: Any = None,
+    fixed: Any = None,
     stop_when_proved: bool = False,
     comm: Any = None,
     **settings: Any,
@@ -89,10 +42,13 @@ def bound(
     ----------
     flow, distance : n × n arrays
         They may be asymmetric, and may have diagonals and negative entries.
-    level : {1, 2}, default 1
-        The relaxation. Level 2 is far stronger and far larger.
+    level : {1, 2, "sdp"}, default 1
+        The relaxation: one of two linear programs, or the doubly nonnegative one. That is far
+        stronger than level 1, and far sooner solved than level 2.
     linear : n × n array, optional
-        The cost of facility i at location j.
+        The cost of facility i at location j, or `inf` to forbid that.
+    fixed : dict, optional
+        The location of each of some facilities, counting from 0.
     stop_when_proved : bool, default False
         End as `optimal` once the bounds meet, which needs data that are integers.
     comm : mpi4py communicator, optional
@@ -113,87 +69,123 @@ def bound(
         On Ctrl-C. Its `result` is the `Bound` reached by then.
     """
     stop_when_proved = switch("stop_when_proved", stop_when_proved)
-    if comm is None:
-        problem = relaxation(flow, distance, level, linear=linear)
-        chosen = Settings.from_keywords(settings)
-        return _bound(problem, chosen, Space(chosen.seed), stop_when_proved)
+    if comm is not None:
+        from matfree_ipm.distributed.channel import Channel
 
+        if (channel := Channel.of(comm)).ranks > 1 or level == 1:
+            with channel.failing_together():
+                instance = checked(flow, distance, linear, fixed)
+                return _divided(instance, level, stop_when_proved, channel, settings)
+    instance, chosen = checked(flow, distance, linear, fixed), Settings.from_keywords(settings)
+    require_room(instance, level)
+
+    def relaxed(part: Instance, search: Search) -> Relaxed:
+        if level == "sdp":
+            return sdp.Semidefinite(part, search)
+        return _Linear(relaxation_of(part, level), Space(chosen.seed))
+
+    return _in_either_form(instance, partial(_bound, relaxed, level, chosen, stop_when_proved))
+
+
+def require_room(instance: Instance, level: Any, share: float = 1.0) -> None:
+    """Refuse a level that does not exist, or whose share for this machine cannot fit."""
+    if isinstance(level, bool) or level not in (1, 2, "sdp"):
+        raise ValueError(f'level must be 1, 2 or "sdp", not {level!r}')
+    if level == "sdp":
+        sdp.require_room(instance)
+    else:
+        free = int((instance.allowed.sum(axis=1) > 1).sum())
+        linearization.require_room(max(free, 1), level, share)
+
+
+class _Linear:
+    """A linear program, behind the methods of a `Semidefinite`."""
+
+    def __init__(self, problem: Relaxation, space: Space) -> None:
+        self._problem, self._space = problem, space
+
+    def solve(self, settings: Settings) -> Result:
+        return solve_with(self._problem, settings, self._space)
+
+    def shares(self, x: Vector) -> Matrix:
+        return self._problem.assignment(x)
+
+    def assignment_bounds(self, result: Result) -> Matrix:
+        return self._problem.assignment_bounds(result.y)
+
+
+Relaxed = _Linear | sdp.Semidefinite
+
+
+def _divided(
+    instance: Instance, level: Any, stop_when_proved: bool, channel: Any, settings: dict[str, Any]
+) -> Bound:
     from matfree_ipm.distributed.agreement import agreed_settings, require_same
-    from matfree_ipm.distributed.channel import Channel
     from matfree_ipm.distributed.space import DistributedSpace
     from matfree_ipm.qap.split import split_relaxation
 
-    channel = Channel.of(comm)
-    if level != 1 and channel.ranks == 1:
-        return bound(
-            flow, distance, level, linear=linear, stop_when_proved=stop_when_proved, **settings
-        )
-    with channel.failing_together():
-        if level != 1:
-            raise ValueError(f"several ranks can divide level 1 only, not level {level!r}")
-        agreed = agreed_settings(Settings.from_keywords(settings), channel)
-        require_same({"seed": agreed.seed, "stop_when_proved": stop_when_proved}, channel)
+    if level != 1:
+        raise ValueError(f"several ranks can divide level 1 only, not level {level!r}")
+    agreed = agreed_settings(Settings.from_keywords(settings), channel)
+    same = {"seed": agreed.seed, "stop_when_proved": stop_when_proved}
+    require_same({**same, "the instance's checksum": instance.checksum}, channel)
+    require_room(instance, level, channel.ranks_here / channel.ranks)
 
-        def divided(in_blocks: bool) -> Bound:
-            share = split_relaxation(checked(flow, distance, linear), channel, in_blocks)
-            return _bound(share, agreed, DistributedSpace(channel, agreed.seed), stop_when_proved)
+    def divided(in_blocks: bool) -> Bound:
+        def relaxed(part: Instance, _: Search) -> Relaxed:
+            share = split_relaxation(part, channel, in_blocks)
+            return _Linear(share, DistributedSpace(channel, agreed.seed))
 
-        return in_either_division(divided)
+        return _in_either_form(instance, partial(_bound, relaxed, level, agreed, stop_when_proved))
+
+    return in_either_form(divided)
 
 
-def _bound(problem: Relaxation, settings: Settings, space: Space, stop_when_proved: bool) -> Bound:
-    best, callback = _BestPermutation(problem, settings.seed), settings.callback
+def _in_either_form(instance: Instance, solve: Callable[[Instance, Presolved], Bound]) -> Bound:
+    if not instance.allowed.all():
+        return solve(instance, presolved(instance))
+    forms = Presolved.unchanged, presolved
+    return in_either_form(lambda is_new: solve(instance, forms[is_new](instance)))
+
+
+def _bound(
+    relax: Callable[[Instance, Search], Relaxed],
+    level: Any,
+    settings: Settings,
+    stop_when_proved: bool,
+    instance: Instance,
+    presolve: Presolved,
+) -> Bound:
+    part, callback = presolve.reduction.instance, settings.callback
+    search = Search(part, settings.seed, is_thorough=level != 1)
+    relaxed = relax(part, search)
+
+    def is_proved(lower: float | None) -> bool:
+        return lower is not None and rounded_up(lower, instance) == search.cost
 
     def watch(state: State) -> bool:
         asked = callback is not None and callback(state)
-        return best.is_proved_by(state) or bool(asked)
+        if state.bound is not None and state.objective - state.bound <= NEAR * abs(state.objective):
+            search.near(relaxed.shares(state.x))  # by now x has begun to show the permutation
+        return is_proved(state.bound) or bool(asked)
 
-    if stop_when_proved and problem.instance.is_integral:
+    def conclude(result: Result) -> Bound:
+        if not is_proved(result.bound):
+            search.near(relaxed.shares(result.x))
+        lower = result.bound
+        if lower is None or lower > search.cost:  # no iterate, or a permutation refutes it
+            result = replace(result, bound=(lower := presolve.bound))
+        permutation = presolve.reduction.whole(search.permutation)
+        bounds = presolve.assignment_bounds(relaxed.assignment_bounds(result), lower)
+        ends = lower, rounded_up(lower, instance), instance.cost(permutation)
+        return Bound(result.status, *ends, permutation, bounds, result)
+
+    if stop_when_proved and instance.is_integral:
         settings = replace(settings, callback=watch)
     try:
-        result = solve_with(problem, settings, space)
+        found = conclude(relaxed.solve(settings))
     except Interrupted as interruption:
-        raise Interrupted(_conclude(problem, interruption.result, best)) from None
-    found = _conclude(problem, result, best)
+        raise Interrupted(conclude(interruption.result)) from None
     if stop_when_proved and found.proved_optimal and found.status is not Status.OPTIMAL:
-        message = "Proved optimal: the rounded bound meets the cost of the permutation."
-        return replace(found, status=Status.OPTIMAL, result=replace(result, message=message))
+        return replace(found, status=Status.OPTIMAL, result=replace(found.result, message=PROOF))
     return found
-
-
-class _BestPermutation:
-    """The cheapest permutation found so far."""
-
-    def __init__(self, problem: Relaxation, seed: int) -> None:
-        self._problem, self._instance, self._seed = problem, problem.instance, seed
-        self.permutation: Indices = np.arange(len(problem.flow))
-        self.cost = math.inf
-
-    def search(self, x: Vector, rounds: int) -> None:
-        found = improved(self._instance, rounded(self._problem.assignment(x)), rounds, self._seed)
-        if (cost := self._instance.cost(found)) < self.cost:
-            self.permutation, self.cost = found, cost
-
-    def is_proved_by(self, state: State) -> bool:
-        """One whole search is made on the way, when x has begun to show the permutation."""
-        if state.bound is None or state.objective - state.bound > NEAR * abs(state.objective):
-            return False
-        self.search(state.x, 1 if self.cost < math.inf else self.rounds)
-        return math.ceil(state.bound) == self.cost
-
-    @property
-    def rounds(self) -> int:
-        n = len(self.permutation)
-        return ROUNDS * (n // 2 if self._problem.shape[1] > relaxation_shape(n)[1] else 1)
-
-
-def _conclude(problem: Relaxation, result: Result, best: _BestPermutation) -> Bound:
-    lower, is_integral = result.bound, problem.instance.is_integral
-    if lower is None or not is_integral or math.ceil(lower) != best.cost:
-        best.search(result.x, best.rounds)
-    if lower is None or lower > best.cost:  # there was no iterate, or a permutation refutes it
-        lower = problem.dual_bound(np.zeros(problem.shape[0]), np.zeros(problem.shape[1]))
-        assert lower is not None
-        result = replace(result, bound=lower)
-    rounded_bound = math.ceil(lower) if is_integral else None
-    return Bound(result.status, lower, rounded_bound, best.cost, best.permutation, result)

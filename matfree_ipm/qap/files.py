@@ -42,7 +42,8 @@ def read(path: PathLike, *, linear: bool = False) -> tuple[Matrix, ...]:
     """Read the flow and distance matrices of an instance.
 
     The file holds n and then both matrices row by row, as in QAPLIB, or only the matrices with a
-    line for each row, as in a CSV file. A third matrix holds linear costs. # starts a comment.
+    line for each row, as in a CSV file. A third matrix holds linear costs, with `inf` for a
+    forbidden assignment. # starts a comment.
 
     Parameters
     ----------
@@ -63,18 +64,25 @@ def read(path: PathLike, *, linear: bool = False) -> tuple[Matrix, ...]:
         costs that are not zero and were not asked for.
     """
     linear = switch("linear", linear)
-    text = _COMMENT.sub("", with_ascii_symbols(as_displayed(read_text(path, MAX_FILE_BYTES))))
-    separator = next((mark for mark in ";," if mark in text), None)
+    text, separator = table_text(path)
     try:
         lines, cells = _lines(text, separator)
-        _refuse_grouping(text, separator)
+        refuse_grouping(text, separator)
         n, entries = _entries(lines, cells, is_csv=bool(separator))
+        if math.inf in entries[: 2 * n * n]:
+            raise ValueError("only a third matrix, of linear costs, may hold inf")
     except ValueError as fault:
         raise ValueError(f"{path}: {plain(fault)}") from None
     flow, distance, third = np.pad(entries, (0, 3 * n * n - len(entries))).reshape(3, n, n)
     if third.any() and not linear:
         raise ValueError(f"{path} has a third matrix, of linear costs: read it with linear=True")
     return (flow, distance, third) if linear else (flow, distance)
+
+
+def table_text(path: PathLike) -> tuple[str, str | None]:
+    """A file without its comments, and the mark between its cells unless that is white space."""
+    text = _COMMENT.sub("", with_ascii_symbols(as_displayed(read_text(path, MAX_FILE_BYTES))))
+    return text, next((mark for mark in ";," if mark in text), None)
 
 
 def _lines(text: str, separator: str | None) -> tuple[Lines, set[int]]:
@@ -85,15 +93,15 @@ def _lines(text: str, separator: str | None) -> tuple[Lines, set[int]]:
     lines, cells = [], set()
     for line in _LINE.finditer(text):
         try:
-            if words := _words(line[0], separator):
-                lines.append([_number(word) for word in words])
+            if words := words_of(line[0], separator):
+                lines.append([number_in(word) for word in words])
                 cells.add(line[0].count(separator or "\t") + 1)
         except (ValueError, csv.Error) as fault:
             raise ValueError(f"line {_line_at(text, line.start())}: {fault}") from None
     return lines, cells
 
 
-def _words(line: str, separator: str | None) -> list[str]:
+def words_of(line: str, separator: str | None) -> list[str]:
     """Without the empty cells with which spreadsheets pad their rows."""
     if separator is None:
         return [word for quoted in line.split() if (word := quoted.strip('"'))]
@@ -108,7 +116,7 @@ def _line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def _refuse_grouping(text: str, separator: str | None) -> None:
+def refuse_grouping(text: str, separator: str | None) -> None:
     """Where the comma is the decimal mark, 1.200 is 1200. A number such as 0.5 rules that out.
 
     Such a spreadsheet writes semicolons or tabs. Elsewhere only a last digit of 0 is suspect.
@@ -127,11 +135,13 @@ def _refuse_grouping(text: str, separator: str | None) -> None:
         )
 
 
-def _number(word: str) -> float:
+def number_in(word: str) -> float:
     if _NUMBER.fullmatch(word) and math.isfinite(value := float(word)):
         return value
+    if word.lower() in ("inf", "+inf", "infinity"):
+        return math.inf
     hint = ""
-    if re.match(r"[^\W\d]", word) and word.lower() not in ("nan", "inf"):
+    if re.match(r"[^\W\d]", word) and word.lower() != "nan":
         hint = ": put # before a title or a comment"
     elif re.search(r"\d[,'\s]+[-\d]", word):
         hint = ": use a decimal point, no thousands separator, and one kind of separator"

@@ -2,41 +2,68 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from matfree_ipm.qap.assignment import cheapest
 from matfree_ipm.qap.instance import Instance
 from matfree_operators.base import Indices, Matrix
 from matfree_operators.jit import kernel
 
-# A round has n² moves, each of O(n²), up to this many.
-MAX_MOVES = 1000
-# Each round starts from the best permutation so far, with this share of it shuffled.
-SHUFFLED = 0.6
+# A round has this many times n moves, each of O(n²). Many short rounds beat a few long ones.
+MOVES = 5
+# A whole search has n² rounds, up to this many.
+ROUNDS = 200
 # A facility may not return to a location for a random number of moves in this range, times n.
 TENURE = (0.5, 1.5)
 
 
-def rounded(shares: Matrix) -> Indices:
-    """The permutation that best matches a fractional assignment."""
-    from scipy.optimize import linear_sum_assignment  # slow to import
+class Search:
+    """Keeps the cheapest `permutation` that it has met, and its `cost`.
 
-    return np.asarray(linear_sum_assignment(np.nan_to_num(shares), maximize=True)[1])
+    Beside work that grows like n⁶, a search that `is_thorough` costs little.
+    """
 
+    def __init__(self, instance: Instance, seed: int, is_thorough: bool = False) -> None:
+        n = instance.n
+        self._rounds = max(min(n * n, ROUNDS), is_thorough * min(n**3 // 25, 10 * ROUNDS))
+        self._instance, self._random = instance, np.random.default_rng(seed)
+        self._bends = _bend(instance.flow), _bend(instance.distance)
+        self._forbidden = np.where(instance.allowed, 0.0, np.inf)
+        self.permutation, self.cost = np.arange(instance.n), math.inf
+        self.offer(self._matching(np.zeros(instance.flow.shape)))
 
-def improved(instance: Instance, start: Indices, rounds: int, seed: int) -> Indices:
-    """The best permutation that so many rounds of search find from `start`."""
-    (flow, distance, linear), start = instance, start.copy()
-    n, random, bends = len(flow), np.random.default_rng(seed), (_bend(flow), _bend(distance))
-    best = start.copy()
-    for _ in range(rounds):
-        tenures = (n * random.uniform(*TENURE, (min(n * n, MAX_MOVES), 2))).astype(np.intp)
+    def offer(self, permutation: Indices) -> None:
+        if (cost := self._instance.cost(permutation)) < self.cost:
+            self.permutation, self.cost = permutation, cost
+
+    def near(self, shares: Matrix) -> None:
+        """One round from the permutation that best matches a fractional one.
+
+        The first call goes on to the whole search. Each of its rounds shuffles between half and
+        all of what the last has found.
+        """
+        rounds, self._rounds = self._rounds, 1
+        n, random = self._instance.n, self._random
+        found = self._round(self._matching(np.nan_to_num(shares, posinf=0, neginf=0)))
+        for _ in range(rounds - 1):
+            shares = random.random((n, n))
+            shares[np.arange(n), found] += n * (random.random(n) < random.random() / 2)
+            found = self._round(self._matching(shares))
+
+    def _matching(self, shares: Matrix) -> Indices:
+        found = cheapest(self._forbidden - shares)
+        assert found is not None
+        return found.permutation
+
+    def _round(self, start: Indices) -> Indices:
+        (flow, distance, linear, _), n, found = self._instance, len(start), start.copy()
+        tenures = (n * self._random.uniform(*TENURE, (MOVES * n, 2))).astype(np.intp)
         gradient = flow @ distance[:, start].T + flow.T @ distance[start] + linear
-        found = start.copy()
-        _tabu_search(flow, distance, *bends, gradient, tenures, start, found)
-        best = min(best, found, key=instance.cost)
-        start, moved = best.copy(), random.permutation(n)[: round(SHUFFLED * n)]
-        start[moved] = best[random.permutation(moved)]
-    return best
+        _tabu_search(flow, distance, *self._bends, gradient, tenures, start, found)
+        self.offer(found)
+        return found
 
 
 def _bend(matrix: Matrix) -> Matrix:

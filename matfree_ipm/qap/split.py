@@ -7,14 +7,12 @@ location rows of the facilities in its pairs. Rank 0 also holds x and the assign
 
 from __future__ import annotations
 
-import hashlib
 from functools import partial
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from matfree_ipm.distributed.agreement import require_same
 from matfree_ipm.distributed.channel import Channel, Step
 from matfree_ipm.distributed.shares import Shares, even_counts
 from matfree_ipm.distributed.space import DistributedSpace
@@ -37,9 +35,8 @@ from matfree_operators.jit import kernel
 
 
 def split_relaxation(instance: Instance, channel: Channel, in_blocks: bool = True) -> Relaxation:
-    """This rank's share of the relaxation. Every rank passes the whole instance."""
-    n, digest = len(instance.flow), hashlib.sha256(np.array(instance).tobytes()).hexdigest()[:12]
-    require_same({"the instance's checksum": digest}, channel)
+    """This rank's share of the relaxation. Every rank passes the same whole instance."""
+    n = instance.n
     require_room(n, 1, channel.ranks_here / channel.ranks)
     constraints = SplitConstraints(n, channel, in_blocks)
     return Relaxation(instance, constraints, constraints.block, DistributedSpace(channel))

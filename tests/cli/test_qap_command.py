@@ -9,7 +9,7 @@ import pytest
 
 import matfree_ipm as mf
 from matfree_ipm.cli.main import main
-from tests.qap.reference import cost, optimum, write_instance
+from tests.qap.reference import cost, forced_optima, optimum, write_instance
 
 COMMAND = [sys.executable, "-m", "matfree_ipm", "qap"]
 # The last Newton steps to this tolerance take many products, so these runs can be cut short.
@@ -131,9 +131,37 @@ def test_a_third_matrix_holds_linear_costs(run, rng):
 
 
 def test_the_seed_reaches_the_search(run, monkeypatch):
-    seeds, improved = [], mf.qap.bounds.improved
+    seeds, Search = [], mf.qap.bounds.Search
     monkeypatch.setattr(
-        mf.qap.bounds, "improved", lambda *it: seeds.append(it[-1]) or improved(*it)
+        mf.qap.bounds, "Search", lambda *it, **_: seeds.append(it[1]) or Search(*it)
     )
     write_instance("a.dat", 5)
     assert run("a.dat", "--seed", "7")[0] == 0 and set(seeds) == {7}
+
+
+def test_exact_with_forbidden_and_fixed_assignments(run):
+    flow, distance = write_instance("a.dat", 5)
+    linear = np.where(np.eye(5), np.inf, 0)
+    np.savetxt("a.dat", np.r_[flow, distance, linear], fmt="%g", header="5", comments="")
+    code, out, _ = run("a.dat", "--exact", "--fix", "2=4", "--json")
+    found = json.loads(out)
+    assert (code, found["proved_optimal"], found["permutation"][1]) == (0, True, 3)
+    assert found["lower_bound"] == forced_optima(flow, distance, linear)[1, 3]
+    assert found["nodes"] >= 1
+    assert found["assignment_bounds"][0][0] is None
+    assert "none: the permutation is proved optimal" in run("a.dat", "--exact")[1]
+    for words in (["2=2"], ["6=1"], ["1=2", "--fix", "1=3"]):
+        code, _, err = run("a.dat", "--fix", *words)
+        assert (code, "--fix" in err) == (2, True)
+
+
+@pytest.mark.parametrize("method", [["--level", "sdp"], ["--exact"]])
+def test_the_table_shows_known_optima(method, run):
+    best = optimum(*write_instance("a.dat", 5))
+    write_instance("b.dat", 4)
+    Path("optima.csv").write_text(f"name,objective\nA,{2 * best}\n")
+    code, out, _ = run("a.dat", "b.dat", "--optima", "optima.csv", *method)
+    heading, first, second = out.splitlines()
+    assert (code, "gap to known" in heading) == (0, True)
+    assert (first.split()[7:9], second.split()[7:9]) == ([str(2 * best), "50.00%"], ["-", "-"])
+    assert f"{2 * best}, with a gap of 50.00%" in run("a.dat", "--optima", "optima.csv", *method)[1]

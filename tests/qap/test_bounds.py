@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import matfree_ipm as mf
 from matfree_ipm.qap.instance import checked
-from matfree_ipm.qap.search import improved, rounded
+from matfree_ipm.qap.search import Search
 from tests.qap.reference import cost, optimum, stored_constraints
 
 
@@ -139,8 +139,17 @@ def test_the_search_finds_a_planted_permutation_from_no_hint(rng):
     flow, planted = rng.standard_normal((14, 14)), rng.permutation(14)
     distance = np.empty_like(flow)
     distance[np.ix_(planted, planted)] = -flow
-    start = rounded(np.full((14, 14), np.nan))
-    assert_array_equal(improved(checked(flow, distance), start, 24, seed=0), planted)
+    search = Search(checked(flow, distance), seed=0)
+    search.near(np.full((14, 14), np.nan))
+    assert_array_equal(search.permutation, planted)
+
+
+@pytest.mark.parametrize(("name", "best"), [("had20", 6922), ("els19", 17_212_548)])
+def test_the_search_finds_hard_optima_on_every_seed(name, best, data):
+    for seed in range(5):
+        search = Search(checked(*mf.qap.read(data / "qaplib" / f"{name}.dat")), seed)
+        search.near(np.zeros(2 * search.permutation.shape))
+        assert search.cost == best
 
 
 @pytest.mark.parametrize(("name", "value", "best"), [("nug8", 203.5, 214), ("nug12", 522.894, 578)])

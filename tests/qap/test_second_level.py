@@ -119,8 +119,8 @@ def test_a_checkpoint_resumes_and_belongs_to_its_level(tmp_path, rng):
 @pytest.mark.parametrize(
     ("n", "keywords", "complaint"),
     [
-        (4, {"level": 3}, "level must be 1 or 2"),
-        (4, {"level": "2"}, "level must be 1 or 2"),
+        (4, {"level": 3}, 'level must be 1, 2 or "sdp"'),
+        (4, {"level": "2"}, 'level must be 1, 2 or "sdp"'),
         (4, {"linear": np.ones((3, 3))}, r"linear has shape \(3, 3\)"),
         (4, {"linear": np.full((4, 4), np.nan)}, r"linear\[0, 0\] is nan"),
         (150, {"level": 2}, r"level 2 relaxation for n = 150 .* needs about [\d,.]+ GiB.* level 1"),

@@ -1,6 +1,7 @@
 """The QAP relaxation, split by pairs."""
 
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -10,9 +11,13 @@ import matfree_ipm as mf
 from matfree_ipm.distributed.channel import Channel
 from matfree_ipm.qap import split
 from matfree_ipm.qap.constraints import AdamsJohnson
+from matfree_ipm.qap.exact import supervisor
+from matfree_ipm.qap.exact.tree import Tree
+from matfree_ipm.qap.sdp import subproblem
+from matfree_ipm.qap.search import Search
 from matfree_ipm.qap.split import SplitConstraints
 from tests.distributed.on_ranks.parts import RANK, WORLD
-from tests.qap.reference import stored_constraints
+from tests.qap.reference import drawn, forced_optima, stored_constraints
 
 
 def positions(operator, n):
@@ -94,3 +99,50 @@ def check_a_checkpoint_with_its_pairs_in_bands_is_resumed(rng):
 def check_ranks_with_different_instances_are_refused(rng):
     with pytest.raises(ValueError, match="instance's checksum must be the same on every rank"):
         mf.qap.bound(np.eye(3), np.full((3, 3), RANK), comm=WORLD)
+
+
+def check_forbidden_and_fixed_assignments(rng):
+    flow, distance, linear = drawn("plain", 6, rng)
+    linear[1, 2], given = np.inf, {"linear": linear, "fixed": {0: 3}}
+    found, serial = (mf.qap.bound(flow, distance, comm=comm, **given) for comm in (WORLD, None))
+    assert found.result.objective == pytest.approx(serial.result.objective, rel=1e-5)
+    assert_allclose(found.assignment_bounds, serial.assignment_bounds, rtol=0.05)
+
+
+def check_the_ranks_share_the_tree(rng):
+    flow, distance = rng.integers(10, size=(2, 8, 8))
+    examined, finish = [], Tree.finish
+
+    def counting(tree, node, children, is_examined=True):
+        examined.append(is_examined)
+        finish(tree, node, children, is_examined)
+        while RANK == 0 and tree.waiting and all(examined) and not tree.is_halted:
+            time.sleep(0.001)  # so that the first nodes are lent however fast this rank is
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Tree, "finish", counting)
+        patch.setattr(supervisor, "TICK", 0.001)
+        patch.setattr(subproblem, "CYCLE", 1)  # weak bounds make a large tree
+        patch.setattr(Search, "near", lambda *_: None)
+        early = mf.qap.solve(flow, distance, comm=WORLD, max_iter=5, checkpoint="tree.npz")
+        found = mf.qap.solve(flow, distance, comm=WORLD, checkpoint="tree.npz")
+    counts, answers = WORLD.allgather(sum(examined)), WORLD.allgather(tuple(found.permutation))
+    assert early.status == "iteration_limit"
+    assert found.proved_optimal
+    assert early.lower_bound <= found.upper_bound == forced_optima(flow, distance).min()
+    assert max(counts) < sum(counts) == found.nodes, (counts, found.nodes)
+    assert len(set(answers)) == 1
+
+
+def check_ctrl_c_on_one_rank_ends_the_search_on_all(rng):
+    flow, distance = rng.integers(10, size=(2, 7, 7))
+
+    def interrupt(_):
+        if RANK == 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(mf.Interrupted) as caught:
+        mf.qap.solve(flow, distance, comm=WORLD, callback=interrupt)
+    found = caught.value.result
+    assert len(set(WORLD.allgather((found.lower_bound, found.upper_bound)))) == 1
+    assert found.lower_bound <= forced_optima(flow, distance).min() <= found.upper_bound
