@@ -1,8 +1,7 @@
-"""The bounds of both levels, beside the Gilmore–Lawler bound and the best known cost."""
+"""The bounds of the relaxations, beside the Gilmore–Lawler bound and published values."""
 
 from __future__ import annotations
 
-import csv
 import math
 import resource
 import time
@@ -16,23 +15,26 @@ from experiments.checks import Array
 from experiments.config import Config, data_folder
 from experiments.studies.qap import share
 from experiments.table import Row
+from matfree_ipm.qap.optima import read_optima
 
 COLUMNS = (
     *("case", "Gilmore–Lawler", "level 1", "level 1 s", "level 2", "level 2 s"),
-    *("permutation", "best known", "peak MiB so far"),
+    *("level sdp", "level sdp s", "published sdp", "permutation", "best known", "peak MiB so far"),
 )
 
 
 def run(config: Config) -> Iterator[Row]:
     flow, distance = np.random.default_rng(0).random((2, 9, 9))
-    for level in (1, 2):
+    for level in (1, 2, "sdp"):
         mf.qap.bound(flow, distance, level)  # compile first
     for case in config["cases"]:
         options = config.options(case)
         flow, distance = share(options)
         row: Row = {"case": case, "Gilmore–Lawler": f"{gilmore_lawler(flow, distance):.0f}"}
-        settings, cost = {"tol": options["accuracy"], "time_limit": options["time_limit"]}, math.inf
+        row["published sdp"], cost = str(options.get("published", "")), math.inf
         for level in options["levels"]:
+            tol = options["sdp_accuracy" if level == "sdp" else "accuracy"]
+            settings = {"tol": tol, "time_limit": options["time_limit"]}
             started = time.perf_counter()
             found = mf.qap.bound(flow, distance, level, stop_when_proved=True, **settings)
             mark = "*" if found.proved_optimal else "" if found.status == "optimal" else "+"
@@ -42,7 +44,7 @@ def run(config: Config) -> Iterator[Row]:
             )
             row[f"level {level} s"] = time.perf_counter() - started
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-        yield row | {"permutation": f"{cost:.0f}", "best known": _known(case), COLUMNS[-1]: peak}
+        yield row | {"permutation": f"{cost:.0f}", "best known": known(case), COLUMNS[-1]: peak}
 
 
 def gilmore_lawler(flow: Array, distance: Array) -> float:
@@ -53,8 +55,8 @@ def gilmore_lawler(flow: Array, distance: Array) -> float:
     return float(least[linear_sum_assignment(least)].sum())
 
 
-def _known(case: str | int) -> str | None:
+def known(case: str | int) -> str | None:
     if not isinstance(case, str):
         return None
-    with (data_folder() / "qaplib" / "optima.csv").open() as file:
-        return dict(csv.reader(file)).get(case)
+    cost = read_optima(data_folder() / "qaplib" / "optima.csv").get(case)
+    return None if cost is None else f"{cost:.0f}"
