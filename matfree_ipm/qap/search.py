@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
-from matfree_ipm.qap.assignment import cheapest
+from matfree_ipm.qap.assignment import cheapest, reduce_costs
 from matfree_ipm.qap.instance import Instance
 from matfree_operators.base import Indices, Matrix
 from matfree_operators.jit import kernel
@@ -30,7 +31,6 @@ class Search:
         self._rounds = max(min(n * n, ROUNDS), is_thorough * min(n**3 // 25, 10 * ROUNDS))
         self._instance, self._random = instance, np.random.default_rng(seed)
         self._bends = _bend(instance.flow), _bend(instance.distance)
-        self._forbidden = np.where(instance.allowed, 0.0, np.inf)
         self.permutation, self.cost = np.arange(instance.n), math.inf
         self.offer(self._matching(np.zeros(instance.flow.shape)))
 
@@ -44,26 +44,20 @@ class Search:
         The first call goes on to the whole search. Each of its rounds shuffles between half and
         all of what the last has found.
         """
+        n, draw = self._instance.n, self._random.random
         rounds, self._rounds = self._rounds, 1
-        n, random = self._instance.n, self._random
-        found = self._round(self._matching(np.nan_to_num(shares, posinf=0, neginf=0)))
-        for _ in range(rounds - 1):
-            shares = random.random((n, n))
-            shares[np.arange(n), found] += n * (random.random(n) < random.random() / 2)
-            found = self._round(self._matching(shares))
+        low, high = TENURE
+        tenures = (n * (low + (high - low) * draw((rounds, MOVES * n, 2)))).astype(np.intp)
+        stays = draw((rounds, n)) < draw((rounds, 1)) / 2
+        best = self._matching(np.nan_to_num(shares, posinf=0, neginf=0))
+        noise = draw((rounds, n, n), np.float32)
+        _search(*self._instance[:3], *self._bends, tenures, stays, noise, best)
+        self.offer(best)
 
     def _matching(self, shares: Matrix) -> Indices:
-        found = cheapest(self._forbidden - shares)
+        found = cheapest(np.where(self._instance.allowed, -shares, np.inf))
         assert found is not None
         return found.permutation
-
-    def _round(self, start: Indices) -> Indices:
-        (flow, distance, linear, _), n, found = self._instance, len(start), start.copy()
-        tenures = (n * self._random.uniform(*TENURE, (MOVES * n, 2))).astype(np.intp)
-        gradient = flow @ distance[:, start].T + flow.T @ distance[start] + linear
-        _tabu_search(flow, distance, *self._bends, gradient, tenures, start, found)
-        self.offer(found)
-        return found
 
 
 def _bend(matrix: Matrix) -> Matrix:
@@ -72,11 +66,45 @@ def _bend(matrix: Matrix) -> Matrix:
 
 
 @kernel
+def _search(
+    flow: Matrix, distance: Matrix, linear: Matrix, flow_bend: Matrix, distance_bend: Matrix,
+    tenures: Indices, stays: Any, noise: Any, best: Indices,
+) -> None:  # fmt: skip
+    """Improve `best`. After a round, linear assignment shuffles all that do not stay."""
+    n, least = len(best), np.inf
+    p, found, holders = best.copy(), best.copy(), best.copy()
+    costs, work, links = np.empty((n, n)), np.empty((3, n)), np.empty((2, n), np.intp)
+    for turn in range(len(tenures)):
+        for i in range(n):
+            found[i] = p[i]
+            for j in range(n):
+                gradient = linear[i, j]
+                for k in range(n):
+                    gradient += flow[i, k] * distance[j, p[k]] + flow[k, i] * distance[p[k], j]
+                costs[i, j] = gradient
+        cost = 0.0
+        for i in range(n):
+            cost += (costs[i, p[i]] + linear[i, p[i]]) / 2
+        cost += _tabu_search(
+            flow, distance, flow_bend, distance_bend, costs, tenures[turn], p, found
+        )
+        for i in range(n):
+            best[i] = found[i] if cost < least else best[i]
+            for j in range(n):
+                costs[i, j] = noise[turn, i, j] if linear[i, j] < np.inf else np.inf
+            costs[i, found[i]] -= n * stays[turn, i]
+        least = min(least, cost)
+        reduce_costs(costs, holders, work, links)
+        for j in range(n):
+            p[holders[j]] = j
+
+
+@kernel
 def _tabu_search(
     flow: Matrix, distance: Matrix, flow_bend: Matrix, distance_bend: Matrix, gradient: Matrix,
     tenures: Indices, p: Indices, best: Indices,
-) -> None:  # fmt: skip
-    """Make the best exchange that is not tabu, once for each line of `tenures`.
+) -> float:  # fmt: skip
+    """Make the best exchange that is not tabu for each line of `tenures`. Returns the best change.
 
     The cost is quadratic in the assignment matrix, so an exchange changes it by four entries of
     its `gradient` plus the product of the two bends, and changes the gradient by rank two.
@@ -84,7 +112,7 @@ def _tabu_search(
     n = len(p)
     banned_until = np.zeros((n, n), np.intp)
     outgoing, incoming = np.empty(n), np.empty(n)
-    excess = 0.0  # of the present cost over the best
+    gained = excess = 0.0  # the best cost less the first, and the present cost less the best
     for move in range(len(tenures)):
         least, r, s = np.inf, 0, 0
         for i in range(n):
@@ -110,6 +138,7 @@ def _tabu_search(
                 gradient[i, j] += sent * outgoing[j] + received * incoming[j]
         excess += least
         if excess < 0:
-            excess = 0.0
+            gained, excess = gained + excess, 0.0
             for i in range(n):
                 best[i] = p[i]
+    return gained
