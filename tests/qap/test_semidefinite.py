@@ -65,14 +65,18 @@ def test_a_tolerance_beyond_single_precision_is_met_and_one_beyond_double_stalls
     assert (found.status, found.rounded_bound) == ("stalled", 8)
 
 
-def test_a_subproblem_starts_where_its_parent_ended(loose):
+def test_a_subproblem_gives_a_permutation_the_bound_that_its_parent_gave(loose):
     instance = checked(*loose)
     root = Subproblem(instance, instance.allowed, None)
-    for _ in root.steps(lambda: np.inf):
-        pass
+    for _ in range(10):
+        root.splitting.step()
     allowed = usable(with_cell(with_cell(instance.allowed, 0, 3), 5, 5))
     child = Subproblem(instance, allowed, root.as_parent())
-    assert certify(child.lifted, child.splitting.dual()).bound >= 0.97 * root.bound
+    slacks = root.lifted.costs - root.splitting.start().S, child.lifted.costs
+    whole = np.array([3, 0, 1, 2, 4, 5, 6, 7, 8, 9])
+    x, own = root.lifted.vector(whole), child.lifted.vector(child.reduction.part(whole))
+    S = root.as_parent().narrowed(np.flatnonzero(allowed & (allowed.sum(axis=0) > 1)), [3, 55], 8).S
+    assert own @ (slacks[1] - S) @ own + child.lifted.constant == pytest.approx(x @ slacks[0] @ x)
 
 
 def test_published_value_and_probing(data):
