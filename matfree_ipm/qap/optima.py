@@ -44,6 +44,8 @@ def _add(optima: dict[str, float], words: list[str]) -> str:
         return ""
     if len(words) > 2:
         raise ValueError(f"expected a name and a cost, with no comma in it, not {len(words)} cells")
+    if not words[0].strip():
+        raise ValueError("a cost has no name before it")
     if not math.isfinite(cost := number_in(words[1])):
         raise ValueError(f"the cost of {words[0][:40]} is not finite")
     if optima.setdefault(words[0].casefold(), cost) != cost:

@@ -25,6 +25,7 @@ def test_a_table_as_people_save_it(text, tmp_path):
         ("name,cost\n", "no line with the name"),
         ("a,12,578\n", "line 1: expected a name and a cost"),
         ("a,1\nb,soon\n", "line 2: expected a number"),
+        ("name,cost\n,2\n", "line 2: a cost has no name"),
         ("a,1\nA,2\n", "line 2: A has two different costs"),
         ("a;1\nb;1.234\n", "line 2: the point in 1.234 may group thousands"),
     ],
