@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -51,39 +53,46 @@ def call(_: Any, address: Any, arguments: Any, job: Any, jobs: Any) -> Any:
     return types.int64(*[types.int64] * 4), generate
 
 
-def addresses_for(serial: Any) -> Any:
-    """An intrinsic that turns a tuple of arguments into the two addresses that `call` takes.
+@intrinsic
+def fingerprint(_: Any, arguments: Any) -> Any:
+    """A positive number that stands for the types of a tuple of arguments, in every process."""
+    number = 1 + int(hashlib.sha256(str(arguments).encode()).hexdigest()[:15], 16)
+    return types.int64(arguments), lambda *_: _WORD(number)
 
-    That call runs `serial(job, jobs, *arguments)`, and gives 1 if it raised. The arguments lie in
-    the frame of the kernel that uses the intrinsic, which must outlast every such call.
+
+def address_of(serial: Any, arguments: tuple[Any, ...]) -> int:
+    """The code of `serial(job, jobs, *arguments)`, which is compiled or loaded if need be."""
+    serial.compile(signature := (types.int64, types.int64, *map(typeof, arguments)))
+    compiled = serial.overloads[signature]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@intrinsic
+def bind(_: Any, address: Any, arguments: Any) -> Any:
+    """The two addresses that `call` takes, to run the code at `address_of` on these arguments.
+
+    That call gives 1 if the code raised. The arguments lie in the frame of the kernel that binds
+    them, which must outlast every such call.
     """
+    kinds = (types.int64, types.int64, *arguments)
 
-    def addresses(typing: Any, arguments: Any) -> Any:
-        inner = typing.resolve_value_type(serial).get_call_type(
-            typing, (types.int64, types.int64, *arguments), {}
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        packed = cgutils.alloca_once_value(builder, cgutils.pack_struct(builder, values))
+        entry = ir.Function(builder.module, _JOB, builder.module.get_unique_name("job"))
+        entry.linkage, body = "internal", ir.IRBuilder(entry.append_basic_block())
+        code, given = cgutils.unpack_tuple(
+            body, body.load(body.inttoptr(entry.args[0], packed.type))
         )
+        given = map(partial(_borrowed, context, body), arguments, cgutils.unpack_tuple(body, given))
+        convention = context.call_conv
+        code = body.inttoptr(code, convention.get_function_type(types.none, kinds).as_pointer())
+        given = [*entry.args[1:], *given]
+        status, _ = convention.call_function(body, code, types.none, kinds, given)
+        body.ret(body.zext(status.is_error, _WORD))
+        pair = [builder.ptrtoint(it, _WORD) for it in (entry, packed)]
+        return context.make_tuple(builder, signature.return_type, pair)
 
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            packed = cgutils.alloca_once_value(builder, values[0])
-            entry = ir.Function(builder.module, _JOB, builder.module.get_unique_name("job"))
-            entry.linkage, body = "internal", ir.IRBuilder(entry.append_basic_block())
-            given = cgutils.unpack_tuple(body, body.load(body.inttoptr(entry.args[0], packed.type)))
-            given = [
-                context.cast(body, _borrowed(context, body, kind, value), kind, wanted)
-                for value, kind, wanted in zip(given, arguments, inner.args[2:], strict=True)
-            ]
-            compiled = serial.get_compile_result(inner)
-            context.add_linking_libs([compiled.library])
-            status, _ = context.call_internal_no_propagate(
-                body, compiled.fndesc, inner, [*entry.args[1:], *given]
-            )
-            body.ret(body.zext(status.is_error, _WORD))
-            pair = [builder.ptrtoint(it, _WORD) for it in (entry, packed)]
-            return context.make_tuple(builder, signature.return_type, pair)
-
-        return types.UniTuple(types.int64, 2)(arguments), generate
-
-    return intrinsic(addresses)
+    return types.UniTuple(types.int64, 2)(types.int64, arguments), generate
 
 
 def _borrowed(context: Any, builder: Any, kind: Any, value: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, Concatenate, ParamSpec
 import numpy as np
 
 from matfree_operators.jit.compiling import kernel
-from matfree_operators.jit.native import addresses_for
+from matfree_operators.jit.native import address_of, bind, fingerprint
 from matfree_operators.jit.pool import POOL, share
 
 Arguments = ParamSpec("Arguments")
@@ -25,23 +25,32 @@ def threaded_kernel(
     and never on which thread ran what.
     """
     serial = kernel(function)
-    addresses = addresses_for(serial)
-
-    def launch(slots: Any, jobs: int, *arguments: Any) -> None:
-        entry, packed = addresses(arguments)
-        share(slots, entry, packed, jobs)
-
-    launch.__qualname__ = f"{function.__module__}.{function.__name__}"  # names its cache files
-    launch = kernel(launch)
+    known = np.empty((0, 2), np.int64)
 
     @wraps(function)
     def run(jobs: int, /, *arguments: Any) -> None:
+        nonlocal known
         if jobs == 1:
-            serial(0, 1, *arguments)  # type: ignore[call-arg]
-        else:
-            launch(POOL.slots_for(jobs), jobs, *arguments)
+            return serial(0, 1, *arguments)  # type: ignore[call-arg]
+        while missing := _launch(POOL.slots_for(jobs), jobs, known, *arguments):
+            known = np.vstack([known, (missing, address_of(serial, arguments))])
+        return None
 
     return run  # type: ignore[return-value]
+
+
+@kernel
+def _launch(slots: Any, jobs: int, known: Any, *arguments: Any) -> int:
+    """Run the jobs and give 0, or give the arguments' fingerprint if `known` has no code for it.
+
+    The code is called by its address: numba would compile it anew into a kernel that named it.
+    """
+    for row in range(len(known)):
+        if known[row, 0] == fingerprint(arguments):
+            entry, packed = bind(known[row, 1], arguments)
+            share(slots, entry, packed, jobs)
+            return 0
+    return int(fingerprint(arguments))
 
 
 @kernel

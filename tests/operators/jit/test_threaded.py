@@ -39,6 +39,14 @@ def test_each_job_runs_once(jobs):
     assert_array_equal(count_up(jobs), 500)
 
 
+def test_each_type_of_argument_finds_its_own_code():
+    arrays = np.zeros(8), np.zeros(8, np.float32), np.zeros(16)[::2], np.zeros(8, np.int64)
+    for amount in 1, 2, 3:
+        for x in arrays:
+            add(2, x, amount)
+    assert_array_equal(arrays, 6)
+
+
 def test_callers_in_many_threads():
     with ThreadPoolExecutor(4) as callers:
         assert_array_equal(list(callers.map(count_up, [2, 3] * 4)), 500)
