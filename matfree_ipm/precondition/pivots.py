@@ -9,6 +9,7 @@ from matfree_ipm.precondition.partial_cholesky import NEW_BLOCK, PartialCholesky
 from matfree_ipm.precondition.sketch import PROBES
 from matfree_ipm.runtime.budget import Budget
 from matfree_ipm.runtime.memory import FACTOR_COPIES
+from matfree_operators.base import Indices
 
 # A factor that leaves few Krylov steps has halved the Schur diagonal about this often.
 HALVINGS = 3
@@ -25,6 +26,7 @@ class Pivots(Builder):
     def __init__(self, diagonal: Diagonal, budget: Budget, rank: int | None = None) -> None:
         self._diagonal, self._budget, self._rank = diagonal, budget, rank
         self._last: PartialCholesky | None = None
+        self._pivots: Indices | None = None  # of a factor that was released
         self._work = 0.0  # of the last build
 
     def cost(self, matrix: NormalMatrix) -> Cost | None:
@@ -57,6 +59,10 @@ class Pivots(Builder):
         sketching = (not matrix.is_steady) * factor.is_sketched * PROBES * matrix.product_work
         return factor.preconditioner()._replace(building=self._work + sketching)
 
+    def release(self) -> None:
+        if self._last is not None:
+            self._pivots, self._last = self._last.pivots, None
+
     def _grow(self, factor: PartialCholesky, work: float, most: int, matrix: NormalMatrix) -> None:
         """For this work in one iteration. Pivots that will be kept may cost more."""
         paid = factor.pivoting_work(factor.rank) if matrix.is_steady else 0.0
@@ -71,8 +77,8 @@ class Pivots(Builder):
 
     def _factor(self, matrix: NormalMatrix) -> PartialCholesky:
         if self._last is None or not self._last.serves(matrix):
-            pivots, self._last = self._last.pivots if self._last else None, None
-            self._last = PartialCholesky(matrix, self._budget, pivots)
+            self.release()
+            self._last = PartialCholesky(matrix, self._budget, self._pivots)
             self._diagonal.note(matrix, self._last.first_diagonal())
         return self._last
 

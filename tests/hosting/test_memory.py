@@ -91,3 +91,17 @@ def test_the_estimate_names_a_bad_argument():
         mf.memory.estimate(np.eye(3))
     with pytest.raises(TypeError, match="polish"):
         mf.memory.estimate(mf.Problem(c=[1.0]), polish="no")
+
+
+def test_a_probe_for_pivots_leaves_no_matrix_behind(rng):
+    flow, distance = rng.integers(10, size=(2, 24, 24))
+    problem, held = mf.qap.relaxation(flow, distance), []
+
+    def note(state):
+        held.append(tracemalloc.get_traced_memory()[0] / problem.c.nbytes)
+
+    mf.solve(problem, max_iter=12)  # which compiles
+    tracemalloc.start()
+    mf.solve(problem, max_iter=12, callback=note)
+    tracemalloc.stop()
+    assert min(held[-4:]) < held[0] + 1
