@@ -27,6 +27,18 @@ from factors import FACTOR, SHIFT
 def scale(x):
     return FACTOR * x{}
 """
+OTHER = """
+from collections import namedtuple
+from matfree_operators.jit import threaded_kernel
+
+Pair = namedtuple("Pair", "a b")
+
+@threaded_kernel
+def idle(job, jobs, pair):
+    pass
+
+idle(2, Pair(1, 2.0))
+"""
 
 
 @pytest.fixture
@@ -50,6 +62,13 @@ def test_a_change_to_what_a_kernel_inlines_renews_it(run):
 def test_a_cached_kernel_does_not_load_the_compiler(run):
     start = "import atexit, sys; atexit.register(lambda: print('numba.np.linalg' in sys.modules))"
     assert [run(start=start).split()[-1] for _ in range(2)] == ["True", "False"]
+
+
+def test_a_cached_launcher_imports_nothing_of_another_kernel(run, python, tmp_path):
+    (tmp_path / "other.py").write_text(OTHER)
+    python("import other", NUMBA_CACHE_DIR=str(tmp_path / "cache"))
+    start = "import atexit, sys; atexit.register(lambda: print('other' in sys.modules))"
+    assert run(start=start).split()[-1] == "False"
 
 
 def test_damaged_files_are_replaced(run, tmp_path):

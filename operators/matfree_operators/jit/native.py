@@ -54,7 +54,7 @@ def call(_: Any, address: Any, arguments: Any, job: Any, jobs: Any) -> Any:
 
 
 @intrinsic
-def fingerprint(_: Any, arguments: Any) -> Any:
+def type_key(_: Any, arguments: Any) -> Any:
     """A positive number that stands for the types of a tuple of arguments, in every process."""
     number = 1 + int(hashlib.sha256(str(arguments).encode()).hexdigest()[:15], 16)
     return types.int64(arguments), lambda *_: _WORD(number)

@@ -9,7 +9,7 @@ from typing import Any, Concatenate, ParamSpec
 import numpy as np
 
 from matfree_operators.jit.compiling import kernel
-from matfree_operators.jit.native import address_of, bind, fingerprint
+from matfree_operators.jit.native import address_of, bind, type_key
 from matfree_operators.jit.pool import POOL, share
 
 Arguments = ParamSpec("Arguments")
@@ -24,33 +24,34 @@ def threaded_kernel(
     all parts are done. Each job must write to places of its own, so the outcome depends on `jobs`
     and never on which thread ran what.
     """
-    serial = kernel(function)
-    known = np.empty((0, 2), np.int64)
+    serial, known = kernel(function), np.empty((0, 2), np.int64)
+
+    def launch(slots: Any, jobs: int, addresses: Any, *arguments: Any) -> int:
+        """Run the jobs and give 0, or give the arguments' key if it is not among the `addresses`.
+
+        numba would compile the serial code anew into a kernel that called it by name.
+        """
+        for row in range(len(addresses)):
+            if addresses[row, 0] == type_key(arguments):
+                entry, packed = bind(addresses[row, 1], arguments)
+                share(slots, entry, packed, jobs)
+                return 0
+        return int(type_key(arguments))
+
+    # This names its cache files. Opening a shared one would import the types of every kernel.
+    launch.__qualname__ = f"{function.__module__}.{function.__name__}"
+    launch = kernel(launch)
 
     @wraps(function)
     def run(jobs: int, /, *arguments: Any) -> None:
         nonlocal known
         if jobs == 1:
             return serial(0, 1, *arguments)  # type: ignore[call-arg]
-        while missing := _launch(POOL.slots_for(jobs), jobs, known, *arguments):
+        while missing := launch(POOL.slots_for(jobs), jobs, known, *arguments):
             known = np.vstack([known, (missing, address_of(serial, arguments))])
         return None
 
     return run  # type: ignore[return-value]
-
-
-@kernel
-def _launch(slots: Any, jobs: int, known: Any, *arguments: Any) -> int:
-    """Run the jobs and give 0, or give the arguments' fingerprint if `known` has no code for it.
-
-    The code is called by its address: numba would compile it anew into a kernel that named it.
-    """
-    for row in range(len(known)):
-        if known[row, 0] == fingerprint(arguments):
-            entry, packed = bind(known[row, 1], arguments)
-            share(slots, entry, packed, jobs)
-            return 0
-    return int(fingerprint(arguments))
 
 
 @kernel
