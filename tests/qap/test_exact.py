@@ -73,7 +73,7 @@ def test_every_stop_has_valid_bounds_and_the_checkpoint_goes_on(rng, tmp_path, c
     stops += [caught.value.result, mf.qap.solve(flow, distance, verbose=True, **given)]
     statuses = "iteration_limit iteration_limit time_limit stopped interrupted optimal"
     assert [it.status for it in stops] == statuses.split()
-    assert [it.nodes for it in stops[:2]] == [0, 3]
+    assert [it.nodes for it in stops[:5]] == [0, 3, 3, 3, 3]
     lower, upper = np.array([(it.lower_bound, it.upper_bound) for it in stops]).T
     assert (np.diff(lower) >= 0).all()
     assert (np.diff(upper) <= 0).all()

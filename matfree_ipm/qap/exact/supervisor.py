@@ -79,11 +79,15 @@ class Supervisor:
                 self._search.near(np.zeros(tree.instance.flow.shape))
                 tree.offer(self._search.permutation)
                 seeds = np.random.SeedSequence([settings.seed, self._rank])
-                jobs = [pool.submit(work, tree, it) for it in seeds.generate_state(self._threads)]
-                while not (status := self._tick()):
+                # A limit or the callback may stop the search before any thread has taken a node.
+                status = self._tick()
+                states = () if status else seeds.generate_state(self._threads)
+                jobs = [pool.submit(work, tree, it) for it in states]
+                while not status:
                     tree.wait(min(TICK, max(self._budget.seconds_left, 0.0)))
                     if tree.is_halted:
                         break
+                    status = self._tick()
             finally:
                 tree.halt()
         for job in jobs:
