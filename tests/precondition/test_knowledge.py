@@ -129,6 +129,7 @@ def test_cold_and_warm_solves_pass_the_independent_check(name, size, rng):
 @pytest.mark.parametrize("stored_rows", [False, True])
 def test_a_kernel_is_learnt_and_the_log_says_so(stored_rows, rng, capsys):
     program = vars(MAKERS["regression"](1500, rng))
+    program["Q"].product_work = 2.5e5  # timed, it lies between two levels on a fast machine
     if stored_rows:
         program["A"] = np.repeat([[1.0, -1.0]], 1500, axis=1)
     assert mf.solve(mf.Problem(**program), verbose=True).products < 3000
